@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.25)
+project(keyfold VERSION 0.1.0 DESCRIPTION "GROUP BY as a library" LANGUAGES CXX)
+
+option(KEYFOLD_BUILD_TESTS "Build the tests" OFF)
+option(KEYFOLD_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(KEYFOLD_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+option(KEYFOLD_BUILD_PYTHON "Build the Python module" OFF)
+option(KEYFOLD_WERROR "Treat warnings as errors" OFF)
+set(KEYFOLD_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(cmake/dependencies.cmake)
+include(cmake/targets.cmake)
+
+add_library(keyfold_headers INTERFACE)
+target_include_directories(keyfold_headers INTERFACE include)
+target_compile_features(keyfold_headers INTERFACE cxx_std_20)
+
+add_subdirectory(core)
+add_subdirectory(cpu)
+add_subdirectory(dispatch)
+
+if(KEYFOLD_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+if(KEYFOLD_BUILD_EXAMPLES)
+  add_subdirectory(examples)
+endif()
+if(KEYFOLD_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()
+if(KEYFOLD_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

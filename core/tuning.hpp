@@ -1,0 +1,90 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+namespace keyfold::core {
+
+inline constexpr std::size_t kKiB = 1024;
+inline constexpr std::size_t kMiB = 1024 * kKiB;
+
+/// The paths that rows can take, counted so that a test can show that its path ran.
+enum class Event {
+  array_vector,        ///< A vector was aggregated by array indexing.
+  dictionary_vector,   ///< A key vector was resolved with one look-up per dictionary entry.
+  run_vector,          ///< A vector was resolved with one look-up per run of equal keys.
+  hashed_vector,       ///< A vector was aggregated in a thread's hash table.
+  partitioned_vector,  ///< A vector was partitioned as raw rows.
+  table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
+  early_merge,         ///< Partitions were merged before the input ended.
+  split,               ///< A partition outgrew the cache and was partitioned further.
+  allocation,          ///< Memory was asked of the budget.
+  kCount,
+};
+
+/// A test's view into a running aggregation.
+struct Probe {
+  std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(Event::kCount)> counts{};
+  /// The allocation to refuse, counted from 1; 0 refuses none.
+  std::uint64_t failing_allocation = 0;
+
+  std::uint64_t count(Event event) const { return counts[static_cast<std::size_t>(event)]; }
+};
+
+/// Every threshold and shortcut. None changes an answer: tests set each size as low as 1, so that a
+/// few thousand rows take the paths of a few billion. Sizes shrink under a tight memory limit.
+struct Tuning {
+  /// Rows that go through each stage together: their keys, hashes and ids fit the L1 cache.
+  std::size_t vector_rows = 1024;
+  /// Rows that a thread takes at once: enough to hide the queue's lock, few enough to balance.
+  std::size_t morsel_rows = 65536;
+  /// Rows below which waking a second thread costs more than it saves.
+  std::size_t parallel_rows = 32768;
+
+  /// A thread's hash table while it is unknown whether keys repeat: about the L2 cache.
+  std::size_t small_table_bytes = 384 * kKiB;
+  /// The same once a sketch shows that all groups fit: a share of the L3 cache.
+  std::size_t large_table_bytes = 12 * kMiB;
+  /// The largest array of states indexed by key. 0 turns that shortcut off.
+  std::size_t array_bytes = 40 * kMiB;
+  bool use_dictionaries = true;
+  bool use_runs = true;
+
+  /// log2 of the number of partitions, 1 to 8. Their write-combining buffers must stay in cache.
+  unsigned partition_bits = 8;
+  /// What a partition's rows grow by. Half of one is wasted per partition and thread.
+  std::size_t page_bytes = 16 * kKiB;
+  /// Groups up to which a thread hands its states over whole: partitioning them costs more.
+  std::size_t unpartitioned_groups = 4096;
+  /// What a thread buffers before it hands its partitions to the shared store.
+  std::size_t publish_bytes = 32 * kMiB;
+  /// Buffered bytes below which merging early saves too little to pay.
+  std::size_t early_merge_bytes = 192 * kMiB;
+  /// A partition whose groups need more than this is partitioned further before it is merged.
+  std::size_t merge_table_bytes = 16 * kMiB;
+
+  /// Bounds on an output batch. One row is let through whatever its size.
+  std::size_t output_rows = 32768;
+  std::size_t output_string_bytes = 16 * kMiB;
+
+  /// The hash bits to keep. Clearing some forces collisions.
+  std::uint64_t hash_mask = ~std::uint64_t{0};
+  /// Runs on std::thread instead of oneTBB, whose synchronisation ThreadSanitizer cannot see.
+  bool plain_threads = false;
+  Probe* probe = nullptr;
+
+  /// Returns how often `event` has now happened, or 0 when no test is watching.
+  std::uint64_t record(Event event) const {
+    return probe == nullptr ? 0 : ++probe->counts[static_cast<std::size_t>(event)];
+  }
+
+  /// What a new aggregation copies. Only tests assign to it, while none is being made.
+  static Tuning& defaults() {
+    static Tuning tuning;
+    return tuning;
+  }
+};
+
+}  // namespace keyfold::core

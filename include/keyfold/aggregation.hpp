@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+
+#include "keyfold/arrow.hpp"
+#include "keyfold/export.hpp"
+#include "keyfold/options.hpp"
+#include "keyfold/query.hpp"
+#include "keyfold/result.hpp"
+
+namespace keyfold {
+
+namespace detail {
+class SinkState;
+}  // namespace detail
+
+/// One thread's way into an `Aggregation`. It may move between threads, but only one may use it at
+/// a time. It may outlive its aggregation.
+class KEYFOLD_API Sink {
+ public:
+  explicit Sink(std::unique_ptr<detail::SinkState> state) noexcept;
+  Sink(Sink&& other) noexcept;
+  Sink& operator=(Sink&& other) noexcept;
+  /// Closes the sink if it is open. An error in doing so is thrown by `Aggregation::finish`.
+  ~Sink();
+
+  /// Folds a batch in on the calling thread, and releases it before returning or throwing.
+  void consume(Batch batch);
+  /// Hands this sink's groups to the aggregation. A second call does nothing.
+  void close();
+
+ private:
+  std::unique_ptr<detail::SinkState> state_;
+};
+
+/// A GROUP BY that the caller's threads drive, one sink each; keyfold starts none. Thread-safe.
+///
+/// An error in one sink fails the whole aggregation: the other sinks and `finish` throw it too, so
+/// that no answer is ever short of rows.
+class KEYFOLD_API Aggregation {
+ public:
+  /// `schema` describes the batches to come. It stays the caller's.
+  Aggregation(const ArrowSchema& schema, const Query& query, const Options& options = {});
+
+  Sink sink();
+  /// Call once, after every sink is closed. Cheap: the threads that read the stream do the merging.
+  ResultStream finish();
+  /// Makes the sinks, `finish` and the stream fail with `cancelled`, within a morsel's work.
+  void cancel() noexcept;
+
+ private:
+  std::shared_ptr<detail::Execution> execution_;
+};
+
+}  // namespace keyfold

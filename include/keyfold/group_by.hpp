@@ -1,0 +1,34 @@
+#pragma once
+
+#include "keyfold/arrow.hpp"
+#include "keyfold/export.hpp"
+#include "keyfold/options.hpp"
+#include "keyfold/query.hpp"
+#include "keyfold/result.hpp"
+#include "keyfold/table.hpp"
+
+namespace keyfold {
+
+/// Reads all of `input` and returns the groups as a stream, which merges them as it is read. That
+/// keeps the whole process inside `memory_limit`, however large the result.
+///
+/// keyfold works with its own threads, but only the calling thread reads `input`. The stream is
+/// taken over and released, also on an error. Each batch is released once it is folded in.
+KEYFOLD_API ResultStream group_by_stream(ArrowArrayStream* input, const Query& query,
+                                         const Options& options = {});
+
+/// As `group_by_stream`, with all groups gathered in memory.
+inline Result group_by(ArrowArrayStream* input, const Query& query, const Options& options = {}) {
+  return group_by_stream(input, query, options).collect();
+}
+
+inline ResultStream group_by_stream(const Table& input, const Query& query,
+                                    const Options& options = {}) {
+  return group_by_stream(input.to_arrow().get(), query, options);
+}
+
+inline Result group_by(const Table& input, const Query& query, const Options& options = {}) {
+  return group_by_stream(input, query, options).collect();
+}
+
+}  // namespace keyfold

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+namespace keyfold {
+
+/// Stops a running aggregation from another thread. Copies share one flag. Thread-safe.
+class CancelToken {
+ public:
+  /// Every aggregation that holds a copy fails with `cancelled`, within a morsel's work.
+  void cancel() const noexcept { flag_->store(true, std::memory_order_relaxed); }
+  bool cancelled() const noexcept { return flag_->load(std::memory_order_relaxed); }
+
+ private:
+  std::shared_ptr<std::atomic<bool>> flag_ = std::make_shared<std::atomic<bool>>(false);
+};
+
+/// How to run a query. No option changes the groups. Set the fields by name: releases add more.
+struct Options {
+  /// "auto", or an id from `devices()`.
+  std::string device = "auto";
+
+  /// "auto" or "partitioned". A forced strategy runs as forced or is refused.
+  std::string strategy = "auto";
+
+  /// Whether a thread aggregates rows in a table of its own before it partitions them: "always"
+  /// (best for few or clustered groups), "never" (best when no key repeats), or "adaptive", which
+  /// switches by the reduction it sees.
+  std::string preaggregate = "adaptive";
+
+  /// The most threads to use, the caller's included; 0 means the CPUs this process may use. Fewer
+  /// run if `memory_limit` cannot feed them. For an `Aggregation`: how many sinks to plan for.
+  int threads = 0;
+
+  /// Bytes of working memory, at least 16 MiB. The default is 80% of the container's or machine's
+  /// memory. Input batches and finished result batches do not count.
+  std::optional<std::uint64_t> memory_limit{};
+
+  /// A guess at the number of groups. It may be wrong by any factor.
+  std::optional<std::uint64_t> expected_groups{};
+
+  std::optional<CancelToken> cancel{};
+};
+
+}  // namespace keyfold

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <iosfwd>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "keyfold/arrow.hpp"
+#include "keyfold/export.hpp"
+
+namespace keyfold {
+
+namespace detail {
+struct ResultData;
+class Execution;
+}  // namespace detail
+
+/// What an aggregation did.
+struct Stats {
+  std::uint64_t rows = 0;    ///< Input rows.
+  std::uint64_t groups = 0;  ///< Output rows; for a stream, those handed out so far.
+  std::string strategy;      ///< The strategy that ran, never "auto".
+  std::map<std::string, std::uint64_t> rows_by_device;  ///< Input rows by device id.
+  std::uint64_t peak_memory = 0;    ///< The most bytes held against `memory_limit`.
+  std::uint64_t spilled_bytes = 0;  ///< Bytes written to disk.
+};
+
+/// All groups, in memory, to be read any number of times. Immutable and thread-safe. Copies and
+/// exported batches share the data and may outlive one another.
+class KEYFOLD_API Result {
+ public:
+  explicit Result(std::shared_ptr<const detail::ResultData> data) noexcept;
+
+  /// The number of groups.
+  std::uint64_t rows() const noexcept;
+  const Stats& stats() const noexcept;
+  Schema schema() const;
+  /// A new stream over all groups. Nothing is copied.
+  Stream to_arrow() const;
+
+  /// A copy of one column, for programs with no Arrow library. `T` is the column's own type: bool,
+  /// a fixed-width integer (also the storage of a date, time, timestamp or duration), float, double
+  /// or std::string. Any column can be read as std::string, which gives the text that is printed.
+  template <typename T>
+  std::vector<std::optional<T>> column(std::string_view name) const;
+
+  /// The first groups as a table of text.
+  std::string to_string(std::size_t max_rows = 10) const;
+
+ private:
+  std::shared_ptr<const detail::ResultData> data_;
+};
+
+KEYFOLD_API std::ostream& operator<<(std::ostream& out, const Result& result);
+
+/// The groups, once. They are merged as they are read, so errors may still arrive. Thread-safe:
+/// threads that call `next` together share the merging, and each batch goes to one of them.
+class KEYFOLD_API ResultStream {
+ public:
+  explicit ResultStream(std::shared_ptr<detail::Execution> execution) noexcept;
+
+  Schema schema() const;
+  /// The next batch, or nothing at the end. After an error every call throws it again.
+  std::optional<Batch> next();
+  /// The batches not yet read, as an Arrow stream that may outlive this object.
+  Stream to_arrow();
+  /// The batches not yet read, gathered into a result.
+  Result collect();
+  Stats stats() const;
+
+ private:
+  std::shared_ptr<detail::Execution> execution_;
+};
+
+}  // namespace keyfold
