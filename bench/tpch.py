@@ -1,0 +1,55 @@
+"""TPC-H's `lineitem` table, and the input of query 1's aggregation."""
+
+import datetime
+import os
+import shutil
+import subprocess
+import sysconfig
+from decimal import Decimal
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from bench.cache import cached_file
+
+QUERY1_LAST_SHIP_DATE = datetime.date(1998, 12, 1) - datetime.timedelta(days=90)
+
+
+def lineitem(scale: float) -> pa.Table:
+    """The table as `tpchgen-cli` makes it: about six million rows for each unit of `scale`."""
+    path = cached_file(f"lineitem-{scale:g}.parquet", lambda draft: _generate(scale, draft))
+    return pq.read_table(path)
+
+
+def query1_input(lineitem: pa.Table) -> pa.Table:
+    """The rows and columns that reach query 1's GROUP BY. The products are exact decimals."""
+    keys = ["l_returnflag", "l_linestatus"]
+    values = ["l_quantity", "l_extendedprice", "l_discount"]
+    shipped = pc.less_equal(lineitem["l_shipdate"], pa.scalar(QUERY1_LAST_SHIP_DATE))
+    # Arrow does not filter string views.
+    columns = {key: lineitem[key].cast(pa.string()) for key in keys}
+    columns |= {value: lineitem[value] for value in [*values, "l_tax"]}
+    rows = pa.table(columns).filter(shipped)
+
+    # A product's precision is the sum of its factors'. The casts, which are checked, keep it low.
+    one = pa.scalar(Decimal(1), pa.decimal128(1, 0))
+    disc_price = pc.multiply(rows["l_extendedprice"], pc.subtract(one, rows["l_discount"]))
+    disc_price = disc_price.cast(pa.decimal128(18, 4))
+    charge = pc.multiply(disc_price, pc.add(one, rows["l_tax"])).cast(pa.decimal128(18, 6))
+
+    columns = {key: rows[key].cast(lineitem[key].type) for key in keys}
+    columns |= {value: rows[value] for value in values}
+    return pa.table(columns | {"disc_price": disc_price, "charge": charge})
+
+
+def _generate(scale: float, path: Path) -> None:
+    # A virtual environment's programs are on PATH only if it was activated.
+    folders = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+    program = shutil.which("tpchgen-cli", path=folders)
+    if program is None:
+        raise FileNotFoundError("TPC-H data needs tpchgen-cli: pip install tpchgen-cli")
+    options = [f"--scale-factor={scale:g}", "--tables=lineitem", f"--output-dir={path.parent}"]
+    subprocess.run([program, "parquet", "--quiet", *options], check=True)
+    (path.parent / "lineitem.parquet").rename(path)
