@@ -1,0 +1,143 @@
+"""Compares keyfold with other group-by implementations. docs/benchmarks.md has the method.
+
+Prints Markdown, and its progress on standard error. The exit status is 1 if keyfold failed or any
+answers differ.
+"""
+
+import argparse
+import datetime
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from bench import machine, report
+from bench.results import Comparison, Measurement, Row
+from bench.suites import SIZES, SUITES
+from bench.systems import KEYFOLD, PEERS, READING
+from bench.timing import Task
+from bench.worker import Worker
+from bench.workload import Workload
+
+DEFAULT_SUITES = ["paper", "h2o", "tpch-thin"]
+SYSTEMS = [*PEERS, KEYFOLD]
+
+Reused = dict[tuple[str, str], dict[str, Measurement]]  # By suite and case, then by peer.
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    options.systems = options.systems or ([KEYFOLD] if options.peers_from else SYSTEMS)
+    date = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC")
+    comparison = Comparison(date, machine.describe(), options.size, options.threads)
+    try:
+        workloads = list(_chosen_workloads(options))
+        reused = _reused_peers(options.peers_from, comparison) if options.peers_from else {}
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    if not workloads:
+        parser.error("no case of these suites matches --cases; --list shows them")
+    if options.list:
+        print("\n".join(f"{w.suite} {case.name}" for w in workloads for case in w.cases))
+        return 0
+
+    for workload in workloads:
+        comparison.rows += _run(workload, reused, options)
+        if options.json:
+            comparison.save(options.json)  # Each time, so that an interrupted run is not lost.
+    print(report.markdown(comparison, memory=options.memory))
+    return int(any(_went_wrong(row) for row in comparison.rows))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    add = parser.add_argument
+    add(
+        "suites",
+        nargs="*",
+        default=DEFAULT_SUITES,
+        help=f"of {', '.join(SUITES)}, or tpch, or all (default: {' '.join(DEFAULT_SUITES)})",
+    )
+    add("--size", choices=SIZES, default="quick")
+    add("--cases", nargs="+", default=["*"], metavar="GLOB", help="only these, such as '*-dense'")
+    add("--list", action="store_true", help="name the cases instead of running them")
+    add("--systems", nargs="+", choices=SYSTEMS, help="default: all; with --peers-from, keyfold")
+    add("--threads", type=_positive, default=len(machine.usable_cpus()))
+    add("--repeats", type=_positive, help="timed runs of every system (default: by their length)")
+    add("--timeout", type=_positive, default=300, help="seconds for all runs of a system on a case")
+    add("--memory", action="store_true", help="print peak memory, from a new process for each case")
+    add("--json", type=Path, metavar="FILE", help="also write the measurements here")
+    add("--peers-from", type=Path, metavar="FILE", help="take the peers from an earlier --json")
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdigit() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive integer")
+    return int(text)
+
+
+def _chosen_workloads(options: argparse.Namespace) -> Iterator[Workload]:
+    suites: list[str] = []
+    for word in options.suites:
+        matches = [suite for suite in SUITES if word in ("all", suite, suite.partition("-")[0])]
+        if not matches:
+            raise ValueError(f"no suite {word!r}; there are {', '.join(SUITES)}")
+        suites += matches
+    for suite in dict.fromkeys(suites):
+        for workload in SUITES[suite](SIZES[options.size]):
+            cases = [
+                c for c in workload.cases if any(fnmatchcase(c.name, g) for g in options.cases)
+            ]
+            if cases:
+                yield replace(workload, cases=cases)
+
+
+def _reused_peers(path: Path, now: Comparison) -> Reused:
+    earlier = Comparison.load(path)
+    for setting in ("size", "threads", "machine"):
+        theirs, ours = getattr(earlier, setting), getattr(now, setting)
+        if theirs != ours:
+            raise ValueError(f"{path} was measured with {setting} {theirs!r}, not {ours!r}")
+    return {
+        (row.suite, row.case): {
+            system: replace(measurement, reused_from=measurement.reused_from or earlier.date)
+            for system, measurement in row.measurements.items()
+            if system in PEERS
+        }
+        for row in earlier.rows
+    }
+
+
+def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> list[Row]:
+    """Runs one system after another on all cases, so that each loads the data once."""
+    suite = workload.suite
+    rows = [Row(suite, case.name, reused.get((suite, case.name), {})) for case in workload.cases]
+    source = workload.source()
+    for system in [*(name for name in SYSTEMS if name in options.systems), READING]:
+        with closing(Worker(system, source, options.threads)) as worker:
+            for case, row in zip(workload.cases, rows, strict=True):
+                if system == READING and not case.time_reading:
+                    continue
+                row.measurements.pop(system, None)
+                rival = row.best_peer_seconds() if system in PEERS else None
+                task = Task(case, options.repeats, rival or math.inf)
+                row.measurements[system] = measurement = worker.measure(task, options.timeout)
+                print(suite, case.name, system, report.time_cell(measurement), file=sys.stderr)
+                if options.memory:  # Allocators keep pages, which the next case would get for free.
+                    worker.close()
+    if not SIZES[options.size].keep_data:
+        source.path.unlink()
+    return rows
+
+
+def _went_wrong(row: Row) -> bool:
+    return bool(row.measurements.get(KEYFOLD, Measurement()).failure or row.disagreements())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

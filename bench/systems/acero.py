@@ -1,0 +1,37 @@
+"""Acero, through pyarrow, on a table with plain strings."""
+
+from functools import partial
+
+import pyarrow as pa
+
+from bench.systems import Call, System, recast
+from bench.workload import Case
+
+SMALL_ROWS = 1_000_000  # Below this, Acero may be faster without its thread pool.
+
+
+class Driver(System):
+    version = pa.__version__
+
+    def __init__(self, table: pa.Table, threads: int) -> None:
+        pa.set_cpu_count(threads)
+        self._table = recast(table, pa.string_view(), pa.string()).combine_chunks()
+
+    def prepare(self, case: Case) -> dict[str, Call]:
+        table = self._table.select(sorted(case.columns))
+        aggregates = []
+        for aggregate in case.aggregates:
+            if aggregate.function == "corr":
+                raise NotImplementedError("Acero has no corr")
+            function = aggregate.function if aggregate.columns else "count_all"
+            aggregates.append(
+                (list(aggregate.columns), {"any_value": "one"}.get(function, function))
+            )
+
+        def run(*, use_threads: bool) -> pa.Table:
+            return table.group_by(list(case.keys), use_threads).aggregate(aggregates)
+
+        calls: dict[str, Call] = {"threads": partial(run, use_threads=True)}
+        if len(table) < SMALL_ROWS:
+            calls["serial"] = partial(run, use_threads=False)
+        return calls

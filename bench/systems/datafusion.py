@@ -1,0 +1,37 @@
+"""DataFusion, on record batches in one partition a thread. Strings become views."""
+
+from typing import Any
+
+import datafusion
+import pyarrow as pa
+
+from bench.systems import Call, System, recast, sql
+from bench.workload import Case
+
+BATCH_ROWS = 65_536  # With many groups, faster than the default of 8,192.
+
+
+class Driver(System):
+    version = datafusion.__version__
+
+    def __init__(self, table: pa.Table, threads: int) -> None:
+        config = datafusion.SessionConfig().with_target_partitions(threads)
+        self._context = datafusion.SessionContext(config.with_batch_size(BATCH_ROWS))
+        table = recast(table.combine_chunks(), pa.string(), pa.string_view())
+        # Columns without nulls are declared so, which spares it the checks.
+        fields = [field.with_nullable(table[field.name].null_count > 0) for field in table.schema]
+        table = table.cast(pa.schema(fields))
+        share = -(-len(table) // threads)
+        partitions = [
+            table.slice(start, share).to_batches(BATCH_ROWS)
+            for start in range(0, len(table), share)
+        ]
+        self._context.register_record_batches("input", partitions)
+
+    def prepare(self, case: Case) -> dict[str, Call]:
+        # The least value is some value, and with many groups it is several times faster to get.
+        query = sql.select(case, {"any_value": "min"})
+        return {"": lambda: self._context.sql(query).collect()}
+
+    def to_arrow(self, result: Any) -> pa.Table:
+        return pa.Table.from_batches(result)

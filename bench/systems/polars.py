@@ -1,0 +1,42 @@
+"""Polars, on a data frame, with each of its two engines. Dictionaries become enums."""
+
+from functools import partial
+
+import polars as pl
+import pyarrow as pa
+
+from bench.systems import Call, System
+from bench.workload import Aggregate, Case
+
+
+class Driver(System):
+    version = pl.__version__
+
+    def __init__(self, table: pa.Table, threads: int) -> None:
+        if pl.thread_pool_size() != threads:
+            raise RuntimeError("POLARS_MAX_THREADS must be set before Polars is imported")
+        enums = {
+            field.name: pl.Enum(pl.Series(table[field.name].chunk(0).dictionary))
+            for field in table.schema
+            if pa.types.is_dictionary(field.type)
+        }
+        self._frame = pl.DataFrame(table).cast(enums).rechunk()
+
+    def prepare(self, case: Case) -> dict[str, Call]:
+        outputs = {name: self._expression(aggregate) for name, aggregate in case.outputs.items()}
+        plan = self._frame.lazy().group_by(case.keys).agg(**outputs)
+        return {
+            "streaming": partial(plan.collect, engine="streaming"),
+            "in-memory": partial(plan.collect, engine="in-memory"),
+        }
+
+    def _expression(self, aggregate: Aggregate) -> pl.Expr:
+        match aggregate.function, aggregate.columns:
+            case "count", ():
+                return pl.len()
+            case "corr", (x, y):
+                return pl.corr(x, y)
+            case "any_value", (x,):
+                return pl.col(x).first(ignore_nulls=self._frame[x].has_nulls())
+        expression: pl.Expr = getattr(pl.col(aggregate.columns), aggregate.function)()
+        return expression

@@ -1,0 +1,75 @@
+"""Times one system on one case, in this process."""
+
+import math
+import statistics
+import time
+from dataclasses import dataclass, replace
+
+from bench.digest import digest
+from bench.machine import MemoryGrowth
+from bench.results import Measurement
+from bench.systems import Call, System
+from bench.workload import Case
+
+# A call is repeated until it has run both this often and this long.
+LEAST_RUNS = 3
+LEAST_SECONDS = 0.5
+
+# A slow call that takes this many times as long as its rival will not be the fastest, and is not
+# repeated. The margin for a warm-up is wider, because it pays for page faults and compilation.
+FAR_BEHIND = 1.5
+FAR_BEHIND_WARMING_UP = 2.5
+
+
+@dataclass(frozen=True)
+class Task:
+    case: Case
+    repeats: int | None = None  # A fixed number of timed runs, in place of the rules above.
+    rival_seconds: float = math.inf  # The time of the fastest peer so far.
+
+    def has_enough(self, warm_up: float, times: list[float]) -> bool:
+        if self.repeats is not None:
+            return len(times) >= self.repeats
+        if not times:
+            return warm_up > max(LEAST_SECONDS, FAR_BEHIND_WARMING_UP * self.rival_seconds)
+        if sum(times) < LEAST_SECONDS:
+            return False
+        return len(times) >= LEAST_RUNS or min(warm_up, *times) > FAR_BEHIND * self.rival_seconds
+
+
+def measure(system: System, task: Task) -> Measurement:
+    """The fastest of the system's ways to run the case."""
+    best = Measurement()
+    for variant, call in system.prepare(task.case).items():
+        to_beat = best.seconds or math.inf
+        rival_seconds = min(task.rival_seconds, to_beat)
+        faster = _measure_call(system, call, replace(task, rival_seconds=rival_seconds), to_beat)
+        if faster:
+            best = replace(faster, variant=variant, version=system.version)
+    return best
+
+
+def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Measurement | None:
+    result = None
+
+    def run() -> float:
+        nonlocal result
+        result = None  # Freeing the last result is not timed.
+        system.free_result()
+        start = time.perf_counter()
+        result = call()
+        return time.perf_counter() - start
+
+    memory = MemoryGrowth()
+    warm_up = run()
+    times: list[float] = []
+    while not task.has_enough(warm_up, times):
+        times.append(run())
+    peak_bytes = memory.peak_bytes()
+
+    seconds = statistics.median(times or [warm_up])
+    if seconds >= to_beat:
+        return None
+    groups = system.to_arrow(result)
+    answer = None if groups is None else digest(task.case, groups)
+    return Measurement(seconds, len(times), peak_bytes=peak_bytes, digest=answer)

@@ -1,0 +1,67 @@
+"""One system in a process of its own, where a crash or a hang costs only the case at hand."""
+
+import multiprocessing
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from bench import machine, systems
+from bench.results import Measurement
+from bench.timing import Task, measure
+from bench.workload import Source
+
+
+class Worker:
+    """Starts its process for the first task, and again after `close`."""
+
+    def __init__(self, system: str, source: Source, threads: int) -> None:
+        self._arguments = (system, source, threads)
+        self._running: tuple[BaseProcess, Connection] | None = None
+
+    def measure(self, task: Task, timeout: float) -> Measurement:
+        process, pipe = self._running = self._running or self._start()
+        try:
+            pipe.send(task)
+            if pipe.poll(timeout):
+                measurement: Measurement = pipe.recv()
+                return measurement
+            failure = Measurement(failure="timed out", reason=f"no answer in {timeout:g} s")
+        except (EOFError, OSError):
+            process.join()
+            failure = Measurement(failure="failed", reason=f"exit code {process.exitcode}")
+        self.close()
+        return failure
+
+    def close(self) -> None:
+        if self._running:
+            process, pipe = self._running
+            pipe.close()
+            # A moment to end by itself and remove its temporary files.
+            process.join(timeout=2)
+            process.kill()
+            process.join()
+        self._running = None
+
+    def _start(self) -> tuple[BaseProcess, Connection]:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, *self._arguments), daemon=True)
+        process.start()
+        theirs.close()
+        return process, ours
+
+
+def _serve(pipe: Connection, name: str, source: Source, threads: int) -> None:
+    machine.confine_to(threads)
+    system = None
+    while True:
+        try:
+            task = pipe.recv()
+        except EOFError:
+            return
+        try:
+            system = system or systems.load(name, source.read(), threads)
+            pipe.send(measure(system, task))
+        except NotImplementedError as error:
+            pipe.send(Measurement(failure="unsupported", reason=str(error)))
+        except Exception as error:
+            pipe.send(Measurement(failure="failed", reason=f"{type(error).__name__}: {error}"))

@@ -1,0 +1,57 @@
+"""What the comparison reports: ratios, losses, failures, wrong answers and reused times."""
+
+import pytest
+
+from bench import compare, report
+from bench.digest import Digest
+from bench.results import Comparison, Measurement, Row
+
+
+def timed(seconds, total=1):
+    return Measurement(seconds, runs=3, digest=Digest(4, {"sum(v)": total}, {}))
+
+
+def comparison(**cases):
+    rows = [Row("paper", name, measurements) for name, measurements in cases.items()]
+    return Comparison("today", "a machine", "quick", 2, rows)
+
+
+def cells(text, label):
+    (line,) = (line for line in text.splitlines() if line.startswith(f"| {label} "))
+    return [cell.strip() for cell in line.split("|")[2:-1]]
+
+
+def test_ratios_are_to_the_fastest_peer_of_each_case():
+    hung = Measurement(failure="timed out")
+    text = report.markdown(
+        comparison(
+            win={"keyfold": timed(0.1), "duckdb": timed(0.8), "acero": hung},
+            loss={"keyfold": timed(0.4), "duckdb": timed(0.9), "acero": timed(0.2)},
+        )
+    )
+    assert cells(text, "win") == ["100", "800", "timed out", "4", "duckdb", "8.00", "agree"]
+    assert cells(text, "loss") == ["400", "900", "200", "4", "acero", "0.50", "agree"]
+    assert cells(text, "paper")[:4] == ["2 of 2", "2.00", "0.50", "loss"]
+
+
+def test_the_system_with_the_odd_answer_is_named():
+    systems = {"keyfold": timed(1, total=2), "duckdb": timed(1), "acero": timed(1)}
+    text = report.markdown(comparison(case=systems))
+    assert cells(text, "case")[-1] == "DIFFER"
+    assert "case, keyfold: the answer differs in sum(v)." in text
+
+
+def test_peers_from_an_earlier_run_are_marked_and_checked(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    earlier = str(tmp_path / "earlier.json")
+    case = ["small", "--cases", "1000-rows-string", "--repeats", "1", "--threads", "1"]
+    assert compare.main([*case, "--systems", "polars", "--json", earlier]) == 0
+    capsys.readouterr()
+
+    assert compare.main([*case, "--systems", "acero", "--peers-from", earlier]) == 0
+    polars, acero, groups, *_, verdict = cells(capsys.readouterr().out, "1000-rows-string")
+    assert (polars[-1], acero[-1].isdigit(), groups, verdict) == ("†", True, "50", "agree")
+
+    with pytest.raises(SystemExit):
+        compare.main([*case, "--peers-from", earlier, "--threads", "2"])
+    assert "was measured with threads 1, not 2" in capsys.readouterr().err
