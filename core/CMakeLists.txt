@@ -1,0 +1,35 @@
+add_library(keyfold_core STATIC
+  arrow/column_builder.cpp
+  arrow/column_reader.cpp
+  arrow/column_reader_strings.cpp
+  arrow/export.cpp
+  arrow/input_batch.cpp
+  arrow/input_schema.cpp
+  arrow/null_rule.cpp
+  arrow/type.cpp
+  context.cpp
+  fail.cpp
+  groups/group_table.cpp
+  keys/key_encoder.cpp
+  keys/key_hash.cpp
+  keys/key_layout.cpp
+  memory/arena.cpp
+  memory/budget.cpp
+  output/batch_writer.cpp
+  output/result_queue.cpp
+  partitions/merger.cpp
+  partitions/partitioner.cpp
+  partitions/row_codec.cpp
+  partitions/state_store.cpp
+  partitions/store_writer.cpp
+  plan.cpp
+  query.cpp
+  simd.cpp
+  states/accumulate.cpp
+  states/finish.cpp
+  states/functions.cpp
+  states/state_layout.cpp
+  states/value_reader.cpp)
+keyfold_expose_folder(keyfold_core PUBLIC)
+target_include_directories(keyfold_core PRIVATE ${XXHASH_INCLUDE_DIR})
+target_link_libraries(keyfold_core PUBLIC keyfold_headers fmt::fmt Threads::Threads PRIVATE hwy::hwy)

@@ -1,0 +1,130 @@
+#include "core/arrow/column_builder.hpp"
+
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::core {
+namespace {
+
+constexpr std::size_t kMaxInlineView = 12;
+/// Lets a short string be copied as its whole cell.
+constexpr std::size_t kCharacterSlack = string_cell::kWords * sizeof(Word);
+
+}  // namespace
+
+ColumnBuilder::ColumnBuilder(const Type& type, std::size_t rows, std::size_t string_bytes,
+                             Arena& arena)
+    : type_(&type), arena_(&arena), capacity_(rows) {
+  if (type.kind == Kind::null) return;
+  const std::size_t items = type.kind == Kind::string ? rows + 1 : rows;
+  data_ = arena.allocate(type.kind == Kind::boolean ? ceil_div(rows, 8) : items * type.width);
+  if (type.kind == Kind::string) std::memset(data_.get(), 0, type.width);
+  if (type.has_variable_length()) characters_ = arena.allocate(string_bytes + kCharacterSlack);
+}
+
+std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size_t rows) {
+  if (type.kind == Kind::fixed_binary) return rows * type.width;
+  const std::size_t free_bytes = type.kind == Kind::string_view ? kMaxInlineView : 0;
+  std::size_t total = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const std::size_t length = string_cell::length(cells[i]);
+    total += length > free_bytes ? length : 0;
+  }
+  return total;
+}
+
+void ColumnBuilder::append_fixed(const std::byte* values, std::size_t stride, std::size_t rows,
+                                 const RowMask* valid) {
+  if (type_->kind == Kind::boolean) {
+    RowMask bits;
+    bits.assign(rows, [=](std::size_t i) { return values[i * stride] != std::byte{0}; });
+    std::memcpy(data_.get() + size_ / 8, bits.bytes(), ceil_div(rows, 8));
+  } else if (type_->kind != Kind::null) {
+    with_byte_width(type_->width, [=, out = data_.get() + size_ * type_->width](auto width) {
+      for (std::size_t i = 0; i < rows; ++i)
+        std::memcpy(out + i * width, values + i * stride, width);
+    });
+  }
+  append_validity(valid, rows);
+}
+
+void ColumnBuilder::append_strings(Words cells, std::size_t rows) {
+  if (type_->kind == Kind::string_view) {
+    append_views(cells, rows);
+  } else if (type_->kind == Kind::fixed_binary) {
+    std::byte* out = data_.get() + size_ * type_->width;
+    std::memset(out, 0, rows * type_->width);
+    for (std::size_t i = 0; i < rows; ++i) {
+      const std::string_view text = string_cell::text(cells[i]);
+      std::memcpy(out + i * type_->width, text.data(), text.size());
+    }
+  } else if (type_->width == 4) {
+    append_with_offsets<std::int32_t>(cells, rows);
+  } else {
+    append_with_offsets<std::int64_t>(cells, rows);
+  }
+  RowMask valid;
+  valid.assign(rows, [=](std::size_t i) { return !string_cell::is_null(cells[i]); });
+  append_validity(valid.unless_full(rows), rows);
+}
+
+template <typename Offset>
+void ColumnBuilder::append_with_offsets(Words cells, std::size_t rows) {
+  Offset* ends = reinterpret_cast<Offset*>(data_.get()) + size_ + 1;
+  std::byte* characters = characters_.get();
+  std::size_t used = characters_used_;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const std::string_view text = string_cell::text(cells[i]);
+    if (string_cell::is_long(cells[i])) {
+      std::memcpy(characters + used, text.data(), text.size());
+    } else {
+      std::memcpy(characters + used, cells[i], kCharacterSlack);
+    }
+    used += text.size();
+    ends[i] = static_cast<Offset>(used);
+  }
+  characters_used_ = used;
+}
+
+void ColumnBuilder::append_views(Words cells, std::size_t rows) {
+  Word* views = reinterpret_cast<Word*>(data_.get()) + 2 * size_;
+  for (std::size_t i = 0; i < rows; ++i, views += 2) {
+    const Word* cell = cells[i];
+    const std::size_t length = string_cell::length(cell);
+    if (length <= kMaxInlineView) {
+      views[0] = length | cell[0] << 32;
+      views[1] = cell[0] >> 32 | cell[1] << 32;
+    } else {
+      const char* text = string_cell::text(cell).data();
+      views[0] = length | Word{load<std::uint32_t>(text)} << 32;
+      views[1] = Word{characters_used_} << 32;  // In buffer 0.
+      std::memcpy(characters_.get() + characters_used_, text, length);
+      characters_used_ += length;
+    }
+  }
+}
+
+void ColumnBuilder::append_validity(const RowMask* valid, std::size_t rows) {
+  if (valid != nullptr && type_->kind != Kind::null) {
+    if (validity_ == nullptr) {
+      validity_ = arena_->allocate(ceil_div(capacity_, 8));
+      std::memset(validity_.get(), 0xFF, ceil_div(capacity_, 8));
+    }
+    std::memcpy(validity_.get() + size_ / 8, valid->bytes(), ceil_div(rows, 8));
+    for_each_not_in(valid, rows, [&](std::size_t /*row*/) { ++null_count_; });
+  }
+  size_ += rows;
+}
+
+ColumnData ColumnBuilder::finish() {
+  if (type_->kind == Kind::null) return {size_, {}};
+  ColumnData column{null_count_, {validity_, data_}};
+  if (type_->has_variable_length()) column.buffers.emplace_back(characters_);
+  if (type_->kind == Kind::string_view) {
+    const Page sizes = arena_->allocate(sizeof(std::int64_t));
+    store(sizes.get(), static_cast<std::int64_t>(characters_used_));
+    column.buffers.emplace_back(sizes);
+  }
+  return column;
+}
+
+}  // namespace keyfold::core

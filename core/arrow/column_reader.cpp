@@ -1,0 +1,162 @@
+#include "core/arrow/column_reader.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "core/simd.hpp"
+
+namespace keyfold::core {
+namespace {
+
+bool bit_at(const std::byte* bitmap, std::size_t at) {
+  return (std::to_integer<unsigned>(bitmap[at / 8]) >> (at % 8) & 1) != 0;
+}
+
+Word bits_of(double value) { return std::bit_cast<Word>(value); }
+
+}  // namespace
+
+void ColumnReader::seek(const RowRange& range, std::size_t index) {
+  column_ = &range.batch->column(index);
+  first_ = range.first;
+  rows_ = range.rows;
+  indices_ = nullptr;
+  const Field& field = *column_->field;
+  const ArrayView& view = column_->rows;
+
+  if (field.null_rule) {
+    const auto first = static_cast<std::int64_t>(view.offset + first_) - column_->array->offset;
+    valid_.assign(rows_, [&](std::size_t row) {
+      const std::optional<bool> is_valid =
+          field.null_rule->is_valid(column_->array, first + static_cast<std::int64_t>(row));
+      if (!is_valid) fail_column(field, "a row refers to a child or a value that is not there");
+      return *is_valid;
+    });
+  } else if (field.type.kind == Kind::null) {
+    valid_.fill(false);
+  } else if (view.validity != nullptr) {
+    valid_.assign(view.validity, view.offset + first_, rows_);
+  } else {
+    valid_.fill(true);
+  }
+  has_nulls_ = valid_.unless_full(rows_) != nullptr;
+  if (field.index_type && !field.null_rule && field.type.kind != Kind::null) resolve_dictionary();
+}
+
+void ColumnReader::resolve_dictionary() {
+  const Type& index_type = *column_->field->index_type;
+  const ArrayView& dictionary = column_->dictionary;
+  Word* indices = index_scratch_.data();
+  simd::widen_integers(column_->rows.data + (column_->rows.offset + first_) * index_type.width,
+                       index_type.width, index_type.kind == Kind::signed_integer, rows_, indices);
+  for_each_not_in(valid(), rows_, [=](std::size_t row) { indices[row] = 0; });
+  indices_ = indices;
+
+  Word signs = 0;  // An index is in range if neither it nor the last index minus it is negative.
+  const Word last = dictionary.length - 1;
+  for_each_in(dictionary.length == 0 ? valid() : nullptr, rows_,
+              [&](std::size_t row) { signs |= indices[row] | (last - indices[row]); });
+  if ((signs & kSignBit) != 0) fail_column(*column_->field, "an index is outside its dictionary");
+
+  if (dictionary.validity == nullptr) return;
+  RowMask valid_entries;
+  valid_entries.assign(rows_, [&](std::size_t row) {
+    return bit_at(dictionary.validity, dictionary.offset + indices[row]);
+  });
+  valid_.intersect(&valid_entries);
+  has_nulls_ = valid_.unless_full(rows_) != nullptr;
+}
+
+const Word* ColumnReader::in_place() const {
+  if (indices_ != nullptr) return nullptr;
+  const std::byte* first = values().data + (values().offset + first_) * type().width;
+  const bool is_aligned = reinterpret_cast<std::uintptr_t>(first) % alignof(Word) == 0;
+  return is_aligned ? reinterpret_cast<const Word*>(first) : nullptr;
+}
+
+void ColumnReader::copy_bytes(std::byte* out, std::size_t stride) const {
+  if (is_void() || type().width == 0) return;
+  const std::byte* data = values().data;
+  const std::size_t rows = rows_;
+  with_byte_width(type().width, [&](auto width) {
+    with_positions([=](auto position) {
+      for (std::size_t i = 0; i < rows; ++i) {
+        std::memcpy(out + i * stride, data + position(i) * width, width);
+      }
+    });
+  });
+}
+
+const Word* ColumnReader::integers(Word* scratch) const {
+  const std::size_t width = type().width;
+  const bool is_signed = type().kind != Kind::unsigned_integer;
+  if (is_void()) {
+    std::fill_n(scratch, rows_, 0);
+  } else if (type().kind == Kind::boolean) {
+    with_positions([scratch, data = values().data, rows = rows_](auto position) {
+      for (std::size_t i = 0; i < rows; ++i) scratch[i] = bit_at(data, position(i)) ? 1 : 0;
+    });
+  } else if (indices_ != nullptr) {
+    std::array<std::byte, kMaxVectorRows * sizeof(Word)> gathered;
+    copy_bytes(gathered.data(), width);
+    simd::widen_integers(gathered.data(), width, is_signed, rows_, scratch);
+  } else if (width == sizeof(Word) && in_place() != nullptr) {
+    return in_place();
+  } else {
+    simd::widen_integers(values().data + (values().offset + first_) * width, width, is_signed,
+                         rows_, scratch);
+  }
+  return scratch;
+}
+
+const Word* ColumnReader::doubles(Word* scratch) const {
+  const std::size_t rows = rows_;
+  if (type().width == 2 * sizeof(Word)) {
+    std::array<Word, 2 * kMaxVectorRows> wide_scratch;
+    const Word* wide = wide_integers(wide_scratch.data());
+    for (std::size_t i = 0; i < rows; ++i) {
+      const auto value = load<Int128>(wide + 2 * i);
+      const auto low = static_cast<std::int64_t>(value);  // Converts far faster, when it is all.
+      scratch[i] = bits_of(low == value ? static_cast<double>(low) : static_cast<double>(value));
+    }
+    return scratch;
+  }
+
+  const Word* raw = integers(scratch);
+  const auto convert = [=](auto to_double) {
+    for (std::size_t i = 0; i < rows; ++i) scratch[i] = bits_of(to_double(raw[i]));
+    return scratch;
+  };
+  if (type().kind == Kind::floating) {
+    if (type().width == sizeof(double)) return raw;
+    return convert([](Word w) { return std::bit_cast<float>(static_cast<std::uint32_t>(w)); });
+  }
+  if (type().kind == Kind::unsigned_integer && type().width == sizeof(Word)) {
+    return convert([](Word w) { return static_cast<double>(w); });
+  }
+  return convert([](Word w) { return static_cast<double>(static_cast<std::int64_t>(w)); });
+}
+
+const Word* ColumnReader::wide_integers(Word* scratch) const {
+  if (is_void()) {
+    std::fill_n(scratch, 2 * rows_, 0);
+    return scratch;
+  }
+  if (in_place() != nullptr) return in_place();
+  copy_bytes(reinterpret_cast<std::byte*>(scratch), sizeof(Int128));
+  return scratch;
+}
+
+void ColumnReader::true_rows(RowMask& out) const {
+  if (is_void()) return out.fill(false);
+  if (indices_ == nullptr) {
+    out.assign(values().data, values().offset + first_, rows_);
+  } else {
+    out.assign(rows_, [&](std::size_t row) {
+      return bit_at(values().data, values().offset + indices_[row]);
+    });
+  }
+  out.intersect(valid());
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "core/arrow/input_batch.hpp"
+#include "core/row_mask.hpp"
+
+namespace keyfold::core {
+
+/// Reads one vector of one column into words, whatever its Arrow encoding. Dictionaries are looked
+/// through. What a null row reads as is unspecified, except for strings.
+///
+/// A function that returns words returns the Arrow buffer itself if it can, and else `scratch`.
+/// Offsets, views and indices are checked as they are read.
+class ColumnReader {
+ public:
+  /// Turns to a vector: 1 to `kMaxVectorRows` rows of the column at `index`.
+  void seek(const RowRange& range, std::size_t index);
+
+  /// The rows that are not null.
+  const RowMask* valid() const { return has_nulls_ ? &valid_ : nullptr; }
+  /// For a dictionary, each row's index, which is 0 for a null index. Otherwise null.
+  const Word* indices() const { return indices_; }
+
+  /// For a type that `fits_integer`: the values extended to 64 bits.
+  const Word* integers(Word* scratch) const;
+  /// For a number: the bits of the nearest double. A decimal is not scaled.
+  const Word* doubles(Word* scratch) const;
+  /// For a decimal128: two words a row.
+  const Word* wide_integers(Word* scratch) const;
+  /// For a boolean: the rows that are true, which a null is not.
+  void true_rows(RowMask& out) const;
+  /// For a type of fixed width: the bytes of each value, `stride` bytes apart.
+  void copy_bytes(std::byte* out, std::size_t stride) const;
+
+  /// Only keys need the hash of a long string.
+  enum class Hashes { skip, compute };
+  /// For text and binary: string cells `stride` words apart, which point into the batch. Given
+  /// `only`, the cells of other rows are null. True if any is long.
+  bool strings(Word* out, std::size_t stride, Hashes hashes, const RowMask* only = nullptr) const;
+  /// For text and binary: each row's byte, if it is cheap to see that all have exactly one.
+  bool single_bytes(Word* out) const;
+
+ private:
+  void resolve_dictionary();
+  const ArrayView& values() const {
+    return indices_ != nullptr ? column_->dictionary : column_->rows;
+  }
+  const Type& type() const { return column_->field->type; }
+  /// True if there are no buffers to read, because all rows are null.
+  bool is_void() const { return type().kind == Kind::null || values().length == 0; }
+  /// Calls `body` with a function from a row to its place in the buffers of `values()`.
+  template <typename Body>
+  auto with_positions(const Body& body) const {
+    const std::size_t offset = values().offset;
+    if (indices_ == nullptr) {
+      return body([first = offset + first_](std::size_t row) { return first + row; });
+    }
+    return body([offset, indices = indices_](std::size_t row) { return offset + indices[row]; });
+  }
+  /// The vector's values where they lie, if they are contiguous and aligned to words.
+  const Word* in_place() const;
+
+  const Column* column_ = nullptr;
+  std::size_t first_ = 0;
+  std::size_t rows_ = 0;
+  bool has_nulls_ = false;
+  const Word* indices_ = nullptr;
+  RowMask valid_;
+  PerRow<Word> index_scratch_;
+};
+
+}  // namespace keyfold::core

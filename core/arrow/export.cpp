@@ -1,0 +1,150 @@
+#include "core/arrow/export.hpp"
+
+#include <cerrno>
+#include <utility>
+
+#include "core/fail.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// Makes `exported` own `state`, until it is released.
+template <typename Struct, typename State>
+Owned<Struct> own(Struct exported, std::unique_ptr<State> state) {
+  exported.private_data = state.release();
+  exported.release = [](Struct* self) {
+    delete static_cast<State*>(self->private_data);
+    self->release = nullptr;
+  };
+  return {std::move(exported)};  // NOLINT(performance-move-const-arg): marks the hand-over
+}
+
+/// The children of a struct. Those that the consumer has not moved out are released with it.
+template <typename Struct>
+struct Children {
+  std::vector<Owned<Struct>> owned;
+  std::vector<Struct*> pointers;
+
+  void attach_to(Struct& parent) {
+    for (Owned<Struct>& child : owned) pointers.push_back(child.get());
+    parent.n_children = std::ssize(pointers);
+    parent.children = pointers.data();
+  }
+};
+
+Schema export_field(const NamedType& column) {
+  auto state = std::make_unique<NamedType>(column);
+  ArrowSchema schema{};
+  schema.format = state->type.format.c_str();
+  schema.name = state->name.c_str();
+  schema.metadata = state->type.metadata.empty() ? nullptr : state->type.metadata.data();
+  schema.flags = ARROW_FLAG_NULLABLE;
+  return own(schema, std::move(state));
+}
+
+Batch export_column(const SharedBatch& batch, const ColumnData& column) {
+  struct State {
+    SharedBatch batch;
+    std::vector<const void*> buffers;
+  };
+  auto state = std::make_unique<State>();
+  state->batch = batch;
+  state->buffers.reserve(column.buffers.size() + 1);  // Never a null pointer, even with none.
+  for (const auto& buffer : column.buffers) state->buffers.push_back(buffer.get());
+  ArrowArray array{};
+  array.length = static_cast<std::int64_t>(batch->rows);
+  array.null_count = static_cast<std::int64_t>(column.null_count);
+  array.n_buffers = std::ssize(state->buffers);
+  array.buffers = state->buffers.data();
+  return own(array, std::move(state));
+}
+
+struct StreamState {
+  std::vector<NamedType> columns;
+  std::function<std::optional<Batch>()> next;
+  std::optional<Error> error;
+
+  static StreamState& of(ArrowArrayStream* stream) {
+    return *static_cast<StreamState*>(stream->private_data);
+  }
+
+  /// Runs a callback of the stream interface, which reports errors as errno values.
+  template <typename Body>
+  int guard(const Body& body) noexcept {
+    try {
+      body();
+      return 0;
+    } catch (...) {
+      error = current_error();
+    }
+    switch (error->code()) {
+      case ErrorCode::out_of_memory:
+        return ENOMEM;
+      case ErrorCode::cancelled:
+        return ECANCELED;
+      case ErrorCode::io:
+      case ErrorCode::device:
+        return EIO;
+      default:
+        return EINVAL;
+    }
+  }
+};
+
+}  // namespace
+
+Schema export_schema(const std::vector<NamedType>& columns) {
+  auto children = std::make_unique<Children<ArrowSchema>>();
+  for (const NamedType& column : columns) children->owned.push_back(export_field(column));
+  ArrowSchema schema{};
+  schema.format = "+s";
+  schema.name = "";
+  children->attach_to(schema);
+  return own(schema, std::move(children));
+}
+
+Batch export_batch(const SharedBatch& batch) {
+  struct State {
+    Children<ArrowArray> children;
+    const void* no_validity = nullptr;
+  };
+  auto state = std::make_unique<State>();
+  for (const ColumnData& column : batch->columns) {
+    state->children.owned.push_back(export_column(batch, column));
+  }
+  ArrowArray array{};
+  array.length = static_cast<std::int64_t>(batch->rows);
+  array.n_buffers = 1;
+  array.buffers = &state->no_validity;
+  state->children.attach_to(array);
+  return own(array, std::move(state));
+}
+
+Stream export_stream(std::vector<NamedType> columns, std::function<std::optional<Batch>()> next) {
+  ArrowArrayStream stream{};
+  stream.get_schema = [](ArrowArrayStream* self, ArrowSchema* out) {
+    StreamState& state = StreamState::of(self);
+    return state.guard([&] { *out = export_schema(state.columns).take(); });
+  };
+  stream.get_next = [](ArrowArrayStream* self, ArrowArray* out) {
+    StreamState& state = StreamState::of(self);
+    return state.guard([&] { *out = state.next().value_or(Batch()).take(); });
+  };
+  stream.get_last_error = [](ArrowArrayStream* self) {
+    const StreamState& state = StreamState::of(self);
+    return state.error ? state.error->what() : nullptr;
+  };
+  return own(stream, std::make_unique<StreamState>(
+                         StreamState{std::move(columns), std::move(next), std::nullopt}));
+}
+
+Stream export_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches) {
+  auto next = [batches = std::move(batches), at = std::size_t{0}]() mutable {
+    std::optional<Batch> batch;
+    if (at < batches.size()) batch = export_batch(std::exchange(batches[at++], nullptr));
+    return batch;
+  };
+  return export_stream(std::move(columns), std::move(next));
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,46 @@
+// Builds the structs of Arrow's C interfaces, with release callbacks that keep their rules.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/arrow/type.hpp"
+#include "keyfold/arrow.hpp"
+
+namespace keyfold::core {
+
+struct NamedType {
+  std::string name;
+  Type type;
+};
+
+/// A finished column, which can be exported any number of times.
+struct ColumnData {
+  std::size_t null_count = 0;
+  /// Arrow's buffers in order. Each keeps its memory alive, unless it is borrowed.
+  std::vector<std::shared_ptr<const void>> buffers;
+};
+
+struct BatchData {
+  std::size_t rows = 0;
+  std::vector<ColumnData> columns;
+};
+
+using SharedBatch = std::shared_ptr<const BatchData>;
+
+Schema export_schema(const std::vector<NamedType>& columns);
+
+/// Copies no data. A consumer may move columns out and release them in any order.
+Batch export_batch(const SharedBatch& batch);
+
+/// A stream that calls `next` until it returns nothing. What `next` throws becomes its error.
+Stream export_stream(std::vector<NamedType> columns, std::function<std::optional<Batch>()> next);
+
+/// A stream over finished batches.
+Stream export_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches);
+
+}  // namespace keyfold::core

@@ -1,0 +1,168 @@
+#include "core/arrow/input_batch.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <utility>
+
+#include "core/fail.hpp"
+#include "core/row_mask.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// No buffer can be this long, and offsets below it can be multiplied by a width without overflow.
+constexpr std::int64_t kMaxExtent = std::int64_t{1} << 56;
+
+bool has_sane_extent(const ArrowArray& array) {
+  return array.length >= 0 && array.offset >= 0 && array.length < kMaxExtent &&
+         array.offset < kMaxExtent;
+}
+
+const std::byte* buffer_at(const ArrowArray& array, std::int64_t index) {
+  return static_cast<const std::byte*>(array.buffers[index]);
+}
+
+void check_buffer_count(const ArrowArray& array, const Type& type, const Field& field) {
+  const std::int64_t least = type.kind == Kind::other ? 1 : (type.has_variable_length() ? 3 : 2);
+  const bool may_have_more = type.kind == Kind::other || type.kind == Kind::string_view;
+  if (array.buffers == nullptr || array.n_buffers < least ||
+      (array.n_buffers > least && !may_have_more)) {
+    fail_column(field, fmt::format("it has {} buffers, not {}", array.n_buffers, least));
+  }
+}
+
+std::int64_t offset_at(const ArrayView& view, const Type& type, std::size_t row) {
+  const std::byte* at = view.data + (view.offset + row) * type.width;
+  return type.width == 4 ? load<std::int32_t>(at) : load<std::int64_t>(at);
+}
+
+void view_characters(ArrayView& view, const ArrowArray& array, const Type& type,
+                     const Field& field) {
+  const std::int64_t size = offset_at(view, type, view.length);
+  if (size < 0) fail_column(field, "a string offset is negative");
+  if (size > 0 && array.buffers[2] == nullptr) fail_column(field, "its characters are missing");
+  view.characters = {static_cast<const char*>(array.buffers[2]), static_cast<std::size_t>(size)};
+}
+
+void check_batch(const ArrowArray& batch, const InputSchema& schema) {
+  if (batch.release == nullptr) fail(ErrorCode::invalid_argument, "the batch is already released");
+  if (!has_sane_extent(batch)) {
+    fail(ErrorCode::invalid_argument, "a batch has length {} and offset {}", batch.length,
+         batch.offset);
+  }
+  if (std::cmp_not_equal(batch.n_children, schema.columns_in_batch()) ||
+      (batch.n_children > 0 && batch.children == nullptr)) {
+    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}",
+         batch.children == nullptr ? 0 : batch.n_children, schema.columns_in_batch());
+  }
+  if (batch.null_count == 0 || batch.n_buffers < 1 || batch.buffers == nullptr ||
+      batch.buffers[0] == nullptr) {
+    return;
+  }
+  const auto length = static_cast<std::size_t>(batch.length);
+  RowMask valid;
+  for (std::size_t first = 0; first < length; first += kMaxVectorRows) {
+    const std::size_t rows = std::min(kMaxVectorRows, length - first);
+    valid.assign(buffer_at(batch, 0), static_cast<std::size_t>(batch.offset) + first, rows);
+    if (valid.unless_full(rows) != nullptr) {
+      fail(ErrorCode::invalid_argument,
+           "a batch has a row that is null as a whole; only its columns may hold nulls");
+    }
+  }
+}
+
+bool is_same_array(const ArrowArray& a, const ArrowArray& b, const Type& type) {
+  // The last buffer of a view array lists sizes, and exporters build it anew each time.
+  const std::int64_t buffers = a.n_buffers - (type.kind == Kind::string_view ? 1 : 0);
+  return a.length == b.length && a.offset == b.offset && a.n_buffers == b.n_buffers &&
+         a.length > 0 && type.has_variable_length() &&
+         std::equal(a.buffers, a.buffers + buffers, b.buffers);
+}
+
+void view_dictionary(Column& column, const Column* previous) {
+  static std::atomic<std::uint64_t> last_serial = 0;
+  const Field& field = *column.field;
+  const ArrowArray* dictionary = column.array->dictionary;
+  if (dictionary == nullptr) fail_column(field, "its dictionary is missing");
+  column.dictionary = ArrayView::of(*dictionary, field.type, field);
+  const bool is_known =
+      previous != nullptr && is_same_array(*dictionary, *previous->array->dictionary, field.type);
+  column.dictionary_serial = is_known ? previous->dictionary_serial : ++last_serial;
+}
+
+}  // namespace
+
+void fail_column(const Field& field, std::string_view problem) {
+  fail(ErrorCode::invalid_argument, "column '{}' of type {} is not a valid Arrow array: {}",
+       field.name, field.type_name(), problem);
+}
+
+ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& field) {
+  if (!has_sane_extent(array)) fail_column(field, "its length or offset is out of range");
+  ArrayView view;
+  view.offset = static_cast<std::size_t>(array.offset);
+  view.length = static_cast<std::size_t>(array.length);
+  if (view.length == 0 || type.kind == Kind::null || field.null_rule) return view;
+
+  check_buffer_count(array, type, field);
+  if (array.null_count != 0) view.validity = buffer_at(array, 0);
+  if (array.null_count > 0 && view.validity == nullptr) {
+    fail_column(field, "it counts nulls but has no validity bitmap");
+  }
+  if (type.kind == Kind::other || (type.kind == Kind::fixed_binary && type.width == 0)) return view;
+
+  view.data = buffer_at(array, 1);
+  if (view.data == nullptr) fail_column(field, "its data buffer is missing");
+  if (type.kind == Kind::string) view_characters(view, array, type, field);
+  if (type.kind == Kind::string_view) {
+    view.view_buffers = {array.buffers + 2, static_cast<std::size_t>(array.n_buffers - 3)};
+    view.view_buffer_sizes = buffer_at(array, array.n_buffers - 1);
+    if (!view.view_buffers.empty() && view.view_buffer_sizes == nullptr) {
+      fail_column(field, "the sizes of its buffers are missing");
+    }
+  }
+  return view;
+}
+
+InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous)
+    : batch_(std::move(batch)) {
+  check_batch(batch_, schema);
+  if (rows() == 0) return;
+  if (previous != nullptr && previous->rows() == 0) previous = nullptr;
+
+  columns_.reserve(schema.fields().size());
+  for (const Field& field : schema.fields()) {
+    const ArrowArray* array = batch_->children[field.position];
+    if (array == nullptr) fail_column(field, "it is missing from the batch");
+    const Column* before = previous == nullptr ? nullptr : &previous->column(columns_.size());
+    Column& column = columns_.emplace_back();
+    column.field = &field;
+    column.array = array;
+    column.rows = ArrayView::of(*array, field.index_type ? *field.index_type : field.type, field);
+    if (array->length < batch_->offset + batch_->length) {
+      fail_column(field, fmt::format("it has {} rows, but its batch needs {}", array->length,
+                                     batch_->offset + batch_->length));
+    }
+    column.rows.offset += static_cast<std::size_t>(batch_->offset);
+    column.rows.length = rows();
+    if (field.index_type) view_dictionary(column, before);
+  }
+}
+
+std::size_t InputBatch::bytes() const {
+  std::size_t total = rows() * static_cast<std::size_t>(batch_->n_children) * sizeof(Word);
+  for (const Column& column : columns_) {
+    const ArrayView& view = column.rows;
+    if (!view.characters.empty()) {
+      const auto start = static_cast<std::size_t>(offset_at(view, column.field->type, 0));
+      total += view.characters.size() - std::min(start, view.characters.size());
+    }
+    for (std::size_t i = 0; i < view.view_buffers.size(); ++i) {
+      total += load<std::size_t>(view.view_buffer_sizes + i * sizeof(std::int64_t));
+    }
+    if (column.field->type.kind == Kind::fixed_binary) total += rows() * column.field->type.width;
+  }
+  return total;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,83 @@
+#include "core/arrow/input_schema.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/fail.hpp"
+
+namespace keyfold::core {
+namespace {
+
+Field describe(const ArrowSchema& column, const std::string& name, std::size_t position) {
+  Field field{name, position, Type::from_schema(column), {}, {}};
+  if (column.dictionary != nullptr) {
+    field.index_type = std::exchange(field.type, Type::from_schema(*column.dictionary));
+    if (!field.index_type->is_integer()) {
+      fail(ErrorCode::invalid_argument, "the dictionary column '{}' has indices of type {}", name,
+           field.index_type->name());
+    }
+    if (column.dictionary->dictionary != nullptr) field.type = Type::from_format("+dictionary");
+  }
+  if (field.type.kind == Kind::other) {
+    NullRule rule(column);
+    if (!rule.is_bitmap()) field.null_rule = std::move(rule);
+  }
+  return field;
+}
+
+}  // namespace
+
+std::string Field::type_name() const {
+  return index_type ? "dictionary of " + type.name() : type.name();
+}
+
+void Field::require_key_type(std::string_view use) const {
+  if (type.kind != Kind::other) return;
+  fail(
+      ErrorCode::unsupported,
+      "column '{}' has type {}, which is not supported {}; cast it to a boolean, integer, float32, "
+      "float64, decimal of up to 128 bits, date, time, timestamp, duration, string or binary",
+      name, type_name(), use);
+}
+
+InputSchema::InputSchema(const ArrowSchema& schema) {
+  if (schema.release == nullptr)
+    fail(ErrorCode::invalid_argument, "the schema is already released");
+  const Type type = Type::from_schema(schema);
+  if (type.format != "+s") {
+    fail(ErrorCode::invalid_argument,
+         "the input has type {}, but must be a table: a struct with one child for each column",
+         type.name());
+  }
+  if (schema.n_children < 0 || (schema.n_children > 0 && schema.children == nullptr) ||
+      std::count(schema.children, schema.children + schema.n_children, nullptr) > 0) {
+    fail(ErrorCode::invalid_argument, "the schema lacks some of its {} columns", schema.n_children);
+  }
+  columns_in_batch_ = static_cast<std::size_t>(schema.n_children);
+}
+
+std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name) {
+  const auto used = std::find_if(fields_.begin(), fields_.end(),
+                                 [&](const Field& field) { return field.name == name; });
+  if (used != fields_.end()) return static_cast<std::size_t>(used - fields_.begin());
+
+  std::vector<std::string_view> names;
+  for (std::size_t i = 0; i < columns_in_batch_; ++i) {
+    names.emplace_back(schema.children[i]->name == nullptr ? "" : schema.children[i]->name);
+  }
+  const auto found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) {
+    fail(ErrorCode::invalid_argument, "unknown column '{}'; {}", name, suggest(name, names));
+  }
+  const auto position = static_cast<std::size_t>(found - names.begin());
+  Field field = describe(*schema.children[position], name, position);
+  if (std::find(found + 1, names.end(), name) != names.end()) {
+    fail(ErrorCode::invalid_argument,
+         "the input has more than one column called '{}' (the first of type {}); rename one", name,
+         field.type_name());
+  }
+  fields_.push_back(std::move(field));
+  return fields_.size() - 1;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "keyfold/arrow_abi.h"
+
+namespace keyfold::core {
+
+/// Arrow's types, as far as keyfold tells them apart.
+enum class Kind {
+  null,
+  boolean,
+  signed_integer,
+  unsigned_integer,
+  floating,
+  decimal,
+  instant,  ///< A date, time or timestamp.
+  duration,
+  string,  ///< Text or binary with offsets of `width` bytes.
+  string_view,
+  fixed_binary,
+  other,  ///< Not a key type.
+};
+
+/// The type of a column's values.
+struct Type {
+  Kind kind = Kind::other;
+  std::size_t width = 0;  ///< Bytes per row in the array's second buffer; 0 for a bitmap.
+  int scale = 0;          ///< Of a decimal.
+  std::string format;     ///< In Arrow's notation.
+  std::string metadata;   ///< The extension type's entries in Arrow's encoding, or empty.
+
+  static Type from_format(std::string_view format);
+  /// The type of `schema` itself, which for a dictionary is that of its indices.
+  static Type from_schema(const ArrowSchema& schema);
+
+  /// What a user calls it: "int32", "decimal128(15, 2)", "list".
+  std::string name() const;
+
+  bool is_integer() const { return kind == Kind::signed_integer || kind == Kind::unsigned_integer; }
+  bool has_variable_length() const { return kind == Kind::string || kind == Kind::string_view; }
+  /// True if every value is one integer of at most 64 bits.
+  bool fits_integer() const {
+    return is_integer() || kind == Kind::null || kind == Kind::boolean || kind == Kind::instant ||
+           kind == Kind::duration || (kind == Kind::decimal && width <= 8);
+  }
+};
+
+/// The comma-separated integers after the ':' of a format; none if it is malformed.
+std::vector<int> format_parameters(std::string_view format);
+
+}  // namespace keyfold::core

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstdint>
+
+#include "core/context.hpp"
+#include "core/keys/key_layout.hpp"
+#include "core/states/states.hpp"
+
+namespace keyfold::core {
+
+/// Some groups: their keys and their partial states.
+struct GroupVector {
+  KeyVector keys;
+  StateVector states;
+};
+
+/// Turns keys into dense group ids, and holds each group's key and hot words in one row.
+///
+/// A small array of slots, probed linearly, points to the rows. A slot holds a *salt* of hash bits
+/// beside the id, so that a collision rarely costs a look at a row. For one thread.
+class GroupTable {
+ public:
+  /// Whether long strings are copied, or are known to outlive the groups.
+  enum class Strings { copy, borrow };
+
+  /// `key_words` is the width of all keys to come.
+  GroupTable(const Context& context, const KeyLayout& keys, const StateLayout& states,
+             std::size_t key_words, Strings strings);
+  GroupTable(const GroupTable&) = delete;
+  GroupTable& operator=(const GroupTable&) = delete;
+  ~GroupTable() = default;
+
+  /// The table's memory for each group, long strings aside.
+  static std::size_t bytes_per_group(std::size_t key_words, const StateLayout& states);
+
+  std::size_t size() const { return size_; }
+  std::size_t key_words() const { return key_words_; }
+  /// The memory that the groups take, long strings included.
+  std::size_t bytes() const { return size_ * bytes_per_group_ + heap_.bytes(); }
+
+  void reserve(std::size_t groups);
+  /// Forgets the groups and keeps the capacity.
+  void clear();
+
+  /// Sets `ids[i]` to the group of key `i`, which is added with an empty state if it is new.
+  void find_or_insert(const KeyVector& keys, const Word* hashes, GroupId* ids);
+  /// Looks in each key's first slot only, and lists the rows not found there. Their id is that of a
+  /// spare group that is never read. The table is not empty.
+  RowList find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
+                       RowIndex* storage) const;
+
+  /// Valid until the table grows.
+  StateTable states();
+  GroupVector groups(std::size_t first, std::size_t count) const;
+
+ private:
+  using Slot = std::uint32_t;
+
+  Words rows() const { return {rows_.data(), stride_}; }
+  RowList check_first_slots(const KeyVector& keys, const Word* hashes, GroupId* ids,
+                            RowIndex* storage) const;
+  RowList claim_slots(RowList pending, const Word* hashes, GroupId* ids, RowIndex* storage);
+  void append_rows(const KeyVector& keys, RowList fresh);
+  void confirm(const KeyVector& keys, RowList claimed, const Word* hashes, GroupId* ids);
+
+  const Context& context_;
+  const KeyLayout& layout_;
+  const std::size_t key_words_;
+  const std::size_t stride_;
+  const std::size_t bytes_per_group_;
+  const Strings strings_;
+
+  Array<Slot> slots_;  // 0 if empty; else the salt, with its top bit set, above the id.
+  Slot id_mask_ = 0;   // Also the number of slots less one.
+  Array<Word> rows_;
+  ColdWords cold_;
+  Arena arena_;
+  StringHeap heap_;
+  std::size_t size_ = 0;
+  std::size_t capacity_ = 0;
+  bool long_keys_ = false;
+  bool expects_hits_ = false;  // The last vector added few groups.
+};
+
+}  // namespace keyfold::core

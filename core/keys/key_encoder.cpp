@@ -1,0 +1,107 @@
+#include "core/keys/key_encoder.hpp"
+
+#include <bit>
+#include <limits>
+
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// The bits of each float with one NaN and one zero, so that equal keys have equal bits.
+template <typename Float, typename Bits>
+void canonicalise(const Word* raw, std::size_t rows, Word* out) {
+  // On the bits, since the caller's floating-point mode may treat subnormals as zero.
+  constexpr auto kInfinity = std::bit_cast<Bits>(std::numeric_limits<Float>::infinity());
+  constexpr auto kNan = std::bit_cast<Bits>(std::numeric_limits<Float>::quiet_NaN());
+  for (std::size_t i = 0; i < rows; ++i) {
+    const auto bits = static_cast<Bits>(raw[i]);
+    const Bits magnitude = bits & (~Bits{0} >> 1);
+    out[i] = magnitude > kInfinity ? kNan : (magnitude == 0 ? 0 : bits);
+  }
+}
+
+}  // namespace
+
+KeyEncoder::KeyEncoder(const Context& context)
+    : layout_(context.plan().keys()),
+      keys_(context.budget(), context.tuning().vector_rows * layout_.full_words, Fill::zeros),
+      width_(layout_.lean_words) {}
+
+KeyVector KeyEncoder::encode(const RowRange& range) {
+  start(range.rows);
+  for (const KeyField& field : layout_.fields) {
+    reader_.seek(range, field.column);
+    const bool is_whole_key = layout_.fields.size() == 1 && field.width == sizeof(Word);
+    if (is_whole_key && width_ == 1 && field.type.fits_integer() && reader_.valid() == nullptr) {
+      return {{reader_.integers(scratch_.data()), 1}, 1, rows_, false};
+    }
+    put_column(field);
+  }
+  return finish();
+}
+
+void KeyEncoder::start(std::size_t rows) {
+  if (has_null_bits_) std::memset(keys_.data(), 0, rows_ * layout_.full_words * sizeof(Word));
+  rows_ = rows;
+  long_strings_ = has_null_bits_ = false;
+}
+
+KeyVector KeyEncoder::finish() const {
+  return {{keys_.data(), layout_.full_words}, width_, rows_, long_strings_};
+}
+
+std::byte* KeyEncoder::place_of(const KeyField& field) const {
+  return reinterpret_cast<std::byte*>(keys_.data()) + field.offset;
+}
+
+void KeyEncoder::put_column(const KeyField& field) {
+  if (field.is_string) {
+    long_strings_ |= reader_.strings(keys_.data() + field.offset / sizeof(Word), layout_.full_words,
+                                     ColumnReader::Hashes::compute);
+  } else if (field.type.kind == Kind::floating) {
+    const auto convert = field.width == 4 ? canonicalise<float, std::uint32_t>  //
+                                          : canonicalise<double, Word>;
+    convert(reader_.integers(scratch_.data()), rows_, scratch_.data());
+    put_integers(field, scratch_.data(), reader_.valid());
+  } else if (field.type.kind == Kind::boolean) {
+    put_integers(field, reader_.integers(scratch_.data()), reader_.valid());
+  } else {
+    reader_.copy_bytes(place_of(field), layout_.full_words * sizeof(Word));
+    put_nulls(field, reader_.valid());
+  }
+}
+
+void KeyEncoder::put_integers(const KeyField& field, const Word* values, const RowMask* valid) {
+  const std::size_t stride = layout_.full_words * sizeof(Word);
+  with_byte_width<sizeof(Word)>(field.width, [=, out = place_of(field), rows = rows_](auto width) {
+    for (std::size_t i = 0; i < rows; ++i) std::memcpy(out + i * stride, values + i, width);
+  });
+  put_nulls(field, valid);
+}
+
+void KeyEncoder::put_strings(const KeyField& field, Words cells, const Word* picks,
+                             bool long_strings) {
+  copy_items(cells, string_cell::kWords, rows_, keys_.data() + field.offset / sizeof(Word),
+             layout_.full_words, picks);
+  long_strings_ |= long_strings;
+}
+
+void KeyEncoder::put_nulls(const KeyField& field, const RowMask* valid) {
+  if (valid == nullptr || field.type.kind == Kind::null) return;
+  has_null_bits_ = true;
+  if (field.null_bit >= layout_.lean_words * kWordBits) width_ = layout_.full_words;
+
+  const std::size_t stride = layout_.full_words * sizeof(Word);
+  std::byte* values = place_of(field);
+  std::byte* flags = reinterpret_cast<std::byte*>(keys_.data()) + field.null_bit / 8;
+  const std::byte flag = std::byte{1} << (field.null_bit % 8);
+  with_byte_width(field.width, [&](auto width) {
+    for_each_not_in(valid, rows_, [=](std::size_t i) {
+      std::memset(values + i * stride, 0, width);
+      flags[i * stride] |= flag;
+    });
+  });
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "core/arrow/column_reader.hpp"
+#include "core/context.hpp"
+#include "core/keys/key_layout.hpp"
+
+namespace keyfold::core {
+
+/// Turns a vector of key columns into canonical keys, which last until the next vector. From the
+/// first null that needs it, its keys have the full width. For one thread.
+class KeyEncoder {
+ public:
+  explicit KeyEncoder(const Context& context);
+
+  /// The keys may point into the batch.
+  KeyVector encode(const RowRange& range);
+
+  // For shortcuts that keep keys in a form of their own: start, put each field, finish.
+  void start(std::size_t rows);
+  /// For a field whose type `fits_integer`.
+  void put_integers(const KeyField& field, const Word* values, const RowMask* valid);
+  /// Row `i` gets the string cell `cells[picks[i]]`.
+  void put_strings(const KeyField& field, Words cells, const Word* picks, bool long_strings);
+  KeyVector finish() const;
+
+ private:
+  std::byte* place_of(const KeyField& field) const;
+  void put_column(const KeyField& field);
+  void put_nulls(const KeyField& field, const RowMask* valid);
+
+  const KeyLayout& layout_;
+  ColumnReader reader_;
+  Array<Word> keys_;  // `full_words` apart, so that the width can change in mid-vector.
+  PerRow<Word> scratch_;
+  std::size_t rows_ = 0;
+  std::size_t width_;
+  bool long_strings_ = false;
+  bool has_null_bits_ = false;
+};
+
+}  // namespace keyfold::core

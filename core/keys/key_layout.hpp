@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "core/arrow/input_schema.hpp"
+#include "core/word.hpp"
+
+namespace keyfold::core {
+
+/// Where one key column lies in a key.
+struct KeyField {
+  std::size_t column = 0;  ///< Index in `InputSchema::fields()`.
+  Type type;
+  bool is_string = false;    ///< A string cell, which can say null by itself.
+  std::size_t offset = 0;    ///< In bytes.
+  std::size_t width = 0;     ///< In bytes; 0 for the null type.
+  std::size_t null_bit = 0;  ///< From the start of the key, unless `is_string`.
+};
+
+/// The canonical form of a key, on which all hashing, comparing and partitioning is done: string
+/// cells, then fixed-width values packed widest first, then their null bits. Padding and the value
+/// of a null are 0, and floats have one NaN and one zero.
+///
+/// If the null bits need words of their own, keys without nulls leave those off. Most columns are
+/// declared nullable and hold no null, and one int64 should take one word.
+struct KeyLayout {
+  KeyLayout() = default;
+  KeyLayout(const InputSchema& input, const std::vector<std::size_t>& columns);
+
+  std::vector<KeyField> fields;  ///< In the query's order.
+  std::size_t strings = 0;       ///< String cells at the start.
+  std::size_t lean_words = 1;    ///< Without the words that hold only null bits.
+  std::size_t full_words = 1;
+};
+
+/// The keys of a vector.
+struct KeyVector {
+  Words words;
+  std::size_t width = 0;  ///< The layout's `lean_words` or `full_words`.
+  std::size_t rows = 0;
+  bool long_strings = false;  ///< False promises that there are none.
+};
+
+}  // namespace keyfold::core

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+#include "core/memory/arena.hpp"
+#include "core/word.hpp"
+
+/// A string in two words, the form it has in keys, values and states.
+///
+///     null    both words are 0
+///     short   up to 15 bytes, padded with zeros; the last byte is the length plus one
+///     long    a pointer; then a set top bit, 31 bits of the string's hash, and 32 of its length
+///
+/// Two short strings are equal if their words are. A long one is hashed once, when it is read.
+namespace keyfold::core::string_cell {
+
+inline constexpr std::size_t kWords = 2;
+inline constexpr std::size_t kMaxShort = 15;
+inline constexpr std::size_t kMaxLength = 0xFFFF'FFFF;
+
+constexpr Word short_tag(std::size_t length) { return Word{length + 1} << 56; }
+
+inline bool is_null(const Word* cell) { return cell[1] == 0; }
+inline bool is_long(const Word* cell) { return (cell[1] & kSignBit) != 0; }
+
+/// 0 for null.
+inline std::size_t length(const Word* cell) {
+  const std::size_t tag = cell[1] >> 56;
+  return is_long(cell) ? cell[1] & kMaxLength : tag - (tag != 0 ? 1 : 0);
+}
+
+/// The bytes, which for a short string are in the cell itself.
+inline std::string_view text(const Word* cell) {
+  return {is_long(cell) ? load<const char*>(cell) : reinterpret_cast<const char*>(cell),
+          length(cell)};
+}
+
+inline bool equal(const Word* a, const Word* b) {
+  if (a[1] != b[1]) return false;
+  return a[0] == b[0] || (is_long(a) && text(a) == text(b));
+}
+
+/// Makes a long string point at its own copy in `heap`.
+inline void keep(Word* cell, StringHeap& heap) {
+  if (is_long(cell)) store(cell, heap.copy(text(cell)));
+}
+
+}  // namespace keyfold::core::string_cell

@@ -1,0 +1,96 @@
+#include "core/output/batch_writer.hpp"
+
+#include <algorithm>
+
+#include "core/arrow/column_builder.hpp"
+#include "core/states/finish.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// Rows go through all columns in blocks of about this size, which stay in the L1 or L2 cache.
+constexpr std::size_t kBlockWords = 4096;
+
+Words cells_of(const KeyField& field, const KeyVector& keys) {
+  return keys.words.field(field.offset / sizeof(Word));
+}
+
+void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out) {
+  if (field.is_string) return out.append_strings(cells_of(field, keys), keys.rows);
+  RowMask storage;
+  const RowMask* valid = nullptr;
+  if (field.null_bit < keys.width * kWordBits) {
+    const Words flags = keys.words.field(field.null_bit / kWordBits);
+    const Word bit = Word{1} << (field.null_bit % kWordBits);
+    storage.assign(keys.rows, [=](std::size_t i) { return (*flags[i] & bit) == 0; });
+    valid = storage.unless_full(keys.rows);
+  }
+  out.append_fixed(reinterpret_cast<const std::byte*>(keys.words.data) + field.offset,
+                   keys.words.stride * sizeof(Word), keys.rows, valid);
+}
+
+}  // namespace
+
+BatchWriter::BatchWriter(const Context& context)
+    : context_(context),
+      plan_(context.plan()),
+      arena_(context.budget(), Arena::Use::results),
+      string_bytes_(plan_.output().size()) {}
+
+std::vector<SharedBatch> BatchWriter::write(const GroupTable& table) {
+  std::vector<SharedBatch> batches;
+  for (std::size_t first = 0; first < table.size();) {
+    context_.check_running();
+    const std::size_t left = table.size() - first;
+    std::size_t rows = ceil_div(left, ceil_div(left, context_.tuning().output_rows));
+    while (!measure_strings(table.groups(first, rows)) && rows > 1) rows /= 2;
+    batches.push_back(write_batch(table, first, rows));
+    first += rows;
+  }
+  return batches;
+}
+
+bool BatchWriter::measure_strings(const GroupVector& groups) {
+  std::size_t column = 0;
+  const auto measure = [&](bool is_string, Words cells) {
+    const Type& type = plan_.output()[column].type;
+    string_bytes_[column++] =
+        is_string ? ColumnBuilder::string_bytes(type, cells, groups.keys.rows) : 0;
+  };
+  for (const KeyField& field : plan_.keys().fields) {
+    measure(field.is_string, cells_of(field, groups.keys));
+  }
+  for (const LoweredAggregate& aggregate : plan_.aggregates()) {
+    measure(is_string_result(aggregate, plan_.states()),
+            groups.states.hot.field(aggregate.accumulator.offset));
+  }
+  return std::all_of(string_bytes_.begin(), string_bytes_.end(), [&](std::size_t bytes) {
+    return bytes <= context_.tuning().output_string_bytes;
+  });
+}
+
+SharedBatch BatchWriter::write_batch(const GroupTable& table, std::size_t first, std::size_t rows) {
+  std::vector<ColumnBuilder> builders;
+  builders.reserve(string_bytes_.size());
+  for (const NamedType& column : plan_.output()) {
+    builders.emplace_back(column.type, rows, string_bytes_[builders.size()], arena_);
+  }
+
+  const std::size_t row_words = table.key_words() + plan_.states().hot_words();
+  const std::size_t block = std::min(kMaxVectorRows, round_up(kBlockWords / row_words + 1, 64));
+  for (std::size_t done = 0; done < rows; done += block) {
+    const auto [keys, states] = table.groups(first + done, std::min(block, rows - done));
+    auto builder = builders.begin();
+    for (const KeyField& field : plan_.keys().fields) append_key(field, keys, *builder++);
+    for (const LoweredAggregate& aggregate : plan_.aggregates()) {
+      finish_aggregate(aggregate, plan_.states(), states, keys.rows, *builder++);
+    }
+  }
+
+  auto batch = std::make_shared<BatchData>();
+  batch->rows = rows;
+  for (ColumnBuilder& builder : builders) batch->columns.push_back(builder.finish());
+  return batch;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "core/arrow/export.hpp"
+#include "core/groups/group_table.hpp"
+
+namespace keyfold::core {
+
+/// Turns fully merged groups into Arrow batches of bounded size. For one thread.
+class BatchWriter {
+ public:
+  explicit BatchWriter(const Context& context);
+
+  std::vector<SharedBatch> write(const GroupTable& table);
+
+ private:
+  /// Sets `string_bytes_`. False if a column is over the bound.
+  bool measure_strings(const GroupVector& groups);
+  SharedBatch write_batch(const GroupTable& table, std::size_t first, std::size_t rows);
+
+  const Context& context_;
+  const Plan& plan_;
+  Arena arena_;
+  std::vector<std::size_t> string_bytes_;  // For each output column.
+};
+
+}  // namespace keyfold::core

@@ -1,0 +1,180 @@
+#include "core/partitions/partitioner.hpp"
+
+#include <algorithm>
+
+#include "core/keys/string_cell.hpp"
+#include "core/partitions/row_codec.hpp"
+#include "core/simd.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// A partition's buffer. Emptying it costs a missed branch, and all buffers should stay in L2.
+constexpr std::size_t kBufferWords = 64;
+/// Any multiple of this many rows is whole cache lines.
+constexpr std::size_t kAlignedRows = kCacheLine / sizeof(Word);
+/// Wider rows fill several cache lines by themselves, and are not combined.
+constexpr std::size_t kMaxCombinedWords = 32;
+constexpr std::size_t kMaxUnrolledWords = 10;
+constexpr std::size_t kMaxPartitions = 256;
+
+constexpr PerRow<Word> kZeroHashes{};
+
+std::size_t buffer_rows(std::size_t words) {
+  return words > kMaxCombinedWords ? 1 : round_up(ceil_div(kBufferWords, words), kAlignedRows);
+}
+
+}  // namespace
+
+/// Software write-combining: rows gather in a small buffer for each partition, and go to its page
+/// in whole cache lines. That spares the TLB, and the read that precedes a partial write.
+class Partitioner::FormatWriter {
+ public:
+  FormatWriter(const Context& context, const Settings& settings, const RowFormat& format)
+      : format_(format),
+        string_offsets_(string_offsets(context.plan(), format)),
+        shift_(static_cast<unsigned>(kWordBits - settings.used_bits - settings.bits) % kWordBits),
+        buffer_rows_(buffer_rows(format.words())),
+        streams_(settings.is_bulk && buffer_rows_ > 1),
+        buffers_(context.budget(), buffer_rows_ * format.words() << settings.bits) {
+    const std::size_t page_bytes = context.tuning().page_bytes / (settings.is_bulk ? 1 : 4);
+    const std::size_t buffer_bytes = buffer_rows_ * format.words() * sizeof(Word);
+    page_rows_ = buffer_rows_ * std::max<std::size_t>(1, page_bytes / buffer_bytes);
+    const std::size_t count = std::size_t{1} << settings.bits;
+    targets_.reserve(count);
+    for (std::size_t p = 0; p < count; ++p) {
+      Arena& arena = settings.arenas[p * settings.arenas.size() / count];
+      targets_.push_back({Run{format, {}, {}}, &arena, StringHeap(arena, page_bytes)});
+    }
+  }
+
+  const RowFormat& format() const { return format_; }
+  std::size_t bytes() const { return bytes_; }
+
+  void add(const RowVector& rows, const Word* hashes, RowList picked) {
+    bytes_ += picked.size() * format_.words() * sizeof(Word);
+    if (rows.long_strings) {
+      scatter(rows.words, format_.words(), hashes, picked,
+              [this](Word* row, std::size_t p) { keep_strings(row, targets_[p].heap); });
+    } else {
+      with_width<kMaxUnrolledWords>(format_.words(), [&](auto width) {
+        scatter(rows.words, width, hashes, picked, [](Word* /*row*/, std::size_t /*p*/) {});
+      });
+    }
+    // The next call may come from another thread, which must see these lines.
+    if (streams_) simd::finish_streaming();
+  }
+
+  void finish(std::vector<Partition>& partitions) {
+    for (std::size_t p = 0; p < targets_.size(); ++p) {
+      if (buffered_[p] > 0) empty_buffer(p, buffered_[p]);
+      Target& target = targets_[p];
+      if (target.run.rows == 0) continue;
+      target.run.string_bytes = target.heap.bytes();
+      target.run.strings = target.heap.take_pages();
+      partitions[p].runs.push_back(std::move(target.run));
+    }
+  }
+
+ private:
+  struct Target {
+    Run run;
+    Arena* arena;
+    StringHeap heap;
+    Word* cursor = nullptr;
+    std::size_t room = 0;  // Rows that the last page can still take.
+  };
+
+  template <typename Width, typename Fix>
+  void scatter(Words rows, Width width, const Word* hashes, RowList picked, const Fix& fix) {
+    Word* buffers = buffers_.data();
+    const std::size_t capacity = buffer_rows_;
+    const std::size_t mask = targets_.size() - 1;
+    const unsigned shift = shift_;
+    for (const RowIndex i : picked) {
+      const std::size_t p = (hashes[i] >> shift) & mask;
+      const std::size_t filled = buffered_[p];
+      Word* row = buffers + (p * capacity + filled) * width;
+      copy_words(rows[i], width, row);
+      fix(row, p);
+      buffered_[p] = static_cast<std::uint32_t>(filled + 1);
+      if (filled + 1 == capacity) [[unlikely]] {
+        empty_buffer(p, capacity);
+      }
+    }
+  }
+
+  void keep_strings(Word* row, StringHeap& heap) {
+    for (const std::size_t offset : string_offsets_) {
+      if (!string_cell::is_long(row + offset)) continue;
+      bytes_ += string_cell::length(row + offset);
+      string_cell::keep(row + offset, heap);
+    }
+  }
+
+  [[gnu::noinline]] void empty_buffer(std::size_t p, std::size_t rows) {
+    Target& target = targets_[p];
+    const bool is_full = rows == buffer_rows_;
+    if (target.room == 0) {
+      const std::size_t room = is_full ? page_rows_ : rows;
+      target.run.pages.push_back({target.arena->allocate(room * format_.words() * sizeof(Word))});
+      target.cursor = reinterpret_cast<Word*>(target.run.pages.back().page.get());
+      target.room = room;
+    }
+    const Word* buffer = &buffers_[p * buffer_rows_ * format_.words()];
+    const std::size_t words = rows * format_.words();
+    if (streams_ && is_full) {
+      simd::stream_lines(buffer, words, target.cursor);
+    } else {
+      std::memcpy(target.cursor, buffer, words * sizeof(Word));
+    }
+    target.cursor += words;
+    target.room -= rows;
+    target.run.pages.back().rows += rows;
+    target.run.rows += rows;
+    buffered_[p] = 0;
+  }
+
+  const RowFormat format_;
+  const std::vector<std::size_t> string_offsets_;
+  const unsigned shift_;
+  const std::size_t buffer_rows_;
+  const bool streams_;
+  std::size_t page_rows_;
+  Array<Word> buffers_;
+  std::array<std::uint32_t, kMaxPartitions> buffered_{};
+  std::vector<Target> targets_;
+  std::size_t bytes_ = 0;
+};
+
+Partitioner::Partitioner(const Context& context, Settings settings)
+    : context_(context), settings_(settings) {}
+
+Partitioner::~Partitioner() = default;
+
+void Partitioner::add(const RowVector& rows, const Word* hashes, RowList picked) {
+  auto writer = std::find_if(writers_.begin(), writers_.end(),
+                             [&](const auto& known) { return known->format() == rows.format; });
+  if (writer == writers_.end()) {
+    writer =
+        writers_.insert(writer, std::make_unique<FormatWriter>(context_, settings_, rows.format));
+  }
+  (*writer)->add(rows, settings_.bits == 0 ? kZeroHashes.data() : hashes, picked);
+}
+
+std::size_t Partitioner::bytes() const {
+  std::size_t total = 0;
+  for (const auto& writer : writers_) total += writer->bytes();
+  return total;
+}
+
+std::vector<Partition> Partitioner::finish() && {
+  std::vector<Partition> partitions(std::size_t{1} << settings_.bits);
+  for (Partition& partition : partitions)
+    partition.hash_bits = settings_.used_bits + settings_.bits;
+  for (const auto& writer : writers_) writer->finish(partitions);
+  writers_.clear();
+  return partitions;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <functional>
+#include <iterator>
+#include <vector>
+
+#include "core/memory/arena.hpp"
+#include "core/word.hpp"
+
+namespace keyfold::core {
+
+/// The shape of a stored row: a key, a body, and a tail that is left off where it would be zeros.
+///
+///                      body           tail
+///     raw row          the inputs     a bit for each condition that skips the row
+///     partial state    hot words      cold words
+struct RowFormat {
+  bool is_state = false;
+  std::size_t key_words = 0;
+  std::size_t body_words = 0;
+  std::size_t tail_words = 0;
+
+  std::size_t words() const { return key_words + body_words + tail_words; }
+  bool operator==(const RowFormat&) const = default;
+};
+
+/// A vector of rows in one format.
+struct RowVector {
+  RowFormat format;
+  Words words;
+  std::size_t rows = 0;
+  bool long_strings = false;  ///< False promises that there are none.
+};
+
+/// Rows of one format on pages, with their long strings on other pages. A key may occur many times.
+struct Run {
+  struct RowPage {
+    Page page;
+    std::size_t rows = 0;
+  };
+
+  RowFormat format;
+  std::vector<RowPage> pages;
+  std::vector<Page> strings;
+  std::size_t rows = 0;
+  std::size_t string_bytes = 0;
+
+  std::size_t bytes() const { return rows * format.words() * sizeof(Word) + string_bytes; }
+
+  /// Calls `visit` with each `RowVector` of at most `vector_rows`.
+  template <typename Visit>
+  void for_each_vector(std::size_t vector_rows, const Visit& visit) const {
+    for (const RowPage& page : pages) {
+      const Words words{reinterpret_cast<const Word*>(page.page.get()), format.words()};
+      for (std::size_t first = 0; first < page.rows; first += vector_rows) {
+        visit(RowVector{format,
+                        {words[first], words.stride},
+                        std::min(vector_rows, page.rows - first),
+                        !strings.empty()});
+      }
+    }
+  }
+};
+
+/// Runs whose keys occur in no other partition, so that it can be merged by itself.
+struct Partition {
+  std::vector<Run> runs;
+  unsigned hash_bits = 0;  ///< The high bits of the hash that have been used to tell partitions.
+  std::size_t expected_groups = 0;
+
+  std::size_t rows() const { return total(&Run::rows); }
+  std::size_t bytes() const { return total(&Run::bytes); }
+
+  void take_runs_of(Partition& other) {
+    runs.insert(runs.end(), std::make_move_iterator(other.runs.begin()),
+                std::make_move_iterator(other.runs.end()));
+    other.runs.clear();
+  }
+
+ private:
+  template <typename Member>
+  std::size_t total(Member member) const {
+    std::size_t sum = 0;
+    for (const Run& run : runs) sum += std::invoke(member, run);
+    return sum;
+  }
+};
+
+}  // namespace keyfold::core

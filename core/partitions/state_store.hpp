@@ -1,0 +1,51 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "core/context.hpp"
+#include "core/groups/distinct_sketch.hpp"
+#include "core/partitions/run.hpp"
+
+namespace keyfold::core {
+
+/// Where all back ends leave their partial states and raw rows, partitioned by hash, until they are
+/// merged. Thread-safe.
+class StateStore {
+ public:
+  explicit StateStore(const Context& context) : context_(context) {}
+
+  /// Takes `2^partition_bits` partitions. `sketch` has seen all their keys.
+  void add(std::vector<Partition> partitions, const DistinctSketch& sketch);
+  /// Takes a few groups that were not worth partitioning.
+  void add_loose(Partition loose);
+
+  /// If most of what is stored is repeats, merges it, so that memory follows the groups and not the
+  /// rows. Threads that call this meanwhile share the work.
+  void merge_early();
+
+  /// Empties the store into partitions of a size worth a task each. No `add` may follow.
+  std::vector<Partition> take_tasks();
+  void clear() noexcept;
+
+ private:
+  bool is_mostly_repeats() const;
+  /// Takes the next partition of an early merge out of the store.
+  std::optional<std::size_t> claim(Partition& claimed);
+  void put(std::size_t index, Partition& partition);
+
+  const Context& context_;
+  std::mutex mutex_;
+  std::vector<Partition> partitions_;
+  Partition loose_;
+  DistinctSketch sketch_;
+  std::size_t rows_ = 0;
+  std::size_t bytes_ = 0;
+  std::size_t string_bytes_ = 0;
+
+  std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.
+  std::size_t merged_bytes_ = 0;  // What the last early merge left.
+};
+
+}  // namespace keyfold::core

@@ -1,0 +1,84 @@
+#include "core/partitions/store_writer.hpp"
+
+#include <algorithm>
+
+#include "core/keys/key_hash.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// Partitions are merged in order. With slabs of its own for each stripe of them, the memory of a
+/// merged stripe is free to take the results of the next.
+constexpr std::size_t kStripes = 8;
+
+}  // namespace
+
+StoreWriter::StoreWriter(const Context& context, StateStore& store)
+    : context_(context),
+      store_(store),
+      codec_(context),
+      arenas_(1, Arena(context.budget())),
+      loose_arena_(context.budget()) {}
+
+void StoreWriter::add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
+                           RowList picked) {
+  partition(codec_.pack(keys, values), hashes, picked);
+}
+
+void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
+  const Tuning& tuning = context_.tuning();
+  const RowVector rows = codec_.pack(groups);
+  const bool is_loose = partitioned_rows_ == 0 && total <= tuning.unpartitioned_groups &&
+                        loose_groups_ + rows.rows <= tuning.unpartitioned_groups &&
+                        (!loose_ || loose_->bytes() < tuning.large_table_bytes);
+  if (is_loose) {
+    if (!loose_) loose_.emplace(context_, Partitioner::Settings{0, 0, {&loose_arena_, 1}, false});
+    loose_->add(rows, nullptr, all_rows(rows.rows));
+    loose_groups_ += rows.rows;
+    return;
+  }
+  PerRow<Word> hashes;
+  hash_keys(context_.plan().keys(), groups.keys, tuning.hash_mask, hashes.data());
+  partition(rows, hashes.data(), all_rows(rows.rows));
+}
+
+void StoreWriter::add_groups(const GroupTable& table) {
+  const std::size_t vector_rows = context_.tuning().vector_rows;
+  for (std::size_t first = 0; first < table.size(); first += vector_rows) {
+    context_.check_running();
+    add_groups(table.groups(first, std::min(vector_rows, table.size() - first)), table.size());
+  }
+}
+
+void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList picked) {
+  const Tuning& tuning = context_.tuning();
+  if (!partitioner_) {
+    partitioner_.emplace(context_,
+                         Partitioner::Settings{0, tuning.partition_bits, arenas_, is_bulk_});
+  }
+  partitioner_->add(rows, hashes, picked);
+  sketch_.add(hashes, picked);
+  partitioned_rows_ += picked.size();
+
+  // The first hand-over comes early, and ends the thrift that suits small inputs.
+  if (partitioner_->bytes() < tuning.publish_bytes / (is_bulk_ ? 1 : 4)) return;
+  publish();
+  if (!std::exchange(is_bulk_, true)) {
+    arenas_.resize(kStripes, Arena(context_.budget()));
+    for (Arena& arena : arenas_) arena.expect_many();
+  }
+  store_.merge_early();
+}
+
+void StoreWriter::publish() {
+  store_.add(std::move(*partitioner_).finish(), sketch_);
+  partitioner_.reset();
+}
+
+void StoreWriter::close() {
+  if (partitioner_) publish();
+  if (loose_) store_.add_loose(std::move(std::move(*loose_).finish().front()));
+  loose_.reset();
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "core/groups/distinct_sketch.hpp"
+#include "core/partitions/partitioner.hpp"
+#include "core/partitions/row_codec.hpp"
+#include "core/partitions/state_store.hpp"
+
+namespace keyfold::core {
+
+/// One thread's way into a `StateStore`. It partitions in private and hands over in bulk.
+class StoreWriter {
+ public:
+  StoreWriter(const Context& context, StateStore& store);
+
+  /// Adds the `picked` raw rows.
+  void add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
+                RowList picked);
+  /// Adds partial states. `total` is the number of groups that these are a part of: if it is small,
+  /// as for most queries it is, they are not partitioned.
+  void add_groups(const GroupVector& groups, std::size_t total);
+  void add_groups(const GroupTable& table);
+  /// Hands over the rest.
+  void close();
+
+  /// The rows and groups partitioned so far, and an estimate of the distinct keys among them.
+  std::size_t partitioned_rows() const { return partitioned_rows_; }
+  std::size_t distinct_keys() const { return sketch_.estimate(); }
+
+ private:
+  void partition(const RowVector& rows, const Word* hashes, RowList picked);
+  void publish();
+
+  const Context& context_;
+  StateStore& store_;
+  RowCodec codec_;
+  std::vector<Arena> arenas_;
+  Arena loose_arena_;
+  std::optional<Partitioner> partitioner_;
+  std::optional<Partitioner> loose_;
+  DistinctSketch sketch_;
+  std::size_t partitioned_rows_ = 0;
+  std::size_t loose_groups_ = 0;
+  bool is_bulk_ = false;
+};
+
+}  // namespace keyfold::core

@@ -1,0 +1,62 @@
+#include "core/plan.hpp"
+
+#include <algorithm>
+#include <string_view>
+
+#include "core/fail.hpp"
+
+namespace keyfold::core {
+namespace {
+
+void check_count(std::string_view what, std::size_t count, std::size_t limit) {
+  if (count <= limit) return;
+  fail(ErrorCode::invalid_argument, "the query has {} {}; the limit is {}", count, what, limit);
+}
+
+void check_names(const std::vector<NamedType>& columns) {
+  std::vector<std::string_view> names;
+  names.reserve(columns.size());
+  for (const NamedType& column : columns) {
+    if (column.name.find('\0') != std::string::npos) {
+      fail(ErrorCode::invalid_argument,
+           "the output name '{}...' holds a zero byte, which Arrow's "
+           "C interface cannot carry",
+           column.name.c_str());
+    }
+    names.emplace_back(column.name);
+  }
+  std::sort(names.begin(), names.end());
+  const auto twice = std::adjacent_find(names.begin(), names.end());
+  if (twice == names.end()) return;
+  fail(ErrorCode::invalid_argument,
+       "the output would have two columns called '{}'; drop or rename one", *twice);
+}
+
+}  // namespace
+
+Plan::Plan(const ArrowSchema& schema, const Query& query) : input_(schema) {
+  check_count("keys", query.keys.size(), kMaxKeys);
+  check_count("aggregates", query.aggregates.size(), kMaxAggregates);
+
+  std::vector<std::size_t> key_columns;
+  for (const std::string& name : query.keys) {
+    const Field& field = input_.fields()[key_columns.emplace_back(input_.use(schema, name))];
+    field.require_key_type("as a key");
+    output_.push_back({name, field.type});
+  }
+  keys_ = KeyLayout(input_, key_columns);
+
+  for (const Aggregate& aggregate : query.aggregates) {
+    const LoweredAggregate& lowered =
+        aggregates_.emplace_back(lower(aggregate, schema, input_, states_));
+    output_.push_back({lowered.name, lowered.type});
+  }
+  check_names(output_);
+}
+
+std::size_t Plan::widest_row_words() const {
+  return keys_.full_words + std::max(states_.input_words(), states_.hot_words()) +
+         states_.cold_words();
+}
+
+}  // namespace keyfold::core

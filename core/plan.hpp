@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "core/arrow/export.hpp"
+#include "core/arrow/input_schema.hpp"
+#include "core/keys/key_layout.hpp"
+#include "core/states/functions.hpp"
+#include "core/states/state_layout.hpp"
+#include "keyfold/query.hpp"
+
+namespace keyfold::core {
+
+/// A query, checked against a schema and lowered to layouts. Immutable.
+class Plan {
+ public:
+  static constexpr std::size_t kMaxKeys = 256;
+  static constexpr std::size_t kMaxAggregates = 4096;
+
+  Plan(const ArrowSchema& schema, const Query& query);
+
+  const InputSchema& input() const { return input_; }
+  const KeyLayout& keys() const { return keys_; }
+  const StateLayout& states() const { return states_; }
+  const std::vector<LoweredAggregate>& aggregates() const { return aggregates_; }
+  /// The keys, then the aggregates.
+  const std::vector<NamedType>& output() const { return output_; }
+
+  /// A bound on the words of a key with its raw values or with its state.
+  std::size_t widest_row_words() const;
+
+ private:
+  InputSchema input_;
+  KeyLayout keys_;
+  StateLayout states_;
+  std::vector<LoweredAggregate> aggregates_;
+  std::vector<NamedType> output_;
+};
+
+}  // namespace keyfold::core

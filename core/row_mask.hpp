@@ -1,0 +1,95 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "core/word.hpp"
+
+namespace keyfold::core {
+
+/// One bit for each row of a vector. Wherever a mask is passed by pointer, null means all rows, so
+/// that input without nulls pays nothing for them. Bits past the last row are unspecified.
+class RowMask {
+ public:
+  void fill(bool value) { words_.fill(value ? ~Word{0} : 0); }
+  bool test(std::size_t row) const { return ((word(row) >> (row % kWordBits)) & 1) != 0; }
+  void clear(std::size_t row) { words_[row / kWordBits] &= ~(Word{1} << (row % kWordBits)); }
+  const void* bytes() const { return words_.data(); }
+
+  /// Takes `rows` bits of an Arrow bitmap from bit `first` on, and reads no byte beyond them.
+  void assign(const std::byte* bitmap, std::size_t first, std::size_t rows) {
+    const std::size_t shift = first % 8;
+    std::array<Word, kWords + 1> raw{};
+    std::memcpy(raw.data(), bitmap + first / 8, ceil_div(shift + rows, 8));
+    for (std::size_t w = 0; w < kWords; ++w) {
+      words_[w] = (raw[w] >> shift) | (raw[w + 1] << 1 << (kWordBits - 1 - shift));
+    }
+  }
+
+  /// Sets each row's bit to `keep(row)`.
+  template <typename Keep>
+  void assign(std::size_t rows, const Keep& keep) {
+    fill(false);
+    for (std::size_t first = 0; first < rows; first += kWordBits) {
+      Word bits = 0;
+      for (std::size_t row = std::min(rows, first + kWordBits); row-- > first;) {
+        bits = 2 * bits + Word{keep(row)};
+      }
+      words_[first / kWordBits] = bits;
+    }
+  }
+
+  void intersect(const RowMask* other) {
+    if (other == nullptr) return;
+    for (std::size_t w = 0; w < kWords; ++w) words_[w] &= other->words_[w];
+  }
+
+  /// This mask, or null if it holds all of the first `rows` rows.
+  const RowMask* unless_full(std::size_t rows) const {
+    for (std::size_t first = 0; first < rows; first += kWordBits) {
+      if (select<false>(first, rows) != 0) return this;
+    }
+    return nullptr;
+  }
+
+  /// Calls `visit(row)` for each of the first `rows` rows whose bit equals `kSet`.
+  template <bool kSet, typename Visit>
+  [[gnu::always_inline]] void for_each(std::size_t rows, const Visit& visit) const {
+    for (std::size_t first = 0; first < rows; first += kWordBits) {
+      for (Word bits = select<kSet>(first, rows); bits != 0; bits &= bits - 1) {
+        visit(first + static_cast<std::size_t>(std::countr_zero(bits)));
+      }
+    }
+  }
+
+ private:
+  static constexpr std::size_t kWords = kMaxVectorRows / kWordBits;
+
+  Word word(std::size_t row) const { return words_[row / kWordBits]; }
+
+  template <bool kSet>
+  Word select(std::size_t first, std::size_t rows) const {
+    const Word in_range = ~Word{0} >> (kWordBits - std::min(kWordBits, rows - first));
+    return (kSet ? word(first) : ~word(first)) & in_range;
+  }
+
+  std::array<Word, kWords> words_{};
+};
+
+/// Calls `visit(row)` for each row in `mask`.
+template <typename Visit>
+[[gnu::always_inline]] inline void for_each_in(const RowMask* mask, std::size_t rows,
+                                               const Visit& visit) {
+  if (mask != nullptr) return mask->for_each<true>(rows, visit);
+  for (std::size_t row = 0; row < rows; ++row) visit(row);
+}
+
+/// Calls `visit(row)` for each row that `mask` leaves out.
+template <typename Visit>
+[[gnu::always_inline]] inline void for_each_not_in(const RowMask* mask, std::size_t rows,
+                                                   const Visit& visit) {
+  if (mask != nullptr) mask->for_each<false>(rows, visit);
+}
+
+}  // namespace keyfold::core

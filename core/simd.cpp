@@ -1,0 +1,127 @@
+#include "core/simd.hpp"
+
+#include <algorithm>
+
+// Highway compiles the rest of this file once for each instruction set.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/simd.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/cache_control.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace keyfold::core::simd::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+// The compiler vectorises this for the target, with loads that no alignment can upset.
+template <typename T>
+void widen_as(const std::byte* HWY_RESTRICT values, std::size_t rows, Word* HWY_RESTRICT out) {
+  for (std::size_t i = 0; i < rows; ++i) {
+    // NOLINTNEXTLINE(bugprone-signed-char-misuse): int8 is a number here
+    out[i] = static_cast<Word>(load<T>(values + i * sizeof(T)));
+  }
+}
+
+void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
+                    Word* out) {
+  switch (width) {
+    case 1:
+      return (is_signed ? widen_as<std::int8_t> : widen_as<std::uint8_t>)(values, rows, out);
+    case 2:
+      return (is_signed ? widen_as<std::int16_t> : widen_as<std::uint16_t>)(values, rows, out);
+    case 4:
+      return (is_signed ? widen_as<std::int32_t> : widen_as<std::uint32_t>)(values, rows, out);
+    default:
+      return widen_as<Word>(values, rows, out);
+  }
+}
+
+void range_of(const Word* words, std::size_t rows, Range* range) {
+  const hn::ScalableTag<std::int64_t> d;
+  const auto* values = reinterpret_cast<const std::int64_t*>(words);
+  auto least = hn::Set(d, values[0]);
+  auto greatest = least;
+  std::size_t i = 0;
+  for (; i + hn::Lanes(d) <= rows; i += hn::Lanes(d)) {
+    least = hn::Min(least, hn::LoadU(d, values + i));
+    greatest = hn::Max(greatest, hn::LoadU(d, values + i));
+  }
+  *range = {hn::GetLane(hn::MinOfLanes(d, least)), hn::GetLane(hn::MaxOfLanes(d, greatest))};
+  for (; i < rows; ++i) *range = {std::min(range->min, values[i]), std::max(range->max, values[i])};
+}
+
+bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
+                   GroupId* out) {
+  const Word min = axis.min;
+  const Word last = axis.count - 1;
+  const GroupId step = axis.step;
+  // A position is on the axis if neither it nor `last` minus it is negative.
+  Word signs = 0;
+  std::size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+  const hn::ScalableTag<Word> d;
+  const hn::Repartition<GroupId, decltype(d)> narrow;
+  auto lane_signs = hn::Zero(d);
+  for (; i + hn::Lanes(narrow) <= rows; i += hn::Lanes(narrow)) {
+    const auto low = hn::Sub(hn::LoadU(d, values + i), hn::Set(d, min));
+    const auto high = hn::Sub(hn::LoadU(d, values + i + hn::Lanes(d)), hn::Set(d, min));
+    const auto room = hn::Or(hn::Sub(hn::Set(d, last), low), hn::Sub(hn::Set(d, last), high));
+    lane_signs = hn::Or(lane_signs, hn::Or(hn::Or(low, high), room));
+    const auto position =
+        hn::ConcatEven(narrow, hn::BitCast(narrow, high), hn::BitCast(narrow, low));
+    const auto offset = hn::Mul(position, hn::Set(narrow, step));
+    hn::StoreU(hn::Add(hn::LoadU(narrow, base + i), offset), narrow, out + i);
+  }
+  signs = hn::GetLane(hn::MaxOfLanes(d, lane_signs));
+#endif
+  for (; i < rows; ++i) {
+    const Word position = values[i] - min;
+    signs |= position | (last - position);
+    out[i] = base[i] + static_cast<GroupId>(position) * step;
+  }
+  return (signs & kSignBit) == 0;
+}
+
+void stream_lines(const Word* from, std::size_t words, Word* to) {
+  const hn::CappedTag<Word, kCacheLine / sizeof(Word)> d;
+  for (std::size_t i = 0; i < words; i += hn::Lanes(d))
+    hn::Stream(hn::Load(d, from + i), d, to + i);
+}
+
+}  // namespace keyfold::core::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace keyfold::core::simd {
+
+HWY_EXPORT(widen_integers);
+HWY_EXPORT(range_of);
+HWY_EXPORT(add_positions);
+HWY_EXPORT(stream_lines);
+
+void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
+                    Word* out) {
+  HWY_DYNAMIC_DISPATCH(widen_integers)(values, width, is_signed, rows, out);
+}
+
+Range range_of(const Word* values, std::size_t rows) {
+  Range range{};
+  HWY_DYNAMIC_DISPATCH(range_of)(values, rows, &range);
+  return range;
+}
+
+bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
+                   GroupId* out) {
+  return HWY_DYNAMIC_DISPATCH(add_positions)(values, rows, axis, base, out);
+}
+
+void stream_lines(const Word* from, std::size_t words, Word* to) {
+  HWY_DYNAMIC_DISPATCH(stream_lines)(from, words, to);
+}
+
+void finish_streaming() { hwy::FlushStream(); }
+
+}  // namespace keyfold::core::simd
+#endif

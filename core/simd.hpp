@@ -1,0 +1,39 @@
+// Loops over a vector that are compiled for each instruction set and chosen at run time.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "core/word.hpp"
+
+namespace keyfold::core::simd {
+
+/// Extends `rows` integers of `width` bytes, at any alignment, to 64 bits.
+void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
+                    Word* out);
+
+struct Range {
+  std::int64_t min;
+  std::int64_t max;
+};
+
+/// The least and greatest of `rows` > 0 values, taken as signed.
+Range range_of(const Word* values, std::size_t rows);
+
+/// One key's part in an array index: its values from `min` on, `count` of them, `step` slots apart.
+struct Axis {
+  Word min = 0;
+  Word count = 0;
+  GroupId step = 0;
+};
+
+/// Sets `out[i] = base[i] + (values[i] - min) * step`. False if a value is off the axis.
+bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
+                   GroupId* out);
+
+/// Copies whole cache lines past the cache, so that their destination is not read first. Call
+/// `finish_streaming` before another thread reads them.
+void stream_lines(const Word* from, std::size_t words, Word* to);
+void finish_streaming();
+
+}  // namespace keyfold::core::simd

@@ -1,0 +1,17 @@
+// The accumulators. They see group ids and values, never keys or hashes.
+#pragma once
+
+#include "core/states/state_layout.hpp"
+#include "core/states/states.hpp"
+
+namespace keyfold::core {
+
+/// Folds row `i` of `values` into the state of group `ids[i]`.
+void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
+              const StateTable& table);
+
+/// Folds partial state `i` of the first `rows` of `states` into that of group `ids[i]`.
+void add_states(const StateLayout& layout, const StateVector& states, std::size_t rows,
+                const GroupId* ids, const StateTable& table);
+
+}  // namespace keyfold::core

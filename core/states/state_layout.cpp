@@ -1,0 +1,68 @@
+#include "core/states/state_layout.hpp"
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "core/keys/string_cell.hpp"
+#include "core/states/moments.hpp"
+
+namespace keyfold::core {
+
+std::size_t StateLayout::add_input(std::size_t column, Form form) {
+  for (std::size_t i = 0; i < inputs_.size(); ++i) {
+    if (inputs_[i].column == column && inputs_[i].form == form) return i;
+  }
+  if (form == Form::string) input_strings_.push_back(input_words_);
+  input_words_ += inputs_.emplace_back(Input{column, form, input_words_}).words();
+  return inputs_.size() - 1;
+}
+
+std::size_t StateLayout::add_condition(std::vector<std::size_t> not_null,
+                                       std::optional<std::size_t> filter) {
+  std::sort(not_null.begin(), not_null.end());
+  not_null.erase(std::unique(not_null.begin(), not_null.end()), not_null.end());
+  for (std::size_t i = 0; i < conditions_.size(); ++i) {
+    if (conditions_[i].not_null == not_null && conditions_[i].filter == filter) return i;
+  }
+  conditions_.push_back({std::move(not_null), filter, cold_words_++});
+  return conditions_.size() - 1;
+}
+
+Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
+  const auto identity = [](const Accumulator& a) {
+    return std::tie(a.primitive, a.input, a.second_input, a.condition, a.flip);
+  };
+  for (const Accumulator& existing : accumulators_) {
+    if (identity(existing) == identity(accumulator)) return existing;
+  }
+
+  accumulator.offset = hot_words_;
+  switch (accumulator.primitive) {
+    case Primitive::signed_sum:
+    case Primitive::unsigned_sum:
+    case Primitive::wide_sum:
+      accumulator.carry = cold_words_++;
+      [[fallthrough]];
+    case Primitive::real_sum:
+    case Primitive::extreme:
+    case Primitive::wide_extreme:
+      hot_words_ += inputs_[accumulator.input].words();
+      break;
+    case Primitive::min_string:
+    case Primitive::max_string:
+    case Primitive::any_string:
+      state_strings_.push_back(hot_words_);
+      hot_words_ += string_cell::kWords;
+      break;
+    case Primitive::moments:
+      hot_words_ += sizeof(Moments<1>) / sizeof(Word);
+      break;
+    case Primitive::co_moments:
+      hot_words_ += sizeof(Moments<2>) / sizeof(Word);
+      break;
+  }
+  return accumulators_.emplace_back(accumulator);
+}
+
+}  // namespace keyfold::core
