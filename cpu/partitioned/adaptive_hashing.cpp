@@ -1,0 +1,132 @@
+#include "cpu/partitioned/adaptive_hashing.hpp"
+
+#include <algorithm>
+
+#include "core/keys/key_hash.hpp"
+#include "core/states/accumulate.hpp"
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+namespace {
+
+/// Rows per group from which hashing beats partitioning the rows raw.
+constexpr double kMinReduction = 2.5;
+/// A stint of partitioning, in tables' worth of rows: the next try at hashing costs about 3% of it.
+constexpr std::size_t kStintTables = 32;
+/// Partitioned rows per distinct key that prove repeats, well beyond the sketch's error.
+constexpr double kMinRepeats = 1.2;
+/// Reading the sketch takes about as long as partitioning 200 rows.
+constexpr std::size_t kVectorsPerEstimate = 8;
+/// The share of rows that frequent keys must take to pay for a look-up of every row.
+constexpr double kMinFrequentShare = 0.25;
+
+double ratio(std::size_t a, std::size_t b) {
+  return static_cast<double>(a) / static_cast<double>(b);
+}
+
+}  // namespace
+
+AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, HashingPolicy policy)
+    : context_(context),
+      tuning_(context.tuning()),
+      writer_(writer),
+      preaggregate_(policy.preaggregate),
+      runs_(context),
+      table_limit_(policy.expected_groups > 0 && fits_large_table(policy.expected_groups)
+                       ? tuning_.large_table_bytes
+                       : tuning_.small_table_bytes) {}
+
+void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
+  if (preaggregate_ == Preaggregate::never) return partition(keys, values);
+
+  if (!table_ || table_->key_words() != keys.width) {
+    flush();
+    const Plan& plan = context_.plan();
+    table_.emplace(context_, plan.keys(), plan.states(), keys.width, GroupTable::Strings::copy);
+  }
+  if (stint_left_ == 0) {
+    aggregate(keys, values);
+    if (table_->bytes() > table_limit_) on_full_table();
+    return;
+  }
+
+  partition(keys, values);
+  stint_left_ -= std::min(stint_left_, keys.rows);
+  if (++vectors_partitioned_ % kVectorsPerEstimate == 0 && try_growing()) {
+    stint_left_ = 0;
+  } else if (stint_left_ == 0) {
+    flush();
+  }
+}
+
+void AdaptiveHashing::flush() {
+  if (!table_) return;
+  writer_.add_groups(*table_);
+  table_->clear();
+  rows_hashed_ = 0;
+  has_frequent_keys_ = false;
+}
+
+void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
+  tuning_.record(Event::hashed_vector);
+  if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
+    hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data());
+    table_->find_or_insert(keys, hashes_.data(), ids_.data());
+  }
+  add_rows(context_.plan().states(), values, ids_.data(), table_->states());
+  rows_hashed_ += keys.rows;
+}
+
+void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
+  tuning_.record(Event::partitioned_vector);
+  hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data());
+  RowList rest = all_rows(keys.rows);
+  PerRow<RowIndex> storage;
+  if (has_frequent_keys_) {
+    rest = table_->find_quickly(keys, hashes_.data(), ids_.data(), storage.data());
+    add_rows(context_.plan().states(), values, ids_.data(), table_->states());
+    has_frequent_keys_ = 1 - ratio(rest.size(), keys.rows) >= kMinFrequentShare &&
+                         table_->bytes() < tuning_.large_table_bytes;
+  }
+  writer_.add_rows(keys, hashes_.data(), values, rest);
+}
+
+void AdaptiveHashing::on_full_table() {
+  if (try_growing()) return;
+  tuning_.record(Event::table_flush);
+  const bool was_large = table_limit_ > tuning_.small_table_bytes;
+  const bool reduces = ratio(rows_hashed_, table_->size()) >= kMinReduction;
+  if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
+    stint_left_ = kStintTables * table_->size();
+    has_frequent_keys_ = true;  // Until the first vector shows otherwise.
+    return;
+  }
+  flush();
+  if (was_large) table_.reset();
+  table_limit_ = tuning_.small_table_bytes;
+}
+
+bool AdaptiveHashing::fits_large_table(std::size_t groups) const {
+  const Plan& plan = context_.plan();
+  const std::size_t group_bytes =
+      table_ && table_->size() > 0
+          ? table_->bytes() / table_->size()
+          : GroupTable::bytes_per_group(plan.keys().lean_words, plan.states());
+  return groups < tuning_.large_table_bytes / group_bytes;
+}
+
+bool AdaptiveHashing::try_growing() {
+  if (table_limit_ >= tuning_.large_table_bytes || writer_.partitioned_rows() == 0) return false;
+  const std::size_t distinct = writer_.distinct_keys();
+  const double repeats = ratio(writer_.partitioned_rows(), std::max<std::size_t>(distinct, 1));
+  // Few repeats so far mean that most keys are yet to be seen: with 1.2, two thirds of them.
+  const std::size_t expected = repeats < 2 ? 2 * distinct : distinct;
+  if (repeats < kMinRepeats || !fits_large_table(expected)) return false;
+  table_limit_ = tuning_.large_table_bytes;
+  table_->reserve(expected);
+  return true;
+}
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "core/groups/group_table.hpp"
+#include "core/partitions/store_writer.hpp"
+#include "cpu/partitioned/run_finder.hpp"
+
+namespace keyfold::cpu {
+
+enum class Preaggregate { adaptive, always, never };
+
+struct HashingPolicy {
+  Preaggregate preaggregate = Preaggregate::adaptive;
+  std::uint64_t expected_groups = 0;
+};
+
+/// One thread's choice between hashing and partitioning, after Müller et al., "Cache-Efficient
+/// Aggregation: Hashing Is Sorting" (SIGMOD 2015).
+///
+/// Rows go into a table that fits the cache. When it is full, what happens depends on the data:
+///
+/// - Partitioned keys keep coming back, and all would fit a larger table: the table grows.
+/// - The table reduced its rows well, as on clustered input: it is flushed and filled again.
+/// - Otherwise rows are partitioned raw for a stint, and then hashing gets another try. For as long
+///   as the table's keys take a good share of the rows, those rows are still aggregated in it.
+class AdaptiveHashing {
+ public:
+  AdaptiveHashing(const core::Context& context, core::StoreWriter& writer, HashingPolicy policy);
+
+  void add(const core::KeyVector& keys, const core::ValueVector& values);
+  /// Empties the table into the writer.
+  void flush();
+
+ private:
+  void aggregate(const core::KeyVector& keys, const core::ValueVector& values);
+  void partition(const core::KeyVector& keys, const core::ValueVector& values);
+  void on_full_table();
+  bool fits_large_table(std::size_t groups) const;
+  /// Raises the table's limit if the partitioned keys call for it.
+  bool try_growing();
+
+  const core::Context& context_;
+  const core::Tuning& tuning_;
+  core::StoreWriter& writer_;
+  const Preaggregate preaggregate_;
+  RunFinder runs_;
+  std::optional<core::GroupTable> table_;
+  std::size_t table_limit_;      // In bytes.
+  std::size_t rows_hashed_ = 0;  // Since the last flush.
+  std::size_t stint_left_ = 0;   // Rows still to partition.
+  std::size_t vectors_partitioned_ = 0;
+  bool has_frequent_keys_ = false;
+  core::PerRow<core::Word> hashes_;
+  core::PerRow<core::GroupId> ids_;
+};
+
+}  // namespace keyfold::cpu

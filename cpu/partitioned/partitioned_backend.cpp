@@ -1,0 +1,68 @@
+#include "cpu/partitioned/partitioned_backend.hpp"
+
+#include <algorithm>
+#include <optional>
+
+#include "core/keys/key_encoder.hpp"
+#include "core/partitions/store_writer.hpp"
+#include "core/states/value_reader.hpp"
+#include "cpu/cpu_backend.hpp"
+#include "cpu/partitioned/array_table.hpp"
+
+namespace keyfold::cpu {
+namespace {
+
+using namespace core;
+
+/// Offers each vector to the array, and else hashes it. Both flush into the same writer, so either
+/// may take any vector.
+class PartitionedSink final : public BackendSink {
+ public:
+  PartitionedSink(const Context& context, StateStore& store, HashingPolicy policy)
+      : context_(context),
+        values_(context),
+        keys_(context),
+        writer_(context, store),
+        hashing_(context, writer_, policy) {
+    if (policy.preaggregate != Preaggregate::never && ArrayTable::suits(context)) {
+      array_.emplace(context, keys_, writer_);
+    }
+  }
+
+  void consume(const Morsel& morsel) override {
+    const std::size_t vector_rows = context_.tuning().vector_rows;
+    const auto& [batch, first, rows] = morsel.range;
+    for (std::size_t done = 0; done < rows; done += vector_rows) {
+      context_.check_running();
+      const RowRange vector{batch, first + done, std::min(vector_rows, rows - done)};
+      const ValueVector& values = values_.read(vector);
+      const std::size_t rows_ahead = morsel.rows_ahead + rows - done - vector.rows;
+      if (array_ && array_->add(vector, values, rows_ahead)) continue;
+      hashing_.add(keys_.encode(vector), values);
+    }
+  }
+
+  void close() override {
+    hashing_.flush();
+    if (array_) array_->flush();
+    writer_.close();
+  }
+
+ private:
+  const Context& context_;
+  ValueReader values_;
+  KeyEncoder keys_;
+  StoreWriter writer_;
+  AdaptiveHashing hashing_;
+  std::optional<ArrayTable> array_;
+};
+
+}  // namespace
+
+std::string_view PartitionedBackend::device_id() const { return kDeviceId; }
+
+std::unique_ptr<BackendSink> PartitionedBackend::make_sink() {
+  return std::make_unique<PartitionedSink>(context_, store_, policy_);
+}
+
+}  // namespace keyfold::cpu
