@@ -1,0 +1,17 @@
+add_library(keyfold STATIC
+  aggregation.cpp
+  column_text.cpp
+  execution.cpp
+  group_by.cpp
+  library.cpp
+  morsel_queue.cpp
+  result.cpp
+  result_stream.cpp
+  sink_state.cpp
+  table.cpp
+  thread_team.cpp)
+add_library(keyfold::keyfold ALIAS keyfold)
+keyfold_expose_folder(keyfold PRIVATE)
+target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu TBB::tbb)
+set_source_files_properties(library.cpp PROPERTIES
+  COMPILE_DEFINITIONS KEYFOLD_VERSION="${PROJECT_VERSION}")

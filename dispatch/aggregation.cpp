@@ -1,0 +1,37 @@
+#include "keyfold/aggregation.hpp"
+
+#include "core/fail.hpp"
+#include "dispatch/sink_state.hpp"
+
+namespace keyfold {
+
+Sink::Sink(std::unique_ptr<detail::SinkState> state) noexcept : state_(std::move(state)) {}
+Sink::Sink(Sink&& other) noexcept = default;
+Sink& Sink::operator=(Sink&& other) noexcept = default;
+Sink::~Sink() = default;
+
+void Sink::consume(Batch batch) {
+  if (state_ == nullptr) core::fail(ErrorCode::invalid_argument, "the sink has been moved from");
+  state_->consume(std::move(batch));
+}
+
+void Sink::close() {
+  if (state_ != nullptr) state_->close();
+}
+
+Aggregation::Aggregation(const ArrowSchema& schema, const Query& query, const Options& options)
+    : execution_(
+          detail::Execution::create(schema, query, options, detail::Execution::Threads::callers)) {}
+
+Sink Aggregation::sink() {
+  return Sink(core::with_errors([&] { return std::make_unique<detail::SinkState>(execution_); }));
+}
+
+ResultStream Aggregation::finish() {
+  execution_->finish();
+  return ResultStream(execution_);
+}
+
+void Aggregation::cancel() noexcept { execution_->cancel(); }
+
+}  // namespace keyfold

@@ -1,0 +1,160 @@
+#include "dispatch/execution.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "core/fail.hpp"
+#include "cpu/cpu_backend.hpp"
+#include "cpu/machine.hpp"
+#include "dispatch/thread_team.hpp"
+
+namespace keyfold::detail {
+namespace {
+
+using core::fail;
+
+constexpr std::size_t kMinMemoryLimit = 16 * core::kMiB;
+
+std::size_t thread_count(const Options& options, Execution::Threads threads) {
+  if (options.threads < 0) {
+    fail(ErrorCode::invalid_argument, "threads is {}; use a positive number, or 0 for all CPUs",
+         options.threads);
+  }
+  const std::size_t wanted =
+      options.threads == 0 ? cpu::usable_cpus() : static_cast<std::size_t>(options.threads);
+  return threads == Execution::Threads::ours ? ThreadTeam::clamp(wanted, core::Tuning::defaults())
+                                             : wanted;
+}
+
+std::size_t memory_limit(const Options& options) {
+  if (!options.memory_limit) return std::max(kMinMemoryLimit, cpu::usable_memory() / 5 * 4);
+  if (*options.memory_limit < kMinMemoryLimit) {
+    fail(ErrorCode::invalid_argument, "memory_limit is {} bytes; the least is {} (16 MiB)",
+         *options.memory_limit, kMinMemoryLimit);
+  }
+  return *options.memory_limit;
+}
+
+std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
+                                            const Options& options) {
+  if (options.device != "auto" && options.device != cpu::kDeviceId) {
+    fail(ErrorCode::device, "there is no device '{}'; choose from {}", options.device,
+         core::quoted_list({"auto", cpu::kDeviceId}));
+  }
+  return cpu::make_backend(context, store, options);
+}
+
+}  // namespace
+
+std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
+                                             const Options& options, Threads threads) {
+  return core::with_errors(
+      [&] { return std::make_shared<Execution>(schema, query, options, threads); });
+}
+
+Execution::Execution(const ArrowSchema& schema, const Query& query, const Options& options,
+                     Threads threads)
+    : threads_(threads),
+      context_(core::Plan(schema, query), thread_count(options, threads), memory_limit(options),
+               options.cancel),
+      store_(context_),
+      backend_(make_backend(context_, store_, options)) {}
+
+Stats Execution::stats() const {
+  const std::lock_guard lock(mutex_);
+  return {.rows = rows_,
+          .groups = groups_,
+          .strategy = std::string(backend_->strategy()),
+          .rows_by_device = {{std::string(backend_->device_id()), rows_}},
+          .peak_memory = context_.budget().peak()};
+}
+
+void Execution::fail_with_current_error() noexcept {
+  const std::lock_guard lock(mutex_);
+  if (!failure_) failure_ = core::current_error();
+  context_.stop();
+  store_.clear();
+  if (results_ != nullptr) results_->clear();
+  context_.budget().stop_reuse();
+}
+
+void Execution::throw_failure() const {
+  const std::lock_guard lock(mutex_);
+  throw Error(*failure_);
+}
+
+std::unique_ptr<core::BackendSink> Execution::make_sink() {
+  std::unique_ptr<core::BackendSink> sink = guard([&] { return backend_->make_sink(); });
+  const std::lock_guard lock(mutex_);
+  if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
+  ++open_sinks_;
+  return sink;
+}
+
+void Execution::sink_gone(std::uint64_t rows) noexcept {
+  const std::lock_guard lock(mutex_);
+  --open_sinks_;
+  rows_ += rows;
+}
+
+void Execution::finish() {
+  guard([] {});
+  {
+    const std::lock_guard lock(mutex_);
+    if (is_finished_) fail(ErrorCode::invalid_argument, "finish() can be called only once");
+    if (open_sinks_ > 0) {
+      fail(ErrorCode::invalid_argument, "finish() found {} open sink(s); close each one first",
+           open_sinks_);
+    }
+    is_finished_ = true;
+  }
+  guard([&] {
+    backend_->finish();
+    auto results = std::make_unique<core::ResultQueue>(context_, store_);
+    const std::lock_guard lock(mutex_);
+    results_ = std::move(results);
+  });
+}
+
+void Execution::merge(std::size_t tasks_each) {
+  const auto work = [this, tasks_each] {
+    guard_quietly([&] {
+      for (std::size_t done = 0; done < tasks_each && results_->work();) ++done;
+    });
+  };
+  ThreadTeam team(context_.threads(), context_.tuning());
+  if (threads_ == Threads::ours) {
+    const std::size_t useful = results_->rows_to_merge() / context_.tuning().parallel_rows + 1;
+    for (std::size_t i = 1; i < std::min(useful, context_.threads()); ++i) team.start(work);
+  }
+  work();
+}
+
+core::SharedBatch Execution::pop() {
+  core::SharedBatch batch = results_->pop();
+  if (batch != nullptr) groups_ += batch->rows;
+  return batch;
+}
+
+core::SharedBatch Execution::next_batch() {
+  return guard([&] {
+    core::SharedBatch batch = pop();
+    for (; batch == nullptr && results_->wait(); batch = pop()) merge(1);
+    context_.check_running();  // A failure also empties the queue, and must not look like the end.
+    return batch;
+  });
+}
+
+std::vector<core::SharedBatch> Execution::remaining_batches() {
+  return guard([&] {
+    std::vector<core::SharedBatch> batches;
+    while (results_->wait()) {
+      merge(std::numeric_limits<std::size_t>::max());
+      while (core::SharedBatch batch = pop()) batches.push_back(std::move(batch));
+    }
+    context_.check_running();
+    return batches;
+  });
+}
+
+}  // namespace keyfold::detail

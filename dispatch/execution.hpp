@@ -1,0 +1,88 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "core/backend.hpp"
+#include "core/context.hpp"
+#include "core/output/result_queue.hpp"
+#include "core/partitions/state_store.hpp"
+#include "keyfold/error.hpp"
+#include "keyfold/options.hpp"
+#include "keyfold/result.hpp"
+
+namespace keyfold::detail {
+
+/// One aggregation from its schema to its last batch, behind all public handles. The first error
+/// ends it: its memory is freed, and every later call throws that error. Thread-safe.
+class Execution {
+ public:
+  /// Whose threads do the work.
+  enum class Threads { ours, callers };
+
+  /// Checks the query and the options.
+  static std::shared_ptr<Execution> create(const ArrowSchema& schema, const Query& query,
+                                           const Options& options, Threads threads);
+  Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads);
+
+  const core::Context& context() const { return context_; }
+  Stats stats() const;
+
+  /// Runs `body`, unless the execution has failed. What it throws fails the execution.
+  template <typename Body>
+  auto guard(const Body& body) {
+    try {
+      context_.check_running();
+      return body();
+    } catch (...) {
+      fail_with_current_error();
+    }
+    throw_failure();
+  }
+  /// The same for a thread with no caller to throw to.
+  template <typename Body>
+  void guard_quietly(const Body& body) noexcept {
+    try {
+      context_.check_running();
+      body();
+    } catch (...) {
+      fail_with_current_error();
+    }
+  }
+  void cancel() noexcept { context_.stop(); }
+
+  /// Each sink is to be reported with `sink_gone` once it is destroyed.
+  std::unique_ptr<core::BackendSink> make_sink();
+  void sink_gone(std::uint64_t rows) noexcept;
+  /// Ends the input.
+  void finish();
+
+  /// Null at the end.
+  core::SharedBatch next_batch();
+  std::vector<core::SharedBatch> remaining_batches();
+
+ private:
+  void fail_with_current_error() noexcept;
+  [[noreturn]] void throw_failure() const;
+  /// Merges up to `tasks_each` partitions on each thread.
+  void merge(std::size_t tasks_each);
+  core::SharedBatch pop();
+
+  const Threads threads_;
+  core::Context context_;
+  core::StateStore store_;
+  std::unique_ptr<core::Backend> backend_;
+  std::atomic<std::uint64_t> groups_ = 0;
+
+  mutable std::mutex mutex_;
+  std::optional<Error> failure_;
+  std::size_t open_sinks_ = 0;
+  std::uint64_t rows_ = 0;
+  bool is_finished_ = false;
+  std::unique_ptr<core::ResultQueue> results_;
+};
+
+}  // namespace keyfold::detail

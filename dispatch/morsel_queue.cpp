@@ -1,0 +1,61 @@
+#include "dispatch/morsel_queue.hpp"
+
+#include <algorithm>
+
+namespace keyfold::detail {
+namespace {
+
+// What may wait for each helper thread. Reading further ahead would only hold more input in memory.
+constexpr std::size_t kMorselsAhead = 2;
+constexpr std::size_t kBytesAhead = 8 * core::kMiB;
+constexpr std::size_t kBatchesAhead = 64;
+/// The last morsels shrink to as little as this part of one, so that all threads end together.
+constexpr std::size_t kSmallestMorselShare = 8;
+
+}  // namespace
+
+void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
+  if (batch->rows() == 0) return;
+  const std::size_t bytes = batch->bytes();
+  const std::lock_guard lock(mutex_);
+  rows_ += entries_.emplace_back(Entry{std::move(batch), bytes}).batch->rows();
+  bytes_ += bytes;
+}
+
+std::optional<MorselQueue::Item> MorselQueue::pop() {
+  const std::lock_guard lock(mutex_);
+  if (entries_.empty()) return {};
+  const core::Tuning& tuning = context_.tuning();
+  const std::size_t fair_share = core::round_up(rows_ / context_.threads(), tuning.vector_rows);
+  const std::size_t size = std::clamp(
+      fair_share, core::ceil_div(tuning.morsel_rows, kSmallestMorselShare), tuning.morsel_rows);
+
+  Entry& entry = entries_.front();
+  const core::RowRange range{entry.batch.get(), next_row_,
+                             std::min(size, entry.batch->rows() - next_row_)};
+  rows_ -= range.rows;
+  next_row_ += range.rows;
+  Item item{entry.batch, {range, rows_ / context_.threads()}};
+  if (next_row_ == entry.batch->rows()) {
+    bytes_ -= entry.bytes;
+    next_row_ = 0;
+    entries_.pop_front();
+  }
+  return item;
+}
+
+std::size_t MorselQueue::rows() const {
+  const std::lock_guard lock(mutex_);
+  return rows_;
+}
+
+bool MorselQueue::is_full() const {
+  const std::size_t helpers = context_.threads() - 1;
+  const std::lock_guard lock(mutex_);
+  if (helpers == 0 || entries_.empty()) return !entries_.empty();
+  return rows_ >= (helpers + 1) * kMorselsAhead * context_.tuning().morsel_rows ||
+         (bytes_ >= helpers * kBytesAhead && entries_.size() > helpers) ||
+         entries_.size() >= helpers * kBatchesAhead;
+}
+
+}  // namespace keyfold::detail

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "dispatch/execution.hpp"
+
+namespace keyfold::detail {
+
+/// A sink of an execution, which it keeps alive. After an error it holds no memory. For one thread
+/// at a time.
+class SinkState {
+ public:
+  explicit SinkState(std::shared_ptr<Execution> execution)
+      : execution_(std::move(execution)), sink_(execution_->make_sink()) {}
+  SinkState(const SinkState&) = delete;
+  SinkState& operator=(const SinkState&) = delete;
+  ~SinkState();
+
+  void consume(const core::Morsel& morsel);
+  void consume(Batch batch);
+  void close();
+
+ private:
+  template <typename Body>
+  void guard(const Body& body);
+  void discard() noexcept;
+
+  std::shared_ptr<Execution> execution_;
+  std::unique_ptr<core::BackendSink> sink_;
+  std::uint64_t rows_ = 0;
+  bool is_closed_ = false;
+};
+
+}  // namespace keyfold::detail
