@@ -11,9 +11,11 @@ from bench.results import Measurement
 from bench.systems import Call, System
 from bench.workload import Case
 
-# A call is repeated until it has run both this often and this long.
+# A call is repeated until it has run both this often and this long. Long calls vary less, and stop
+# at `AMPLE_SECONDS` however few they were.
 LEAST_RUNS = 3
 LEAST_SECONDS = 0.5
+AMPLE_SECONDS = 2
 
 # A slow call that takes this many times as long as its rival will not be the fastest, and is not
 # repeated. The margin for a warm-up is wider, because it pays for page faults and compilation.
@@ -34,7 +36,8 @@ class Task:
             return warm_up > max(LEAST_SECONDS, FAR_BEHIND_WARMING_UP * self.rival_seconds)
         if sum(times) < LEAST_SECONDS:
             return False
-        return len(times) >= LEAST_RUNS or min(warm_up, *times) > FAR_BEHIND * self.rival_seconds
+        far_behind = min(warm_up, *times) > FAR_BEHIND * self.rival_seconds
+        return len(times) >= LEAST_RUNS or sum(times) >= AMPLE_SECONDS or far_behind
 
 
 def measure(system: System, task: Task) -> Measurement:

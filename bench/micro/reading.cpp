@@ -19,7 +19,8 @@ std::uint64_t add_up(std::span<const std::int64_t> words) {
     __builtin_prefetch(&words[kPrefetchWords]);
     for (std::size_t lane = 0; lane < kLineWords; ++lane) lanes[lane] += words[lane];
   }
-  return std::accumulate(words.begin(), words.end(), std::reduce(lanes.begin(), lanes.end()));
+  for (const std::int64_t word : words) lanes[0] += word;
+  return std::reduce(lanes.begin(), lanes.end());
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.acero  # Or else the first call would spend half a second importing it.
 
 from bench.systems import Call, System, recast
 from bench.workload import Case

@@ -1,4 +1,4 @@
-"""ClickHouse, embedded by chDB, from one `Memory` table into another."""
+"""ClickHouse (chDB), from one `Memory` table into another. Dictionaries become enums."""
 
 from typing import Any
 
@@ -10,6 +10,16 @@ from bench.systems import Call, System, recast, sql
 from bench.workload import Case
 
 BLOCK_ROWS = 65_409  # ClickHouse's own `max_block_size`.
+ENUM_LABELS = 2**15
+TYPES = {
+    pa.bool_(): "Bool",
+    pa.int32(): "Int32",
+    pa.int64(): "Int64",
+    pa.float64(): "Float64",
+    pa.date32(): "Date",
+    pa.string(): "String",
+    pa.string_view(): "String",
+}
 
 
 class Driver(System):
@@ -18,7 +28,8 @@ class Driver(System):
     def __init__(self, table: pa.Table, threads: int) -> None:
         self._session = chdb.session.Session()
         self._set(
-            max_threads=threads,
+            max_query_size=2**24,  # Room for the labels of enums.
+            max_ast_elements=2**20,
             # Blocks go into a table as they are, instead of being copied into larger ones.
             min_insert_block_size_rows=0,
             min_insert_block_size_bytes=0,
@@ -39,7 +50,11 @@ class Driver(System):
         return {"": lambda: self._session.query(f"INSERT INTO output {query}")}
 
     def to_arrow(self, result: Any) -> pa.Table:
-        stream = self._session.query("SELECT * FROM output", "ArrowStream")
+        # Enums would arrive as numbers.
+        lines = self._session.query("DESCRIBE output", "TSV").data().splitlines()
+        described = (line.split("\t") for line in lines)
+        columns = [f"toString({name})" if "Enum" in kind else name for name, kind, *_ in described]
+        stream = self._session.query(f"SELECT {', '.join(columns)} FROM output", "ArrowStream")
         return pa.ipc.open_stream(stream.bytes()).read_all()
 
     def free_result(self) -> None:
@@ -58,21 +73,14 @@ class Driver(System):
 
 
 def _type_of(column: pa.ChunkedArray) -> str:
-    """The narrowest ClickHouse type: `Nullable` only if there are nulls."""
-    encoded = pa.types.is_dictionary(column.type)
-    values = column.type.value_type if encoded else column.type
-    if pa.types.is_decimal(values):
-        name = f"Decimal({values.precision}, {values.scale})"
+    """The fastest ClickHouse type: `Nullable` only if there are nulls."""
+    if pa.types.is_dictionary(column.type):
+        labels = column.chunk(0).dictionary
+        # With more labels than an enum holds, plain strings are faster than `LowCardinality`.
+        fits = len(labels) < ENUM_LABELS
+        name = f"Enum({', '.join(map(repr, labels.to_pylist()))})" if fits else "String"
+    elif pa.types.is_decimal(column.type):
+        name = f"Decimal({column.type.precision}, {column.type.scale})"
     else:
-        name = {
-            pa.bool_(): "Bool",
-            pa.int32(): "Int32",
-            pa.int64(): "Int64",
-            pa.float64(): "Float64",
-            pa.date32(): "Date",
-            pa.string(): "String",
-            pa.string_view(): "String",
-        }[values]
-    if column.null_count:
-        name = f"Nullable({name})"
-    return f"LowCardinality({name})" if encoded else name
+        name = TYPES[column.type]
+    return f"Nullable({name})" if column.null_count else name
