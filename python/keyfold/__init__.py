@@ -1,0 +1,62 @@
+"""GROUP BY over Arrow data.
+
+>>> import keyfold as kf
+>>> result = kf.group_by(flights, ["carrier"], {"n": kf.count(), "delay": kf.mean("dep_delay")})
+>>> pyarrow.table(result)
+"""
+
+from keyfold._aggregates import (
+    Aggregate,
+    any_value,
+    bool_and,
+    bool_or,
+    corr,
+    count,
+    covar_pop,
+    covar_samp,
+    max,
+    mean,
+    min,
+    stddev_pop,
+    stddev_samp,
+    sum,
+    var_pop,
+    var_samp,
+)
+from keyfold._error import Error
+from keyfold._group_by import group_by, group_by_stream
+from keyfold._native import CancelToken, Device, Result, ResultStream, Stats, __version__, devices
+
+__all__ = [
+    "Aggregate",
+    "CancelToken",
+    "Device",
+    "Error",
+    "Result",
+    "ResultStream",
+    "Stats",
+    "__version__",
+    "any_value",
+    "bool_and",
+    "bool_or",
+    "corr",
+    "count",
+    "covar_pop",
+    "covar_samp",
+    "devices",
+    "group_by",
+    "group_by_stream",
+    "max",
+    "mean",
+    "min",
+    "stddev_pop",
+    "stddev_samp",
+    "sum",
+    "var_pop",
+    "var_samp",
+]
+
+# Tracebacks and pickles then name the public home of each class, not a private module.
+for _type in (Aggregate, CancelToken, Device, Error, Result, ResultStream, Stats):
+    _type.__module__ = __name__
+del _type

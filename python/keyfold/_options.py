@@ -1,0 +1,61 @@
+"""The keyword options of `group_by`, and their way into the library."""
+
+from collections.abc import Mapping
+from typing import SupportsIndex, TypedDict
+
+from keyfold import _native
+from keyfold._error import Error, wrong_type
+
+
+class Options(TypedDict, total=False):
+    """None leaves an option at its default."""
+
+    device: str | list[str] | tuple[str, ...] | None
+    strategy: str | None
+    preaggregate: str | None
+    threads: int | None
+    memory_limit: int | None
+    expected_groups: int | None
+    cancel: _native.CancelToken | None
+
+
+_TYPES: dict[str, type] = {
+    "device": str,
+    "strategy": str,
+    "preaggregate": str,
+    "threads": int,
+    "memory_limit": int,
+    "expected_groups": int,
+    "cancel": _native.CancelToken,
+}
+
+
+def to_native(given: Mapping[str, object]) -> _native.Options:
+    """Check the options' names and types. The library checks their values."""
+    options = _native.Options()
+    for name, value in given.items():
+        if name not in _TYPES:
+            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_TYPES)}")
+        if value is None:
+            continue
+        if type(value) is not _TYPES[name]:
+            value = _convert(name, value)
+        try:
+            setattr(options, name, value)
+        except TypeError:
+            raise Error("invalid_argument", f"{name} is out of range: {value!r}") from None
+    return options
+
+
+def _convert(name: str, value: object) -> object:
+    expected = _TYPES[name]
+    if name == "device" and isinstance(value, list | tuple):
+        if len(value) != 1:
+            code = "unsupported" if value else "invalid_argument"
+            raise Error(code, f"device must list exactly one device, not {value!r}")
+        value = value[0]
+    if expected is int and isinstance(value, SupportsIndex) and not isinstance(value, bool):
+        return value.__index__()
+    if expected is not int and isinstance(value, expected):
+        return value
+    raise wrong_type(name, expected.__name__, value)

@@ -1,0 +1,105 @@
+// keyfold._native. The package around it checks arguments and chooses what is public.
+
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "keyfold/keyfold.hpp"
+#include "python/capsules.hpp"
+#include "python/gil.hpp"
+#include "python/results.hpp"
+
+namespace keyfold::python {
+namespace {
+
+namespace nb = nanobind;
+
+using Names = std::vector<std::string>;
+using OptionalName = std::optional<std::string>;
+/// An aggregate's output name, function, columns, `where` and `wide`.
+using Call = std::tuple<OptionalName, std::string, Names, OptionalName, bool>;
+
+Query make_query(const Names& keys, const std::vector<Call>& calls) {
+  Query query{.keys = keys};
+  query.aggregates.reserve(calls.size());
+  for (const auto& [name, function, columns, where, wide] : calls) {
+    Aggregate aggregate(function, columns);
+    if (name) aggregate = aggregate.as(*name);
+    if (where) aggregate = aggregate.where(*where);
+    if (wide) aggregate = aggregate.wide();
+    query.aggregates.push_back(std::move(aggregate));
+  }
+  return query;
+}
+
+/// Adds a function that runs a query and returns `finish` of its groups.
+template <typename Finish>
+void bind_run(nb::module_& module, const char* name, Finish finish) {
+  const auto run = [finish](nb::handle data, const Names& keys, const std::vector<Call>& calls,
+                            const Options& options) {
+    Stream input = import_stream(data);
+    const WithoutGil without_gil;
+    return finish(group_by_stream(input.get(), make_query(keys, calls), options));
+  };
+  module.def(name, run, nb::arg("data").none(), nb::arg("keys"), nb::arg("calls"),
+             nb::arg("options"));
+}
+
+void bind_options(nb::module_& module) {
+  nb::class_<CancelToken>(module, "CancelToken", "Stops aggregations from another thread.")
+      .def(nb::init<>())
+      .def("cancel", &CancelToken::cancel,
+           "Make every aggregation that was given this token fail with 'cancelled'.")
+      .def_prop_ro("cancelled", &CancelToken::cancelled);
+
+  nb::class_<Options>(module, "Options")
+      .def(nb::init<>())
+      .def_rw("device", &Options::device)
+      .def_rw("strategy", &Options::strategy)
+      .def_rw("preaggregate", &Options::preaggregate)
+      .def_rw("threads", &Options::threads)
+      .def_rw("memory_limit", &Options::memory_limit)
+      .def_rw("expected_groups", &Options::expected_groups)
+      .def_rw("cancel", &Options::cancel);
+}
+
+void bind_devices(nb::module_& module) {
+  nb::class_<Device>(module, "Device", "Something that can run a query.")
+      .def_ro("id", &Device::id, "What the `device` option takes, such as 'cpu'.")
+      .def_ro("name", &Device::name, "The maker's name for it.")
+      .def("__repr__", [](const Device& self) {
+        return nb::str("Device(id={!r}, name={!r})").format(self.id, self.name);
+      });
+  module.def("devices", devices, nb::call_guard<WithoutGil>(),
+             "The devices that can run a query. The CPU is first.");
+}
+
+void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const Error& error) {
+    const nb::object type = nb::module_::import_("keyfold._error").attr("Error");
+    PyErr_SetObject(type.ptr(), type(to_string(error.code()), to_text(error.what())).ptr());
+  }
+}
+
+void bind_module(nb::module_& module) {
+  // A daemon thread's objects outlive the interpreter, and a library should not print about it.
+  nb::set_leak_warnings(false);
+  nb::register_exception_translator(translate_error);
+  module.attr("__version__") = version();
+  bind_options(module);
+  bind_devices(module);
+  bind_results(module);
+  bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });
+  bind_run(module, "group_by_stream",
+           [](ResultStream groups) { return OnePassStream(std::move(groups)); });
+}
+
+}  // namespace
+}  // namespace keyfold::python
+
+NB_MODULE(_native, module) { keyfold::python::bind_module(module); }

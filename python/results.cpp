@@ -1,0 +1,118 @@
+#include "python/results.hpp"
+
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/string.h>
+
+#include <memory>
+#include <optional>
+
+#include "keyfold/error.hpp"
+#include "python/capsules.hpp"
+#include "python/gil.hpp"
+
+namespace keyfold::python {
+namespace {
+
+namespace nb = nanobind;
+
+/// Arrow's interface lets a producer ignore the schema that a consumer asks for.
+auto requested_schema() { return nb::arg("requested_schema") = nb::none(); }
+
+struct ResultBatch {
+  ResultStream stream;  ///< Knows the schema.
+  std::shared_ptr<const Batch> batch;
+};
+
+struct BatchIterator {
+  ResultStream stream;
+
+  ResultBatch next() {
+    const WithoutGil without_gil;
+    std::optional<Batch> batch = stream.next();
+    if (!batch) throw nb::stop_iteration();
+    return {stream, std::make_shared<Batch>(std::move(*batch))};
+  }
+};
+
+void bind_stats(nb::module_& module) {
+  nb::class_<Stats>(module, "Stats", "What an aggregation did.")
+      .def_ro("rows", &Stats::rows, "Input rows.")
+      .def_ro("groups", &Stats::groups, "Output rows; for a stream, those read so far.")
+      .def_ro("strategy", &Stats::strategy, "The strategy that ran, never 'auto'.")
+      .def_ro("rows_by_device", &Stats::rows_by_device, "Input rows by device id.")
+      .def_ro("peak_memory", &Stats::peak_memory, "The most bytes held against `memory_limit`.")
+      .def_ro("spilled_bytes", &Stats::spilled_bytes, "Bytes written to disk.")
+      .def("__repr__", [](const Stats& stats) {
+        return nb::str(
+                   "Stats(rows={}, groups={}, strategy={!r}, rows_by_device={}, peak_memory={}, "
+                   "spilled_bytes={})")
+            .format(stats.rows, stats.groups, stats.strategy, stats.rows_by_device,
+                    stats.peak_memory, stats.spilled_bytes);
+      });
+}
+
+void bind_result(nb::module_& module) {
+  nb::class_<Result>(module, "Result", "All groups, for any Arrow library to read many times.")
+      .def_prop_ro("stats", &Result::stats)
+      .def("__len__", &Result::rows)
+      .def("__repr__", [](const Result& self) { return to_text(self.to_string()); })
+      .def("__arrow_c_schema__", [](const Result& self) { return to_capsule(self.schema()); })
+      .def(
+          "__arrow_c_stream__",
+          [](const Result& self, nb::handle) { return to_capsule(self.to_arrow()); },
+          requested_schema());
+}
+
+void bind_batches(nb::module_& module) {
+  nb::class_<ResultBatch>(module, "Batch", "Some of a stream's groups, for an Arrow library.")
+      .def("__len__", [](const ResultBatch& self) { return (*self.batch)->length; })
+      .def(
+          "__arrow_c_array__",
+          [](const ResultBatch& self, nb::handle) {
+            return nb::make_tuple(to_capsule(self.stream.schema()), to_capsule(self.batch));
+          },
+          requested_schema());
+
+  nb::class_<BatchIterator>(module, "BatchIterator")
+      .def("__iter__", [](nb::handle self) { return self; })
+      .def("__next__", &BatchIterator::next);
+}
+
+void bind_stream(nb::module_& module) {
+  nb::class_<OnePassStream>(module, "ResultStream",
+                            "The groups, once: pass it to an Arrow library, or iterate over it.")
+      .def_prop_ro("stats", [](const OnePassStream& self) { return self.peek().stats(); })
+      .def("__iter__", [](OnePassStream& self) { return BatchIterator{self.claim()}; })
+      .def("__arrow_c_schema__",
+           [](const OnePassStream& self) { return to_capsule(self.peek().schema()); })
+      .def(
+          "__arrow_c_stream__",
+          [](OnePassStream& self, nb::handle) { return to_capsule(self.claim().to_arrow()); },
+          requested_schema());
+}
+
+}  // namespace
+
+ResultStream& OnePassStream::claim() {
+  if (std::exchange(claimed_, true)) {
+    throw Error(ErrorCode::invalid_argument,
+                "a ResultStream can be read only once; group_by returns a result that can be read "
+                "many times");
+  }
+  return stream_;
+}
+
+nb::str to_text(std::string_view bytes) {
+  PyObject* text = PyUnicode_DecodeUTF8(bytes.data(), std::ssize(bytes), "backslashreplace");
+  if (text == nullptr) throw nb::python_error();
+  return nb::steal<nb::str>(text);
+}
+
+void bind_results(nb::module_& module) {
+  bind_stats(module);
+  bind_result(module);
+  bind_batches(module);
+  bind_stream(module);
+}
+
+}  // namespace keyfold::python
