@@ -56,7 +56,5 @@ __all__ = [
     "var_samp",
 ]
 
-# Tracebacks and pickles then name the public home of each class, not a private module.
-for _type in (Aggregate, CancelToken, Device, Error, Result, ResultStream, Stats):
-    _type.__module__ = __name__
-del _type
+# Tracebacks and pickles then name the public home of these classes, not a private module.
+Aggregate.__module__ = Error.__module__ = __name__

@@ -1,0 +1,104 @@
+"""Producers: the two capsule protocols, generators, and when their memory is let go."""
+
+import weakref
+from types import SimpleNamespace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from groups import groups
+
+import keyfold as kf
+
+BATCH = pa.record_batch({"k": pa.array(["a", "b", "a", "a"]).dictionary_encode()})
+SCHEMA = pa.schema({"k": pa.int64()})
+
+
+def exporting(method, exported):
+    return SimpleNamespace(**{f"__arrow_c_{method}__": lambda: exported})
+
+
+@pytest.mark.parametrize("data", [BATCH, BATCH.to_struct_array()], ids=["batch", "struct"])
+def test_one_array_is_enough(data):
+    only_array = exporting("array", data.slice(1).__arrow_c_array__())
+    assert groups(kf.group_by(only_array, "k", [kf.count()])) == {"a": 2, "b": 1}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        exporting("stream", None),
+        exporting("stream", BATCH.schema.__arrow_c_schema__()),
+        exporting("array", BATCH.__arrow_c_array__()[1]),
+        exporting("array", BATCH.__arrow_c_array__()[::-1]),
+    ],
+)
+def test_a_wrong_capsule_is_refused(data):
+    with pytest.raises(TypeError, match=r"data must export .*PyCapsule"):
+        kf.group_by(data, "k")
+
+
+def test_a_capsule_that_was_read_is_refused():
+    data = exporting("stream", BATCH.__arrow_c_stream__())
+    kf.group_by(data, "k")
+    with pytest.raises(kf.Error, match="already read"):
+        kf.group_by(data, "k")
+
+
+def test_an_exception_in_exporting_passes_through():
+    with pytest.raises(ZeroDivisionError):
+        kf.group_by(SimpleNamespace(__arrow_c_stream__=lambda: 1 / 0), "k")
+
+
+class Producer:
+    """A generator of batches over NumPy arrays, whose release needs the GIL."""
+
+    def __init__(self, batches, failure=None):
+        self.arrays = []
+        self.most_alive = 0
+        self.reader = pa.RecordBatchReader.from_batches(SCHEMA, self._generate(batches, failure))
+
+    def alive(self):
+        return sum(array() is not None for array in self.arrays)
+
+    def _generate(self, batches, failure):
+        for _ in range(batches):
+            self.most_alive = max(self.most_alive, self.alive())
+            yield self._batch()
+        if failure:
+            raise failure
+
+    def _batch(self):
+        keys = np.arange(100_000) % 2
+        self.arrays.append(weakref.ref(keys))
+        return pa.record_batch([keys], SCHEMA)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_batches_are_released_as_they_are_folded_in(threads):
+    producer = Producer(200)
+    stream = kf.group_by_stream(producer.reader, "k", [kf.count()], threads=threads)
+    assert producer.alive() == 0
+    assert producer.most_alive < 20
+    assert groups(stream) == {0: 10**7, 1: 10**7}
+
+
+@pytest.mark.parametrize("batches", [0, 20])
+def test_an_exception_in_a_generator_is_an_io_error(batches):
+    producer = Producer(batches, failure=ValueError("the tape snapped"))
+    with pytest.raises(kf.Error, match="the tape snapped") as caught:
+        kf.group_by(producer.reader, "k", threads=2)
+    assert caught.value.code == "io"
+    assert producer.alive() == 0
+
+
+@pytest.mark.parametrize("method", ["stream", "array"])
+def test_input_is_released_when_the_query_is_refused(method):
+    keys = np.arange(10)
+    alive = weakref.ref(keys)
+    data = exporting(method, getattr(pa.record_batch([keys], SCHEMA), f"__arrow_c_{method}__")())
+    del keys
+    assert alive() is not None
+    with pytest.raises(kf.Error):
+        kf.group_by(data, "missing")
+    assert alive() is None
