@@ -1,0 +1,135 @@
+#include "tests/model/every_path.hpp"
+
+#include <cmath>
+#include <exception>
+#include <functional>
+#include <string>
+
+#include "tests/model/model.hpp"
+#include "tests/model/run.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using testing::AssertionFailure;
+using testing::AssertionResult;
+using testing::AssertionSuccess;
+
+constexpr double kRelativeTolerance = 1e-14;
+constexpr std::size_t kPieces = 7;
+
+std::string to_string(const Query& query) {
+  std::string text = "by";
+  for (const std::string& key : query.keys) text += " " + key;
+  for (const Aggregate& aggregate : query.aggregates) {
+    const std::string call = Aggregate(aggregate.function(), aggregate.columns()).name();
+    text += "; " + call + (aggregate.is_wide() ? " wide" : "");
+    if (aggregate.filter()) text += " where " + *aggregate.filter();
+    if (aggregate.name() != call) text += " as " + aggregate.name();
+  }
+  return text;
+}
+
+using PathCheck = std::function<AssertionResult(const Path&)>;
+
+AssertionResult check_without_throwing(const PathCheck& check, const Path& path) {
+  try {
+    return check(path);
+  } catch (const std::exception& error) {
+    return AssertionFailure() << error.what();
+  }
+}
+
+/// Goes on after a failure, because which paths fail says where the fault is.
+AssertionResult on_every_path(const Input& input, const Query& query, const PathCheck& check) {
+  if (paths().empty()) return AssertionFailure() << "KEYFOLD_TEST_PATH matches no path";
+  std::string failures;
+  for (const Path& path : paths()) {
+    if (input.rows() > path.max_rows) continue;
+    const AssertionResult result = check_without_throwing(check, path);
+    if (!result) failures += "\npath " + path.name + ": " + result.message();
+  }
+  if (failures.empty()) return AssertionSuccess();
+  return AssertionFailure() << "\nschema: " << to_string(input.fields)
+                            << "\nquery: " << to_string(query) << "\ninput: " << input.rows()
+                            << " rows in " << input.batches.size() << " batches" << failures;
+}
+
+Answer answer_of(const Fields& input, const Query& query, const Rows& rows) {
+  Answer answer{result_fields(input, query), query.keys.size()};
+  for (const Values& row : rows) {
+    const auto first_aggregate = row.begin() + static_cast<std::ptrdiff_t>(answer.key_count);
+    std::vector<Expected>& cells = answer.groups[{row.begin(), first_aggregate}];
+    for (auto cell = first_aggregate; cell != row.end(); ++cell) {
+      const bool may_round = cell->is_real() && std::isnormal(cell->real());
+      cells.push_back(
+          may_round ? Expected::near(cell->real(), std::abs(cell->real()) * kRelativeTolerance)
+                    : *cell);
+    }
+  }
+  return answer;
+}
+
+Frame frame_of(const Fields& fields, const Rows& rows) {
+  Frame frame;
+  for (const Field& field : fields) {
+    const std::size_t column = frame.size();
+    frame.push_back(
+        {field, tabulate(rows.size(), [&](std::size_t row) { return rows[row].at(column); })});
+  }
+  return frame;
+}
+
+AssertionResult whole_and_in_pieces(const Frame& frame,
+                                    const std::function<AssertionResult(const Input&)>& check) {
+  const AssertionResult whole = check(encode(frame, {rows_of(frame)}));
+  if (!whole || rows_of(frame) < 2) return whole;
+  return check(encode(frame, {rows_of(frame) / kPieces + 1}, {.litter = true}));
+}
+
+}  // namespace
+
+AssertionResult gives_answer(const Input& input, const Query& query, const Answer& answer) {
+  if (!answer.overflows.empty()) return refuses(input, query, {ErrorCode::overflow});
+  return on_every_path(input, query, [&](const Path& path) {
+    return is_answer(run(input, query, path).frame, answer);
+  });
+}
+
+AssertionResult gives(const Input& input, const Query& query, const Rows& rows) {
+  return gives_answer(input, query, answer_of(input.fields, query, rows));
+}
+
+AssertionResult gives(const Frame& frame, const Query& query, const Rows& rows) {
+  const Answer answer = answer_of(fields_of(frame), query, rows);
+  AssertionResult by_model = is_answer(frame_of(answer.fields, rows), model(frame, query));
+  if (!by_model) return by_model << ", says the model";
+  return whole_and_in_pieces(
+      frame, [&](const Input& input) { return gives_answer(input, query, answer); });
+}
+
+AssertionResult agrees_with_model(const Frame& frame, const Query& query,
+                                  const std::vector<std::size_t>& batch_rows,
+                                  const Quirks& quirks) {
+  AssertionResult result =
+      gives_answer(encode(frame, batch_rows, quirks), query, model(frame, query));
+  return result ? result : result << "\nquirks: " << quirks.to_string();
+}
+
+AssertionResult refuses(const Input& input, const Query& query, const Refusal& refusal) {
+  return on_every_path(input, query, [&](const Path& path) {
+    return throws(refusal, [&] { run(input, query, path); });
+  });
+}
+
+AssertionResult refuses(const Frame& frame, const Query& query, const Refusal& refusal) {
+  return whole_and_in_pieces(frame,
+                             [&](const Input& input) { return refuses(input, query, refusal); });
+}
+
+AssertionResult is_answer(const Frame& result, const Answer& answer) {
+  const std::string fault = answer.fault_in(result);
+  return fault.empty() ? AssertionSuccess() : AssertionFailure() << fault;
+}
+
+}  // namespace keyfold::test

@@ -1,0 +1,201 @@
+#include "tests/model/functions.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <stdexcept>
+
+namespace keyfold::test {
+namespace {
+
+using Real = long double;
+using Outcome = std::optional<Expected>;
+
+constexpr Real kEpsilon = std::numeric_limits<double>::epsilon();
+/// Squares of numbers outside this range may overflow or vanish in a double.
+constexpr Real kHuge = 1e140L;
+constexpr Real kTiny = 1e-140L;
+
+bool any_type(const Type& /*type*/) { return true; }
+bool booleans(const Type& type) { return type.kind == Kind::boolean || type.kind == Kind::null; }
+bool numbers(const Type& type) { return type.is_number() || type.kind == Kind::null; }
+bool averageable(const Type& type) { return numbers(type) || booleans(type); }
+bool summable(const Type& type) { return averageable(type) || type.kind == Kind::duration; }
+
+Field int64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "l"}; }
+Field float64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "g"}; }
+Field boolean(const Field& /*argument*/, bool /*is_wide*/) { return {"", "b"}; }
+Field same_type(const Field& argument, bool /*is_wide*/) { return argument; }
+
+Field sum_type(const Field& argument, bool is_wide) {
+  const Type type(argument.format);
+  if (is_wide || type.kind == Kind::decimal) return {"", "d:38," + std::to_string(type.scale)};
+  if (type.kind == Kind::duration) return {"", argument.format};
+  if (type.kind == Kind::real) return {"", "g"};
+  return {"", type.kind == Kind::unsigned_integer ? "L" : "l"};
+}
+
+Real unit_of(const Type& type) { return std::pow(10.0L, -type.scale); }
+
+/// A sum of 128-bit integers, as `high` * 2^64 + `low`.
+struct ExactSum {
+  explicit ExactSum(const Values& values) {
+    for (const Value& value : values) {
+      const UInt128 lows = UInt128{low} + static_cast<std::uint64_t>(value.integer());
+      low = static_cast<std::uint64_t>(lows);
+      high += (value.integer() >> 64) + static_cast<Int128>(lows >> 64);
+    }
+  }
+  bool fits_128_bits() const { return high == static_cast<std::int64_t>(high); }
+  Int128 narrow() const { return static_cast<Int128>(static_cast<UInt128>(high) << 64 | low); }
+  Real rounded() const { return std::ldexp(static_cast<Real>(high), 64) + low; }
+
+  Int128 high = 0;
+  std::uint64_t low = 0;
+};
+
+/// The sum of floats over `divisor`, with the error of adding them in the worst order.
+Expected real_sum(const Values& values, Real divisor) {
+  Real total = 0;
+  Real magnitude = 0;
+  for (const Value& value : values) {
+    total += value.real();
+    if (std::isfinite(value.real())) magnitude += std::abs(value.real());
+  }
+  if (std::isnan(total)) return {kNan};
+  if (values.size() > 1 && magnitude > std::numeric_limits<double>::max() / 2) {
+    return Expected::any_real();
+  }
+  if (std::isinf(total)) return {static_cast<double>(total)};
+  return Expected::near(total / divisor, (values.size() - 1) * kEpsilon * magnitude / divisor);
+}
+
+Outcome count(const Arguments& in) { return Value(in.rows); }
+Outcome any_value(const Arguments& in) { return Expected::one_of(in.values[0]); }
+Outcome least(const Arguments& in) {
+  return *std::min_element(in.values[0].begin(), in.values[0].end());
+}
+Outcome greatest(const Arguments& in) {
+  return *std::max_element(in.values[0].begin(), in.values[0].end());
+}
+
+Outcome sum(const Arguments& in) {
+  if (in.types[0].kind == Kind::real) return real_sum(in.values[0], 1);
+  const ExactSum total(in.values[0]);
+  const bool fits = total.fits_128_bits() && total.narrow() >= in.result_type.least() &&
+                    total.narrow() <= in.result_type.greatest();
+  return fits ? Outcome(Value(total.narrow())) : std::nullopt;
+}
+
+Outcome mean(const Arguments& in) {
+  if (in.types[0].kind == Kind::real) return real_sum(in.values[0], in.rows);
+  const Real exact = ExactSum(in.values[0]).rounded() * unit_of(in.types[0]) / in.rows;
+  return Expected::near(exact, 2 * kEpsilon * std::abs(exact));
+}
+
+/// One argument of a statistic, by the two-pass method.
+struct Sample {
+  Sample(const Type& type, const Values& values) {
+    Real total = 0;
+    Real largest = 0;
+    for (const Value& value : values) {
+      const double x = value.is_real() ? value.real() : static_cast<double>(value.integer());
+      total += deviations.emplace_back(x);
+      largest = std::max<Real>(largest, std::abs(x));
+      is_finite = is_finite && std::isfinite(x);
+      is_constant = is_constant && x == deviations.front();
+    }
+    const Real unit = unit_of(type);
+    for (Real& x : deviations) {
+      x = (x - total / values.size()) * unit;
+      spread += x * x / values.size();
+    }
+    spread = std::sqrt(spread);
+    is_huge = largest > kHuge;
+    blur = 2 * (values.size() + 4) * kEpsilon * largest * unit + kTiny;
+  }
+
+  std::vector<Real> deviations;
+  Real spread = 0;
+  /// How far a stable one-pass method may be off in a deviation from the mean.
+  Real blur = 0;
+  bool is_finite = true;
+  bool is_constant = true;
+  bool is_huge = false;
+};
+
+/// A population covariance, and how far a stable method may be from it.
+struct Covariance {
+  Covariance(const Sample& x, const Sample& y)
+      : error(x.blur * y.spread + y.blur * x.spread + x.blur * y.blur) {
+    for (std::size_t i = 0; i < x.deviations.size(); ++i) {
+      value += x.deviations[i] * y.deviations[i] / x.deviations.size();
+    }
+  }
+
+  Real value = 0;
+  Real error;
+};
+
+enum class Statistic { covariance, variance, deviation };
+enum class Over { population, sample };
+
+template <Statistic statistic, Over over>
+Outcome moment(const Arguments& in) {
+  if (over == Over::sample && in.rows == 1) return kNull;
+  const Sample x(in.types.front(), in.values.front());
+  const Sample y(in.types.back(), in.values.back());
+  if (!x.is_finite || !y.is_finite) return Value(kNan);
+  if (x.is_huge || y.is_huge) return Expected::any_real();
+
+  const Covariance exact(x, y);
+  const Real correction = over == Over::sample ? in.rows / (in.rows - 1.0L) : 1;
+  const Real low = (exact.value - exact.error) * correction;
+  const Real high = (exact.value + exact.error) * correction;
+  if (statistic == Statistic::covariance) return Expected::between(low, high);
+  if (statistic == Statistic::variance) return Expected::between(std::max(low, 0.0L), high);
+  return Expected::between(std::sqrt(std::max(low, 0.0L)), std::sqrt(high));
+}
+
+Outcome correlation(const Arguments& in) {
+  const Sample x(in.types[0], in.values[0]);
+  const Sample y(in.types[1], in.values[1]);
+  if (!x.is_finite || !y.is_finite || x.is_constant || y.is_constant) return Value(kNan);
+  const Real error = 4 * (x.blur / x.spread + y.blur / y.spread);
+  if (x.is_huge || y.is_huge || error > 1) return Expected::any_real();
+  const Real exact = Covariance(x, y).value / x.spread / y.spread;
+  return Expected::between(std::max(exact - error, -1.0L), std::min(exact + error, 1.0L));
+}
+
+}  // namespace
+
+const std::vector<Function>& functions() {
+  static const std::vector<Function> all = {
+      {"count", 1, any_type, int64, count, 0},
+      {"sum", 1, summable, sum_type, sum},
+      {"mean", 1, averageable, float64, mean},
+      {"min", 1, any_type, same_type, least},
+      {"max", 1, any_type, same_type, greatest},
+      {"any_value", 1, any_type, same_type, any_value},
+      {"bool_and", 1, booleans, boolean, least},
+      {"bool_or", 1, booleans, boolean, greatest},
+      {"var_samp", 1, numbers, float64, moment<Statistic::variance, Over::sample>},
+      {"var_pop", 1, numbers, float64, moment<Statistic::variance, Over::population>},
+      {"stddev_samp", 1, numbers, float64, moment<Statistic::deviation, Over::sample>},
+      {"stddev_pop", 1, numbers, float64, moment<Statistic::deviation, Over::population>},
+      {"covar_samp", 2, numbers, float64, moment<Statistic::covariance, Over::sample>},
+      {"covar_pop", 2, numbers, float64, moment<Statistic::covariance, Over::population>},
+      {"corr", 2, numbers, float64, correlation},
+  };
+  return all;
+}
+
+const Function& function_called(const std::string& name) {
+  for (const Function& function : functions()) {
+    if (function.name == name) return function;
+  }
+  throw std::logic_error("the model has no function called " + name);
+}
+
+}  // namespace keyfold::test

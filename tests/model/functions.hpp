@@ -1,0 +1,40 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "tests/model/answer.hpp"
+#include "tests/support/type.hpp"
+
+namespace keyfold::test {
+
+/// What a function sees of one group: for each argument its type, and its values in the rows that
+/// pass the filter and have no null argument.
+struct Arguments {
+  std::vector<Type> types;
+  std::vector<Values> values;
+  std::size_t rows = 0;
+  Type result_type;
+};
+
+/// An aggregate function, defined as plainly as possible.
+struct Function {
+  std::string_view name;
+  std::size_t arity;
+  /// Whether an argument may have this key type.
+  bool (*takes)(const Type&);
+  /// The result's type, given the first argument's as it would come back as a key.
+  Field (*result)(const Field& argument, bool is_wide);
+  /// The result for one row or more, or nothing if it overflows.
+  std::optional<Expected> (*evaluate)(const Arguments&);
+  /// The result for no rows.
+  Value empty{};
+};
+
+/// A function that is added here joins the random queries and the tests of every type.
+const std::vector<Function>& functions();
+const Function& function_called(const std::string& name);
+
+}  // namespace keyfold::test

@@ -1,0 +1,195 @@
+#include "tests/model/path.hpp"
+
+#include <fmt/core.h>
+#include <hwy/targets.h>
+
+#include <cstdlib>
+
+namespace keyfold::test {
+namespace {
+
+using core::Event;
+using core::Tuning;
+using enum core::Event;
+
+const char* chosen_paths() { return std::getenv("KEYFOLD_TEST_PATH"); }
+
+Trait driven(const char* name, Drive drive, int threads) {
+  return {fmt::format("{}:{}", name, threads), [=](Path& path) {
+            path.drive = drive;
+            path.options.threads = threads;
+          }};
+}
+
+Trait reaches(const std::set<Event>& events) {
+  return {"", [=](Path& path) { path.reaches = events; }};
+}
+
+Trait up_to(std::size_t rows) {
+  return {"", [=](Path& path) { path.max_rows = rows; }};
+}
+
+/// Turns off the shortcut that records `event`.
+template <typename T>
+Trait without(const char* name, T Tuning::*setting, Event event) {
+  return {name, [=](Path& path) {
+            path.tuning.*setting = {};
+            path.avoids.insert(event);
+          }};
+}
+
+Trait no_array() { return without("no_array", &Tuning::array_bytes, array_vector); }
+Trait no_runs() { return without("no_runs", &Tuning::use_runs, run_vector); }
+Trait no_dictionaries() {
+  return without("no_dictionaries", &Tuning::use_dictionaries, dictionary_vector);
+}
+
+/// Every size is 1, but for the rows of a vector and a morsel.
+Trait least(std::size_t vector_rows) {
+  return {fmt::format("least:{}", vector_rows), [=](Path& path) {
+            Tuning& t = path.tuning;
+            t.vector_rows = t.morsel_rows = vector_rows;
+            t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
+            t.page_bytes = t.unpartitioned_groups = t.publish_bytes = t.early_merge_bytes = 1;
+            t.merge_table_bytes = t.output_rows = t.output_string_bytes = t.partition_bits = 1;
+          }};
+}
+
+/// Even a handful of groups go through the partitions, whatever the other thresholds.
+Trait always_partitions() {
+  return {"always_partitions", [](Path& path) { path.tuning.unpartitioned_groups = 0; }};
+}
+
+Trait hash_mask(const char* name, std::uint64_t mask) {
+  return {name, [=](Path& path) { path.tuning.hash_mask = mask; }};
+}
+
+/// Leaves a few bits for partitions, at the top, and for slots, at the bottom, and none for salts.
+/// The sketch keeps its bits in the middle, or nothing would seem large enough to split.
+Trait weak_hash() { return hash_mask("weak_hash", 0xA500'03FF'0000'03FC); }
+Trait constant_hash() { return hash_mask("constant_hash", 0); }
+
+/// Lifts oneTBB's limit of one thread a core.
+Trait plain_threads() {
+  return {"plain_threads", [](Path& path) { path.tuning.plain_threads = true; }};
+}
+
+Trait limit_mib(std::uint64_t mib) {
+  return {fmt::format("limit:{}MiB", mib),
+          [=](Path& path) { path.options.memory_limit = mib * core::kMiB; }};
+}
+
+Trait expecting(std::uint64_t groups) {
+  return {fmt::format("expecting:{}", groups),
+          [=](Path& path) { path.options.expected_groups = groups; }};
+}
+
+Trait forced(const std::string& device, const std::string& strategy) {
+  return {device + ":" + strategy, [=](Path& path) {
+            path.options.device = device;
+            path.options.strategy = strategy;
+          }};
+}
+
+Trait simd(std::int64_t target) {
+  return {fmt::format("simd:{}", hwy::TargetName(target)),
+          [=](Path& path) { path.simd_target = target; }};
+}
+
+std::vector<Path> all_paths() {
+  const Trait shortcuts = reaches({array_vector, dictionary_vector, run_vector, hashed_vector});
+  const Trait overflows = reaches({partitioned_vector, table_flush, early_merge, split});
+  std::vector<Path> all = {
+      {pull(1), shortcuts},
+      {pull(0), forced("cpu", "partitioned"), reaches({partitioned_vector, table_flush})},
+      {stream(2), expecting(std::uint64_t{1} << 62)},
+      {push(1), expecting(1), shortcuts},
+      {push(2), always_partitions()},
+      {push(32), limit_mib(512), shortcuts},
+      {stream(8), limit_mib(64), plain_threads()},
+
+      {pull(1), no_array(), reaches({hashed_vector, run_vector})},
+      {pull(1), no_dictionaries(), reaches({array_vector})},
+      {pull(1), no_runs(), reaches({hashed_vector})},
+      {push(2), no_array(), no_dictionaries(), no_runs(), reaches({hashed_vector})},
+      {pull(2), preaggregate("always"), reaches({table_flush})},
+      {pull(2), preaggregate("never"), reaches({partitioned_vector})},
+
+      {pull(1), shrunk(), shortcuts},
+      {pull(2), shrunk(), overflows},
+      {stream(8), shrunk(), plain_threads(), overflows},
+      {push(2), shrunk(), no_array(), overflows},
+      {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
+      {stream(1), shrunk(), preaggregate("always"), no_array(), reaches({table_flush, split})},
+      {push(2), shrunk(), preaggregate("never"), reaches({early_merge, split})},
+      {pull(1), least(1), up_to(1000), overflows},
+      {push(2), least(7), preaggregate("always"), up_to(1000), reaches({table_flush, split})},
+
+      {pull(1), weak_hash(), no_array(), reaches({hashed_vector})},
+      {push(2), weak_hash(), shrunk(), overflows},
+      {pull(2), weak_hash(), shrunk(), preaggregate("never"), reaches({early_merge, split})},
+      {pull(1), constant_hash(), no_array(), up_to(1000), reaches({hashed_vector})},
+      {push(2), constant_hash(), shrunk(), up_to(1000), reaches({table_flush})},
+  };
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    all.push_back({pull(1), simd(target), reaches({array_vector})});
+    all.push_back({pull(1), simd(target), shrunk(), no_array(), reaches({partitioned_vector})});
+  }
+  return all;
+}
+
+}  // namespace
+
+Path::Path(std::initializer_list<Trait> traits) {
+  for (const Trait& trait : traits) {
+    trait.apply(*this);
+    if (!trait.name.empty()) name += (name.empty() ? "" : "/") + trait.name;
+  }
+}
+
+const std::vector<Path>& paths() {
+  static const std::vector<Path> chosen = [] {
+    std::vector<Path> all = all_paths();
+    std::erase_if(all, [](const Path& path) {
+      return paths_are_chosen() && path.name.find(chosen_paths()) == std::string::npos;
+    });
+    return all;
+  }();
+  return chosen;
+}
+
+bool paths_are_chosen() { return chosen_paths() != nullptr; }
+
+Trait pull(int threads) { return driven("pull", Drive::pull, threads); }
+Trait stream(int threads) { return driven("stream", Drive::stream, threads); }
+Trait push(int sinks) { return driven("push", Drive::push, sinks); }
+
+Trait preaggregate(const std::string& value) {
+  return {"preaggregate:" + value, [=](Path& path) {
+            path.options.preaggregate = value;
+            if (value == "always") path.avoids.insert(partitioned_vector);
+            if (value == "never") path.avoids.insert({array_vector, run_vector, hashed_vector});
+          }};
+}
+
+Trait shrunk() {
+  return {"shrunk", [](Path& path) {
+            Tuning& t = path.tuning;
+            t.vector_rows = 50;
+            t.morsel_rows = 170;
+            t.parallel_rows = 1;
+            t.small_table_bytes = 1024;
+            t.large_table_bytes = 8192;
+            t.array_bytes = 8192;
+            t.partition_bits = 2;
+            t.page_bytes = 256;
+            t.unpartitioned_groups = 4;
+            t.publish_bytes = 2048;
+            t.early_merge_bytes = 4096;
+            t.merge_table_bytes = 4096;
+            t.output_rows = 70;
+            t.output_string_bytes = 1000;
+          }};
+}
+
+}  // namespace keyfold::test

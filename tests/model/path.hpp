@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <initializer_list>
+#include <limits>
+#include <ostream>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "core/tuning.hpp"
+#include "keyfold/options.hpp"
+
+namespace keyfold::test {
+
+/// The API through which the rows go in and the groups come out.
+enum class Drive {
+  pull,    ///< `group_by`.
+  stream,  ///< `group_by_stream`, read as an Arrow stream.
+  push,    ///< An `Aggregation`, with a std::thread and a sink for each of `Options::threads`.
+};
+
+struct Path;
+
+/// One named choice on a path.
+struct Trait {
+  std::string name;
+  std::function<void(Path&)> apply;
+};
+
+/// One way to run a query. Every path must give the same answer.
+struct Path {
+  Path(std::initializer_list<Trait> traits);
+
+  std::string name;
+  Drive drive = Drive::pull;
+  Options options;
+  core::Tuning tuning;
+  /// The only Highway target to use, or 0 for the best.
+  std::int64_t simd_target = 0;
+  /// The request to the memory budget to refuse, counted from 1, or 0 for none.
+  std::uint64_t failing_allocation = 0;
+  /// Longer inputs leave this path out, because its time is quadratic or it crawls by design.
+  std::size_t max_rows = std::numeric_limits<std::size_t>::max();
+  /// What must happen on some input, lest the path test nothing, and what must on none.
+  std::set<core::Event> reaches;
+  std::set<core::Event> avoids;
+};
+
+inline void PrintTo(const Path& path, std::ostream* out) { *out << path.name; }
+
+/// All paths, or those whose name holds the text in the environment variable KEYFOLD_TEST_PATH.
+const std::vector<Path>& paths();
+/// Whether that variable is set. Each run is then announced, to place a crash or a hang.
+bool paths_are_chosen();
+
+Trait pull(int threads);
+Trait stream(int threads);
+Trait push(int sinks);
+Trait preaggregate(const std::string& value);
+/// Thresholds at which a few thousand rows behave like a few billion.
+Trait shrunk();
+
+}  // namespace keyfold::test

@@ -1,0 +1,158 @@
+#include "tests/model/run.hpp"
+
+#include <hwy/targets.h>
+
+#include <algorithm>
+#include <iostream>
+#include <stdexcept>
+
+#include "keyfold/keyfold.hpp"
+#include "tests/support/decode.hpp"
+#include "tests/support/producer.hpp"
+#include "tests/support/scoped_tuning.hpp"
+#include "tests/support/threads.hpp"
+#include "tests/support/type.hpp"
+
+namespace keyfold::test {
+namespace {
+
+constexpr std::size_t kMostReaders = 3;
+
+void require(bool holds, const char* otherwise) {
+  if (!holds) throw std::runtime_error(otherwise);
+}
+
+class ScopedSimdTarget {
+ public:
+  explicit ScopedSimdTarget(std::int64_t target) { hwy::SetSupportedTargetsForTest(target); }
+  ScopedSimdTarget(const ScopedSimdTarget&) = delete;
+  ScopedSimdTarget& operator=(const ScopedSimdTarget&) = delete;
+  ~ScopedSimdTarget() { hwy::SetSupportedTargetsForTest(0); }
+};
+
+/// What is left once the library's objects are gone: the batches must stand on their own.
+struct Delivered {
+  Schema schema;
+  std::vector<Batch> batches;
+  Stats stats;
+};
+
+Delivered by_pull(Producer& producer, const Query& query, const Options& options) {
+  const Result result = group_by(producer.stream().get(), query, options);
+  require(result.rows() == result.stats().groups, "rows() differs from stats.groups");
+  Stream groups = result.to_arrow();
+  return {result.schema(), read_batches(groups), result.stats()};
+}
+
+Delivered by_stream(Producer& producer, const Query& query, const Options& options) {
+  ResultStream groups = group_by_stream(producer.stream().get(), query, options);
+  require(producer.structs_out() == 0, "the input is still held while the groups are read");
+  Stream exported = groups.to_arrow();
+  try {
+    return {groups.schema(), read_batches(exported), groups.stats()};
+  } catch (const std::runtime_error&) {
+    groups.next();  // Throws the same error with its code, which Arrow's interface cannot carry.
+    throw;
+  }
+}
+
+Delivered by_push(Producer& producer, const Query& query, const Options& options) {
+  Aggregation aggregation(producer.schema(), query, options);
+  const auto sinks = static_cast<std::size_t>(options.threads);
+  on_threads(sinks, [&](std::size_t index) {
+    Sink sink = aggregation.sink();
+    for (; std::optional<Batch> batch = producer.batch(index); index += sinks) {
+      sink.consume(std::move(*batch));
+    }
+    sink.close();
+  });
+  ResultStream groups = aggregation.finish();
+  std::vector<Batch> batches = read_together(groups, std::min(sinks, kMostReaders));
+  return {groups.schema(), std::move(batches), groups.stats()};
+}
+
+void check_account(const Producer& producer) {
+  require(producer.structs_out() == 0, "some of the input was not released");
+  require(producer.foreign_calls() == 0, "another thread than the caller's used the stream");
+}
+
+Delivered deliver(const Input& input, const Query& query, const Path& path) {
+  const auto drive =
+      path.drive == Drive::pull ? by_pull : (path.drive == Drive::stream ? by_stream : by_push);
+  Producer producer(input);
+  try {
+    Delivered delivered = drive(producer, query, path.options);
+    check_account(producer);
+    return delivered;
+  } catch (const Error&) {
+    check_account(producer);
+    throw;
+  }
+}
+
+/// The bytes that these rows have in a column's character buffers.
+std::size_t string_bytes(const Column& column, std::size_t first, std::size_t rows) {
+  const Kind kind = Type(column.field.format).kind;
+  if (kind != Kind::string && kind != Kind::view) return 0;
+  std::size_t total = 0;
+  for (std::size_t row = first; row < first + rows; ++row) {
+    const std::size_t size = column.values[row].is_null() ? 0 : column.values[row].bytes().size();
+    total += kind == Kind::string || size > kInlineViewBytes ? size : 0;
+  }
+  return total;
+}
+
+void check_batches(const Delivered& delivered, const Frame& frame, const core::Tuning& tuning) {
+  std::size_t first = 0;
+  for (const Batch& batch : delivered.batches) {
+    const auto rows = static_cast<std::size_t>(batch->length);
+    require(rows > 0, "an output batch is empty");
+    require(rows <= tuning.output_rows, "an output batch has too many rows");
+    for (const Column& column : frame) {
+      require(rows == 1 || string_bytes(column, first, rows) <= tuning.output_string_bytes,
+              "an output batch has too many string bytes");
+    }
+    first += rows;
+  }
+  require(delivered.stats.groups == first, "stats.groups is wrong");
+}
+
+void check_stats(const Stats& stats, std::size_t rows, const Options& options) {
+  require(stats.rows == rows, "stats.rows is wrong");
+  for (const auto& [device, its_rows] : stats.rows_by_device) {
+    require(options.device == "auto" || options.device == device, "another device took rows");
+    rows -= its_rows;
+  }
+  require(rows == 0, "stats.rows_by_device does not add up");
+  require(
+      options.strategy == "auto" ? stats.strategy != "auto" : stats.strategy == options.strategy,
+      "stats.strategy is wrong");
+  require(stats.peak_memory <= options.memory_limit.value_or(stats.peak_memory),
+          "stats.peak_memory is over the limit");
+}
+
+}  // namespace
+
+Output run(const Input& input, const Query& query, const Path& path) {
+  if (paths_are_chosen()) std::cerr << "running " << path.name << '\n';
+  const ScopedSimdTarget target(path.simd_target);
+  ScopedTuning tuning(path.tuning);
+  tuning.probe().failing_allocation = path.failing_allocation;
+  const Delivered delivered = deliver(input, query, path);
+  require(path.failing_allocation == 0 ||
+              path.failing_allocation > tuning.probe().count(core::Event::allocation),
+          "a refused allocation went unreported");
+
+  Output output{decode(delivered.schema, delivered.batches), delivered.stats, {}};
+  check_batches(delivered, output.frame, path.tuning);
+  check_stats(delivered.stats, input.rows(), path.options);
+  for (std::size_t i = 0; i < tuning.probe().counts.size(); ++i) {
+    const auto event = static_cast<core::Event>(i);
+    if (tuning.probe().count(event) == 0) continue;
+    require(!path.avoids.contains(event), "something ran that the path turns off");
+    output.events[event] = tuning.probe().count(event);
+  }
+  return output;
+}
+
+}  // namespace keyfold::test

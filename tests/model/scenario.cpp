@@ -1,0 +1,208 @@
+#include "tests/model/scenario.hpp"
+
+#include <algorithm>
+#include <functional>
+#include <string>
+#include <utility>
+
+#include "tests/model/functions.hpp"
+#include "tests/model/model.hpp"
+#include "tests/model/palette.hpp"
+#include "tests/support/random.hpp"
+
+namespace keyfold::test {
+namespace {
+
+/// A number for each row, which a palette turns into a value.
+using Codes = std::vector<std::uint64_t>;
+using TypeTest = bool (*)(const Type&);
+
+/// Leaves room in a dictionary with 8-bit indices for a null and some duplicates.
+constexpr std::uint64_t kSmallDictionary = 100;
+
+bool is_any(const Type& /*type*/) { return true; }
+bool is_boolean(const Type& type) { return type.kind == Kind::boolean; }
+
+class ScenarioMaker {
+ public:
+  explicit ScenarioMaker(std::uint64_t seed)
+      : random_(seed),
+        rows_(random_.between(0, random_.pick({3, 70, 300, 1000, 1000, 1000, 2500, 2500, 6000}))) {}
+
+  Scenario make() {
+    if (random_.one_in(4)) add_column({"unused", "_pli128"}, Spread::dense, draw_codes(2));
+    add_keys();
+    const std::size_t aggregates = random_.pick({0, 1, 1, 2, 3, 5, 9});
+    while (query_.aggregates.size() < aggregates) add_aggregate();
+    if (query_.keys.empty() && aggregates == 0) add_aggregate();
+    if (frame_.empty()) add_value_column(is_any);
+    if (!random_.one_in(5)) replace_overflowing_sums();
+    return {std::move(frame_), std::move(query_), batch_rows(), quirks()};
+  }
+
+ private:
+  /// The orders in which keys come, each of which invites a shortcut or defeats one.
+  Codes draw_codes(std::size_t distinct) {
+    const std::size_t run = std::max<std::size_t>(rows_ / distinct, random_.pick({2, 5, 60}));
+    const auto uniform = [&](std::size_t) { return random_.below(distinct); };
+    const auto in_turn = [&](std::size_t row) { return row % distinct; };
+    const auto sorted = [&](std::size_t row) { return row / run; };
+    const auto falling = [&](std::size_t row) { return (rows_ - row) / run; };
+    const auto growing = [&](std::size_t row) { return random_.below(1 + distinct * row / rows_); };
+    const auto heavy = [&](std::size_t row) { return random_.one_in(4) ? uniform(row) : 1; };
+    const auto few_then_many = [&](std::size_t row) { return 2 * row < rows_ ? row % 3 : row; };
+    const auto many_then_few = [&](std::size_t row) { return 2 * row < rows_ ? row : row % 3; };
+    const auto outlier = [&](std::size_t row) { return random_.one_in(300) ? row * row : row % 5; };
+    const auto code_at = random_.pick<std::function<std::uint64_t(std::size_t)>>(
+        {uniform, uniform, in_turn, sorted, falling, growing, heavy, few_then_many, many_then_few,
+         outlier});
+    Codes codes;
+    for (std::size_t row = 0; row < rows_; ++row) codes.push_back(code_at(row));
+    return codes;
+  }
+
+  std::size_t draw_distinct() {
+    return random_.pick<std::size_t>({1, 3, 17, 100, rows_ / 8 + 1, rows_ / 2 + 1, rows_ + 1});
+  }
+
+  void add_nulls(Values& values, const Codes& codes) {
+    const std::size_t turn = random_.between(rows_ / 2, rows_);
+    const auto none = [](std::size_t) { return false; };
+    const auto some = [&](std::size_t) { return random_.one_in(6); };
+    const auto most = [&](std::size_t) { return !random_.one_in(20); };
+    const auto whole_groups = [&](std::size_t row) { return codes[row] % 4 == 1; };
+    const auto late = [&](std::size_t row) { return row >= turn && some(row); };
+    const auto early = [&](std::size_t row) { return row < rows_ - turn; };
+    const auto is_null = random_.pick<std::function<bool(std::size_t)>>(
+        {none, none, none, some, most, whole_groups, late, late, early});
+    for (std::size_t row = 0; row < rows_; ++row) {
+      if (is_null(row)) values[row] = kNull;
+    }
+  }
+
+  Field draw_field(const std::string& prefix, TypeTest suits) {
+    // Half the draws are of the types that have the most code of their own.
+    static const std::vector<std::string> favourites = {"b", "i", "l", "L", "g", "u", "d:38,10"};
+    Field field{prefix + std::to_string(frame_.size()), ""};
+    do {
+      field.format = random_.pick(random_.one_in(2) ? favourites : key_formats());
+    } while (!suits(Type(field.format)));
+    if (random_.one_in(Type(field.format).holds_bytes() ? 3 : 8)) {
+      field.index_format = random_.pick(index_formats());
+    }
+    if (random_.one_in(6)) field.metadata["origin"] = "test";
+    if (random_.one_in(8)) {
+      (random_.one_in(2) ? field.dictionary_metadata : field.metadata)["ARROW:extension:name"] =
+          "x";
+    }
+    return field;
+  }
+
+  std::string add_column(const Field& field, Spread spread, const Codes& codes) {
+    const Palette palette(Type(field.format), spread, random_.bits());
+    const bool is_small = Type(field.index_format).width == 1;
+    Values values = tabulate(rows_, [&](std::size_t row) {
+      return palette(is_small ? codes[row] % kSmallDictionary : codes[row]);
+    });
+    add_nulls(values, codes);
+    frame_.push_back({field, std::move(values)});
+    return field.name;
+  }
+
+  /// Most keys follow one draw, so that several together still have its runs and repeats.
+  void add_keys() {
+    const std::size_t keys = random_.pick({0, 1, 1, 1, 1, 1, 2, 2, 2, 3, 3, 5, 11});
+    const bool all_dense = random_.one_in(3);
+    const Codes groups = draw_codes(draw_distinct());
+    for (std::size_t key = 0; key < keys; ++key) {
+      Codes codes = key > 0 && random_.one_in(4) ? draw_codes(3) : groups;
+      if (key > 0 && random_.one_in(2)) {
+        for (std::uint64_t& code : codes) code = scramble(code + key) % 4;
+      }
+      const Spread spread = all_dense ? Spread::dense : random_.pick(kSpreads);
+      query_.keys.push_back(add_column(draw_field("k", is_any), spread, codes));
+    }
+  }
+
+  std::string add_value_column(TypeTest suits) {
+    const Field field = draw_field("v", suits);
+    const Spread spread = random_.pick(kSpreads);
+    return add_column(field, spread, draw_codes(draw_distinct()));
+  }
+
+  /// Often a column that is in use already, so that aggregates share states and keys are values.
+  std::string draw_argument(TypeTest suits) {
+    std::vector<std::string> names;
+    for (const auto& [field, values] : frame_) {
+      const Type type(field.format);
+      if (type.kind != Kind::other && suits(type)) names.push_back(field.name);
+    }
+    return names.empty() || random_.one_in(2) ? add_value_column(suits) : random_.pick(names);
+  }
+
+  bool may_be_wide(const Aggregate& aggregate) const {
+    if (aggregate.function() != "sum") return false;
+    const Column& column = frame_[position_of(fields_of(frame_), aggregate.columns()[0])];
+    return Type(column.field.format).kind != Kind::real;
+  }
+
+  void add_aggregate() {
+    const Function function = random_.one_in(2)
+                                  ? function_called(random_.pick({"count", "sum", "sum", "max"}))
+                                  : random_.pick(functions());
+    std::vector<std::string> columns(function.name == "count" ? random_.below(2) : function.arity);
+    for (std::string& column : columns) column = draw_argument(function.takes);
+
+    Aggregate aggregate(std::string(function.name), columns);
+    if (random_.one_in(4)) aggregate = aggregate.where(draw_argument(is_boolean));
+    if (may_be_wide(aggregate) && random_.one_in(2)) aggregate = aggregate.wide();
+    query_.aggregates.push_back(aggregate.as("a" + std::to_string(query_.aggregates.size())));
+  }
+
+  /// An overflow hides every other result, so only some scenarios keep theirs.
+  void replace_overflowing_sums() {
+    const Answer answer = model(frame_, query_);
+    for (Aggregate& aggregate : query_.aggregates) {
+      if (!answer.overflows.contains(aggregate.name())) continue;
+      const std::string& column = aggregate.columns()[0];
+      const Type type(frame_[position_of(fields_of(frame_), column)].field.format);
+      aggregate =
+          (type.kind == Kind::decimal ? mean(column) : aggregate.wide()).as(aggregate.name());
+    }
+  }
+
+  std::vector<std::size_t> batch_rows() {
+    const auto longest = random_.pick<std::size_t>({rows_ / 100, rows_ / 10, rows_ / 3, 2 * rows_});
+    std::vector<std::size_t> lengths = {random_.between(longest / 2, longest) + 1};
+    for (std::size_t more = random_.below(6); more > 0; --more) {
+      lengths.push_back(random_.pick<std::size_t>({0, 1, 64, random_.between(0, longest)}));
+    }
+    return lengths;
+  }
+
+  Quirks quirks() {
+    const auto maybe = [this](std::size_t most) {
+      return random_.one_in(2) ? random_.between(1, most) : 0;
+    };
+    return {.batch_offset = maybe(70),
+            .column_offset = maybe(70),
+            .spare_rows = maybe(9),
+            .misalignment = maybe(15),
+            .uncounted_nulls = random_.one_in(3),
+            .needless_buffers = random_.one_in(3),
+            .litter = !random_.one_in(4),
+            .untidy_dictionaries = random_.one_in(2),
+            .sliced = random_.one_in(4)};
+  }
+
+  Random random_;
+  std::size_t rows_;
+  Frame frame_;
+  Query query_;
+};
+
+}  // namespace
+
+Scenario random_scenario(std::uint64_t seed) { return ScenarioMaker(seed).make(); }
+
+}  // namespace keyfold::test

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstdint>
+
+/// The library's calls of mmap and munmap, which the linker sends through here. LeakSanitizer does
+/// not see that memory.
+namespace keyfold::test::mappings {
+
+/// Bytes mapped and not yet unmapped.
+std::int64_t bytes();
+/// The most that `bytes()` has been since the last call.
+std::int64_t take_peak();
+/// Makes the `nth` mmap from now fail, or none if 0. Returns whether the last such failure is still
+/// to come.
+bool refuse(std::int64_t nth);
+
+}  // namespace keyfold::test::mappings

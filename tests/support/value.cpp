@@ -1,0 +1,49 @@
+#include "tests/support/value.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace keyfold::test {
+namespace {
+
+constexpr std::size_t kShownBytes = 48;
+
+std::strong_ordering compare_reals(double a, double b) {
+  if (std::isnan(a) || std::isnan(b)) return std::isnan(a) <=> std::isnan(b);
+  if (a == b) return std::signbit(b) <=> std::signbit(a);
+  return a < b ? std::strong_ordering::less : std::strong_ordering::greater;
+}
+
+std::string quoted(const std::string& bytes) {
+  std::string text = "\"";
+  for (const unsigned char byte : bytes.substr(0, kShownBytes)) {
+    text += fmt::format(fmt::runtime(byte >= ' ' && byte <= '~' ? "{:c}" : "\\x{:02x}"), byte);
+  }
+  return text + (bytes.size() > kShownBytes ? fmt::format("\"... ({} bytes)", bytes.size()) : "\"");
+}
+
+}  // namespace
+
+std::string Value::to_string() const {
+  if (is_null()) return "null";
+  if (is_real()) return fmt::format("{:#}", real());
+  return std::holds_alternative<Int128>(content_) ? fmt::format("{}", integer()) : quoted(bytes());
+}
+
+std::strong_ordering Value::operator<=>(const Value& other) const {
+  if (is_null() || content_.index() != other.content_.index()) {
+    return content_.index() <=> other.content_.index();
+  }
+  if (is_real()) return compare_reals(real(), other.real());
+  if (std::holds_alternative<Int128>(content_)) return integer() <=> other.integer();
+  return bytes() <=> other.bytes();
+}
+
+std::string to_string(const Values& values) {
+  std::string text;
+  for (const Value& value : values) text += (text.empty() ? "" : ", ") + value.to_string();
+  return "(" + text + ")";
+}
+
+}  // namespace keyfold::test
