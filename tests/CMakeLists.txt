@@ -1,0 +1,65 @@
+find_package(GTest QUIET CONFIG)
+if(NOT GTest_FOUND)
+  message(FATAL_ERROR "keyfold's tests need GoogleTest (Debian: libgtest-dev)")
+endif()
+
+add_executable(keyfold_tests
+  core/functions_test.cpp
+  core/input_test.cpp
+  core/keys_test.cpp
+  core/malformed_input_test.cpp
+  core/memory_test.cpp
+  cpu/shortcuts_test.cpp
+  dispatch/aggregation_test.cpp
+  dispatch/group_by_test.cpp
+  dispatch/library_test.cpp
+  dispatch/process_test.cpp
+  dispatch/result_stream_test.cpp
+  dispatch/result_test.cpp
+  dispatch/scale_test.cpp
+  dispatch/table_test.cpp
+  dispatch/validation_test.cpp
+  model/answer.cpp
+  model/answer_test.cpp
+  model/every_path.cpp
+  model/functions.cpp
+  model/model.cpp
+  model/palette.cpp
+  model/path.cpp
+  model/random_test.cpp
+  model/run.cpp
+  model/scenario.cpp
+  support/array_data.cpp
+  support/counting_rows.cpp
+  support/decode.cpp
+  support/encode.cpp
+  support/export.cpp
+  support/frame.cpp
+  support/main.cpp
+  support/mappings.cpp
+  support/producer.cpp
+  support/refusal.cpp
+  support/threads.cpp
+  support/type.cpp
+  support/value.cpp)
+keyfold_expose_folder(keyfold_tests PRIVATE)
+target_link_libraries(keyfold_tests PRIVATE keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
+# For support/mappings.cpp.
+target_link_options(keyfold_tests PRIVATE LINKER:--wrap=mmap,--wrap=munmap)
+if(KEYFOLD_SANITIZE MATCHES "thread")
+  target_compile_definitions(keyfold_tests PRIVATE KEYFOLD_THREAD_SANITIZER)
+endif()
+
+# Optimising the tests further takes longer than it saves.
+target_compile_options(keyfold_tests PRIVATE $<$<CONFIG:Release>:-O1>)
+
+set(shards 4)
+foreach(shard RANGE 1 ${shards})
+  math(EXPR index "${shard} - 1")
+  add_test(NAME keyfold_tests.${shard} COMMAND keyfold_tests --gtest_brief=1 --gtest_filter=-Slow*)
+  set_tests_properties(keyfold_tests.${shard} PROPERTIES
+    ENVIRONMENT "GTEST_TOTAL_SHARDS=${shards};GTEST_SHARD_INDEX=${index}")
+endforeach()
+
+add_test(NAME keyfold_tests.slow COMMAND keyfold_tests --gtest_filter=Slow*)
+set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)

@@ -1,0 +1,115 @@
+// The memory limit, and memory that is refused.
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <functional>
+
+#include "keyfold/keyfold.hpp"
+#include "tests/model/every_path.hpp"
+#include "tests/model/model.hpp"
+#include "tests/model/palette.hpp"
+#include "tests/model/run.hpp"
+#include "tests/support/counting_rows.hpp"
+#include "tests/support/mappings.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using core::kMiB;
+
+constexpr std::uint64_t kLeastLimit = 16 * kMiB;
+
+Result group(const CountingRows& rows, const Options& options) {
+  return group_by(rows.producer().stream().get(), CountingRows::query(), options);
+}
+
+TEST(MemoryLimit, ThatCannotBeKeptIsAnErrorAndTheNextCallWorks) {
+  const CountingRows too_many{.rows = 3'000'000, .groups = 3'000'000};
+  const CountingRows few{.rows = 5000, .groups = 500};
+  const std::int64_t before = mappings::bytes();
+  for (const char* mode : {"adaptive", "always", "never"}) {
+    const Options options{.preaggregate = mode, .threads = 2, .memory_limit = kLeastLimit};
+    EXPECT_TRUE(
+        throws({ErrorCode::out_of_memory, {"memory_limit"}}, [&] { group(too_many, options); }));
+    EXPECT_EQ(mappings::bytes(), before);
+    EXPECT_TRUE(few.is_answer(group(few, options).to_arrow()));
+  }
+}
+
+TEST(MemoryLimit, BoundsThePeakOfRowsThatWouldNotFitUnmerged) {
+  const CountingRows rows{.rows = 1'500'000, .groups = 100'000};
+  for (const char* mode : {"adaptive", "always", "never"}) {
+    const Result result = group(rows, {.preaggregate = mode, .memory_limit = kLeastLimit});
+    EXPECT_TRUE(rows.is_answer(result.to_arrow())) << mode;
+    EXPECT_LE(result.stats().peak_memory, kLeastLimit) << mode;
+    EXPECT_GE(result.stats().peak_memory, rows.groups * 2 * sizeof(std::uint64_t)) << mode;
+  }
+}
+
+/// Rows that need every kind of memory: long keys, string states, wide sums, a dictionary.
+struct DemandingCase {
+  explicit DemandingCase(std::size_t rows, std::size_t groups, const char* key_format = "u")
+      : frame{sample_column({"k", key_format}, Spread::scattered, rows, groups),
+              sample_column({"j", "u", "c"}, Spread::dense, rows, 2),
+              sample_column({"v", "l"}, Spread::scattered, rows, 50),
+              sample_column({"s", "vu"}, Spread::scattered, rows, 60)} {}
+
+  Frame frame;
+  Query query{{"k", "j"}, {sum("v").wide(), max("s"), var_pop("v")}};
+  Input input = encode(frame, {rows_of(frame) / 40 + 1});
+  Answer answer = model(frame, query);
+};
+
+TEST(MemoryLimit, TheLeastIsEnoughForASmallJobOnAnyNumberOfThreads) {
+  const DemandingCase small(2000, 300);
+  for (Path path : {Path{pull(1)}, {pull(64)}, {stream(1000)}, {push(2)}, {push(32)}}) {
+    path.options.memory_limit = kLeastLimit;
+    path.tuning.plain_threads = true;
+    path.tuning.parallel_rows = 1;
+    EXPECT_TRUE(is_answer(run(small.input, small.query, path).frame, small.answer)) << path.name;
+  }
+}
+
+class RefusedMemory : public testing::TestWithParam<Path> {
+ protected:
+  /// Runs the job with its first request refused, then its second, until it makes too few to fail.
+  static void refuse_each_in_turn(const DemandingCase& job, Path path,
+                                  const std::function<void(Path&, std::uint64_t)>& refuse) {
+    const std::int64_t before = mappings::bytes();
+    for (std::uint64_t nth = 1;; ++nth) {
+      refuse(path, nth);
+      try {
+        const Output output = run(job.input, job.query, path);
+        EXPECT_TRUE(is_answer(output.frame, job.answer));
+        EXPECT_GT(nth, 1) << "nothing was refused";
+        return;
+      } catch (const Error& error) {
+        ASSERT_EQ(error.code(), ErrorCode::out_of_memory) << nth << ": " << error.what();
+      }
+      ASSERT_EQ(mappings::bytes(), before) << "memory leaks if request " << nth << " is refused";
+    }
+  }
+};
+
+TEST_P(RefusedMemory, ByTheBudgetIsAnErrorThatLeaksNothing) {
+  for (const char* key_format : {"u", "c"}) {
+    refuse_each_in_turn(DemandingCase(240, 80, key_format), GetParam(),
+                        [](Path& path, std::uint64_t nth) { path.failing_allocation = nth; });
+  }
+}
+
+TEST_P(RefusedMemory, ByTheSystemIsAnErrorThatLeaksNothing) {
+  refuse_each_in_turn(DemandingCase(3000, 1500), GetParam(), [](Path& path, std::uint64_t nth) {
+    path.options.memory_limit = 2 * kLeastLimit;  // Small slabs, and so many of them.
+    mappings::refuse(static_cast<std::int64_t>(nth));
+  });
+  EXPECT_TRUE(mappings::refuse(0)) << "a refusal went unreported";
+}
+
+INSTANTIATE_TEST_SUITE_P(Some, RefusedMemory,
+                         testing::Values(Path{pull(1)}, Path{stream(2), shrunk()},
+                                         Path{push(2), shrunk(), preaggregate("never")}));
+
+}  // namespace
+}  // namespace keyfold::test

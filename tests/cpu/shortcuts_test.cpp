@@ -1,0 +1,147 @@
+// Inputs that lead into a shortcut and then out of it, and proof that each path runs what it names.
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <set>
+
+#include "tests/model/every_path.hpp"
+#include "tests/model/model.hpp"
+#include "tests/model/palette.hpp"
+#include "tests/model/run.hpp"
+#include "tests/support/random.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using core::Event;
+
+const Query kCountByK{{"k"}, {count()}};
+const Query kCountByKAndJ{{"k", "j"}, {count()}};
+
+/// Rows of one key column, with their answer.
+struct Workload {
+  Workload(const Field& key, const Values& values)
+      : input(encode({{key, values}}, {values.size() / 5})),
+        answer(model({{key, values}}, kCountByK)) {}
+
+  /// Checks the answer, and returns what happened.
+  std::map<Event, std::uint64_t> events_on(const Path& path) const {
+    Output output = run(input, kCountByK, path);
+    EXPECT_TRUE(is_answer(output.frame, answer)) << path.name;
+    return std::move(output.events);
+  }
+
+  Input input;
+  Answer answer;
+};
+
+/// Keys from all over the 64-bit range, which no array can hold.
+Workload scattered(std::size_t rows, const std::function<std::uint64_t(std::size_t)>& group_of) {
+  return {{"k", "L"}, tabulate(rows, [&](std::size_t row) { return scramble(group_of(row)); })};
+}
+
+Workload small_range() { return {{"k", "i"}, cycle(1000, 20)}; }
+Workload coded() { return {{"k", "u", "s"}, sample_column({"", "u"}, {}, 1000, 9).values}; }
+Workload sorted_runs() {
+  return scattered(1000, [](std::size_t row) { return row / 10; });
+}
+Workload repeating(std::size_t rows, std::size_t groups) {
+  return scattered(rows, [=](std::size_t row) { return row % groups; });
+}
+
+TEST(Paths, EachReachesTheEventsThatItIsThereFor) {
+  const std::vector<Workload> workloads = {small_range(),          coded(),
+                                           sorted_runs(),          repeating(1000, 300),
+                                           repeating(24'000, 800), repeating(40'000, 40'000)};
+  for (const Path& path : paths()) {
+    std::set<Event> missing = path.reaches;
+    for (const Workload& workload : workloads) {
+      if (missing.empty() || workload.input.rows() > path.max_rows) continue;
+      for (const auto& [event, times] : workload.events_on(path)) missing.erase(event);
+    }
+    for (const Event event : missing) {
+      ADD_FAILURE() << path.name << " never reaches event " << static_cast<int>(event);
+    }
+  }
+}
+
+TEST(Shortcuts, AreTakenByDefault) {
+  EXPECT_EQ(small_range().events_on({pull(1)})[Event::hashed_vector], 0);
+  EXPECT_GT(coded().events_on({pull(1)})[Event::dictionary_vector], 0);
+  EXPECT_GT(sorted_runs().events_on({pull(1)})[Event::run_vector], 0);
+}
+
+TEST(Adaptive, HashesKeysThatRepeatAndPartitionsThoseThatDoNot) {
+  EXPECT_EQ(repeating(20'000, 500).events_on({pull(1)})[Event::partitioned_vector], 0);
+
+  auto events = repeating(20'000, 20'000).events_on({pull(1), shrunk()});
+  EXPECT_GT(events[Event::partitioned_vector], 4 * events[Event::hashed_vector]);
+}
+
+TEST(Adaptive, ReturnsToHashingWhenKeysStartToRepeat) {
+  const Workload many_then_few =
+      scattered(20'000, [](std::size_t row) { return row < 2000 ? row : row % 3; });
+  auto events = many_then_few.events_on({pull(1), shrunk()});
+  EXPECT_GT(events[Event::partitioned_vector], 0);
+  EXPECT_GT(events[Event::hashed_vector], events[Event::partitioned_vector]);
+}
+
+testing::AssertionResult finds_a_null_key_again(std::size_t keys_between) {
+  const std::size_t rows = keys_between + 2;
+  Frame frame = {{{"k", "l"}, cycle(rows, rows)}, {{"j", "u"}, Values(rows, "other")}};
+  frame[0].values.front() = frame[0].values.back() = 1;
+  frame[1].values.front() = frame[1].values.back() = kNull;
+  return agrees_with_model(frame, kCountByKAndJ, {rows / 3});
+}
+
+TEST(Shortcuts, AKeyWithANullIsFoundAgainAfterOthers) { EXPECT_TRUE(finds_a_null_key_again(900)); }
+
+TEST(SlowShortcuts, AKeyWithANullIsFoundAgainAfterManyOthers) {
+  EXPECT_TRUE(finds_a_null_key_again(100'000));
+}
+
+TEST(Shortcuts, ARangeMayGrowBeyondAnyArray) {
+  const Frame frame = {{{"k", "l"}, tabulate(1000, [](std::size_t i) { return i << 40; })},
+                       {{"j", "l"}, cycle(1000, 7)}};
+  EXPECT_TRUE(agrees_with_model(frame, kCountByKAndJ, {1, 2, 4, 8, 100}));
+}
+
+TEST(Shortcuts, ARangeMayGrowBothWaysAndGainANull) {
+  const auto outwards = [](std::size_t row) {
+    const auto distance = static_cast<std::int64_t>(row / 8);
+    return row > 700 && row % 5 == 0 ? kNull : Value(row % 2 == 0 ? distance : -distance);
+  };
+  const Frame frame = {{{"k", "c"}, tabulate(1000, outwards)}, {{"j", "L"}, cycle(1000, 3)}};
+  EXPECT_TRUE(agrees_with_model(frame, {{"k", "j"}, {count(), sum("k")}}, {25}));
+}
+
+TEST(Shortcuts, ATrueMayFollowABatchOfFalse) {
+  Values keys(1000, false);
+  keys.back() = true;
+  EXPECT_TRUE(gives(encode({{{"k", "b"}, keys}}, {999}), kCountByK, {{false, 999}, {true, 1}}));
+}
+
+TEST(Shortcuts, LongStringsMayFollowShortOnes) {
+  const auto lengthening = [](std::size_t row) {
+    return std::string(row % 3 == 0 ? 1 : row / 40, static_cast<char>('a' + row % 5));
+  };
+  EXPECT_TRUE(agrees_with_model({{{"k", "u"}, tabulate(1000, lengthening)}}, kCountByK, {60}));
+}
+
+TEST(Hashing, KeysThatDifferOnlyInHighBitsOrEqualEachOtherStayApart) {
+  const auto shifted = [](std::size_t row) { return (row % 30 + 1) << (8 + row / 30); };
+  const Values keys = tabulate(30 * 33, shifted);
+  EXPECT_TRUE(agrees_with_model({{{"k", "l"}, keys}, {{"j", "l"}, keys}}, kCountByKAndJ, {90}));
+}
+
+TEST(Hashing, KeysThatComeTwiceFarApartAreMergedOnce) {
+  const auto text = [](std::size_t row) { return "a long key, " + std::to_string(row % 3000); };
+  const Frame frame = {{{"k", "u"}, tabulate(6000, text)}, {{"j", "s"}, cycle(6000, 3)}};
+  const Answer answer = model(frame, kCountByKAndJ);
+  ASSERT_EQ(answer.groups.size(), 3000);
+  EXPECT_TRUE(gives_answer(encode(frame, {500}), kCountByKAndJ, answer));
+}
+
+}  // namespace
+}  // namespace keyfold::test
