@@ -100,8 +100,7 @@ std::string Palette::bytes(std::uint64_t code) const {
   const bool is_extreme = spread_ == Spread::extreme;
   std::string text(string_size(code), is_extreme ? '\0' : 'k');
   // The code's digits go at the start, at the end or in the middle, and the rest is all alike.
-  const std::size_t start =
-      Random(code - seed_).pick<std::size_t>({0, text.size() / 2, text.size() - 1});
+  const auto start = Random(code - seed_).pick<std::size_t>({0, text.size() / 2, text.size() - 1});
   const std::uint64_t base = type_.is_utf8 ? 128 : 256;
   code /= is_extreme ? 35 : 1;
   for (std::size_t i = 0; i < text.size() && code > 0; ++i, code /= base) {

@@ -125,9 +125,10 @@ std::vector<Path> all_paths() {
       {pull(1), least(1), up_to(1000), overflows},
       {push(2), least(7), preaggregate("always"), up_to(1000), reaches({table_flush, split})},
 
-      {pull(1), weak_hash(), no_array(), reaches({hashed_vector})},
-      {push(2), weak_hash(), shrunk(), overflows},
-      {pull(2), weak_hash(), shrunk(), preaggregate("never"), reaches({early_merge, split})},
+      {pull(1), weak_hash(), no_array(), up_to(50'000), reaches({hashed_vector})},
+      {push(2), weak_hash(), shrunk(), up_to(50'000), overflows},
+      {pull(2), weak_hash(), shrunk(), preaggregate("never"), up_to(50'000),
+       reaches({early_merge, split})},
       {pull(1), constant_hash(), no_array(), up_to(1000), reaches({hashed_vector})},
       {push(2), constant_hash(), shrunk(), up_to(1000), reaches({table_flush})},
   };
