@@ -7,10 +7,12 @@
 #include <type_traits>
 
 // Both `long` and `long long`, since which of them is int64_t differs between systems.
-#define KEYFOLD_FOR_EACH_PLAIN_TYPE(X)                                                   \
-  X(bool)                                                                                \
-  X(signed char) X(short) X(int) X(long) X(long long) X(unsigned char) X(unsigned short) \
-      X(unsigned) X(unsigned long) X(unsigned long long) X(float) X(double) X(std::string)
+// clang-format off
+#define KEYFOLD_FOR_EACH_PLAIN_TYPE(X)                                            \
+  X(bool) X(float) X(double) X(std::string)                                       \
+  X(signed char) X(short) X(int) X(long) X(long long)                             \
+  X(unsigned char) X(unsigned short) X(unsigned) X(unsigned long) X(unsigned long long)
+// clang-format on
 
 namespace keyfold::detail {
 

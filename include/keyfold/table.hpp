@@ -31,8 +31,8 @@ class KEYFOLD_API Table {
 
   /// The same for a vector, an array or a mutable span. A temporary container is refused.
   template <std::ranges::contiguous_range Range>
-  requires std::ranges::borrowed_range<Range>
-  Table& add(std::string name, Range&& values, std::span<const bool> valid = {}) {
+  requires std::ranges::borrowed_range<Range> Table& add(std::string name, Range&& values,
+                                                         std::span<const bool> valid = {}) {
     using T = std::ranges::range_value_t<Range>;
     return add<T>(std::move(name), std::span<const T>(values), valid);
   }
