@@ -35,7 +35,7 @@ void check_names(const std::vector<NamedType>& columns) {
 }  // namespace
 
 Plan::Plan(const ArrowSchema& schema, const Query& query) : input_(schema) {
-  check_count("keys", query.keys.size(), kMaxKeys);
+  check_count("keys", query.keys.size(), KeyLayout::kMaxFields);
   check_count("aggregates", query.aggregates.size(), kMaxAggregates);
 
   std::vector<std::size_t> key_columns;

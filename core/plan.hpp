@@ -14,7 +14,6 @@ namespace keyfold::core {
 /// A query, checked against a schema and lowered to layouts. Immutable.
 class Plan {
  public:
-  static constexpr std::size_t kMaxKeys = 256;
   static constexpr std::size_t kMaxAggregates = 4096;
 
   Plan(const ArrowSchema& schema, const Query& query);

@@ -37,10 +37,10 @@ void ColumnReader::seek(const RowRange& range, std::size_t index) {
     valid_.fill(false);
   } else if (view.validity != nullptr) {
     valid_.assign(view.validity, view.offset + first_, rows_);
-  } else {
-    valid_.fill(true);
   }
-  has_nulls_ = valid_.unless_full(rows_) != nullptr;
+  const bool may_have_nulls =
+      field.null_rule || field.type.kind == Kind::null || view.validity != nullptr;
+  has_nulls_ = may_have_nulls && valid_.unless_full(rows_) != nullptr;
   if (field.index_type && !field.null_rule && field.type.kind != Kind::null) resolve_dictionary();
 }
 
@@ -49,10 +49,9 @@ void ColumnReader::seek_entries(const Column& column, std::size_t first, std::si
   rows_ = rows;
   indices_ = index_scratch_.data();
   std::iota(index_scratch_.begin(), index_scratch_.begin() + rows, first);
-  valid_.fill(true);
   const ArrayView& entries = column.dictionary;
   if (entries.validity != nullptr) valid_.assign(entries.validity, entries.offset + first, rows);
-  has_nulls_ = valid_.unless_full(rows) != nullptr;
+  has_nulls_ = entries.validity != nullptr && valid_.unless_full(rows) != nullptr;
 }
 
 void ColumnReader::resolve_dictionary() {
@@ -73,7 +72,8 @@ void ColumnReader::resolve_dictionary() {
   valid_entries.assign(rows_, [&](std::size_t row) {
     return bit_at(dictionary.validity, dictionary.offset + indices[row]);
   });
-  valid_.intersect(&valid_entries);
+  valid_entries.intersect(valid());
+  valid_ = valid_entries;
   has_nulls_ = valid_.unless_full(rows_) != nullptr;
 }
 

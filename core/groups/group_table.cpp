@@ -12,13 +12,39 @@ namespace {
 
 /// At least this many slots a group, so that few windows are full.
 constexpr std::size_t kSlotsPerGroup = 2;
-/// While the slots fit the L1 cache there are more, and most keys are in their first.
+/// A small table has this many, and is sparse.
 constexpr std::size_t kSparseSlotsPerGroup = 8;
-constexpr std::size_t kCachedSlots = 8192;
+constexpr std::size_t kMaxSparseGroups = 4096;
 /// Keeps the top two bits of a slot out of the id.
 constexpr std::size_t kMaxGroups = std::size_t{1} << 29;
 /// Below one new group in this many rows, it pays to look before claiming.
 constexpr std::size_t kRowsPerNewGroup = 4;
+
+/// Hashes keys that have no long string, and takes the group at each one's home.
+template <typename Width>
+[[gnu::noinline]] void guess_homes(Slots slots, Words keys, Width width, std::size_t rows,
+                                   Word* hashes, GroupId* ids) {
+  const Word* key = keys.data;
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < rows; ++i, key += keys.stride) {
+    const Word hash = hashes[i] = key_hash::finish(key_hash::terms(key, 0, width));
+    ids[i] = slots.data[hash & slots.id_mask] & slots.id_mask;
+  }
+}
+
+template <typename Width>
+[[gnu::noinline]] RowList list_mismatches(Words keys, Words stored, Width width, std::size_t rows,
+                                          const GroupId* ids, RowIndex* storage) {
+  RowCollector missed(storage);
+  const Word* key = keys.data;
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < rows; ++i, key += keys.stride) {
+    if (!same_words(key, stored[ids[i]], 0, width)) [[unlikely]] {
+      missed.add_if(true, i);
+    }
+  }
+  return missed.rows();
+}
 
 }  // namespace
 
@@ -50,22 +76,25 @@ void GroupTable::reserve(std::size_t groups) {
   cold_.reset(groups + 1, size_);
   capacity_ = groups;
 
-  const std::size_t slots = std::bit_ceil(
-      std::max(groups * kSlotsPerGroup, std::min(groups * kSparseSlotsPerGroup, kCachedSlots)));
-  if (slots != std::size_t{slots_.id_mask} + 1) rebuild_slots(slots);
+  const bool is_sparse = groups <= kMaxSparseGroups;
+  const std::size_t slots =
+      std::bit_ceil(groups * (is_sparse ? kSparseSlotsPerGroup : kSlotsPerGroup));
+  if (slots > std::size_t{slots_.id_mask} + 1) rebuild_slots(slots, is_sparse);
 }
 
-void GroupTable::rebuild_slots(std::size_t count) {
+void GroupTable::rebuild_slots(std::size_t count, bool is_sparse) {
   slot_memory_ = {};
   slot_memory_ = {context_.budget(), count + Slots::kWindow, Fill::zeros};
   std::fill_n(&slot_memory_[count], Slots::kWindow, Slots::kFiller);
-  const Slots slots = slots_ = {slot_memory_.data(), static_cast<Slot>(count - 1)};
+  const auto mask = static_cast<Slot>(count - 1);
+  const Slots slots =
+      slots_ = {slot_memory_.data(), mask, is_sparse ? mask : mask & ~Slot{Slots::kWindow - 1}};
   PerRow<Word> hashes;
   for (std::size_t first = 0; first < size_; first += kMaxVectorRows) {
     const KeyVector keys = groups(first, std::min(kMaxVectorRows, size_ - first)).keys;
     hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
     for (std::size_t i = 0; i < keys.rows; ++i) {
-      Word at = hashes[i];
+      Word at = hashes[i] & slots.home_mask;
       while (slots.data[at & slots.id_mask] != 0) ++at;
       slots.data[at & slots.id_mask] = slots.salt_of(hashes[i]) | static_cast<Slot>(first + i);
     }
@@ -84,18 +113,29 @@ void GroupTable::clear() {
 
 // Each stage is a short loop with no branch that depends on the data, so that the processor
 // overlaps the cache misses of many rows. A stage lists the rows that it leaves to the next.
-void GroupTable::find_or_insert(const KeyVector& keys, const Word* hashes, GroupId* ids) {
+void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* lookahead) {
   if (size_ + keys.rows > capacity_) reserve(std::max(2 * capacity_, size_ + keys.rows));
 
+  PerRow<Word> hash_storage;
+  Word* hashes = hash_storage.data();
   PerRow<RowIndex> missed;
-  const RowList pending =
-      expects_hits_ ? check_guesses(keys, hashes, ids, missed.data()) : all_rows(keys.rows);
+  RowList pending = all_rows(keys.rows);
+  const Word hash_mask = context_.tuning().hash_mask;
+  if (expects_hits_ && slots_.is_sparse() && !keys.long_strings && hash_mask == ~Word{0}) {
+    pending = find_in_sparse(keys, hashes, ids, missed.data(), lookahead);
+  } else {
+    hash_keys(layout_, keys, hash_mask, hashes, lookahead);
+    if (expects_hits_) pending = check_guesses(keys, hashes, ids, missed.data());
+  }
   PerRow<RowIndex> storage;
   const RowList fresh{
       storage.data(),
       claim_slots(slots_, hashes, pending, static_cast<GroupId>(size_), ids, storage.data())};
   append_rows(keys, fresh);
-  if (fresh.size() < pending.size()) confirm(keys, pending, hashes, ids);
+  if (fresh.size() < pending.size()) {
+    if (!expects_hits_) prefetch_groups(ids, keys.rows);
+    confirm(keys, pending, hashes, ids);
+  }
   expects_hits_ = fresh.size() * kRowsPerNewGroup < keys.rows;
 }
 
@@ -106,20 +146,31 @@ RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, Grou
   return missed;
 }
 
-// A guess needs no check but of the key: an empty slot names group 0, and a key equal to that
-// group's does belong to it.
+void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
+  if (size_ * stride_ * sizeof(Word) > kCachedBytes) prefetch_items(rows(), stride_, ids, count);
+}
+
+// With no cache miss to hide and few collisions, plain loops with a branch take the fewest
+// instructions.
+//
+// Here and below, comparing the key is the only check: an empty slot names group 0, and a key equal
+// to that group's does belong to it.
+RowList GroupTable::find_in_sparse(const KeyVector& keys, Word* hashes, GroupId* ids,
+                                   RowIndex* storage, Lookahead* lookahead) const {
+  return with_width<kMaxUnrolledKeyWords>(keys.width, [&](auto width) {
+    in_steps(lookahead, keys.rows, [&](std::size_t first, std::size_t end) {
+      guess_homes(slots_, {keys.words[first], keys.words.stride}, width, end - first,
+                  hashes + first, ids + first);
+    });
+    return list_mismatches(keys.words, rows(), width, keys.rows, ids, storage);
+  });
+}
+
 [[gnu::flatten]] RowList GroupTable::check_guesses(const KeyVector& keys, const Word* hashes,
                                                    GroupId* ids, RowIndex* storage) const {
-  const Slots slots = slots_;
   const std::size_t count = keys.rows;
-  if (size_ * kSparseSlotsPerGroup <= slots.id_mask) {
-    for_each_in(nullptr, count, [=](std::size_t i) {
-      ids[i] = slots.data[hashes[i] & slots.id_mask] & slots.id_mask;
-    });
-  } else {
-    guess_groups(slots, hashes, count, ids);
-  }
-  if (size_ * stride_ * sizeof(Word) > kCachedBytes) prefetch_items(rows(), stride_, ids, count);
+  guess_groups(slots_, hashes, count, ids);
+  prefetch_groups(ids, count);
 
   return with_key_equality(layout_, keys, [=, stored = rows(), words = keys.words](auto equal) {
     RowCollector missed(storage);
@@ -156,7 +207,7 @@ RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, Grou
 
     for (const RowIndex& i : wrong.rows()) {
       const Slot salt = slots.salt_of(hashes[i]);
-      for (Word at = hashes[i];; ++at) {
+      for (Word at = hashes[i] & slots.home_mask;; ++at) {
         Slot& slot = slots.data[at & slots.id_mask];
         if (slot == 0) {
           slot = salt | static_cast<Slot>(size_);

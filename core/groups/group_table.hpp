@@ -5,6 +5,7 @@
 #include "core/context.hpp"
 #include "core/groups/slots.hpp"
 #include "core/keys/key_layout.hpp"
+#include "core/lookahead.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {
@@ -44,7 +45,7 @@ class GroupTable {
   void clear();
 
   /// Sets `ids[i]` to the group of key `i`, which is added with an empty state if it is new.
-  void find_or_insert(const KeyVector& keys, const Word* hashes, GroupId* ids);
+  void find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* lookahead = nullptr);
   /// Tries one group for each key, and lists the rows for which it was wrong. Their id is that of a
   /// spare group that is never read. The table is not empty.
   RowList find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
@@ -56,7 +57,10 @@ class GroupTable {
 
  private:
   Words rows() const { return {rows_.data(), stride_}; }
-  void rebuild_slots(std::size_t count);
+  void rebuild_slots(std::size_t count, bool is_sparse);
+  void prefetch_groups(const GroupId* ids, std::size_t count) const;
+  RowList find_in_sparse(const KeyVector& keys, Word* hashes, GroupId* ids, RowIndex* storage,
+                         Lookahead* lookahead) const;
   RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
                         RowIndex* storage) const;
   void append_rows(const KeyVector& keys, RowList fresh);

@@ -18,9 +18,14 @@ struct Slots {
   static constexpr Slot kFiller = 0x4000'0000;
 
   Slot* data = nullptr;
-  /// The bits of a slot that are the id, and of a hash that are its first slot.
+  /// The bits of a slot that are the id. Also the number of slots less one.
   Slot id_mask = 0;
+  /// The bits of a hash that give the slot at which probing starts: its *home*.
+  Slot home_mask = 0;
 
+  /// In a sparse table most keys are at home. In a dense one homes start a window each, so that a
+  /// probe touches one cache line.
+  bool is_sparse() const { return home_mask == id_mask; }
   Slot salt_of(Word hash) const { return (static_cast<Slot>(hash) & ~id_mask) | 0x8000'0000; }
 };
 

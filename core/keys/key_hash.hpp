@@ -1,14 +1,50 @@
 #pragma once
 
+#include <array>
+
 #include "core/keys/key_layout.hpp"
 #include "core/lookahead.hpp"
 
 namespace keyfold::core {
 
-/// Hashes each key, alike with and without its words of null bits, and keeps the bits in `mask`.
+/// A key's hash is `finish` of the sum of a `term` for each of its words. The terms do not wait for
+/// each other, and a word of zeros adds nothing, so a key's width does not change its hash.
 ///
 /// Partitions use the high 32 bits and tables the low 32. They must not overlap: results come out
 /// partition by partition, and are often grouped again.
+namespace key_hash {
+
+/// The halves of a 128-bit product, folded: each input bit reaches the bits above and below it.
+constexpr Word fold(Word value, Word factor) {
+  const UInt128 product = UInt128{value} * factor;
+  return static_cast<Word>(product) ^ static_cast<Word>(product >> 64);
+}
+
+/// The constant is the fraction of e, made odd.
+constexpr Word finish(Word sum) { return fold(sum, 0xB7E1'5162'8AED'2A6B); }
+
+/// An odd factor for each word of a key, none a simple function of another. The first is the
+/// fraction of the golden ratio.
+inline constexpr auto kFactors = [] {
+  std::array<Word, KeyLayout::kMaxWords> factors{0x9E37'79B9'7F4A'7C15};
+  for (std::size_t w = 1; w < factors.size(); ++w)
+    factors[w] = finish(factors[w - 1]) | kSignBit | 1;
+  return factors;
+}();
+
+inline Word term(Word word, std::size_t place) { return fold(word, kFactors[place]); }
+
+/// The terms of words `first` to `width`, none of which is a pointer.
+template <typename Width>
+Word terms(const Word* key, std::size_t first, Width width) {
+  Word sum = 0;
+  for (std::size_t w = first; w < width; ++w) sum += term(key[w], w);
+  return sum;
+}
+
+}  // namespace key_hash
+
+/// Hashes each key, and keeps the bits in `mask`.
 void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask, Word* hashes,
                Lookahead* lookahead = nullptr);
 

@@ -5,12 +5,6 @@
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
-namespace {
-
-/// Fixed-size binary is packed up to the size of a SHA-256 digest. Longer values are strings.
-constexpr std::size_t kMaxPackedBytes = 32;
-
-}  // namespace
 
 KeyLayout::KeyLayout(const InputSchema& input, const std::vector<std::size_t>& columns) {
   std::vector<KeyField*> packed;

@@ -25,6 +25,11 @@ struct KeyField {
 /// If the null bits need words of their own, keys without nulls leave those off. Most columns are
 /// declared nullable and hold no null, and one int64 should take one word.
 struct KeyLayout {
+  static constexpr std::size_t kMaxFields = 256;
+  /// Fixed-size binary is packed up to the size of a SHA-256 digest. Longer values are strings.
+  static constexpr std::size_t kMaxPackedBytes = 32;
+  static constexpr std::size_t kMaxWords = kMaxFields * (8 * kMaxPackedBytes + 1) / kWordBits;
+
   KeyLayout() = default;
   KeyLayout(const InputSchema& input, const std::vector<std::size_t>& columns);
 

@@ -72,9 +72,7 @@ const GroupTable& Merger::merge(Partition& partition) {
   for (Run& run : partition.runs) {
     run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
       context_.check_running();
-      const KeyVector keys = codec_.keys_of(rows, key_words);
-      hash_keys(plan.keys(), keys, tuning.hash_mask, hashes_.data(), &lookahead_);
-      table.find_or_insert(keys, hashes_.data(), ids_.data());
+      table.find_or_insert(codec_.keys_of(rows, key_words), ids_.data(), &lookahead_);
       if (rows.format.is_state) {
         add_states(plan.states(), RowCodec::states_of(rows), rows.rows, ids_.data(),
                    table.states());

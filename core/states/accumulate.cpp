@@ -9,6 +9,8 @@
 namespace keyfold::core {
 namespace {
 
+constexpr std::size_t kAfterCount = StateLayout::kRowCount + 1;
+
 /// One accumulator's pass over a vector.
 struct Pass {
   const GroupId* ids;
@@ -17,44 +19,49 @@ struct Pass {
   Words source;
   StateTable table;
   std::size_t offset;
-  bool counts_rows = false;  ///< Also counts each row, which saves a pass. Never with a mask.
+  /// Also counts each row, which saves a pass. Only without a mask, and for the state that lies
+  /// right after the count.
+  bool counts_rows = false;
   Lookahead* lookahead = nullptr;
 
   /// Calls `step(state, source item, row)` for each row.
   template <std::size_t kUnroll = 4, typename Step>
   [[gnu::noinline, gnu::flatten]] void run(const Step step) const {
     // Copies: the compiler must assume that a store to a state changes any word it can reach.
-    const GroupId* groups = ids;
-    const Words items = source;
-    const std::size_t stride = table.stride;
-    Word* states = table.hot + offset;
-    const auto state_of = [=](std::size_t i) { return states + groups[i] * stride; };
-    const auto update = [=](Word* state, std::size_t i) { step(state, items[i], i); };
+    const auto state_of = [groups = ids, states = reinterpret_cast<std::byte*>(table.hot + offset),
+                           stride = table.stride * sizeof(Word)](std::size_t i) {
+      return reinterpret_cast<Word*>(states + groups[i] * stride);
+    };
     if (mask != nullptr) {
-      for_each_in(mask, rows, [=](std::size_t i) { update(state_of(i), i); });
+      for_each_in(mask, rows,
+                  [=, items = source](std::size_t i) { step(state_of(i), items[i], i); });
     } else if (counts_rows) {
-      each_row<kUnroll>(state_of, [=, back = offset](Word* state, std::size_t i) {
-        ++(state - back)[StateLayout::kRowCount];
-        update(state, i);
+      each_row<kUnroll>(state_of, [=](Word* state, const Word* item, std::size_t i) {
+        ++state[-1];
+        step(state, item, i);
       });
     } else {
-      each_row<kUnroll>(state_of, update);
+      each_row<kUnroll>(state_of, step);
     }
   }
 
   /// Addresses come first, a few at a time: a load may have to wait until the address of every
   /// store before it is known.
-  template <std::size_t kUnroll, typename StateOf, typename Update>
-  void each_row(const StateOf state_of, const Update update) const {
-    in_steps(lookahead, rows, [=](std::size_t i, std::size_t end) {
-      for (; kUnroll > 1 && i + kUnroll <= end; i += kUnroll) {
-        Word* states[kUnroll];
-        for (std::size_t k = 0; k < kUnroll; ++k) states[k] = state_of(i + k);
+  template <std::size_t kUnroll, typename StateOf, typename Step>
+  void each_row(const StateOf state_of, const Step step) const {
+    const auto over = [&](auto item_stride) {
+      in_steps(lookahead, rows, [=, items = source.data](std::size_t i, std::size_t end) {
+        for (; kUnroll > 1 && i + kUnroll <= end; i += kUnroll) {
+          Word* states[kUnroll];
+          for (std::size_t k = 0; k < kUnroll; ++k) states[k] = state_of(i + k);
 #pragma GCC unroll 4
-        for (std::size_t k = 0; k < kUnroll; ++k) update(states[k], i + k);
-      }
-      for (; i < end; ++i) update(state_of(i), i);
-    });
+          for (std::size_t k = 0; k < kUnroll; ++k)
+            step(states[k], items + (i + k) * item_stride, i + k);
+        }
+        for (; i < end; ++i) step(state_of(i), items + i * item_stride, i);
+      });
+    };
+    with_width<(kUnroll > 1 ? 1 : 0)>(source.stride, over);
   }
 };
 
@@ -68,10 +75,11 @@ void exact_sum(const Pass& pass, const Accumulator& accumulator) {
   pass.run([&pass, &accumulator](Word* state, const Word* item, std::size_t row) {
     const auto value = load<T>(item);
     T sum;
-    if (__builtin_add_overflow(load<T>(state), value, &sum)) [[unlikely]] {
-      add_carry(pass, row, accumulator.carry, value < T{1});
+    const bool has_wrapped = __builtin_add_overflow(load<T>(state), value, &sum);
+    store(state, sum);
+    if (has_wrapped) [[unlikely]] {
+      add_carry(pass, row, accumulator.carry, load<T>(item) < T{1});
     }
-    std::memcpy(state, &sum, sizeof sum);
   });
 }
 
@@ -165,14 +173,14 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
   bool is_counted = false;
   for (const Accumulator& accumulator : layout.accumulators()) {
     const RowMask* mask = values.masks[accumulator.condition];
-    const bool counts_rows = !is_counted && mask == nullptr;
+    const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
     accumulate({ids, rows, mask, values.inputs[accumulator.input], table, accumulator.offset,
                 counts_rows, lookahead},
                accumulator, &values);
     is_counted |= counts_rows;
   }
   if (!is_counted) {
-    Pass{ids, rows, nullptr, {}, table, 0, true, lookahead}.run(
+    Pass{ids, rows, nullptr, {}, table, kAfterCount, true, lookahead}.run(
         [](Word*, const Word*, std::size_t) {});
   }
 

@@ -24,21 +24,27 @@ const ValueVector& ValueReader::read(const RowRange& range) {
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {
-    const Condition& condition = layout_.conditions()[i];
-    RowMask& mask = masks_[i];
-    if (condition.filter) {
-      reader_.seek(range, *condition.filter);
-      reader_.true_rows(mask);
-    } else {
-      mask.fill(true);
-    }
-    for (const std::size_t column : condition.not_null) {
-      reader_.seek(range, column);
-      mask.intersect(reader_.valid());
-    }
-    values_.masks[i] = mask.unless_full(range.rows);
+    values_.masks[i] = read_condition(layout_.conditions()[i], range, masks_[i]);
   }
   return values_;
+}
+
+const RowMask* ValueReader::read_condition(const Condition& condition, const RowRange& range,
+                                           RowMask& storage) {
+  const RowMask* mask = nullptr;
+  if (condition.filter) {
+    reader_.seek(range, *condition.filter);
+    reader_.true_rows(storage);
+    mask = storage.unless_full(range.rows);
+  }
+  for (const std::size_t column : condition.not_null) {
+    reader_.seek(range, column);
+    if (reader_.valid() == nullptr) continue;
+    if (mask == nullptr) storage.fill(true);
+    storage.intersect(reader_.valid());
+    mask = &storage;
+  }
+  return mask;
 }
 
 Words ValueReader::read_input(const Input& input, std::size_t rows) {

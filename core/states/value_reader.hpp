@@ -17,6 +17,8 @@ class ValueReader {
   const ValueVector& read(const RowRange& range);
 
  private:
+  const RowMask* read_condition(const Condition& condition, const RowRange& range,
+                                RowMask& storage);
   Words read_input(const Input& input, std::size_t rows);
 
   const StateLayout& layout_;

@@ -74,8 +74,7 @@ void AdaptiveHashing::flush() {
 void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
   tuning_.record(Event::hashed_vector);
   if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
-    hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
-    table_->find_or_insert(keys, hashes_.data(), ids_.data());
+    table_->find_or_insert(keys, ids_.data(), &lookahead_);
   }
   add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
   rows_hashed_ += keys.rows;

@@ -1,7 +1,6 @@
 #include "cpu/partitioned/run_finder.hpp"
 
 #include "core/keys/key_equality.hpp"
-#include "core/keys/key_hash.hpp"
 
 namespace keyfold::cpu {
 
@@ -39,10 +38,8 @@ constexpr std::size_t kMinRunLength = 2;
   copy_items(keys.words, keys.width, heads, heads_.data(), keys.width);
   const KeyVector distinct{
       {heads_.data(), keys.width}, keys.width, heads.size(), keys.long_strings};
-  PerRow<Word> hashes;
   PerRow<GroupId> run_ids;
-  hash_keys(layout, distinct, tuning.hash_mask, hashes.data());
-  table.find_or_insert(distinct, hashes.data(), run_ids.data());
+  table.find_or_insert(distinct, run_ids.data());
   for (std::size_t i = 0; i < rows; ++i) ids[i] = run_ids[ids[i]];
   return true;
 }

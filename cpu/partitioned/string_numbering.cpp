@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 
-#include "core/keys/key_hash.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/simd.hpp"
 
@@ -130,9 +129,7 @@ void StringNumbering::look_up(const ColumnReader& reader, std::size_t rows) {
 }
 
 void StringNumbering::look_up(const KeyVector& keys) {
-  PerRow<Word> hashes;
-  hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data(), &lookahead_);
-  table_.find_or_insert(keys, hashes.data(), ids_.data());
+  table_.find_or_insert(keys, ids_.data(), &lookahead_);
 }
 
 }  // namespace keyfold::cpu
