@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <stdexcept>
+#include <thread>
 
 #include "tests/model/path.hpp"
 #include "tests/support/counting_rows.hpp"
@@ -102,7 +103,8 @@ TEST_P(GroupBy, ReportsWhatItDid) {
 
 TEST_P(GroupBy, PrintsNothing) {
   testing::internal::CaptureStderr();
-  options.threads *= 50;  // More than oneTBB has, about which it would warn.
+  // More than oneTBB has, about which it would warn.
+  options.threads += static_cast<int>(std::thread::hardware_concurrency());
   group(producer.stream());
   EXPECT_EQ(testing::internal::GetCapturedStderr(), "");
 }

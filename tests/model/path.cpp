@@ -5,6 +5,8 @@
 
 #include <cstdlib>
 
+#include "tests/support/sanitizer.hpp"
+
 namespace keyfold::test {
 namespace {
 
@@ -152,7 +154,8 @@ const std::vector<Path>& paths() {
   static const std::vector<Path> chosen = [] {
     std::vector<Path> all = all_paths();
     std::erase_if(all, [](const Path& path) {
-      return paths_are_chosen() && path.name.find(chosen_paths()) == std::string::npos;
+      if (paths_are_chosen()) return path.name.find(chosen_paths()) == std::string::npos;
+      return kThreadSanitizer && path.options.threads == 1;  // One thread has no race to find.
     });
     return all;
   }();

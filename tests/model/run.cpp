@@ -59,7 +59,10 @@ Delivered by_stream(Producer& producer, const Query& query, const Options& optio
 Delivered by_push(Producer& producer, const Query& query, const Options& options) {
   Aggregation aggregation(producer.schema(), query, options);
   const auto sinks = static_cast<std::size_t>(options.threads);
-  on_threads(sinks, [&](std::size_t index) {
+  // A sink that will get no batch is not worth a thread, which under a sanitizer is dear.
+  std::size_t busy = sinks;
+  for (; busy > 0 && !producer.batch(busy - 1); --busy) aggregation.sink().close();
+  on_threads(busy, [&](std::size_t index) {
     Sink sink = aggregation.sink();
     for (; std::optional<Batch> batch = producer.batch(index); index += sinks) {
       sink.consume(std::move(*batch));
