@@ -129,8 +129,9 @@ std::vector<std::optional<T>> Result::column(std::string_view name) const {
   });
 }
 
-#define KEYFOLD_INSTANTIATE(T) \
-  template std::vector<std::optional<T>> Result::column<T>(std::string_view) const;
+template <typename T>
+using Values = std::vector<std::optional<T>>;
+#define KEYFOLD_INSTANTIATE(T) template Values<T> Result::column<T>(std::string_view) const;
 KEYFOLD_FOR_EACH_PLAIN_TYPE(KEYFOLD_INSTANTIATE)
 #undef KEYFOLD_INSTANTIATE
 

@@ -31,8 +31,8 @@ class ThreadTeam::Helpers {
 class ThreadTeam::TbbHelpers final : public Helpers {
  public:
   explicit TbbHelpers(std::size_t threads) : arena_(static_cast<int>(threads)) {}
-  ~TbbHelpers() noexcept override {
-  }  // NOLINT(modernize-use-equals-default): task_group's may throw
+  // A task group's destructor may throw, though not after `wait`.
+  ~TbbHelpers() noexcept override = default;
 
   void start(std::function<void()> task) override {
     arena_.execute([&] { tasks_.run(std::move(task)); });

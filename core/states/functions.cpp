@@ -62,8 +62,9 @@ const Function& find_function(const Aggregate& aggregate) {
     return f.name == aggregate.function();
   });
   if (function == kFunctions.end()) {
-    std::vector<std::string_view> names;
-    for (const Function& known : kFunctions) names.push_back(known.name);
+    std::vector<std::string_view> names(kFunctions.size());
+    std::transform(kFunctions.begin(), kFunctions.end(), names.begin(),
+                   [](const Function& known) { return known.name; });
     fail(ErrorCode::invalid_argument, "unknown function '{}'; {}", aggregate.function(),
          suggest(aggregate.function(), names));
   }
