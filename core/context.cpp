@@ -13,6 +13,10 @@ namespace {
 constexpr std::size_t kMinThreadBytes = 8 * kMiB;
 /// Wide rows go in shorter vectors, so that a vector's scratch stays about the size of L2.
 constexpr std::size_t kVectorBytes = 256 * kKiB;
+/// With fewer rows than this in a vector, dispatch takes longer than the work.
+constexpr std::size_t kFewRows = 128;
+/// Beyond this the small table is sized by its groups, or it would hold too few to reduce anything.
+constexpr std::size_t kWideRowBytes = 2 * kKiB;
 
 /// `tuning`, shrunk so that a thread's own tables and buffers take under half of its `share`.
 Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t memory_limit) {
@@ -20,7 +24,10 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t memor
     size = std::min(size, std::max<std::size_t>(most, 1));
   };
   const std::size_t row_bytes = plan.widest_row_words() * sizeof(Word);
-  cap(tuning.vector_rows, std::min(kMaxVectorRows, std::bit_floor(kVectorBytes / row_bytes)));
+  const std::size_t vector_bytes =
+      std::max(kVectorBytes, std::min(kFewRows * row_bytes, share / 32));
+  cap(tuning.vector_rows, std::min(kMaxVectorRows, std::bit_floor(vector_bytes / row_bytes)));
+  tuning.small_table_bytes *= ceil_div(row_bytes, kWideRowBytes);
   cap(tuning.small_table_bytes, share / 16);
   cap(tuning.large_table_bytes, share / 8);
   cap(tuning.array_bytes, share / 8);

@@ -4,7 +4,6 @@
 #include <cctype>
 #include <new>
 #include <numeric>
-#include <system_error>
 #include <utility>
 
 namespace keyfold::core {
@@ -46,8 +45,6 @@ Error current_error() {
     return error;
   } catch (const std::bad_alloc&) {
     return {ErrorCode::out_of_memory, "the system refused memory"};
-  } catch (const std::system_error& error) {
-    return {ErrorCode::out_of_memory, fmt::format("the system refused a thread: {}", error.what())};
   } catch (const std::exception& error) {
     return {ErrorCode::io, error.what()};
   } catch (...) {

@@ -8,6 +8,10 @@
 
 namespace keyfold::core {
 
+inline bool bit_at(const std::byte* bitmap, std::size_t at) {
+  return (std::to_integer<unsigned>(bitmap[at / 8]) >> (at % 8) & 1) != 0;
+}
+
 /// One bit for each row of a vector. Wherever a mask is passed by pointer, null means all rows, so
 /// that input without nulls pays nothing for them. Bits past the last row are unspecified.
 class RowMask {

@@ -47,7 +47,7 @@ struct Tuning {
   std::size_t small_table_bytes = 384 * kKiB;
   /// The same once a sketch shows that all groups fit: a share of the L3 cache.
   std::size_t large_table_bytes = 12 * kMiB;
-  /// The largest array of states indexed by key. 0 turns that shortcut off.
+  /// The most hot words, and the most cold words, of an array indexed by key. 0 turns it off.
   std::size_t array_bytes = 40 * kMiB;
   bool use_dictionaries = true;
   bool use_runs = true;

@@ -29,6 +29,7 @@ class Execution {
   Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads);
 
   const core::Context& context() const { return context_; }
+  core::StateStore& store() { return store_; }
   Stats stats() const;
 
   /// Runs `body`, unless the execution has failed. What it throws fails the execution.

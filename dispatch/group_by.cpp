@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <system_error>
+#include <thread>
 
 #include "core/fail.hpp"
 #include "dispatch/morsel_queue.hpp"
@@ -34,7 +35,15 @@ class StreamDriver {
         context_(execution_->context()),
         queue_(context_),
         workers_(context_.threads()),
-        team_(context_.threads(), context_.tuning()) {}
+        team_(context_.threads(), context_.tuning()) {
+    // While the reader merges it reads nothing, so the helpers would otherwise go home.
+    execution_->store().on_early_merge([this, reader = std::this_thread::get_id()] {
+      if (std::this_thread::get_id() == reader && !has_ended_) start_helpers(workers_.size());
+    });
+  }
+  StreamDriver(const StreamDriver&) = delete;
+  StreamDriver& operator=(const StreamDriver&) = delete;
+  ~StreamDriver() { execution_->store().on_early_merge({}); }
 
   void run() {
     // An error stops the helpers before the team waits for them.
@@ -79,6 +88,10 @@ class StreamDriver {
     // A helper for each `parallel_rows` that are waiting, or all if the queue can take no more.
     std::size_t wanted = queue_.rows() / context_.tuning().parallel_rows;
     if (wanted + 1 < workers_.size() && queue_.is_full()) wanted = workers_.size();
+    start_helpers(wanted);
+  }
+
+  void start_helpers(std::size_t wanted) {
     for (std::size_t i = 1; i <= wanted && i < workers_.size(); ++i) {
       if (!workers_[i].is_running) start(workers_[i]);
     }
@@ -90,6 +103,7 @@ class StreamDriver {
       execution_->guard_quietly([&] {
         while (consume_one(worker)) {
         }
+        execution_->store().help_merge();
         // Unless the last batch came since the queue was found empty, nothing more will.
         if (has_ended_ && queue_.rows() == 0) close(worker);
       });

@@ -8,7 +8,7 @@ namespace {
 // What may wait for each helper thread. Reading further ahead would only hold more input in memory.
 constexpr std::size_t kMorselsAhead = 2;
 constexpr std::size_t kBytesAhead = 8 * core::kMiB;
-constexpr std::size_t kBatchesAhead = 64;
+constexpr std::size_t kBatchesAhead = 16;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
 

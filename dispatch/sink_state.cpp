@@ -5,7 +5,15 @@
 namespace keyfold::detail {
 
 SinkState::~SinkState() {
-  if (sink_ != nullptr) execution_->guard_quietly([&] { sink_->close(); });
+  if (sink_ != nullptr) {
+    execution_->guard_quietly([&] {
+      // Its owner has failed in mid-input, so rows are missing.
+      if (std::uncaught_exceptions() > exceptions_at_start_) {
+        core::fail(ErrorCode::cancelled, "an exception destroyed a sink before it was closed");
+      }
+      sink_->close();
+    });
+  }
   discard();
 }
 

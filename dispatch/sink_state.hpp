@@ -1,5 +1,6 @@
 #pragma once
 
+#include <exception>
 #include <memory>
 #include <utility>
 
@@ -29,6 +30,7 @@ class SinkState {
   std::shared_ptr<Execution> execution_;
   std::unique_ptr<core::BackendSink> sink_;
   std::uint64_t rows_ = 0;
+  int exceptions_at_start_ = std::uncaught_exceptions();
   bool is_closed_ = false;
 };
 

@@ -8,7 +8,10 @@
 #include <algorithm>
 #include <future>
 #include <list>
+#include <system_error>
 #include <utility>
+
+#include "core/fail.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -54,7 +57,11 @@ class ThreadTeam::PlainHelpers final : public Helpers {
     running_.remove_if([](const std::future<void>& thread) {
       return thread.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
     });
-    running_.push_back(std::async(std::launch::async, std::move(task)));
+    try {
+      running_.push_back(std::async(std::launch::async, std::move(task)));
+    } catch (const std::system_error& error) {
+      core::fail(ErrorCode::out_of_memory, "the system refused a thread: {}", error.what());
+    }
   }
   void wait() override { running_.clear(); }
 

@@ -8,6 +8,7 @@ add_executable(keyfold_tests
   core/input_test.cpp
   core/keys_test.cpp
   core/malformed_input_test.cpp
+  core/memory_growth_test.cpp
   core/memory_test.cpp
   cpu/shortcuts_test.cpp
   dispatch/aggregation_test.cpp

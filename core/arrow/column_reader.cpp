@@ -9,10 +9,6 @@
 namespace keyfold::core {
 namespace {
 
-bool bit_at(const std::byte* bitmap, std::size_t at) {
-  return (std::to_integer<unsigned>(bitmap[at / 8]) >> (at % 8) & 1) != 0;
-}
-
 Word bits_of(double value) { return std::bit_cast<Word>(value); }
 
 }  // namespace

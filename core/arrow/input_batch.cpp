@@ -13,6 +13,8 @@ namespace {
 /// No buffer can be this long, and offsets below it can be multiplied by a width without overflow.
 constexpr std::int64_t kMaxExtent = std::int64_t{1} << 56;
 
+constexpr std::size_t kSampledRows = 16;
+
 bool has_sane_extent(const ArrowArray& array) {
   return array.length >= 0 && array.offset >= 0 && array.length < kMaxExtent &&
          array.offset < kMaxExtent;
@@ -42,6 +44,28 @@ void view_characters(ArrayView& view, const ArrowArray& array, const Type& type,
   if (size < 0) fail_column(field, "a string offset is negative");
   if (size > 0 && array.buffers[2] == nullptr) fail_column(field, "its characters are missing");
   view.characters = {static_cast<const char*>(array.buffers[2]), static_cast<std::size_t>(size)};
+}
+
+/// An estimate, which bad offsets or views can only make wrong.
+std::size_t string_bytes_of(const ArrayView& view, const Type& type, std::size_t first,
+                            std::size_t rows) {
+  if (view.data == nullptr) return 0;
+  if (type.kind == Kind::fixed_binary) return rows * type.width;
+  if (type.kind == Kind::string) {
+    const auto at = [&](std::size_t row) {
+      return static_cast<std::size_t>(offset_at(view, type, row));
+    };
+    return std::min(at(first + rows) - at(first), view.characters.size());
+  }
+  if (view.view_buffers.empty()) return 0;
+  const std::size_t step = ceil_div(rows, kSampledRows);
+  std::size_t total = 0;
+  for (std::size_t row = first; row < first + rows; row += step) {
+    const std::size_t at = view.offset + row;
+    const bool is_null = view.validity != nullptr && !bit_at(view.validity, at);
+    total += is_null ? 0 : load<std::uint32_t>(view.data + at * type.width) * step;
+  }
+  return total;
 }
 
 void check_batch(const ArrowArray& batch, const InputSchema& schema) {
@@ -167,18 +191,27 @@ void fetch_ahead(const RowRange& range, Lookahead& lookahead) {
   }
 }
 
+std::size_t string_bytes(const RowRange& range) {
+  std::size_t total = 0;
+  for (const Column& column : range.batch->columns()) {
+    const Type& type = column.field->type;
+    const ArrayView& entries = column.dictionary;
+    if (!column.field->index_type) {
+      total += string_bytes_of(column.rows, type, range.first, range.rows);
+    } else if (entries.length > 0) {
+      const std::size_t sample = std::min(entries.length, kSampledRows);
+      total += string_bytes_of(entries, type, 0, sample) / sample * range.rows;
+    }
+  }
+  return total;
+}
+
+// The columns that are not used are never looked at, and count as a word a row.
 std::size_t InputBatch::bytes() const {
   std::size_t total = rows() * static_cast<std::size_t>(batch_->n_children) * sizeof(Word);
   for (const Column& column : columns_) {
-    const ArrayView& view = column.rows;
-    if (!view.characters.empty()) {
-      const auto start = static_cast<std::size_t>(offset_at(view, column.field->type, 0));
-      total += view.characters.size() - std::min(start, view.characters.size());
-    }
-    for (std::size_t i = 0; i < view.view_buffers.size(); ++i) {
-      total += load<std::size_t>(view.view_buffer_sizes + i * sizeof(std::int64_t));
-    }
-    if (column.field->type.kind == Kind::fixed_binary) total += rows() * column.field->type.width;
+    const ArrayView& view = column.field->index_type ? column.dictionary : column.rows;
+    total += string_bytes_of(view, column.field->type, 0, view.length);
   }
   return total;
 }

@@ -8,6 +8,8 @@
 namespace keyfold::core {
 namespace {
 
+const char* name_of(const ArrowSchema& column) { return column.name == nullptr ? "" : column.name; }
+
 Field describe(const ArrowSchema& column, const std::string& name, std::size_t position) {
   Field field{name, position, Type::from_schema(column), {}, {}};
   if (column.dictionary != nullptr) {
@@ -54,30 +56,30 @@ InputSchema::InputSchema(const ArrowSchema& schema) {
     fail(ErrorCode::invalid_argument, "the schema lacks some of its {} columns", schema.n_children);
   }
   columns_in_batch_ = static_cast<std::size_t>(schema.n_children);
+  for (std::size_t i = 0; i < columns_in_batch_; ++i) {
+    const auto [named, is_new] = by_name_.try_emplace(name_of(*schema.children[i]), Named{i});
+    named->second.is_ambiguous = !is_new;
+  }
 }
 
 std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name) {
-  const auto used = std::find_if(fields_.begin(), fields_.end(),
-                                 [&](const Field& field) { return field.name == name; });
-  if (used != fields_.end()) return static_cast<std::size_t>(used - fields_.begin());
-
-  std::vector<std::string_view> names;
-  for (std::size_t i = 0; i < columns_in_batch_; ++i) {
-    names.emplace_back(schema.children[i]->name == nullptr ? "" : schema.children[i]->name);
-  }
-  const auto found = std::find(names.begin(), names.end(), name);
-  if (found == names.end()) {
+  const auto found = by_name_.find(name);
+  if (found == by_name_.end()) {
+    std::vector<std::string_view> names(columns_in_batch_);
+    for (std::size_t i = 0; i < names.size(); ++i) names[i] = name_of(*schema.children[i]);
     fail(ErrorCode::invalid_argument, "unknown column '{}'; {}", name, suggest(name, names));
   }
-  const auto position = static_cast<std::size_t>(found - names.begin());
-  Field field = describe(*schema.children[position], name, position);
-  if (std::find(found + 1, names.end(), name) != names.end()) {
+  Named& named = found->second;
+  if (named.field) return *named.field;
+
+  Field field = describe(*schema.children[named.position], name, named.position);
+  if (named.is_ambiguous) {
     fail(ErrorCode::invalid_argument,
          "the input has more than one column called '{}' (the first of type {}); rename one", name,
          field.type_name());
   }
   fields_.push_back(std::move(field));
-  return fields_.size() - 1;
+  return named.field.emplace(fields_.size() - 1);
 }
 
 }  // namespace keyfold::core

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "core/arrow/null_rule.hpp"
@@ -35,6 +36,13 @@ class InputSchema {
   std::size_t columns_in_batch() const { return columns_in_batch_; }
 
  private:
+  struct Named {
+    std::size_t position = 0;
+    bool is_ambiguous = false;
+    std::optional<std::size_t> field{};
+  };
+
+  std::unordered_map<std::string, Named> by_name_;
   std::vector<Field> fields_;
   std::size_t columns_in_batch_ = 0;
 };

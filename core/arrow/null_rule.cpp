@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/row_mask.hpp"
 #include "core/simd.hpp"
 
 namespace keyfold::core {
@@ -49,8 +50,7 @@ std::optional<bool> NullRule::is_valid(const ArrowArray* array, std::int64_t row
   }
 
   const std::byte* bitmap = array->null_count == 0 ? nullptr : buffer_of(*array, 0);
-  if (bitmap != nullptr && (std::to_integer<int>(bitmap[at / 8]) >> (at % 8) & 1) == 0)
-    return false;
+  if (bitmap != nullptr && !bit_at(bitmap, static_cast<std::size_t>(at))) return false;
   if (layout_ == Layout::bitmap) return true;
   const std::byte* indices = buffer_of(*array, 1);
   if (indices == nullptr || !type_.is_integer()) return {};

@@ -32,13 +32,15 @@ class GroupTable {
   GroupTable& operator=(const GroupTable&) = delete;
   ~GroupTable() = default;
 
-  /// The table's memory for each group, long strings aside.
+  /// The table's memory for each group, cold words and long strings aside.
   static std::size_t bytes_per_group(std::size_t key_words, const StateLayout& states);
 
   std::size_t size() const { return size_; }
   std::size_t key_words() const { return key_words_; }
-  /// The memory that the groups take, long strings included.
-  std::size_t bytes() const { return size_ * bytes_per_group_ + heap_.bytes(); }
+  /// The memory that the groups take, with those.
+  std::size_t bytes() const {
+    return size_ * (bytes_per_group_ + cold_.bytes_per_group()) + heap_.bytes();
+  }
 
   void reserve(std::size_t groups);
   /// Forgets the groups and keeps the capacity.

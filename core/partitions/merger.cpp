@@ -17,8 +17,11 @@ constexpr unsigned kMaxHashBits = 32;
 
 std::size_t Merger::table_bytes(const Partition& partition) const {
   const Plan& plan = context_.plan();
+  const bool is_cold = std::any_of(partition.runs.begin(), partition.runs.end(),
+                                   [](const Run& run) { return run.format.tail_words > 0; });
   return std::min(partition.expected_groups, partition.rows()) *
-         GroupTable::bytes_per_group(plan.keys().lean_words, plan.states());
+         (GroupTable::bytes_per_group(plan.keys().lean_words, plan.states()) +
+          (is_cold ? plan.states().cold_words() * sizeof(Word) : 0));
 }
 
 bool Merger::should_split(const Partition& partition) const {

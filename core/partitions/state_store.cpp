@@ -12,12 +12,8 @@ constexpr std::size_t kRepeatFactor = 4;
 /// A task should give an output batch of useful size, and each thread should get several.
 constexpr std::size_t kTaskGroups = 8192;
 constexpr std::size_t kTasksPerThread = 4;
-
-std::size_t string_bytes_of(const Partition& partition) {
-  std::size_t total = 0;
-  for (const Run& run : partition.runs) total += run.string_bytes;
-  return total;
-}
+/// However few its rows, a run holds a slab of a few KiB.
+constexpr std::size_t kMaxLooseRuns = 128;
 
 }  // namespace
 
@@ -28,51 +24,76 @@ void StateStore::add(std::vector<Partition> partitions, const DistinctSketch& sk
   sketch_.merge(sketch);
 }
 
-void StateStore::add_loose(Partition loose) {
+Partition StateStore::add_loose(Partition loose) {
+  const Tuning& tuning = context_.tuning();
   const std::lock_guard lock(mutex_);
   loose_.take_runs_of(loose);
+  // Twice what the planned sinks can leave. An engine may also make a sink for each small task.
+  const std::size_t sinks = 2 * context_.threads();
+  const bool is_few = loose_.runs.size() <= std::max(sinks, kMaxLooseRuns) &&
+                      loose_.rows() <= sinks * tuning.unpartitioned_groups &&
+                      loose_.bytes() <= sinks * tuning.large_table_bytes / 4;
+  return is_few ? Partition{} : std::exchange(loose_, {});
 }
 
 void StateStore::put(std::size_t index, Partition& partition) {
-  rows_ += partition.rows();
   bytes_ += partition.bytes();
-  string_bytes_ += string_bytes_of(partition);
   partitions_[index].take_runs_of(partition);
 }
 
-bool StateStore::is_mostly_repeats() const {
-  if (rows_ == 0 || bytes_ < context_.tuning().early_merge_bytes) return false;
+bool StateStore::is_tight() const { return bytes_ > context_.budget().limit() / 2; }
+
+// Long strings are left out of the estimate, since those of repeated keys may be of any length.
+bool StateStore::may_be_mostly_repeats() const {
+  if (bytes_ < context_.tuning().early_merge_bytes) return false;
   const Plan& plan = context_.plan();
   const std::size_t group_bytes =
-      (plan.keys().lean_words + plan.states().hot_words()) * sizeof(Word) + string_bytes_ / rows_;
+      (plan.keys().lean_words + plan.states().hot_words()) * sizeof(Word);
   const std::size_t merged = std::max(merged_bytes_, sketch_.estimate() * group_bytes);
   // Near the limit, a smaller gain is worth having.
-  const bool is_tight = bytes_ > context_.budget().limit() / 2;
-  return bytes_ > (is_tight ? merged + merged / 4 : kRepeatFactor * merged);
+  return bytes_ > (is_tight() ? merged + merged / 4 : kRepeatFactor * merged);
 }
 
 std::optional<std::size_t> StateStore::claim(Partition& claimed) {
   const std::lock_guard lock(mutex_);
-  if (unclaimed_ == 0) return {};
-  const std::size_t index = partitions_.size() - unclaimed_--;
-  claimed = {{}, context_.tuning().partition_bits, sketch_.estimate() / partitions_.size() + 1};
-  claimed.take_runs_of(partitions_[index]);
-  rows_ -= claimed.rows();
-  bytes_ -= claimed.bytes();
-  string_bytes_ -= string_bytes_of(claimed);
-  return index;
+  while (unclaimed_ > 0) {
+    const std::size_t index = partitions_.size() - unclaimed_--;
+    const std::size_t groups = sketch_.estimate() / partitions_.size() + 1;
+    if (partitions_[index].rows() < groups + groups / 4 && !merges_all_) {
+      merged_bytes_ += partitions_[index].bytes();  // It is hardly repeats at all.
+      continue;
+    }
+    claimed = {{}, context_.tuning().partition_bits, groups};
+    claimed.take_runs_of(partitions_[index]);
+    bytes_ -= claimed.bytes();
+    return index;
+  }
+  return {};
+}
+
+void StateStore::on_early_merge(std::function<void()> call_for_help) {
+  const std::lock_guard lock(mutex_);
+  call_for_help_ = std::move(call_for_help);
 }
 
 void StateStore::merge_early() {
+  std::function<void()> call_for_help;
   {
     const std::lock_guard lock(mutex_);
     if (unclaimed_ == 0) {
-      if (!is_mostly_repeats()) return;
+      if (!may_be_mostly_repeats()) return;
       context_.tuning().record(Event::early_merge);
       unclaimed_ = partitions_.size();
       merged_bytes_ = 0;
+      merges_all_ = is_tight();
     }
+    call_for_help = call_for_help_;
   }
+  if (call_for_help) call_for_help();
+  help_merge();
+}
+
+void StateStore::help_merge() {
   Merger merger(context_);
   Partition partition;
   while (const std::optional<std::size_t> index = claim(partition)) {
@@ -112,7 +133,7 @@ void StateStore::clear() noexcept {
   const std::lock_guard lock(mutex_);
   partitions_.clear();
   loose_ = {};
-  rows_ = bytes_ = string_bytes_ = unclaimed_ = 0;
+  bytes_ = unclaimed_ = 0;
 }
 
 }  // namespace keyfold::core

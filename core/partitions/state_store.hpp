@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <mutex>
 #include <optional>
 #include <vector>
@@ -18,19 +19,25 @@ class StateStore {
 
   /// Takes `2^partition_bits` partitions. `sketch` has seen all their keys.
   void add(std::vector<Partition> partitions, const DistinctSketch& sketch);
-  /// Takes a few groups that were not worth partitioning.
-  void add_loose(Partition loose);
+  /// Takes a few groups that were not worth partitioning. If there are now too many such, it gives
+  /// them all back, to be partitioned after all.
+  [[nodiscard]] Partition add_loose(Partition loose);
 
   /// If most of what is stored is repeats, merges it, so that memory follows the groups and not the
   /// rows. Threads that call this meanwhile share the work.
   void merge_early();
+  /// Shares the work of an early merge, if one is under way.
+  void help_merge();
+  /// Sets what `merge_early` calls before it gets to work.
+  void on_early_merge(std::function<void()> call_for_help);
 
   /// Empties the store into partitions of a size worth a task each. No `add` may follow.
   std::vector<Partition> take_tasks();
   void clear() noexcept;
 
  private:
-  bool is_mostly_repeats() const;
+  bool is_tight() const;
+  bool may_be_mostly_repeats() const;
   /// Takes the next partition of an early merge out of the store.
   std::optional<std::size_t> claim(Partition& claimed);
   void put(std::size_t index, Partition& partition);
@@ -40,12 +47,12 @@ class StateStore {
   std::vector<Partition> partitions_;
   Partition loose_;
   DistinctSketch sketch_;
-  std::size_t rows_ = 0;
   std::size_t bytes_ = 0;
-  std::size_t string_bytes_ = 0;
 
   std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.
   std::size_t merged_bytes_ = 0;  // What the last early merge left.
+  bool merges_all_ = false;
+  std::function<void()> call_for_help_;
 };
 
 }  // namespace keyfold::core

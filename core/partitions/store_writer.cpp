@@ -18,7 +18,10 @@ StoreWriter::StoreWriter(const Context& context, StateStore& store)
       store_(store),
       codec_(context),
       arenas_(1, Arena(context.budget())),
-      loose_arena_(context.budget()) {}
+      loose_arena_(context.budget()) {
+  // Writers that closed early never got to this, and the last to close should leave it to the end.
+  store_.merge_early();
+}
 
 void StoreWriter::add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
                            RowList picked) {
@@ -37,8 +40,13 @@ void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
     loose_groups_ += rows.rows;
     return;
   }
+  hash_and_partition(rows);
+}
+
+void StoreWriter::hash_and_partition(const RowVector& rows) {
   PerRow<Word> hashes;
-  hash_keys(context_.plan().keys(), groups.keys, tuning.hash_mask, hashes.data());
+  hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), context_.tuning().hash_mask,
+            hashes.data());
   partition(rows, hashes.data(), all_rows(rows.rows));
 }
 
@@ -76,9 +84,16 @@ void StoreWriter::publish() {
 }
 
 void StoreWriter::close() {
+  if (loose_) {
+    const Partition refused = store_.add_loose(std::move(std::move(*loose_).finish().front()));
+    loose_.reset();
+    Lookahead lookahead;
+    for (const Run& run : refused.runs) {
+      run.for_each_vector(context_.tuning().vector_rows, lookahead,
+                          [this](const RowVector& rows) { hash_and_partition(rows); });
+    }
+  }
   if (partitioner_) publish();
-  if (loose_) store_.add_loose(std::move(std::move(*loose_).finish().front()));
-  loose_.reset();
 }
 
 }  // namespace keyfold::core

@@ -31,6 +31,7 @@ class StoreWriter {
 
  private:
   void partition(const RowVector& rows, const Word* hashes, RowList picked);
+  void hash_and_partition(const RowVector& rows);
   void publish();
 
   const Context& context_;

@@ -23,6 +23,8 @@ class ColdWords {
     return {data_ ? data_.data() + first * words_ : nullptr, words_};
   }
 
+  std::size_t bytes_per_group() const { return data_ ? words_ * sizeof(Word) : 0; }
+
   /// Makes room for `capacity` groups, keeps the first `kept`, and zeroes the others.
   void reset(std::size_t capacity, std::size_t kept = 0) {
     const Array<Word> old = std::exchange(data_, {});

@@ -136,7 +136,8 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
 
   const std::size_t earned = kFreeSlots + kSlotsPerRow * (rows_seen_ + rows_ahead);
   const std::size_t allowed =
-      std::min(tuning.array_bytes / slot_bytes, earned - std::min(earned, slots_spent_));
+      std::min(tuning.array_bytes / std::max(slot_bytes, layout_.cold_words() * sizeof(Word)),
+               earned - std::min(earned, slots_spent_));
   if (slots_of(shape) > static_cast<double>(allowed)) return false;
   flush();
   allocate(std::move(shape));

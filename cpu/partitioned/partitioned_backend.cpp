@@ -14,6 +14,9 @@ namespace {
 
 using namespace core;
 
+/// The part of a thread's memory that the strings of one vector may take.
+constexpr std::size_t kStringShare = 32;
+
 /// Offers each vector to the array, and else hashes it. Both flush into the same writer, so either
 /// may take any vector.
 class PartitionedSink final : public BackendSink {
@@ -32,9 +35,13 @@ class PartitionedSink final : public BackendSink {
   void consume(const Morsel& morsel) override {
     const std::size_t vector_rows = context_.tuning().vector_rows;
     const auto& [batch, first, rows] = morsel.range;
-    for (std::size_t done = 0; done < rows; done += vector_rows) {
+    // A vector's strings are copied before any table looks at its size.
+    const std::size_t most_bytes = context_.budget().limit() / context_.threads() / kStringShare;
+    RowRange vector{batch, first, 0};
+    for (std::size_t done = 0; done < rows; done += vector.rows) {
       context_.check_running();
-      const RowRange vector{batch, first + done, std::min(vector_rows, rows - done)};
+      vector = {batch, first + done, std::min(vector_rows, rows - done)};
+      while (vector.rows > 1 && string_bytes(vector) > most_bytes) vector.rows /= 2;
       const std::size_t rows_left = rows - done - vector.rows;
       lookahead_.restart();
       if (rows_left > 0) {

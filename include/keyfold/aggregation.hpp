@@ -21,7 +21,7 @@ class KEYFOLD_API Sink {
   explicit Sink(std::unique_ptr<detail::SinkState> state) noexcept;
   Sink(Sink&& other) noexcept;
   Sink& operator=(Sink&& other) noexcept;
-  /// Closes the sink if it is open. An error in doing so is thrown by `Aggregation::finish`.
+  /// Closes an open sink, or cancels the aggregation if an exception is unwinding the stack.
   ~Sink();
 
   /// Folds a batch in on the calling thread, and releases it before returning or throwing.

@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include <optional>
+#include <stdexcept>
 
 #include "tests/model/path.hpp"
 #include "tests/support/counting_rows.hpp"
@@ -44,6 +45,15 @@ class Push : public testing::Test {
   std::optional<Aggregation> aggregation{std::in_place, producer.schema(), CountingRows::query(),
                                          Options{.threads = 2, .cancel = token}};
 };
+
+TEST_F(Push, ASinkThatAnExceptionDestroysCancelsTheAggregation) {
+  const auto fail_in_mid_input = [&] {
+    const Sink sink = sink_with(0);
+    throw std::runtime_error("the engine failed");
+  };
+  EXPECT_THROW(fail_in_mid_input(), std::runtime_error);
+  EXPECT_TRUE(throws({ErrorCode::cancelled, {"sink"}}, [&] { aggregation->finish(); }));
+}
 
 TEST_F(Push, KeepsNeitherTheSchemaNorABatch) {
   const Sink sink = sink_with(0);
