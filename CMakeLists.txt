@@ -13,6 +13,8 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 
 include(cmake/dependencies.cmake)
+include(cmake/embed.cmake)
+include(cmake/gpu_sdks.cmake)
 include(cmake/targets.cmake)
 
 add_library(keyfold_headers INTERFACE)
@@ -21,6 +23,8 @@ target_compile_features(keyfold_headers INTERFACE cxx_std_20)
 
 add_subdirectory(core)
 add_subdirectory(cpu)
+add_subdirectory(autotune)
+add_subdirectory(gpu)
 add_subdirectory(dispatch)
 
 if(KEYFOLD_BUILD_PYTHON)

@@ -50,6 +50,8 @@ class Program {
  public:
   virtual ~Program() = default;
   virtual std::unique_ptr<Kernel> kernel(const std::string& name) const = 0;
+  /// What `Device::load` takes. Empty if the driver caches programs better than its caller could.
+  virtual std::vector<std::byte> binary() const = 0;
 };
 
 /// A point in a queue's work.
@@ -62,6 +64,7 @@ class Marker {
   virtual double milliseconds_since(const Marker& earlier) const = 0;
 };
 
+/// A null buffer is a null pointer.
 using KernelArgument = std::variant<const DeviceBuffer*, std::uint32_t, std::uint64_t>;
 
 /// Work that runs in order, while the host goes on. Its destructor waits for it. Buffers must
@@ -91,7 +94,7 @@ class Queue {
 /// An open device. All that it makes may be used and destroyed on any thread, and keeps alive what
 /// it needs of the device. The caller's own current context or device is left as it was.
 /// Thread-safe.
-class Device {
+class Device : public std::enable_shared_from_this<Device> {
  public:
   virtual ~Device() = default;
 
@@ -101,7 +104,7 @@ class Device {
   virtual std::unique_ptr<Queue> make_queue() = 0;
 
   /// Compiles kernel source, written in the macros of kernels/dialect.h, for this device.
-  virtual std::vector<std::byte> compile(const std::string& source) = 0;
+  virtual std::shared_ptr<Program> compile(const std::string& source) = 0;
   virtual std::shared_ptr<Program> load(std::span<const std::byte> binary) = 0;
 };
 

@@ -1,0 +1,3 @@
+add_library(keyfold_autotune STATIC cache_folder.cpp)
+keyfold_expose_folder(keyfold_autotune PUBLIC)
+target_link_libraries(keyfold_autotune PUBLIC keyfold_headers)

@@ -1,0 +1,36 @@
+# Finds the GPU vendors' headers. Nothing of theirs is linked: drivers are opened at run time.
+# For each SDK that is found and wanted, the interface target keyfold_<runtime>_sdk exists and
+# defines KEYFOLD_HAS_<RUNTIME>.
+
+function(keyfold_find_gpu_sdk name)
+  cmake_parse_arguments(PARSE_ARGV 1 sdk "" "PACKAGE" "HEADERS;PATHS;DEFINITIONS")
+  string(TOUPPER "${name}" upper)
+  string(TOLOWER "${name}" lower)
+  option(KEYFOLD_WITH_${upper} "Build the ${name} runtime if its headers are found" ON)
+  if(NOT KEYFOLD_WITH_${upper})
+    message(STATUS "keyfold: no ${name} runtime: KEYFOLD_WITH_${upper} is off")
+    return()
+  endif()
+
+  set(folders "")
+  foreach(header IN LISTS sdk_HEADERS)
+    string(MAKE_C_IDENTIFIER "KEYFOLD_${header}_DIR" folder)
+    string(TOUPPER "${folder}" folder)
+    find_path(${folder} "${header}" HINTS ${sdk_PATHS} PATH_SUFFIXES include)
+    mark_as_advanced(${folder})
+    if(NOT ${folder})
+      message(STATUS "keyfold: no ${name} runtime: ${header} was not found (${sdk_PACKAGE})")
+      return()
+    endif()
+    list(APPEND folders "${${folder}}")
+  endforeach()
+
+  add_library(keyfold_${lower}_sdk INTERFACE)
+  target_include_directories(keyfold_${lower}_sdk SYSTEM INTERFACE ${folders})
+  target_compile_definitions(keyfold_${lower}_sdk INTERFACE KEYFOLD_HAS_${upper} ${sdk_DEFINITIONS})
+endfunction()
+
+keyfold_find_gpu_sdk(OpenCL
+  PACKAGE "Debian: ocl-icd-opencl-dev"
+  HEADERS CL/cl.h
+  DEFINITIONS CL_TARGET_OPENCL_VERSION=120)

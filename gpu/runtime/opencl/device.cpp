@@ -1,0 +1,275 @@
+// An OpenCL object holds a reference to its context, and a kernel to its program, so none of these
+// classes needs to keep another alive.
+#include "gpu/runtime/opencl/device.hpp"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "gpu/runtime/dialect.hpp"
+
+namespace keyfold::gpu::opencl {
+namespace {
+
+BufferHandle make_buffer(cl_context context, cl_mem_flags flags, std::size_t bytes) {
+  return BufferHandle(
+      create(&Api::create_buffer, context, flags, std::max<std::size_t>(bytes, 1), nullptr));
+}
+
+struct ClBuffer final : DeviceBuffer {
+  explicit ClBuffer(BufferHandle buffer) : handle(std::move(buffer)) {}
+  BufferHandle handle;
+};
+
+cl_mem memory_of(const DeviceBuffer& buffer) {
+  return static_cast<const ClBuffer&>(buffer).handle.get();
+}
+
+/// OpenCL has no call that pins memory. Drivers pin a buffer that is allocated on the host, and
+/// recognise its mapping when that is the host's side of a copy.
+class ClPinnedBuffer final : public PinnedBuffer {
+ public:
+  ClPinnedBuffer(cl_context context, std::shared_ptr<_cl_command_queue> queue, std::size_t bytes)
+      : queue_(std::move(queue)),
+        buffer_(make_buffer(context, CL_MEM_READ_WRITE | CL_MEM_ALLOC_HOST_PTR, bytes)),
+        data_(create(&Api::map, queue_.get(), buffer_.get(), CL_TRUE, CL_MAP_READ | CL_MAP_WRITE, 0,
+                     std::max<std::size_t>(bytes, 1), 0, nullptr, nullptr)) {}
+
+  ~ClPinnedBuffer() override {
+    Cl::release(&Api::unmap, queue_.get(), buffer_.get(), data_, 0, nullptr, nullptr);
+    Cl::release(&Api::finish, queue_.get());
+  }
+
+  std::byte* data() const override { return static_cast<std::byte*>(data_); }
+
+ private:
+  std::shared_ptr<_cl_command_queue> queue_;
+  BufferHandle buffer_;
+  void* data_;
+};
+
+class ClKernel final : public Kernel {
+ public:
+  ClKernel(cl_program program, cl_device_id device, const std::string& name)
+      : handle_(create(&Api::create_kernel, program, name.c_str())),
+        max_group_size_(
+            query<std::size_t>(&Api::kernel_info, get(), device, CL_KERNEL_WORK_GROUP_SIZE)) {
+    // The first dimension may have a lower limit than the group. No device has as many as these.
+    using Dimensions = std::array<std::size_t, 16>;
+    const auto limits = query<Dimensions>(&Api::device_info, device, CL_DEVICE_MAX_WORK_ITEM_SIZES);
+    max_group_size_ = std::min(max_group_size_, limits[0]);
+  }
+
+  std::size_t max_group_size() const override { return max_group_size_; }
+  cl_kernel get() const { return handle_.get(); }
+
+  void set(cl_uint index, const DeviceBuffer* buffer) const {
+    cl_mem memory = buffer != nullptr ? memory_of(*buffer) : nullptr;
+    Cl::call(&Api::set_argument, get(), index, sizeof(cl_mem), &memory);
+  }
+  void set(cl_uint index, std::unsigned_integral auto value) const {
+    Cl::call(&Api::set_argument, get(), index, sizeof value, &value);
+  }
+
+ private:
+  KernelHandle handle_;
+  std::size_t max_group_size_;
+};
+
+/// What differs between drivers.
+struct BuildRules {
+  explicit BuildRules(cl_platform_id platform) {
+    const std::string name = query_text(&Api::platform_info, platform, CL_PLATFORM_NAME);
+    if (name == "Oclgrind") options += " -DKF_CHECK_RACES";
+    offers_binaries = name != "Portable Computing Language";
+  }
+
+  /// Without -w, some drivers print a count of warnings.
+  std::string options = "-cl-std=CL1.2 -w";
+  /// PoCL keeps a disk cache of its own, and to make a binary it compiles every kernel once more,
+  /// in a general form that it does not run.
+  bool offers_binaries = true;
+};
+
+class ClProgram final : public Program {
+ public:
+  ClProgram(ProgramHandle handle, cl_device_id device, const BuildRules& rules)
+      : handle_(std::move(handle)), device_(device), offers_binary_(rules.offers_binaries) {
+    const auto& build = Cl::api().build;
+    const cl_int status =
+        build.call(handle_.get(), 1, &device, rules.options.c_str(), nullptr, nullptr);
+    if (status == CL_SUCCESS) return;
+    core::fail(ErrorCode::device, "{} failed: {}\n{}", build.name, Api::describe(status),
+               query_text(&Api::build_info, handle_.get(), device, CL_PROGRAM_BUILD_LOG));
+  }
+
+  std::unique_ptr<Kernel> kernel(const std::string& name) const override {
+    return std::make_unique<ClKernel>(handle_.get(), device_, name);
+  }
+
+  std::vector<std::byte> binary() const override {
+    if (!offers_binary_) return {};
+    std::vector<std::byte> bytes(
+        query<std::size_t>(&Api::program_info, handle_.get(), CL_PROGRAM_BINARY_SIZES));
+    std::byte* place = bytes.data();
+    Cl::call(&Api::program_info, handle_.get(), CL_PROGRAM_BINARIES, sizeof place, &place, nullptr);
+    return bytes;
+  }
+
+ private:
+  ProgramHandle handle_;
+  cl_device_id device_;
+  bool offers_binary_;
+};
+
+class ClMarker final : public Marker {
+ public:
+  explicit ClMarker(cl_command_queue queue) {
+    cl_event event = nullptr;
+    Cl::call(&Api::marker, queue, 0, nullptr, &event);
+    event_.reset(event);
+    Cl::call(&Api::flush, queue);
+  }
+
+  void wait() const override {
+    cl_event event = get();
+    Cl::call(&Api::wait_for_events, 1, &event);
+  }
+
+  double milliseconds_since(const Marker& earlier) const override {
+    const cl_ulong start = static_cast<const ClMarker&>(earlier).nanoseconds();
+    return static_cast<double>(std::max(nanoseconds(), start) - start) / 1e6;
+  }
+
+  cl_event get() const { return event_.get(); }
+
+ private:
+  cl_ulong nanoseconds() const {
+    return query<cl_ulong>(&Api::event_time, get(), CL_PROFILING_COMMAND_END);
+  }
+
+  EventHandle event_;
+};
+
+class ClQueue final : public Queue {
+ public:
+  explicit ClQueue(QueueHandle handle) : handle_(std::move(handle)) {}
+  ~ClQueue() override { Cl::release(&Api::finish, handle_.get()); }
+
+  void upload(const std::byte* from, DeviceBuffer& to, std::size_t offset,
+              std::size_t bytes) override {
+    if (bytes != 0) enqueue(&Api::write, memory_of(to), CL_FALSE, offset, bytes, from);
+  }
+
+  void download(const DeviceBuffer& from, std::size_t offset, std::size_t bytes,
+                std::byte* to) override {
+    if (bytes != 0) enqueue(&Api::read, memory_of(from), CL_FALSE, offset, bytes, to);
+  }
+
+  void copy(const DeviceBuffer& from, DeviceBuffer& to, std::size_t bytes) override {
+    if (bytes != 0) enqueue(&Api::copy, memory_of(from), memory_of(to), 0, 0, bytes);
+  }
+
+  void zero(DeviceBuffer& buffer, std::size_t offset, std::size_t bytes) override {
+    static constexpr cl_uint kZero = 0;
+    if (bytes != 0) enqueue(&Api::fill, memory_of(buffer), &kZero, sizeof kZero, offset, bytes);
+  }
+
+  void launch(Kernel& kernel, std::size_t groups, std::size_t group_size,
+              std::span<const KernelArgument> arguments) override {
+    if (groups == 0) return;
+    const auto& own = static_cast<const ClKernel&>(kernel);
+    for (cl_uint i = 0; i < arguments.size(); ++i) {
+      std::visit([&](auto value) { own.set(i, value); }, arguments[i]);
+    }
+    const std::size_t items = groups * group_size;
+    enqueue(&Api::launch, own.get(), 1, nullptr, &items, &group_size);
+  }
+
+  std::unique_ptr<Marker> mark() override { return std::make_unique<ClMarker>(handle_.get()); }
+
+  void wait_for(const Marker& marker) override {
+    cl_event event = static_cast<const ClMarker&>(marker).get();
+    Cl::call(&Api::barrier, handle_.get(), 1, &event, nullptr);
+  }
+
+  void finish() override { Cl::call(&Api::finish, handle_.get()); }
+
+ private:
+  /// Adds a command that waits for no event and yields none.
+  template <typename Function, typename... Args>
+  void enqueue(Cl::Member<Function> member, Args... args) {
+    Cl::call(member, handle_.get(), args..., 0, nullptr, nullptr);
+  }
+
+  QueueHandle handle_;
+};
+
+ContextHandle make_context(DeviceAddress address) {
+  const cl_context_properties properties[] = {
+      CL_CONTEXT_PLATFORM, reinterpret_cast<cl_context_properties>(address.platform), 0};
+  return ContextHandle(
+      create(&Api::create_context, properties, 1, &address.device, nullptr, nullptr));
+}
+
+class ClDevice final : public Device {
+ public:
+  ClDevice(DeviceAddress address, DeviceInfo info)
+      : info_(std::move(info)),
+        device_(address.device),
+        rules_(address.platform),
+        context_(make_context(address)),
+        mapping_queue_(make_queue_handle()) {}
+
+  const DeviceInfo& info() const override { return info_; }
+
+  std::unique_ptr<DeviceBuffer> allocate(std::size_t bytes) override {
+    return std::make_unique<ClBuffer>(make_buffer(context_.get(), CL_MEM_READ_WRITE, bytes));
+  }
+
+  std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t bytes) override {
+    return std::make_unique<ClPinnedBuffer>(context_.get(), mapping_queue_, bytes);
+  }
+
+  std::unique_ptr<Queue> make_queue() override {
+    return std::make_unique<ClQueue>(make_queue_handle());
+  }
+
+  std::shared_ptr<Program> compile(const std::string& source) override {
+    const std::string whole = with_dialect(source);
+    const char* text = whole.c_str();
+    return build(create(&Api::program_from_source, context_.get(), 1, &text, nullptr));
+  }
+
+  std::shared_ptr<Program> load(std::span<const std::byte> binary) override {
+    const auto* bytes = reinterpret_cast<const unsigned char*>(binary.data());
+    const std::size_t size = binary.size();
+    return build(
+        create(&Api::program_from_binary, context_.get(), 1, &device_, &size, &bytes, nullptr));
+  }
+
+ private:
+  QueueHandle make_queue_handle() const {
+    return QueueHandle(
+        create(&Api::create_queue, context_.get(), device_, CL_QUEUE_PROFILING_ENABLE));
+  }
+
+  std::shared_ptr<Program> build(cl_program program) const {
+    ProgramHandle handle(program);
+    return std::make_shared<ClProgram>(std::move(handle), device_, rules_);
+  }
+
+  DeviceInfo info_;
+  cl_device_id device_;
+  BuildRules rules_;
+  ContextHandle context_;
+  std::shared_ptr<_cl_command_queue> mapping_queue_;
+};
+
+}  // namespace
+
+std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info) {
+  return std::make_shared<ClDevice>(address, info);
+}
+
+}  // namespace keyfold::gpu::opencl

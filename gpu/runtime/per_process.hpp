@@ -1,0 +1,29 @@
+#pragma once
+
+#include <unistd.h>
+
+#include <atomic>
+#include <memory>
+
+namespace keyfold::gpu {
+
+/// This process's one `State`. A forked child gets a new one, since the parent's may be locked by a
+/// thread that the child lacks. None is destroyed: by then the drivers may have shut down.
+template <typename State>
+State& per_process() {
+  struct Instance {
+    pid_t process = getpid();
+    Instance* inherited = nullptr;  ///< Stays reachable, for leak checkers.
+    State state;
+  };
+  static std::atomic<Instance*> latest = nullptr;
+
+  Instance* instance = latest;
+  if (instance != nullptr && instance->process == getpid()) return instance->state;
+  auto fresh = std::make_unique<Instance>();
+  fresh->inherited = instance;
+  return (latest.compare_exchange_strong(instance, fresh.get()) ? fresh.release() : instance)
+      ->state;
+}
+
+}  // namespace keyfold::gpu

@@ -1,0 +1,40 @@
+#include "gpu/runtime/shared_library.hpp"
+
+#include <dlfcn.h>
+#include <link.h>
+
+#include <filesystem>
+#include <system_error>
+
+#include "core/fail.hpp"
+
+namespace keyfold::gpu {
+
+SharedLibrary::SharedLibrary(const std::string& name, const std::string& vendor_folder) {
+  constexpr int kFlags = RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE;
+  handle_.reset(dlopen(name.c_str(), kFlags));
+  if (handle_) return;
+  const std::string reason = dlerror();
+  if (!vendor_folder.empty()) handle_.reset(dlopen((vendor_folder + '/' + name).c_str(), kFlags));
+  if (!handle_) core::fail(ErrorCode::device, "{}", reason);
+}
+
+void* SharedLibrary::symbol(const char* name) const {
+  void* address = dlsym(handle_.get(), name);
+  if (address == nullptr) {
+    core::fail(ErrorCode::device, "{} lacks {}; it may be too old", file_name(), name);
+  }
+  return address;
+}
+
+std::string SharedLibrary::file_name() const {
+  const link_map* map = nullptr;
+  if (dlinfo(handle_.get(), RTLD_DI_LINKMAP, &map) != 0) return "the library";
+  std::error_code error;
+  const std::filesystem::path file = std::filesystem::canonical(map->l_name, error);
+  return error ? map->l_name : file.filename().string();
+}
+
+void SharedLibrary::Close::operator()(void* handle) const { dlclose(handle); }
+
+}  // namespace keyfold::gpu

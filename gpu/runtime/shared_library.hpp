@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+namespace keyfold::gpu {
+
+/// A library opened at run time. Its code stays mapped for the life of the process, because
+/// drivers leave threads and exit handlers behind.
+class SharedLibrary {
+ public:
+  /// Looks where the dynamic linker does, and then in the vendor's own folder if one is given.
+  /// Throws a `device` error with the linker's message.
+  explicit SharedLibrary(const std::string& name, const std::string& vendor_folder = {});
+
+  /// Throws a `device` error if there is no such symbol.
+  void* symbol(const char* name) const;
+  /// The name of the file behind all links, which holds the full version: "libcuda.so.580.65.06".
+  std::string file_name() const;
+
+ private:
+  struct Close {
+    void operator()(void* handle) const;
+  };
+
+  std::unique_ptr<void, Close> handle_;
+};
+
+/// A function of a shared library, which knows its name for the sake of error messages.
+template <typename Function>
+struct EntryPoint {
+  EntryPoint(const SharedLibrary& library, const char* symbol)
+      : name(symbol), call(reinterpret_cast<Function*>(library.symbol(symbol))) {}
+
+  const char* name;
+  Function* call;
+};
+
+/// Declares `member` as the entry point of a function from a vendor's header, in a struct that has
+/// a `library`. The name passes through the header's macros, so cuMemAlloc binds cuMemAlloc_v2.
+#define KEYFOLD_ENTRY_POINT(member, function) \
+  EntryPoint<decltype(function)> member { library, KEYFOLD_QUOTE(function) }
+#define KEYFOLD_QUOTE(text) #text
+
+}  // namespace keyfold::gpu
