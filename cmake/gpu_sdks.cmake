@@ -34,3 +34,13 @@ keyfold_find_gpu_sdk(OpenCL
   PACKAGE "Debian: ocl-icd-opencl-dev"
   HEADERS CL/cl.h
   DEFINITIONS CL_TARGET_OPENCL_VERSION=120)
+keyfold_find_gpu_sdk(CUDA
+  PACKAGE "the CUDA Toolkit; set CUDAToolkit_ROOT"
+  HEADERS cuda.h nvrtc.h
+  PATHS ${CUDAToolkit_ROOT} ENV CUDAToolkit_ROOT ENV CUDA_PATH ENV CUDA_HOME /usr/local/cuda)
+keyfold_find_gpu_sdk(HIP
+  PACKAGE "Debian: libamdhip64-dev"
+  HEADERS hip/hip_runtime_api.h hip/hiprtc.h
+  PATHS ENV ROCM_PATH /opt/rocm
+  # The second hides overloads, which would leave hipMalloc without one type.
+  DEFINITIONS __HIP_PLATFORM_AMD__ __HIP_DISABLE_CPP_FUNCTIONS__)

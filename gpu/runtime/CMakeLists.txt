@@ -1,6 +1,8 @@
 add_library(keyfold_gpu_runtime STATIC
   binary_cache.cpp
+  compiler.cpp
   dialect.cpp
+  llvm_clash.cpp
   program_cache.cpp
   registry.cpp
   shared_library.cpp)
@@ -24,3 +26,5 @@ function(keyfold_add_runtime name)
 endfunction()
 
 keyfold_add_runtime(opencl opencl/api.cpp opencl/device.cpp opencl/runtime.cpp)
+keyfold_add_runtime(cuda cuda/nvrtc.cpp cuda/runtime.cpp)
+keyfold_add_runtime(hip hip/hiprtc.cpp hip/runtime.cpp)

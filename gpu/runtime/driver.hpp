@@ -64,7 +64,7 @@ class Driver {
   /// For destructors, which have nobody to tell of a failure.
   template <typename Function, typename... Args>
   static void release(Member<Function> member, Args... args) noexcept {
-    if (!is_inherited()) (api().*member).call(args...);
+    if (!is_inherited()) static_cast<void>((api().*member).call(args...));
   }
 
   static bool is_inherited() noexcept {

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "gpu/runtime/device.hpp"
@@ -16,9 +17,17 @@ struct Runtime {
   std::shared_ptr<Device> (*open)(std::size_t index, const DeviceInfo& info);
 };
 
+/// A vendor's compiler that needs no device. Both functions load it.
+struct Compiler {
+  std::string (*version)();
+  std::vector<std::byte> (*compile)(const std::string& target, const std::string& text);
+};
+
 /// Each is defined only if its SDK was found.
 extern const Runtime kOpenClRuntime;
 extern const Runtime kCudaRuntime;
 extern const Runtime kHipRuntime;
+extern const Compiler kNvrtc;
+extern const Compiler kHiprtc;
 
 }  // namespace keyfold::gpu

@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 #include <link.h>
 
-#include <filesystem>
 #include <system_error>
 
 #include "core/fail.hpp"
@@ -27,12 +26,12 @@ void* SharedLibrary::symbol(const char* name) const {
   return address;
 }
 
-std::string SharedLibrary::file_name() const {
+std::filesystem::path SharedLibrary::file() const {
   const link_map* map = nullptr;
-  if (dlinfo(handle_.get(), RTLD_DI_LINKMAP, &map) != 0) return "the library";
+  if (dlinfo(handle_.get(), RTLD_DI_LINKMAP, &map) != 0) return {};
   std::error_code error;
-  const std::filesystem::path file = std::filesystem::canonical(map->l_name, error);
-  return error ? map->l_name : file.filename().string();
+  const std::filesystem::path target = std::filesystem::canonical(map->l_name, error);
+  return error ? map->l_name : target;
 }
 
 void SharedLibrary::Close::operator()(void* handle) const { dlclose(handle); }

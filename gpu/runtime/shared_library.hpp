@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <memory>
 #include <string>
 
@@ -15,8 +16,10 @@ class SharedLibrary {
 
   /// Throws a `device` error if there is no such symbol.
   void* symbol(const char* name) const;
-  /// The name of the file behind all links, which holds the full version: "libcuda.so.580.65.06".
-  std::string file_name() const;
+  /// The file behind all links.
+  std::filesystem::path file() const;
+  /// Holds the full version: "libcuda.so.580.65.06".
+  std::string file_name() const { return file().filename(); }
 
  private:
   struct Close {

@@ -47,7 +47,6 @@ struct Api {
   KEYFOLD_ENTRY_POINT(copy, clEnqueueCopyBuffer);
   KEYFOLD_ENTRY_POINT(fill, clEnqueueFillBuffer);
   KEYFOLD_ENTRY_POINT(launch, clEnqueueNDRangeKernel);
-  KEYFOLD_ENTRY_POINT(marker, clEnqueueMarkerWithWaitList);
   KEYFOLD_ENTRY_POINT(barrier, clEnqueueBarrierWithWaitList);
   KEYFOLD_ENTRY_POINT(flush, clFlush);
   KEYFOLD_ENTRY_POINT(finish, clFinish);

@@ -122,11 +122,15 @@ class ClProgram final : public Program {
   bool offers_binary_;
 };
 
+constexpr cl_uint kZero = 0;
+
+/// Some drivers give OpenCL's own markers no times, or wrong ones. So this is the smallest real
+/// command instead: it fills one word.
 class ClMarker final : public Marker {
  public:
-  explicit ClMarker(cl_command_queue queue) {
+  ClMarker(cl_command_queue queue, cl_mem word) {
     cl_event event = nullptr;
-    Cl::call(&Api::marker, queue, 0, nullptr, &event);
+    Cl::call(&Api::fill, queue, word, &kZero, sizeof kZero, 0, sizeof kZero, 0, nullptr, &event);
     event_.reset(event);
     Cl::call(&Api::flush, queue);
   }
@@ -153,7 +157,9 @@ class ClMarker final : public Marker {
 
 class ClQueue final : public Queue {
  public:
-  explicit ClQueue(QueueHandle handle) : handle_(std::move(handle)) {}
+  ClQueue(cl_context context, QueueHandle handle)
+      : marker_word_(make_buffer(context, CL_MEM_READ_WRITE, sizeof kZero)),
+        handle_(std::move(handle)) {}
   ~ClQueue() override { Cl::release(&Api::finish, handle_.get()); }
 
   void upload(const std::byte* from, DeviceBuffer& to, std::size_t offset,
@@ -171,7 +177,6 @@ class ClQueue final : public Queue {
   }
 
   void zero(DeviceBuffer& buffer, std::size_t offset, std::size_t bytes) override {
-    static constexpr cl_uint kZero = 0;
     if (bytes != 0) enqueue(&Api::fill, memory_of(buffer), &kZero, sizeof kZero, offset, bytes);
   }
 
@@ -186,7 +191,9 @@ class ClQueue final : public Queue {
     enqueue(&Api::launch, own.get(), 1, nullptr, &items, &group_size);
   }
 
-  std::unique_ptr<Marker> mark() override { return std::make_unique<ClMarker>(handle_.get()); }
+  std::unique_ptr<Marker> mark() override {
+    return std::make_unique<ClMarker>(handle_.get(), marker_word_.get());
+  }
 
   void wait_for(const Marker& marker) override {
     cl_event event = static_cast<const ClMarker&>(marker).get();
@@ -202,6 +209,7 @@ class ClQueue final : public Queue {
     Cl::call(member, handle_.get(), args..., 0, nullptr, nullptr);
   }
 
+  BufferHandle marker_word_;
   QueueHandle handle_;
 };
 
@@ -232,7 +240,7 @@ class ClDevice final : public Device {
   }
 
   std::unique_ptr<Queue> make_queue() override {
-    return std::make_unique<ClQueue>(make_queue_handle());
+    return std::make_unique<ClQueue>(context_.get(), make_queue_handle());
   }
 
   std::shared_ptr<Program> compile(const std::string& source) override {

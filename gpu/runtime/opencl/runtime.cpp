@@ -3,6 +3,7 @@
 
 #include <CL/cl_ext.h>
 
+#include "gpu/runtime/llvm_clash.hpp"
 #include "gpu/runtime/opencl/device.hpp"
 
 namespace keyfold::gpu {
@@ -10,6 +11,11 @@ namespace opencl {
 namespace {
 
 std::vector<cl_platform_id> platforms() {
+  // The first call loads every driver. The registry's lock guards the flag.
+  static bool has_drivers_loaded = false;
+  if (!has_drivers_loaded) refuse_opencl_after_comgr();
+  has_drivers_loaded = true;
+
   cl_uint count = 0;
   const auto& entry = Cl::api().platform_ids;
   const cl_int status = entry.call(0, nullptr, &count);

@@ -1,0 +1,156 @@
+// Buffers, programs and markers for CUDA and HIP, which are nearly one interface. `Api` gives both
+// the same names, and a `Context` whose `Scope` makes the device current on the calling thread.
+//
+// Tested against stand-in drivers only: this has never run on a GPU.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <memory>
+#include <utility>
+
+#include "gpu/runtime/device.hpp"
+#include "gpu/runtime/driver.hpp"
+
+namespace keyfold::gpu::streams {
+
+/// A share in an open device. Every call through it runs with that device current.
+template <typename Api>
+class Session {
+ public:
+  explicit Session(int ordinal) : context_(std::make_shared<const Context>(ordinal)) {}
+
+  void call(auto function, auto... args) const {
+    const Scope scope(*context_);
+    Driver<Api>::call(function, args...);
+  }
+
+  auto get(auto function, auto... args) const {
+    const Scope scope(*context_);
+    return Driver<Api>::get(function, args...);
+  }
+
+  void release(auto function, auto object) const noexcept {
+    try {
+      call(function, object);
+    } catch (...) {
+      // The device is lost or inherited, and what it held is beyond reach.
+    }
+  }
+
+ private:
+  using Context = typename Api::Context;
+  using Scope = typename Context::Scope;
+
+  std::shared_ptr<const Context> context_;
+};
+
+/// Owns one of the driver's objects, and keeps its device open.
+template <typename Api, typename Object, auto kCreate, auto kDestroy>
+class Owned {
+ public:
+  explicit Owned(Session<Api> session, auto... args)
+      : session_(std::move(session)), object_(session_.get(kCreate, args...)) {}
+  Owned(const Owned&) = delete;
+  Owned& operator=(const Owned&) = delete;
+  ~Owned() { session_.release(kDestroy, object_); }
+
+  const Session<Api>& session() const { return session_; }
+  Object get() const { return object_; }
+
+ private:
+  Session<Api> session_;
+  Object object_;
+};
+
+template <typename Api>
+class Allocation final : public DeviceBuffer {
+  using Pointer = typename Api::Pointer;
+
+ public:
+  Allocation(const Session<Api>& session, std::size_t bytes)
+      : memory_(session, std::max<std::size_t>(bytes, 1)) {}
+
+  static Pointer address(const DeviceBuffer& buffer, std::size_t offset = 0) {
+    const Pointer start = static_cast<const Allocation&>(buffer).memory_.get();
+    return std::bit_cast<Pointer>(std::bit_cast<std::uint64_t>(start) + offset);
+  }
+
+ private:
+  Owned<Api, Pointer, &Api::allocate, &Api::free> memory_;
+};
+
+template <typename Api>
+class PinnedAllocation final : public PinnedBuffer {
+ public:
+  PinnedAllocation(const Session<Api>& session, std::size_t bytes)
+      : memory_(session, std::max<std::size_t>(bytes, 1), 0U) {}
+
+  std::byte* data() const override { return static_cast<std::byte*>(memory_.get()); }
+
+ private:
+  Owned<Api, void*, &Api::allocate_pinned, &Api::free_pinned> memory_;
+};
+
+template <typename Api>
+class Function final : public Kernel {
+ public:
+  Function(std::shared_ptr<const Program> program, typename Api::Function handle,
+           std::size_t max_group_size)
+      : program_(std::move(program)), handle_(handle), max_group_size_(max_group_size) {}
+
+  std::size_t max_group_size() const override { return max_group_size_; }
+  const std::shared_ptr<const Program>& program() const { return program_; }
+  typename Api::Function get() const { return handle_; }
+
+ private:
+  std::shared_ptr<const Program> program_;
+  typename Api::Function handle_;
+  std::size_t max_group_size_;
+};
+
+template <typename Api>
+class Module final : public Program, public std::enable_shared_from_this<Module<Api>> {
+ public:
+  Module(const Session<Api>& session, std::vector<std::byte> image)
+      : image_(std::move(image)), module_(session, image_.data()) {}
+
+  std::unique_ptr<Kernel> kernel(const std::string& name) const override {
+    const Session<Api>& session = module_.session();
+    const auto function = session.get(&Api::find_function, module_.get(), name.c_str());
+    const int limit = session.get(&Api::function_attribute, Api::kMaxGroupSize, function);
+    return std::make_unique<Function<Api>>(this->shared_from_this(), function, limit);
+  }
+
+  std::vector<std::byte> binary() const override { return image_; }
+
+ private:
+  std::vector<std::byte> image_;  ///< Outlives the module: a driver may read it lazily.
+  Owned<Api, typename Api::Module, &Api::load_module, &Api::unload_module> module_;
+};
+
+template <typename Api>
+class Event final : public Marker {
+ public:
+  /// A wait sleeps instead of spinning, since the host's cores may have work of their own.
+  Event(const Session<Api>& session, typename Api::Stream stream)
+      : event_(session, Api::kSleepingEvent) {
+    session.call(&Api::record_event, event_.get(), stream);
+  }
+
+  void wait() const override { event_.session().call(&Api::wait_for_event, event_.get()); }
+
+  double milliseconds_since(const Marker& earlier) const override {
+    return event_.session().get(&Api::elapsed_time, handle(earlier), event_.get());
+  }
+
+  static typename Api::Event handle(const Marker& marker) {
+    return static_cast<const Event&>(marker).event_.get();
+  }
+
+ private:
+  Owned<Api, typename Api::Event, &Api::create_event, &Api::destroy_event> event_;
+};
+
+}  // namespace keyfold::gpu::streams
