@@ -1,0 +1,27 @@
+// The drivers' side of stand_in.hpp.
+#pragma once
+
+#include <string>
+
+#include "tests/gpu/stand_in/stand_in.hpp"
+
+namespace keyfold::gpu::stand_in {
+
+/// Counts a call, and returns whether a test wants it to fail.
+bool is_to_fail(Call call);
+void count_handles(const std::string& kind, int change);
+void record_violation(const std::string& text);
+
+/// Counts as a live handle while it exists.
+class Counted {
+ public:
+  explicit Counted(const char* kind) : kind_(kind) { count_handles(kind_, 1); }
+  Counted(const Counted&) = delete;
+  Counted& operator=(const Counted&) = delete;
+  ~Counted() { count_handles(kind_, -1); }
+
+ private:
+  const char* kind_;
+};
+
+}  // namespace keyfold::gpu::stand_in

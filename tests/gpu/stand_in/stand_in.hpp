@@ -1,0 +1,58 @@
+// What a test can ask of the stand-in drivers. Thread-safe; all runtimes share one set of counts.
+//
+// For CUDA and HIP they simulate two devices each, check every call against the strictest reading
+// of the vendor's reference, put off all work until something waits for it, and run kernels on the
+// host. Device 1 allows groups of 256 only, and cuda:1 is newer than its compiler. For OpenCL a
+// thin layer sits in front of the real loader. None of this says how a real GPU behaves.
+//
+// Another program finds them through LD_LIBRARY_PATH, set to the target's DRIVER_FOLDER property.
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace keyfold::gpu::stand_in {
+
+/// Makes this process find the stand-ins under the drivers' and compilers' names. Call it before
+/// anything loads the real ones. Returns the runtimes that were built: "opencl", "cuda", "hip".
+std::vector<std::string> install();
+
+enum class Call {
+  allocation,  ///< Of device or pinned memory.
+  build,       ///< Compiling a program, or loading its binary.
+  copy,        ///< In any direction, or a fill.
+  launch,
+  creation,  ///< Of a context, queue, kernel or marker.
+  wait,      ///< For a queue or marker. The work is done all the same.
+};
+
+/// While it lives, the `nth` call of a kind from now on, counting from 1, fails once.
+class Failure {
+ public:
+  Failure(Call call, std::size_t nth);
+  Failure(const Failure&) = delete;
+  Failure& operator=(const Failure&) = delete;
+  ~Failure();
+
+  /// The runtime hides a failed wait in a destructor, and a failed load of a cached binary.
+  bool happened() const;
+
+ private:
+  Call call_;
+  std::size_t number_;
+};
+
+/// How many calls of a kind the process has made.
+std::size_t call_count(Call call);
+
+/// What has been made and not released, by kind: "context", "memory", "pinned", "program",
+/// "kernel", "queue", "marker". Open devices and cached programs count, until `forget_devices`.
+std::map<std::string, int> live_handles();
+
+/// The breaches of a vendor's contract since the last call, faults of kernels included. If any is
+/// left when the process exits, it is printed and the exit status is not zero.
+std::vector<std::string> take_violations();
+
+}  // namespace keyfold::gpu::stand_in
