@@ -10,9 +10,11 @@ add_library(keyfold_core STATIC
   context.cpp
   fail.cpp
   groups/group_table.cpp
+  groups/slots.cpp
   keys/key_encoder.cpp
   keys/key_hash.cpp
   keys/key_layout.cpp
+  keys/string_cell.cpp
   memory/arena.cpp
   memory/budget.cpp
   output/batch_writer.cpp
@@ -29,7 +31,8 @@ add_library(keyfold_core STATIC
   states/finish.cpp
   states/functions.cpp
   states/state_layout.cpp
-  states/value_reader.cpp)
+  states/value_reader.cpp
+  word.cpp)
 keyfold_expose_folder(keyfold_core PUBLIC)
 target_include_directories(keyfold_core PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_core PUBLIC keyfold_headers fmt::fmt Threads::Threads PRIVATE hwy::hwy)

@@ -82,6 +82,7 @@ template <typename Visit>
 [[gnu::always_inline]] inline void for_each_in(const RowMask* mask, std::size_t rows,
                                                const Visit& visit) {
   if (mask != nullptr) return mask->for_each<true>(rows, visit);
+#pragma GCC unroll 2
   for (std::size_t row = 0; row < rows; ++row) visit(row);
 }
 

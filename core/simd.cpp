@@ -1,6 +1,7 @@
 #include "core/simd.hpp"
 
 #include <algorithm>
+#include <bit>
 
 // Highway compiles the rest of this file once for each instruction set.
 #undef HWY_TARGET_INCLUDE
@@ -38,6 +39,15 @@ void widen_integers(const std::byte* values, std::size_t width, bool is_signed, 
   }
 }
 
+// Added to the bits of 1.5 * 2^52, such an integer adds to its value.
+void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out) {
+  constexpr double kBase = 0x1.8p52;
+  for (std::size_t i = 0; i < rows; ++i) {
+    out[i] =
+        std::bit_cast<Word>(std::bit_cast<double>(std::bit_cast<Word>(kBase) + values[i]) - kBase);
+  }
+}
+
 void range_of(const Word* words, std::size_t rows, Range* range) {
   const hn::ScalableTag<std::int64_t> d;
   const auto* values = reinterpret_cast<const std::int64_t*>(words);
@@ -52,13 +62,34 @@ void range_of(const Word* words, std::size_t rows, Range* range) {
   for (; i < rows; ++i) *range = {std::min(range->min, values[i]), std::max(range->max, values[i])};
 }
 
+// A value is in range if neither it nor the greatest allowed one minus it is negative.
+bool are_below(const Word* values, std::size_t rows, Word limit) {
+  Word signs = 0;
+  for (std::size_t i = 0; i < rows; ++i) signs |= values[i] | (limit - 1 - values[i]);
+  return (signs & kSignBit) == 0;
+}
+
+template <typename T>
+bool are_spaced_as(const std::byte* offsets, std::size_t count, std::size_t step) {
+  T differences = 0;
+  T expected = load<T>(offsets);
+  for (std::size_t i = 0; i < count; ++i, expected += static_cast<T>(step)) {
+    differences |= load<T>(offsets + i * sizeof(T)) ^ expected;
+  }
+  return differences == 0;
+}
+
+bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
+                       std::size_t step) {
+  return (width == 4 ? are_spaced_as<std::uint32_t> : are_spaced_as<Word>)(offsets, count, step);
+}
+
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out) {
   const Word min = axis.min;
   const Word last = axis.count - 1;
   const GroupId step = axis.step;
-  // A position is on the axis if neither it nor `last` minus it is negative.
-  Word signs = 0;
+  Word signs = 0;  // As in `are_below`.
   std::size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
   const hn::ScalableTag<Word> d;
@@ -97,13 +128,29 @@ HWY_AFTER_NAMESPACE();
 namespace keyfold::core::simd {
 
 HWY_EXPORT(widen_integers);
+HWY_EXPORT(small_integers_to_doubles);
 HWY_EXPORT(range_of);
+HWY_EXPORT(are_below);
+HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(add_positions);
 HWY_EXPORT(stream_lines);
 
 void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
                     Word* out) {
   HWY_DYNAMIC_DISPATCH(widen_integers)(values, width, is_signed, rows, out);
+}
+
+void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out) {
+  HWY_DYNAMIC_DISPATCH(small_integers_to_doubles)(values, rows, out);
+}
+
+bool are_below(const Word* values, std::size_t rows, Word limit) {
+  return HWY_DYNAMIC_DISPATCH(are_below)(values, rows, limit);
+}
+
+bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
+                       std::size_t step) {
+  return HWY_DYNAMIC_DISPATCH(are_evenly_spaced)(offsets, width, count, step);
 }
 
 Range range_of(const Word* values, std::size_t rows) {

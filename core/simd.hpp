@@ -12,6 +12,9 @@ namespace keyfold::core::simd {
 void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
                     Word* out);
 
+/// Converts signed integers of at most 51 bits to doubles, which may take their place.
+void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out);
+
 struct Range {
   std::int64_t min;
   std::int64_t max;
@@ -19,6 +22,13 @@ struct Range {
 
 /// The least and greatest of `rows` > 0 values, taken as signed.
 Range range_of(const Word* values, std::size_t rows);
+
+/// True if all values are less than `limit`, which is less than 2^63.
+bool are_below(const Word* values, std::size_t rows, Word limit);
+
+/// True if each of `count` offsets of `width` bytes is `step` more than the one before.
+bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
+                       std::size_t step);
 
 /// One key's part in an array index: its values from `min` on, `count` of them, `step` slots apart.
 struct Axis {

@@ -88,8 +88,11 @@ constexpr std::size_t round_up(std::size_t a, std::size_t b) { return ceil_div(a
 
 /// Calls `body` with `width` as a compile-time constant if it is 1 to `kMax`, and else as it is, so
 /// that one loop over words serves every width and is unrolled for the common ones.
+///
+/// Its callers are `gnu::flatten`. A lambda that is not inlined reloads its captures after every
+/// store of a word, which might have changed them.
 template <std::size_t kMax, typename Body>
-decltype(auto) with_width(std::size_t width, const Body& body) {
+[[gnu::always_inline]] inline decltype(auto) with_width(std::size_t width, const Body& body) {
   if constexpr (kMax == 0) {
     return body(width);
   } else {
@@ -100,7 +103,7 @@ decltype(auto) with_width(std::size_t width, const Body& body) {
 
 /// The same for the widths in bytes that Arrow's fixed-width types have.
 template <std::size_t kMax = 16, typename Body>
-void with_byte_width(std::size_t width, const Body& body) {
+[[gnu::always_inline]] inline void with_byte_width(std::size_t width, const Body& body) {
   if constexpr (kMax == 0) {
     body(width);
   } else if (width == kMax) {
@@ -121,16 +124,9 @@ template <typename Width>
   }
 }
 
-/// Copies `width` words of each of `rows` items: the first ones, or those listed in `picks`.
-template <typename Index = RowIndex>
-void copy_items(Words from, std::size_t width, std::size_t rows, Word* to, std::size_t to_stride,
-                const Index* picks = nullptr) {
-  if (width == 0) return;
-  with_width<4>(width, [=](auto words) {
-    for (std::size_t i = 0; i < rows; ++i) {
-      copy_words(from[picks == nullptr ? i : picks[i]], words, to + i * to_stride);
-    }
-  });
-}
+/// Copies `width` words of each of the first `rows` items.
+void copy_items(Words from, std::size_t width, std::size_t rows, Word* to, std::size_t to_stride);
+/// The same for the items that are picked.
+void copy_items(Words from, std::size_t width, RowList picks, Word* to, std::size_t to_stride);
 
 }  // namespace keyfold::core

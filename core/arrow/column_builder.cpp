@@ -6,7 +6,7 @@ namespace keyfold::core {
 namespace {
 
 constexpr std::size_t kMaxInlineView = 12;
-/// Lets a short string be copied as its whole cell.
+/// For `string_cell::copy_text`.
 constexpr std::size_t kCharacterSlack = string_cell::kWords * sizeof(Word);
 
 }  // namespace
@@ -32,8 +32,8 @@ std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size
   return total;
 }
 
-void ColumnBuilder::append_fixed(const std::byte* values, std::size_t stride, std::size_t rows,
-                                 const RowMask* valid) {
+[[gnu::flatten]] void ColumnBuilder::append_fixed(const std::byte* values, std::size_t stride,
+                                                  std::size_t rows, const RowMask* valid) {
   if (type_->kind == Kind::boolean) {
     RowMask bits;
     bits.assign(rows, [=](std::size_t i) { return values[i * stride] != std::byte{0}; });
@@ -73,13 +73,7 @@ void ColumnBuilder::append_with_offsets(Words cells, std::size_t rows) {
   std::byte* characters = characters_.get();
   std::size_t used = characters_used_;
   for (std::size_t i = 0; i < rows; ++i) {
-    const std::string_view text = string_cell::text(cells[i]);
-    if (string_cell::is_long(cells[i])) {
-      std::memcpy(characters + used, text.data(), text.size());
-    } else {
-      std::memcpy(characters + used, cells[i], kCharacterSlack);
-    }
-    used += text.size();
+    used += string_cell::copy_text(cells[i], characters + used);
     ends[i] = static_cast<Offset>(used);
   }
   characters_used_ = used;

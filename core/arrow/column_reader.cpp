@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <numeric>
 
 #include "core/simd.hpp"
 
@@ -43,6 +44,17 @@ void ColumnReader::seek(const RowRange& range, std::size_t index) {
   if (field.index_type && !field.null_rule && field.type.kind != Kind::null) resolve_dictionary();
 }
 
+void ColumnReader::seek_entries(const Column& column, std::size_t first, std::size_t rows) {
+  column_ = &column;
+  rows_ = rows;
+  indices_ = index_scratch_.data();
+  std::iota(index_scratch_.begin(), index_scratch_.begin() + rows, first);
+  valid_.fill(true);
+  const ArrayView& entries = column.dictionary;
+  if (entries.validity != nullptr) valid_.assign(entries.validity, entries.offset + first, rows);
+  has_nulls_ = valid_.unless_full(rows) != nullptr;
+}
+
 void ColumnReader::resolve_dictionary() {
   const Type& index_type = *column_->field->index_type;
   const ArrayView& dictionary = column_->dictionary;
@@ -52,11 +64,9 @@ void ColumnReader::resolve_dictionary() {
   for_each_not_in(valid(), rows_, [=](std::size_t row) { indices[row] = 0; });
   indices_ = indices;
 
-  Word signs = 0;  // An index is in range if neither it nor the last index minus it is negative.
-  const Word last = dictionary.length - 1;
-  for_each_in(dictionary.length == 0 ? valid() : nullptr, rows_,
-              [&](std::size_t row) { signs |= indices[row] | (last - indices[row]); });
-  if ((signs & kSignBit) != 0) fail_column(*column_->field, "an index is outside its dictionary");
+  bool in_range = dictionary.length == 0 || simd::are_below(indices, rows_, dictionary.length);
+  if (dictionary.length == 0) for_each_in(valid(), rows_, [&](std::size_t) { in_range = false; });
+  if (!in_range) fail_column(*column_->field, "an index is outside its dictionary");
 
   if (dictionary.validity == nullptr) return;
   RowMask valid_entries;
@@ -74,10 +84,14 @@ const Word* ColumnReader::in_place() const {
   return is_aligned ? reinterpret_cast<const Word*>(first) : nullptr;
 }
 
-void ColumnReader::copy_bytes(std::byte* out, std::size_t stride) const {
+[[gnu::flatten]] void ColumnReader::copy_bytes(std::byte* out, std::size_t stride) const {
   if (is_void() || type().width == 0) return;
   const std::byte* data = values().data;
   const std::size_t rows = rows_;
+  if (indices_ == nullptr && stride == type().width) {
+    std::memcpy(out, data + (values().offset + first_) * stride, rows * stride);
+    return;
+  }
   with_byte_width(type().width, [&](auto width) {
     with_positions([=](auto position) {
       for (std::size_t i = 0; i < rows; ++i) {
@@ -131,7 +145,11 @@ const Word* ColumnReader::doubles(Word* scratch) const {
     if (type().width == sizeof(double)) return raw;
     return convert([](Word w) { return std::bit_cast<float>(static_cast<std::uint32_t>(w)); });
   }
-  if (type().kind == Kind::unsigned_integer && type().width == sizeof(Word)) {
+  if (type().width < sizeof(Word)) {
+    simd::small_integers_to_doubles(raw, rows, scratch);
+    return scratch;
+  }
+  if (type().kind == Kind::unsigned_integer) {
     return convert([](Word w) { return static_cast<double>(w); });
   }
   return convert([](Word w) { return static_cast<double>(static_cast<std::int64_t>(w)); });

@@ -14,6 +14,8 @@ class ColumnReader {
  public:
   /// Turns to a vector: 1 to `kMaxVectorRows` rows of the column at `index`.
   void seek(const RowRange& range, std::size_t index);
+  /// The same for some entries of a column's dictionary.
+  void seek_entries(const Column& column, std::size_t first, std::size_t rows);
 
   /// The rows that are not null.
   const RowMask* valid() const { return has_nulls_ ? &valid_ : nullptr; }
@@ -33,9 +35,9 @@ class ColumnReader {
 
   /// Only keys need the hash of a long string.
   enum class Hashes { skip, compute };
-  /// For text and binary: string cells `stride` words apart, which point into the batch. Given
-  /// `only`, the cells of other rows are null. True if any is long.
-  bool strings(Word* out, std::size_t stride, Hashes hashes, const RowMask* only = nullptr) const;
+  /// For text and binary: string cells `stride` words apart, which point into the batch. True if
+  /// any is long.
+  bool strings(Word* out, std::size_t stride, Hashes hashes) const;
   /// For text and binary: each row's byte, if it is cheap to see that all have exactly one.
   bool single_bytes(Word* out) const;
 

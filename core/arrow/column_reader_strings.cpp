@@ -1,41 +1,48 @@
 // The part of ColumnReader that turns Arrow's three layouts of strings into string cells.
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
 #include "core/arrow/column_reader.hpp"
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
+#include "core/simd.hpp"
 
 namespace keyfold::core {
 namespace {
 
 constexpr std::size_t kCellBytes = string_cell::kWords * sizeof(Word);
 
-/// For each length, what to keep of 16 loaded bytes and what to add to make them a short cell.
-struct alignas(32) ShortShape {
-  Word low_mask;
-  Word high_mask;
-  Word tag;
+/// A cell in one SIMD register.
+using Cell [[gnu::vector_size(kCellBytes)]] = Word;
+
+/// What to keep of 16 loaded bytes, and what to add, to make them the cell of a short string.
+struct ShortShape {
+  Cell mask;
+  Cell tag;
+
+  void write(Cell bytes, Word* cell) const { store(cell, (bytes & mask) | tag); }
 };
 
 constexpr auto kShortShapes = [] {
   std::array<ShortShape, string_cell::kMaxShort + 1> shapes{};
   for (std::size_t length = 0; length < shapes.size(); ++length) {
     const UInt128 mask = (UInt128{1} << (8 * length)) - 1;
-    shapes[length] = {static_cast<Word>(mask), static_cast<Word>(mask >> 64),
-                      string_cell::short_tag(length)};
+    shapes[length] = {Cell{static_cast<Word>(mask), static_cast<Word>(mask >> 64)},
+                      Cell{0, string_cell::short_tag(length)}};
   }
   return shapes;
 }();
 
+/// Any shape, if the length is not a short one.
+const ShortShape& shape_for(std::size_t length) {
+  return kShortShapes[length % kShortShapes.size()];
+}
+
 constexpr std::array<char, kCellBytes> kNoBytes{};
 
-void write_short(Word* cell, Word low, Word high, std::size_t length) {
-  const ShortShape& shape = kShortShapes[length % kShortShapes.size()];
-  cell[0] = low & shape.low_mask;
-  cell[1] = (high & shape.high_mask) | shape.tag;
-}
+/// Short strings of one length, back to back, with a cell's worth of bytes after them.
+struct EvenStrings {
+  const char* characters = nullptr;  ///< Null if the strings are not so.
+  std::size_t length = 0;
+};
 
 // Each layout has `try_short`, which has no branch and handles most rows, and the checked `text`
 // for the rows on which `try_short` said false.
@@ -56,7 +63,7 @@ struct OffsetStrings {
     const std::size_t safe_starts = characters.size() - std::min(characters.size(), kCellBytes - 1);
     const bool is_safe = start < safe_starts;
     const char* bytes = is_safe ? characters.data() + start : kNoBytes.data();
-    write_short(cell, load<Word>(bytes), load<Word>(bytes + sizeof(Word)), length);
+    shape_for(length).write(load<Cell>(bytes), cell);
     return is_safe && length <= string_cell::kMaxShort;
   }
 
@@ -67,20 +74,16 @@ struct OffsetStrings {
     return {characters.data() + start, end - start};
   }
 
-  bool single_bytes(std::size_t first, std::size_t rows, Word* out) const {
+  /// Codes and ids often all have one length, and then need no offsets.
+  EvenStrings as_even(std::size_t first, std::size_t rows) const {
     const std::size_t start = offset(first);
-    if (offset(first + rows) - start != rows || start >= characters.size() ||
-        rows > characters.size() - start) {
-      return false;
-    }
-    using Bits = std::make_unsigned_t<Offset>;
-    Bits differences = 0;
-    for (std::size_t i = 0; i < rows; ++i) {
-      differences |= static_cast<Bits>(offset(first + i)) ^ static_cast<Bits>(start + i);
-    }
-    for (std::size_t i = 0; i < rows; ++i)
-      out[i] = static_cast<std::uint8_t>(characters[start + i]);
-    return differences == 0;
+    const std::size_t length = offset(first + 1) - start;
+    const bool is_even =
+        length <= string_cell::kMaxShort && start < characters.size() &&
+        rows * length + kCellBytes <= characters.size() - start &&
+        offset(first + rows) == start + rows * length &&
+        simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, length);
+    return {is_even ? characters.data() + start : nullptr, length};
   }
 };
 
@@ -96,7 +99,7 @@ struct ViewStrings {
   }
 
   bool try_short(std::size_t at, Word* cell) const {
-    write_short(cell, load<Word>(views + at * kCellBytes + 4), part(at, 3), part(at, 0));
+    shape_for(part(at, 0)).write(Cell{load<Word>(views + at * kCellBytes + 4), part(at, 3)}, cell);
     return part(at, 0) <= kMaxInline;
   }
 
@@ -111,16 +114,6 @@ struct ViewStrings {
     }
     return {static_cast<const char*>(array->view_buffers[buffer]) + start, length};
   }
-
-  bool single_bytes(std::size_t first, std::size_t rows, Word* out) const {
-    if (part(first, 0) != 1) return false;
-    std::uint32_t differences = 0;
-    for (std::size_t i = 0; i < rows; ++i) {
-      differences |= part(first + i, 0) ^ 1;
-      out[i] = part(first + i, 1) & 0xFF;
-    }
-    return differences == 0;
-  }
 };
 
 struct FixedStrings {
@@ -130,9 +123,6 @@ struct FixedStrings {
   static bool try_short(std::size_t /*at*/, Word* /*cell*/) { return false; }
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {reinterpret_cast<const char*>(data) + at * width, width};
-  }
-  static bool single_bytes(std::size_t /*first*/, std::size_t /*rows*/, Word* /*out*/) {
-    return false;
   }
 };
 
@@ -144,36 +134,45 @@ bool with_layout(const ArrayView& array, const Type& type, const Body& body) {
   return body(OffsetStrings<std::int64_t>{array.data, array.characters});
 }
 
+EvenStrings as_even(const ArrayView& array, const Type& type, std::size_t first, std::size_t rows) {
+  if (type.kind != Kind::string) return {};
+  if (type.width == 4)
+    return OffsetStrings<std::int32_t>{array.data, array.characters}.as_even(first, rows);
+  return OffsetStrings<std::int64_t>{array.data, array.characters}.as_even(first, rows);
+}
+
 /// Writes the cell of any string. True if it is long.
-[[gnu::always_inline]] inline bool write_cell(Word* cell, std::string_view text,
-                                              ColumnReader::Hashes hashes, const Field& field) {
-  if (text.size() <= string_cell::kMaxShort) {
-    cell[0] = 0;
-    cell[1] = string_cell::short_tag(text.size());
-    if (!text.empty()) std::memcpy(cell, text.data(), text.size());
-    return false;
-  }
+bool write_cell(Word* cell, std::string_view text, ColumnReader::Hashes hashes,
+                const Field& field) {
   if (text.size() > string_cell::kMaxLength) {
     fail(ErrorCode::unsupported, "column '{}' has a value of {} bytes; the limit is {}", field.name,
          text.size(), string_cell::kMaxLength);
   }
-  const Word hash =
-      hashes == ColumnReader::Hashes::compute ? XXH3_64bits(text.data(), text.size()) : 0;
-  store(cell, text.data());
-  cell[1] = kSignBit | (hash << 32) | text.size();
-  return true;
+  if (hashes == ColumnReader::Hashes::compute) {
+    string_cell::write_key(cell, text);
+  } else {
+    string_cell::write(cell, text);
+  }
+  return string_cell::is_long(cell);
 }
 
 }  // namespace
 
-bool ColumnReader::strings(Word* out, std::size_t stride, Hashes hashes,
-                           const RowMask* only) const {
+[[gnu::flatten]] bool ColumnReader::strings(Word* out, std::size_t stride, Hashes hashes) const {
   const std::size_t rows = rows_;
-  RowMask wanted_rows = valid_;
-  wanted_rows.intersect(only);
-  const RowMask* wanted = wanted_rows.unless_full(rows);
-  for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, UInt128{0}); });
+  const RowMask* wanted = valid();
+  for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, Cell{}); });
   if (is_void()) return false;
+
+  if (indices_ == nullptr) {
+    const EvenStrings even = as_even(values(), type(), values().offset + first_, rows);
+    if (even.characters != nullptr) {
+      for_each_in(wanted, rows, [=, shape = shape_for(even.length)](std::size_t i) {
+        shape.write(load<Cell>(even.characters + i * even.length), out + i * stride);
+      });
+      return false;
+    }
+  }
 
   const Field& field = *column_->field;
   return with_layout(values(), type(), [&](const auto layout) {
@@ -195,9 +194,23 @@ bool ColumnReader::strings(Word* out, std::size_t stride, Hashes hashes,
 
 bool ColumnReader::single_bytes(Word* out) const {
   if (is_void() || indices_ != nullptr || has_nulls_) return false;
-  return with_layout(values(), type(), [&](const auto layout) {
-    return layout.single_bytes(values().offset + first_, rows_, out);
-  });
+  const std::size_t first = values().offset + first_;
+  const std::size_t rows = rows_;
+  if (type().kind == Kind::string_view) {
+    const ViewStrings views{values().data, &values()};
+    if (views.part(first, 0) != 1) return false;
+    Word other_lengths = 0;
+    for (std::size_t i = 0; i < rows; ++i) {
+      const auto start = load<Word>(views.views + (first + i) * kCellBytes);
+      other_lengths |= static_cast<std::uint32_t>(start) ^ 1;
+      out[i] = start >> 32 & 0xFF;
+    }
+    return other_lengths == 0;
+  }
+  const EvenStrings even = as_even(values(), type(), first, rows);
+  if (even.characters == nullptr || even.length != 1) return false;
+  simd::widen_integers(reinterpret_cast<const std::byte*>(even.characters), 1, false, rows, out);
+  return true;
 }
 
 }  // namespace keyfold::core

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/arrow/input_schema.hpp"
+#include "core/lookahead.hpp"
 #include "keyfold/arrow.hpp"
 
 namespace keyfold::core {
@@ -44,6 +45,7 @@ class InputBatch {
   std::size_t rows() const { return static_cast<std::size_t>(batch_->length); }
   /// By index in `InputSchema::fields()`.
   const Column& column(std::size_t index) const { return columns_[index]; }
+  const std::vector<Column>& columns() const { return columns_; }
   /// Roughly the memory that holding this batch keeps in use.
   std::size_t bytes() const;
 
@@ -58,6 +60,9 @@ struct RowRange {
   std::size_t first = 0;
   std::size_t rows = 0;
 };
+
+/// Asks for the used columns of `range` to be fetched.
+void fetch_ahead(const RowRange& range, Lookahead& lookahead);
 
 /// Throws `invalid_argument` for a column that breaks Arrow's rules.
 [[noreturn]] void fail_column(const Field& field, std::string_view problem);

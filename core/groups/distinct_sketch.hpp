@@ -14,13 +14,18 @@ namespace keyfold::core {
 class DistinctSketch {
  public:
   void add(const Word* hashes, RowList rows) {
+    // Once every register has some rank, a hash below it is dismissed by a test of its low bits.
+    if (++calls_ % kCallsPerFloor == 0) {
+      const unsigned floor = *std::min_element(registers_.begin(), registers_.end());
+      dismissing_bits_ = floor < kUsefulFloor ? 0 : (Word{1} << std::min(floor, kRankBits)) - 1;
+    }
+    const Word dismissing_bits = dismissing_bits_;
+#pragma GCC unroll 4
     for (const RowIndex i : rows) {
-      // After the first few thousand keys a register rarely changes, so this predicts well.
+      if ((hashes[i] & dismissing_bits) != 0) continue;
       const auto rank = static_cast<std::uint8_t>(std::countr_zero(hashes[i] | kLastRankBit) + 1);
       std::uint8_t& greatest = registers_[(hashes[i] >> kRankBits) % kRegisters];
-      if (rank > greatest) [[unlikely]] {
-        greatest = rank;
-      }
+      if (rank > greatest) greatest = rank;
     }
   }
 
@@ -49,8 +54,13 @@ class DistinctSketch {
   static constexpr std::size_t kRegisters = 1024;
   static constexpr unsigned kRankBits = 32;
   static constexpr Word kLastRankBit = Word{1} << kRankBits;
+  /// Below this, the test would miss too many branches to pay.
+  static constexpr unsigned kUsefulFloor = 5;
+  static constexpr unsigned kCallsPerFloor = 64;
 
   std::array<std::uint8_t, kRegisters> registers_{};
+  Word dismissing_bits_ = 0;
+  unsigned calls_ = 0;
 };
 
 }  // namespace keyfold::core

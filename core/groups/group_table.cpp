@@ -10,16 +10,15 @@
 namespace keyfold::core {
 namespace {
 
-/// At least this many slots a group, so that most keys are found in their first.
-constexpr std::size_t kSlotsPerGroup = 3;
-/// Keeps the top bit of a slot out of the id.
+/// At least this many slots a group, so that few windows are full.
+constexpr std::size_t kSlotsPerGroup = 2;
+/// While the slots fit the L1 cache there are more, and most keys are in their first.
+constexpr std::size_t kSparseSlotsPerGroup = 8;
+constexpr std::size_t kCachedSlots = 8192;
+/// Keeps the top two bits of a slot out of the id.
 constexpr std::size_t kMaxGroups = std::size_t{1} << 29;
 /// Below one new group in this many rows, it pays to look before claiming.
 constexpr std::size_t kRowsPerNewGroup = 4;
-
-std::uint32_t salt_of(Word hash, std::uint32_t id_mask) {
-  return (static_cast<std::uint32_t>(hash) & ~id_mask) | 0x8000'0000;
-}
 
 }  // namespace
 
@@ -51,27 +50,31 @@ void GroupTable::reserve(std::size_t groups) {
   cold_.reset(groups + 1, size_);
   capacity_ = groups;
 
-  const std::size_t slot_count = std::bit_ceil(groups * kSlotsPerGroup);
-  if (slot_count == std::size_t{id_mask_} + 1) return;
-  slots_ = {};
-  slots_ = {context_.budget(), slot_count, Fill::zeros};
-  const Slot mask = id_mask_ = static_cast<Slot>(slot_count - 1);
-  Slot* slots = slots_.data();
+  const std::size_t slots = std::bit_ceil(
+      std::max(groups * kSlotsPerGroup, std::min(groups * kSparseSlotsPerGroup, kCachedSlots)));
+  if (slots != std::size_t{slots_.id_mask} + 1) rebuild_slots(slots);
+}
+
+void GroupTable::rebuild_slots(std::size_t count) {
+  slot_memory_ = {};
+  slot_memory_ = {context_.budget(), count + Slots::kWindow, Fill::zeros};
+  std::fill_n(&slot_memory_[count], Slots::kWindow, Slots::kFiller);
+  const Slots slots = slots_ = {slot_memory_.data(), static_cast<Slot>(count - 1)};
   PerRow<Word> hashes;
   for (std::size_t first = 0; first < size_; first += kMaxVectorRows) {
-    const KeyVector keys = this->groups(first, std::min(kMaxVectorRows, size_ - first)).keys;
+    const KeyVector keys = groups(first, std::min(kMaxVectorRows, size_ - first)).keys;
     hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
     for (std::size_t i = 0; i < keys.rows; ++i) {
-      std::size_t at = hashes[i] & mask;
-      while (slots[at] != 0) at = (at + 1) & mask;
-      slots[at] = salt_of(hashes[i], mask) | static_cast<Slot>(first + i);
+      Word at = hashes[i];
+      while (slots.data[at & slots.id_mask] != 0) ++at;
+      slots.data[at & slots.id_mask] = slots.salt_of(hashes[i]) | static_cast<Slot>(first + i);
     }
   }
 }
 
 void GroupTable::clear() {
   if (size_ == 0) return;
-  std::fill_n(slots_.data(), std::size_t{id_mask_} + 1, 0);
+  std::fill_n(slots_.data, std::size_t{slots_.id_mask} + 1, 0);
   std::fill_n(&rows_[capacity_ * stride_], stride_, 0);
   cold_.reset(capacity_ + 1);
   heap_.take_pages();
@@ -86,9 +89,11 @@ void GroupTable::find_or_insert(const KeyVector& keys, const Word* hashes, Group
 
   PerRow<RowIndex> missed;
   const RowList pending =
-      expects_hits_ ? check_first_slots(keys, hashes, ids, missed.data()) : all_rows(keys.rows);
-  PerRow<RowIndex> fresh_storage;
-  const RowList fresh = claim_slots(pending, hashes, ids, fresh_storage.data());
+      expects_hits_ ? check_guesses(keys, hashes, ids, missed.data()) : all_rows(keys.rows);
+  PerRow<RowIndex> storage;
+  const RowList fresh{
+      storage.data(),
+      claim_slots(slots_, hashes, pending, static_cast<GroupId>(size_), ids, storage.data())};
   append_rows(keys, fresh);
   if (fresh.size() < pending.size()) confirm(keys, pending, hashes, ids);
   expects_hits_ = fresh.size() * kRowsPerNewGroup < keys.rows;
@@ -96,58 +101,39 @@ void GroupTable::find_or_insert(const KeyVector& keys, const Word* hashes, Group
 
 RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
                                  RowIndex* storage) const {
-  const RowList missed = check_first_slots(keys, hashes, ids, storage);
+  const RowList missed = check_guesses(keys, hashes, ids, storage);
   for (const RowIndex i : missed) ids[i] = static_cast<GroupId>(capacity_);
   return missed;
 }
 
-// An empty slot names group 0, and a key equal to that group's does belong to it.
-RowList GroupTable::check_first_slots(const KeyVector& keys, const Word* hashes, GroupId* ids,
-                                      RowIndex* storage) const {
-  const Slot* slots = slots_.data();
-  const Slot mask = id_mask_;
+// A guess needs no check but of the key: an empty slot names group 0, and a key equal to that
+// group's does belong to it.
+[[gnu::flatten]] RowList GroupTable::check_guesses(const KeyVector& keys, const Word* hashes,
+                                                   GroupId* ids, RowIndex* storage) const {
+  const Slots slots = slots_;
   const std::size_t count = keys.rows;
-  for (std::size_t i = 0; i < count; ++i) ids[i] = slots[hashes[i] & mask] & mask;
+  if (size_ * kSparseSlotsPerGroup <= slots.id_mask) {
+    for_each_in(nullptr, count, [=](std::size_t i) {
+      ids[i] = slots.data[hashes[i] & slots.id_mask] & slots.id_mask;
+    });
+  } else {
+    guess_groups(slots, hashes, count, ids);
+  }
+  if (size_ * stride_ * sizeof(Word) > kCachedBytes) prefetch_items(rows(), stride_, ids, count);
 
   return with_key_equality(layout_, keys, [=, stored = rows(), words = keys.words](auto equal) {
     RowCollector missed(storage);
-    for (std::size_t i = 0; i < count; ++i) missed.add_if(!equal(words[i], stored[ids[i]]), i);
+    for_each_in(nullptr, count,
+                [&](std::size_t i) { missed.add_if(!equal(words[i], stored[ids[i]]), i); });
     return missed.rows();
   });
 }
 
-// Gives each row the first slot on its way that is empty or has its salt, a step a round. Returns
-// the rows that found one empty, in the order of their new ids.
-RowList GroupTable::claim_slots(RowList pending, const Word* hashes, GroupId* ids,
-                                RowIndex* storage) {
-  Slot* slots = slots_.data();
-  const Slot mask = id_mask_;
-  const auto first_id = static_cast<Slot>(size_);
-  RowCollector fresh(storage);
-  PerRow<RowIndex> retry_storage;
-  for (Word step = 0; !pending.empty(); ++step) {
-    RowCollector retry(retry_storage.data());
-    for (const RowIndex i : pending) {
-      const Slot salt = salt_of(hashes[i], mask);
-      Slot& slot = slots[(hashes[i] + step) & mask];
-      const Slot found = slot;
-      const Slot claim = salt | (first_id + static_cast<Slot>(fresh.rows().size()));
-      const Slot taken = found | (claim & (Slot{0} - (found == 0 ? 1 : 0)));
-      slot = taken;
-      ids[i] = taken & mask;
-      fresh.add_if(found == 0, i);
-      retry.add_if((taken ^ salt) > mask, i);
-    }
-    pending = retry.rows();
-  }
-  return fresh.rows();
-}
-
-void GroupTable::append_rows(const KeyVector& keys, RowList fresh) {
+[[gnu::noinline]] void GroupTable::append_rows(const KeyVector& keys, RowList fresh) {
   if (fresh.empty()) return;
   Word* first = &rows_[size_ * stride_];
   if (stride_ > key_words_) std::fill_n(first, fresh.size() * stride_, 0);
-  copy_items(keys.words, key_words_, fresh.size(), first, stride_, fresh.data());
+  copy_items(keys.words, key_words_, fresh, first, stride_);
   size_ += fresh.size();
 
   long_keys_ |= keys.long_strings;
@@ -159,23 +145,25 @@ void GroupTable::append_rows(const KeyVector& keys, RowList fresh) {
   }
 }
 
-// Equal salts nearly always mean equal keys. The few rows for which they do not probe one by one.
-void GroupTable::confirm(const KeyVector& keys, RowList claimed, const Word* hashes, GroupId* ids) {
+// A claim is wrong if two keys share a salt or a window was full. Those few rows probe one by one.
+[[gnu::flatten]] void GroupTable::confirm(const KeyVector& keys, RowList claimed,
+                                          const Word* hashes, GroupId* ids) {
+  const Slots slots = slots_;
   with_key_equality(layout_, keys, [&, stored = rows(), words = keys.words](auto equal) {
     PerRow<RowIndex> storage;
     RowCollector wrong(storage.data());
     for (const RowIndex i : claimed) wrong.add_if(!equal(words[i], stored[ids[i]]), i);
 
     for (const RowIndex& i : wrong.rows()) {
-      const Slot salt = salt_of(hashes[i], id_mask_);
+      const Slot salt = slots.salt_of(hashes[i]);
       for (Word at = hashes[i];; ++at) {
-        Slot& slot = slots_[at & id_mask_];
+        Slot& slot = slots.data[at & slots.id_mask];
         if (slot == 0) {
           slot = salt | static_cast<Slot>(size_);
           append_rows(keys, {&i, 1});
         }
-        ids[i] = slot & id_mask_;
-        if ((slot ^ salt) <= id_mask_ && equal(words[i], stored[ids[i]])) break;
+        ids[i] = slot & slots.id_mask;
+        if ((slot ^ salt) <= slots.id_mask && equal(words[i], stored[ids[i]])) break;
       }
     }
   });

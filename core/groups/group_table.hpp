@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "core/context.hpp"
+#include "core/groups/slots.hpp"
 #include "core/keys/key_layout.hpp"
 #include "core/states/states.hpp"
 
@@ -44,7 +45,7 @@ class GroupTable {
 
   /// Sets `ids[i]` to the group of key `i`, which is added with an empty state if it is new.
   void find_or_insert(const KeyVector& keys, const Word* hashes, GroupId* ids);
-  /// Looks in each key's first slot only, and lists the rows not found there. Their id is that of a
+  /// Tries one group for each key, and lists the rows for which it was wrong. Their id is that of a
   /// spare group that is never read. The table is not empty.
   RowList find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
                        RowIndex* storage) const;
@@ -54,12 +55,10 @@ class GroupTable {
   GroupVector groups(std::size_t first, std::size_t count) const;
 
  private:
-  using Slot = std::uint32_t;
-
   Words rows() const { return {rows_.data(), stride_}; }
-  RowList check_first_slots(const KeyVector& keys, const Word* hashes, GroupId* ids,
-                            RowIndex* storage) const;
-  RowList claim_slots(RowList pending, const Word* hashes, GroupId* ids, RowIndex* storage);
+  void rebuild_slots(std::size_t count);
+  RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
+                        RowIndex* storage) const;
   void append_rows(const KeyVector& keys, RowList fresh);
   void confirm(const KeyVector& keys, RowList claimed, const Word* hashes, GroupId* ids);
 
@@ -70,8 +69,8 @@ class GroupTable {
   const std::size_t bytes_per_group_;
   const Strings strings_;
 
-  Array<Slot> slots_;  // 0 if empty; else the salt, with its top bit set, above the id.
-  Slot id_mask_ = 0;   // Also the number of slots less one.
+  Array<Slot> slot_memory_;
+  Slots slots_;
   Array<Word> rows_;
   ColdWords cold_;
   Arena arena_;

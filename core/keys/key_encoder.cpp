@@ -72,7 +72,8 @@ void KeyEncoder::put_column(const KeyField& field) {
   }
 }
 
-void KeyEncoder::put_integers(const KeyField& field, const Word* values, const RowMask* valid) {
+[[gnu::flatten]] void KeyEncoder::put_integers(const KeyField& field, const Word* values,
+                                               const RowMask* valid) {
   const std::size_t stride = layout_.full_words * sizeof(Word);
   with_byte_width<sizeof(Word)>(field.width, [=, out = place_of(field), rows = rows_](auto width) {
     for (std::size_t i = 0; i < rows; ++i) std::memcpy(out + i * stride, values + i, width);
@@ -82,12 +83,15 @@ void KeyEncoder::put_integers(const KeyField& field, const Word* values, const R
 
 void KeyEncoder::put_strings(const KeyField& field, Words cells, const Word* picks,
                              bool long_strings) {
-  copy_items(cells, string_cell::kWords, rows_, keys_.data() + field.offset / sizeof(Word),
-             layout_.full_words, picks);
+  Word* out = keys_.data() + field.offset / sizeof(Word);
+  const std::size_t stride = layout_.full_words;
+  for (std::size_t i = 0, rows = rows_; i < rows; ++i) {
+    store(out + i * stride, load<UInt128>(cells[picks[i]]));
+  }
   long_strings_ |= long_strings;
 }
 
-void KeyEncoder::put_nulls(const KeyField& field, const RowMask* valid) {
+[[gnu::flatten]] void KeyEncoder::put_nulls(const KeyField& field, const RowMask* valid) {
   if (valid == nullptr || field.type.kind == Kind::null) return;
   has_null_bits_ = true;
   if (field.null_bit >= layout_.lean_words * kWordBits) width_ = layout_.full_words;

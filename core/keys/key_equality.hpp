@@ -11,7 +11,8 @@ inline constexpr std::size_t kMaxUnrolledKeyWords = 6;
 /// Calls `body` with the fastest function that tells whether one of `keys` equals another key of
 /// the same width.
 template <typename Body>
-auto with_key_equality(const KeyLayout& layout, const KeyVector& keys, const Body& body) {
+[[gnu::always_inline]] inline auto with_key_equality(const KeyLayout& layout, const KeyVector& keys,
+                                                     const Body& body) {
   const auto same_words = [](const Word* a, const Word* b, std::size_t first, auto width) {
     Word difference = 0;
     for (std::size_t w = first; w < width; ++w) difference |= a[w] ^ b[w];

@@ -21,19 +21,21 @@ Word step(Word hash, Word word) { return fold(hash ^ word, kStepFactor); }
 /// `hash_start(key)` covers the words before `first`.
 template <typename Width, typename HashStart>
 void hash_words(const KeyVector& keys, std::size_t first, Width width, const HashStart& hash_start,
-                Word* __restrict hashes) {
-  const Words words = keys.words;
-  const std::size_t rows = keys.rows;
-  for (std::size_t i = 0; i < rows; ++i) {
-    Word hash = hash_start(words[i]);
-    for (std::size_t w = first; w < width; ++w) hash = step(hash, words[i][w]);
-    hashes[i] = fold(hash, kFinalFactor);
-  }
+                Word* __restrict hashes, Lookahead* lookahead) {
+  in_steps(lookahead, keys.rows, [=, words = keys.words](std::size_t begin, std::size_t end) {
+#pragma GCC unroll 4
+    for (std::size_t i = begin; i < end; ++i) {
+      Word hash = hash_start(words[i]);
+      for (std::size_t w = first; w < width; ++w) hash = step(hash, words[i][w]);
+      hashes[i] = fold(hash, kFinalFactor);
+    }
+  });
 }
 
 }  // namespace
 
-void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask, Word* hashes) {
+[[gnu::flatten]] void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask,
+                                Word* hashes, Lookahead* lookahead) {
   if (keys.long_strings) {
     const std::size_t string_words = layout.strings * string_cell::kWords;
     const auto hash_strings = [=](const Word* key) {
@@ -44,11 +46,11 @@ void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask, Word* 
       }
       return hash;
     };
-    hash_words(keys, string_words, layout.lean_words, hash_strings, hashes);
+    hash_words(keys, string_words, layout.lean_words, hash_strings, hashes, lookahead);
   } else {
     with_width<kMaxUnrolledKeyWords>(layout.lean_words, [&](auto width) {
       hash_words(
-          keys, 0, width, [](const Word* /*key*/) { return kSeed; }, hashes);
+          keys, 0, width, [](const Word* /*key*/) { return kSeed; }, hashes, lookahead);
     });
   }
 

@@ -41,6 +41,31 @@ inline bool equal(const Word* a, const Word* b) {
   return a[0] == b[0] || (is_long(a) && text(a) == text(b));
 }
 
+/// Makes a cell of at most `kMaxLength` bytes. If it is long it points at them, and has no hash.
+inline void write(Word* cell, std::string_view bytes) {
+  if (bytes.size() > kMaxShort) {
+    store(cell, bytes.data());
+    cell[1] = kSignBit | bytes.size();
+    return;
+  }
+  cell[0] = 0;
+  cell[1] = short_tag(bytes.size());
+  if (!bytes.empty()) std::memcpy(cell, bytes.data(), bytes.size());
+}
+
+/// The same with the hash, which a key needs.
+void write_key(Word* cell, std::string_view bytes);
+
+/// Copies the bytes and returns their number. It may write up to a cell's size more.
+inline std::size_t copy_text(const Word* cell, std::byte* to) {
+  if (is_long(cell)) {
+    std::memcpy(to, load<const char*>(cell), length(cell));
+  } else {
+    std::memcpy(to, cell, kWords * sizeof(Word));
+  }
+  return length(cell);
+}
+
 /// Makes a long string point at its own copy in `heap`.
 inline void keep(Word* cell, StringHeap& heap) {
   if (is_long(cell)) store(cell, heap.copy(text(cell)));

@@ -40,9 +40,10 @@ std::vector<Partition> Merger::split(Partition partition, std::optional<unsigned
   const bool is_bulk = partition.bytes() > tuning.large_table_bytes;
   Partitioner partitioner(context_, {partition.hash_bits, *bits, {&arena_, 1}, is_bulk});
   for (Run& run : partition.runs) {
-    run.for_each_vector(tuning.vector_rows, [&](const RowVector& rows) {
+    run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
       context_.check_running();
-      hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), tuning.hash_mask, hashes_.data());
+      hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), tuning.hash_mask, hashes_.data(),
+                &lookahead_);
       partitioner.add(rows, hashes_.data(), all_rows(rows.rows));
     });
     run = {};
@@ -69,16 +70,16 @@ const GroupTable& Merger::merge(Partition& partition) {
   table.reserve(std::min(generous + tuning.vector_rows, partition.rows()));
 
   for (Run& run : partition.runs) {
-    run.for_each_vector(tuning.vector_rows, [&](const RowVector& rows) {
+    run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
       context_.check_running();
       const KeyVector keys = codec_.keys_of(rows, key_words);
-      hash_keys(plan.keys(), keys, tuning.hash_mask, hashes_.data());
+      hash_keys(plan.keys(), keys, tuning.hash_mask, hashes_.data(), &lookahead_);
       table.find_or_insert(keys, hashes_.data(), ids_.data());
       if (rows.format.is_state) {
         add_states(plan.states(), RowCodec::states_of(rows), rows.rows, ids_.data(),
                    table.states());
       } else {
-        add_rows(plan.states(), codec_.values_of(rows), ids_.data(), table.states());
+        add_rows(plan.states(), codec_.values_of(rows), ids_.data(), table.states(), &lookahead_);
       }
     });
     run.pages.clear();

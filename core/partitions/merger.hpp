@@ -32,6 +32,7 @@ class Merger {
   const Context& context_;
   RowCodec codec_;
   Arena arena_;
+  Lookahead lookahead_;
   std::optional<GroupTable> table_;
   PerRow<Word> hashes_;
   PerRow<GroupId> ids_;

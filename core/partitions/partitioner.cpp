@@ -51,7 +51,7 @@ class Partitioner::FormatWriter {
   const RowFormat& format() const { return format_; }
   std::size_t bytes() const { return bytes_; }
 
-  void add(const RowVector& rows, const Word* hashes, RowList picked) {
+  [[gnu::flatten]] void add(const RowVector& rows, const Word* hashes, RowList picked) {
     bytes_ += picked.size() * format_.words() * sizeof(Word);
     if (rows.long_strings) {
       scatter(rows.words, format_.words(), hashes, picked,

@@ -6,6 +6,7 @@
 #include <iterator>
 #include <vector>
 
+#include "core/lookahead.hpp"
 #include "core/memory/arena.hpp"
 #include "core/word.hpp"
 
@@ -49,16 +50,19 @@ struct Run {
 
   std::size_t bytes() const { return rows * format.words() * sizeof(Word) + string_bytes; }
 
-  /// Calls `visit` with each `RowVector` of at most `vector_rows`.
+  /// Calls `visit` with each `RowVector` of at most `vector_rows`, and has `lookahead` fetch the
+  /// page that follows.
   template <typename Visit>
-  void for_each_vector(std::size_t vector_rows, const Visit& visit) const {
-    for (const RowPage& page : pages) {
-      const Words words{reinterpret_cast<const Word*>(page.page.get()), format.words()};
-      for (std::size_t first = 0; first < page.rows; first += vector_rows) {
-        visit(RowVector{format,
-                        {words[first], words.stride},
-                        std::min(vector_rows, page.rows - first),
-                        !strings.empty()});
+  void for_each_vector(std::size_t vector_rows, Lookahead& lookahead, const Visit& visit) const {
+    for (auto page = pages.begin(); page != pages.end(); ++page) {
+      lookahead.restart();
+      if (const auto next = page + 1; next != pages.end()) {
+        lookahead.add(next->page.get(), next->rows * format.words() * sizeof(Word));
+      }
+      const Words words{reinterpret_cast<const Word*>(page->page.get()), format.words()};
+      for (std::size_t first = 0; first < page->rows; first += vector_rows) {
+        const std::size_t count = std::min(vector_rows, page->rows - first);
+        visit(RowVector{format, {words[first], words.stride}, count, !strings.empty()});
       }
     }
   }

@@ -17,28 +17,44 @@ struct Pass {
   Words source;
   StateTable table;
   std::size_t offset;
-  bool counts_rows;  ///< Also counts each row, which saves a pass. Never with a mask.
+  bool counts_rows = false;  ///< Also counts each row, which saves a pass. Never with a mask.
+  Lookahead* lookahead = nullptr;
 
   /// Calls `step(state, source item, row)` for each row.
-  template <typename Step>
-  void run(const Step step) const {
+  template <std::size_t kUnroll = 4, typename Step>
+  [[gnu::noinline, gnu::flatten]] void run(const Step step) const {
     // Copies: the compiler must assume that a store to a state changes any word it can reach.
     const GroupId* groups = ids;
     const Words items = source;
     const std::size_t stride = table.stride;
-    const std::size_t state_offset = offset;
-    Word* hot = table.hot;
-    if (counts_rows) {
-      for_each_in(nullptr, rows, [=](std::size_t i) {
-        Word* group = hot + groups[i] * stride;
-        ++group[StateLayout::kRowCount];
-        step(group + state_offset, items[i], i);
+    Word* states = table.hot + offset;
+    const auto state_of = [=](std::size_t i) { return states + groups[i] * stride; };
+    const auto update = [=](Word* state, std::size_t i) { step(state, items[i], i); };
+    if (mask != nullptr) {
+      for_each_in(mask, rows, [=](std::size_t i) { update(state_of(i), i); });
+    } else if (counts_rows) {
+      each_row<kUnroll>(state_of, [=, back = offset](Word* state, std::size_t i) {
+        ++(state - back)[StateLayout::kRowCount];
+        update(state, i);
       });
     } else {
-      for_each_in(mask, rows, [=, states = hot + state_offset](std::size_t i) {
-        step(states + groups[i] * stride, items[i], i);
-      });
+      each_row<kUnroll>(state_of, update);
     }
+  }
+
+  /// Addresses come first, a few at a time: a load may have to wait until the address of every
+  /// store before it is known.
+  template <std::size_t kUnroll, typename StateOf, typename Update>
+  void each_row(const StateOf state_of, const Update update) const {
+    in_steps(lookahead, rows, [=](std::size_t i, std::size_t end) {
+      for (; kUnroll > 1 && i + kUnroll <= end; i += kUnroll) {
+        Word* states[kUnroll];
+        for (std::size_t k = 0; k < kUnroll; ++k) states[k] = state_of(i + k);
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < kUnroll; ++k) update(states[k], i + k);
+      }
+      for (; i < end; ++i) update(state_of(i), i);
+    });
   }
 };
 
@@ -75,7 +91,7 @@ void extreme(const Pass& pass, T flip) {
 /// Keeps a string if the state has none, or if `beats(string, state)`.
 template <typename Beats>
 void choose_string(const Pass& pass, const Beats beats) {
-  pass.run([beats, heap = pass.table.heap](Word* state, const Word* item, std::size_t /*row*/) {
+  pass.run<1>([beats, heap = pass.table.heap](Word* state, const Word* item, std::size_t /*row*/) {
     if (!string_cell::is_null(state) && (string_cell::is_null(item) || !beats(item, state))) return;
     store(state, load<UInt128>(item));
     if (heap != nullptr) string_cell::keep(state, *heap);
@@ -95,7 +111,7 @@ bool is_less(const Word* a, const Word* b) {
 
 template <std::size_t kDims>
 void add_moments(const Pass& pass, Words second) {
-  pass.run([second](Word* state, const Word* item, std::size_t row) {
+  pass.run<1>([second](Word* state, const Word* item, std::size_t row) {
     typename Moments<kDims>::Point point{std::bit_cast<double>(*item)};
     if constexpr (kDims == 2) point[1] = std::bit_cast<double>(*second[row]);
     reinterpret_cast<Moments<kDims>*>(state)->add(point);
@@ -104,7 +120,7 @@ void add_moments(const Pass& pass, Words second) {
 
 template <std::size_t kDims>
 void merge_moments(const Pass& pass) {
-  pass.run([](Word* state, const Word* item, std::size_t /*row*/) {
+  pass.run<1>([](Word* state, const Word* item, std::size_t /*row*/) {
     reinterpret_cast<Moments<kDims>*>(state)->merge(load<Moments<kDims>>(item));
   });
 }
@@ -143,20 +159,21 @@ void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVec
 }  // namespace
 
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& table) {
+              const StateTable& table, Lookahead* lookahead) {
   if (layout.hot_words() == 0) return;
   const std::size_t rows = values.rows;
   bool is_counted = false;
   for (const Accumulator& accumulator : layout.accumulators()) {
     const RowMask* mask = values.masks[accumulator.condition];
     const bool counts_rows = !is_counted && mask == nullptr;
-    accumulate(
-        {ids, rows, mask, values.inputs[accumulator.input], table, accumulator.offset, counts_rows},
-        accumulator, &values);
+    accumulate({ids, rows, mask, values.inputs[accumulator.input], table, accumulator.offset,
+                counts_rows, lookahead},
+               accumulator, &values);
     is_counted |= counts_rows;
   }
   if (!is_counted) {
-    Pass{ids, rows, nullptr, {}, table, 0, true}.run([](Word*, const Word*, std::size_t) {});
+    Pass{ids, rows, nullptr, {}, table, 0, true, lookahead}.run(
+        [](Word*, const Word*, std::size_t) {});
   }
 
   for (std::size_t i = 0; i < values.masks.size(); ++i) {
@@ -172,7 +189,7 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
                 const GroupId* ids, const StateTable& table) {
   if (layout.hot_words() == 0) return;
   const auto pass_over = [&](std::size_t offset) {
-    return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset, false};
+    return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset};
   };
   pass_over(StateLayout::kRowCount).run([](Word* count, const Word* more, std::size_t /*row*/) {
     *count += *more;

@@ -1,6 +1,7 @@
 // The accumulators. They see group ids and values, never keys or hashes.
 #pragma once
 
+#include "core/lookahead.hpp"
 #include "core/states/state_layout.hpp"
 #include "core/states/states.hpp"
 
@@ -8,7 +9,7 @@ namespace keyfold::core {
 
 /// Folds row `i` of `values` into the state of group `ids[i]`.
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& table);
+              const StateTable& table, Lookahead* lookahead = nullptr);
 
 /// Folds partial state `i` of the first `rows` of `states` into that of group `ids[i]`.
 void add_states(const StateLayout& layout, const StateVector& states, std::size_t rows,

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <bit>
 #include <cstddef>
 
 #include "core/word.hpp"
@@ -24,7 +23,8 @@ struct [[gnu::may_alias]] Moments {
   double products[kDims * (kDims + 1) / 2];  ///< Of those differences: xx, or xx, xy and yy.
 
   void add(const Point& value) {
-    const bool has_doubled = std::has_single_bit(++count);
+    const bool has_doubled = (count & (count + 1)) == 0;
+    ++count;
     if (has_doubled && count == 1) {
       for (std::size_t i = 0; i < kDims; ++i) centre[i] = value[i];
     }

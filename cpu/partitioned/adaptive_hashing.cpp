@@ -28,10 +28,12 @@ double ratio(std::size_t a, std::size_t b) {
 
 }  // namespace
 
-AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, HashingPolicy policy)
+AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, Lookahead& lookahead,
+                                 HashingPolicy policy)
     : context_(context),
       tuning_(context.tuning()),
       writer_(writer),
+      lookahead_(lookahead),
       preaggregate_(policy.preaggregate),
       runs_(context),
       table_limit_(policy.expected_groups > 0 && fits_large_table(policy.expected_groups)
@@ -72,21 +74,21 @@ void AdaptiveHashing::flush() {
 void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
   tuning_.record(Event::hashed_vector);
   if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
-    hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data());
+    hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
     table_->find_or_insert(keys, hashes_.data(), ids_.data());
   }
-  add_rows(context_.plan().states(), values, ids_.data(), table_->states());
+  add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
   rows_hashed_ += keys.rows;
 }
 
 void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
   tuning_.record(Event::partitioned_vector);
-  hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data());
+  hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
   RowList rest = all_rows(keys.rows);
   PerRow<RowIndex> storage;
   if (has_frequent_keys_) {
     rest = table_->find_quickly(keys, hashes_.data(), ids_.data(), storage.data());
-    add_rows(context_.plan().states(), values, ids_.data(), table_->states());
+    add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
     has_frequent_keys_ = 1 - ratio(rest.size(), keys.rows) >= kMinFrequentShare &&
                          table_->bytes() < tuning_.large_table_bytes;
   }

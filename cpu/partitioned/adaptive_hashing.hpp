@@ -27,7 +27,8 @@ struct HashingPolicy {
 ///   as the table's keys take a good share of the rows, those rows are still aggregated in it.
 class AdaptiveHashing {
  public:
-  AdaptiveHashing(const core::Context& context, core::StoreWriter& writer, HashingPolicy policy);
+  AdaptiveHashing(const core::Context& context, core::StoreWriter& writer,
+                  core::Lookahead& lookahead, HashingPolicy policy);
 
   void add(const core::KeyVector& keys, const core::ValueVector& values);
   /// Empties the table into the writer.
@@ -44,6 +45,7 @@ class AdaptiveHashing {
   const core::Context& context_;
   const core::Tuning& tuning_;
   core::StoreWriter& writer_;
+  core::Lookahead& lookahead_;
   const Preaggregate preaggregate_;
   RunFinder runs_;
   std::optional<core::GroupTable> table_;

@@ -31,21 +31,24 @@ bool ArrayTable::suits(const Context& context) {
          });
 }
 
-ArrayTable::ArrayTable(const Context& context, KeyEncoder& encoder, StoreWriter& writer)
+ArrayTable::ArrayTable(const Context& context, KeyEncoder& encoder, StoreWriter& writer,
+                       Lookahead& lookahead)
     : context_(context),
       layout_(context.plan().states()),
       encoder_(encoder),
       writer_(writer),
-      keys_(context.plan().keys().fields.size()),
-      scratch_(context.budget(), keys_.size() * context.tuning().vector_rows),
+      lookahead_(lookahead),
+      scratch_(context.budget(),
+               context.plan().keys().fields.size() * context.tuning().vector_rows),
       stride_(std::max<std::size_t>(1, layout_.hot_words())),
       cold_(context.budget(), layout_.cold_words()),
       arena_(context.budget()),
       heap_(arena_, context.tuning().page_bytes) {
-  for (std::size_t k = 0; k < keys_.size(); ++k) {
-    const KeyField& field = context.plan().keys().fields[k];
-    keys_[k].field = &field;
-    if (field.is_string) keys_[k].numbering = std::make_unique<StringNumbering>(context, field);
+  keys_.reserve(context.plan().keys().fields.size());
+  for (const KeyField& field : context.plan().keys().fields) {
+    Key& key = keys_.emplace_back(field);
+    if (field.is_string)
+      key.numbering = std::make_unique<StringNumbering>(context, field, lookahead);
   }
 }
 
@@ -58,11 +61,16 @@ bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size
   if (!backoff_.report(fits)) return false;
 
   context_.tuning().record(Event::array_vector);
-  if (layout_.hot_words() == 0) {
-    Word* present = hot_.data();
-    for (std::size_t i = 0; i < rows; ++i) present[ids_[i]] = 1;
+  Word* hot = hot_.data();
+  if (slots_ * stride_ * sizeof(Word) > kCachedBytes) {
+    prefetch_items({hot, stride_}, stride_, ids_.data(), rows);
   }
-  add_rows(layout_, values, ids_.data(), {hot_.data(), stride_, &cold_, &heap_});
+  if (layout_.hot_words() == 0) {
+    in_steps(&lookahead_, rows, [&](std::size_t first, std::size_t end) {
+      for (std::size_t i = first; i < end; ++i) hot[ids_[i]] = 1;
+    });
+  }
+  add_rows(layout_, values, ids_.data(), {hot, stride_, &cold_, &heap_}, &lookahead_);
   if (heap_.bytes() > context_.tuning().array_bytes) flush();
   return true;
 }
@@ -70,12 +78,12 @@ bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size
 bool ArrayTable::read_keys(const RowRange& range) {
   Word* scratch = scratch_.data();
   for (Key& key : keys_) {
-    reader_.seek(range, key.field->column);
+    key.reader.seek(range, key.field->column);
     if (key.numbering == nullptr) {
       read_integers(key, range.rows, scratch);
     } else {
-      if (!key.numbering->number(reader_, range, scratch)) return false;
-      key.values = scratch;
+      key.values = key.numbering->number(key.reader, range, scratch);
+      if (key.values == nullptr) return false;
     }
     scratch += context_.tuning().vector_rows;
   }
@@ -83,16 +91,15 @@ bool ArrayTable::read_keys(const RowRange& range) {
 }
 
 void ArrayTable::read_integers(Key& key, std::size_t rows, Word* scratch) {
-  key.values = reader_.integers(scratch);
-  key.has_nulls = reader_.valid() != nullptr;
-  if (!key.has_nulls) return;
+  key.values = key.reader.integers(scratch);
+  key.valid = key.reader.valid();
+  if (key.valid == nullptr) return;
 
-  key.valid = *reader_.valid();
   std::size_t first_valid = 0;
-  while (first_valid < rows && !key.valid.test(first_valid)) ++first_valid;
+  while (first_valid < rows && !key.valid->test(first_valid)) ++first_valid;
   const Word stand_in = first_valid < rows ? key.values[first_valid] : key.axis.min;
   if (key.values != scratch) std::copy_n(key.values, rows, scratch);
-  for_each_not_in(&key.valid, rows, [=](std::size_t i) { scratch[i] = stand_in; });
+  for_each_not_in(key.valid, rows, [=](std::size_t i) { scratch[i] = stand_in; });
   key.values = scratch;
 }
 
@@ -102,12 +109,11 @@ bool ArrayTable::locate(std::size_t rows) {
   if (keys_.empty()) ids_ = copy_of_row_;
   for (std::size_t k = 0; k < keys_.size(); ++k) {
     const Key& key = keys_[k];
-    if (key.has_nulls && !shape_[k].has_null) return false;
+    if (key.valid != nullptr && !shape_[k].has_null) return false;
     if (!simd::add_positions(key.values, rows, key.axis, k == 0 ? copy_of_row_.data() : ids, ids)) {
       return false;
     }
-    if (!key.has_nulls) continue;
-    for_each_not_in(&key.valid, rows, [=, axis = key.axis, values = key.values](std::size_t i) {
+    for_each_not_in(key.valid, rows, [=, axis = key.axis, values = key.values](std::size_t i) {
       ids[i] += static_cast<GroupId>(axis.count - (values[i] - axis.min)) * axis.step;
     });
   }
@@ -121,7 +127,7 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
         key.numbering == nullptr
             ? simd::range_of(key.values, rows)
             : simd::Range{0, static_cast<std::int64_t>(key.numbering->strings().rows - 1)};
-    needed.push_back({range.min, range.max, key.has_nulls});
+    needed.push_back({range.min, range.max, key.valid != nullptr});
   }
   const Tuning& tuning = context_.tuning();
   const std::size_t slot_bytes = stride_ * sizeof(Word);
@@ -178,9 +184,9 @@ void ArrayTable::flush() {
     if (used.empty()) continue;
 
     StateVector gathered{{states.data(), stride}, {}};
-    copy_items(hot, hot_words, used.size(), states.data(), stride, used.data());
+    copy_items(hot, hot_words, used, states.data(), stride);
     if (const Words cold = cold_.view(first); cold.data != nullptr) {
-      copy_items(cold, cold_words, used.size(), &states[hot_words], stride, used.data());
+      copy_items(cold, cold_words, used, &states[hot_words], stride);
       gathered.cold = gathered.hot.field(hot_words);
     }
     writer_.add_groups({keys_of(first, used), gathered}, total);

@@ -22,7 +22,8 @@ class ArrayTable {
   /// Whether the query's key types can index an array.
   static bool suits(const core::Context& context);
 
-  ArrayTable(const core::Context& context, core::KeyEncoder& encoder, core::StoreWriter& writer);
+  ArrayTable(const core::Context& context, core::KeyEncoder& encoder, core::StoreWriter& writer,
+             core::Lookahead& lookahead);
 
   /// Aggregates the vector, or returns false and leaves it to the caller.
   bool add(const core::RowRange& range, const core::ValueVector& values, std::size_t rows_ahead);
@@ -31,18 +32,20 @@ class ArrayTable {
 
  private:
   struct Key {
-    const core::KeyField* field = nullptr;
+    explicit Key(const core::KeyField& key_field) : field(&key_field) {}
+
+    const core::KeyField* field;
     std::unique_ptr<StringNumbering> numbering;
     core::simd::Axis axis;  // Null has the position after its last.
 
     // The current vector. Null rows hold some other row's value.
+    core::ColumnReader reader;
     const core::Word* values = nullptr;
-    core::RowMask valid;
-    bool has_nulls = false;
+    const core::RowMask* valid = nullptr;
   };
 
   bool read_keys(const core::RowRange& range);
-  void read_integers(Key& key, std::size_t rows, core::Word* scratch);
+  static void read_integers(Key& key, std::size_t rows, core::Word* scratch);
   /// Sets `ids_`. False if a key is outside the shape.
   bool locate(std::size_t rows);
   /// Takes a shape that holds the current vector, unless that would cost too much.
@@ -55,7 +58,7 @@ class ArrayTable {
   const core::StateLayout& layout_;
   core::KeyEncoder& encoder_;
   core::StoreWriter& writer_;
-  core::ColumnReader reader_;
+  core::Lookahead& lookahead_;
   std::vector<Key> keys_;
   core::Array<core::Word> scratch_;
   Backoff backoff_;

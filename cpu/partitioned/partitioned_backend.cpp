@@ -23,9 +23,9 @@ class PartitionedSink final : public BackendSink {
         values_(context),
         keys_(context),
         writer_(context, store),
-        hashing_(context, writer_, policy) {
+        hashing_(context, writer_, lookahead_, policy) {
     if (policy.preaggregate != Preaggregate::never && ArrayTable::suits(context)) {
-      array_.emplace(context, keys_, writer_);
+      array_.emplace(context, keys_, writer_, lookahead_);
     }
   }
 
@@ -35,9 +35,14 @@ class PartitionedSink final : public BackendSink {
     for (std::size_t done = 0; done < rows; done += vector_rows) {
       context_.check_running();
       const RowRange vector{batch, first + done, std::min(vector_rows, rows - done)};
+      const std::size_t rows_left = rows - done - vector.rows;
+      lookahead_.restart();
+      if (rows_left > 0) {
+        fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows, rows_left)},
+                    lookahead_);
+      }
       const ValueVector& values = values_.read(vector);
-      const std::size_t rows_ahead = morsel.rows_ahead + rows - done - vector.rows;
-      if (array_ && array_->add(vector, values, rows_ahead)) continue;
+      if (array_ && array_->add(vector, values, morsel.rows_ahead + rows_left)) continue;
       hashing_.add(keys_.encode(vector), values);
     }
   }
@@ -50,6 +55,7 @@ class PartitionedSink final : public BackendSink {
 
  private:
   const Context& context_;
+  Lookahead lookahead_;
   ValueReader values_;
   KeyEncoder keys_;
   StoreWriter writer_;

@@ -14,7 +14,8 @@ constexpr std::size_t kMinRunLength = 2;
 
 }  // namespace
 
-bool RunFinder::find_or_insert(GroupTable& table, const KeyVector& keys, GroupId* ids) {
+[[gnu::flatten]] bool RunFinder::find_or_insert(GroupTable& table, const KeyVector& keys,
+                                                GroupId* ids) {
   const Tuning& tuning = context_.tuning();
   if (!tuning.use_runs || !backoff_.should_try()) return false;
 
@@ -35,7 +36,7 @@ bool RunFinder::find_or_insert(GroupTable& table, const KeyVector& keys, GroupId
   tuning.record(Event::run_vector);
 
   if (!heads_) heads_ = {context_.budget(), tuning.vector_rows / kMinRunLength * layout.full_words};
-  copy_items(keys.words, keys.width, heads.size(), heads_.data(), keys.width, heads.data());
+  copy_items(keys.words, keys.width, heads, heads_.data(), keys.width);
   const KeyVector distinct{
       {heads_.data(), keys.width}, keys.width, heads.size(), keys.long_strings};
   PerRow<Word> hashes;

@@ -1,9 +1,11 @@
 #include "cpu/partitioned/string_numbering.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "core/keys/key_hash.hpp"
 #include "core/keys/string_cell.hpp"
+#include "core/simd.hpp"
 
 namespace keyfold::cpu {
 
@@ -14,14 +16,17 @@ namespace {
 /// Plain strings are hashed to be numbered. That beats hashing the whole key only while their table
 /// is this part of a thread's small table, about the size of the L1 cache.
 constexpr std::size_t kPlainShare = 8;
-/// Clearing a memo of this many entries costs about as much as hashing one string.
-constexpr std::size_t kMemoEntriesPerRow = 32;
+/// Numbering a dictionary costs a look-up an entry, and saves one a row.
+constexpr std::size_t kRowsPerEntry = 2;
 constexpr std::size_t kByteValues = 256;
+constexpr GroupId kUnknown = ~GroupId{0};
 
 }  // namespace
 
-StringNumbering::StringNumbering(const Context& context, const KeyField& field)
+StringNumbering::StringNumbering(const Context& context, const KeyField& field,
+                                 Lookahead& lookahead)
     : context_(context),
+      lookahead_(lookahead),
       column_(field.column),
       layout_(context.plan().input(), {column_}),
       table_(context, layout_, no_states_, string_cell::kWords, GroupTable::Strings::copy) {
@@ -29,85 +34,105 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field)
   const bool is_dictionary = context.plan().input().fields()[column_].index_type.has_value();
   max_bytes_ = is_dictionary ? tuning.array_bytes / context.plan().keys().strings
                              : tuning.small_table_bytes / kPlainShare;
-
-  const std::array<Word, string_cell::kWords> null{};
-  const KeyVector key{{null.data(), null.size()}, null.size(), 1, false};
-  Word hash = 0;
-  GroupId id = 0;
-  hash_keys(layout_, key, tuning.hash_mask, &hash);
-  table_.find_or_insert(key, &hash, &id);
 }
 
-bool StringNumbering::number(const ColumnReader& reader, const RowRange& range, Word* numbers) {
-  if (table_.size() > 1 && table_.bytes() > max_bytes_) return false;
-  const std::size_t rows = range.rows;
-  PerRow<Word> scratch;
-  const Word* places = memo_places(reader, range, scratch.data());
-  if (places == nullptr) {
-    look_up(reader, all_rows(rows), nullptr, numbers);
-    return true;
+const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& range,
+                                    Word* scratch) {
+  if (table_.bytes() > max_bytes_) return nullptr;
+  if (reader.indices() != nullptr && learn_dictionary(range)) {
+    return number_indices(reader, range.rows, scratch);
+  }
+  if (!number_single_bytes(reader, range.rows, scratch)) {
+    look_up(reader, range.rows);
+    simd::widen_integers(reinterpret_cast<const std::byte*>(ids_.data()), sizeof(GroupId), false,
+                         range.rows, scratch);
+  }
+  return scratch;
+}
+
+bool StringNumbering::learn_dictionary(const RowRange& range) {
+  const Column& column = range.batch->column(column_);
+  if (column.dictionary_serial != dictionary_serial_) {
+    dictionary_serial_ = column.dictionary_serial;
+    dictionary_rows_ = 0;
+    memo_ = {};
+  }
+  if (memo_) return true;
+
+  const Tuning& tuning = context_.tuning();
+  const std::size_t entries = column.dictionary.length;
+  dictionary_rows_ += range.rows;
+  const std::size_t rows = std::max(dictionary_rows_, range.batch->rows());
+  if (!tuning.use_dictionaries || entries == 0 || entries > rows / kRowsPerEntry ||
+      entries > max_bytes_ / GroupTable::bytes_per_group(string_cell::kWords, no_states_)) {
+    return false;
   }
 
-  GroupId* memo = memo_.data();
-  Word any_unknown = 0;
-  for (std::size_t i = 0; i < rows; ++i) {
-    numbers[i] = memo[places[i]];
-    any_unknown |= numbers[i] - 1;
+  Array<GroupId> memo(context_.budget(), entries);
+  table_.reserve(entries);
+  memo_is_identity_ = true;
+  ColumnReader reader;
+  for (std::size_t first = 0; first < entries; first += tuning.vector_rows) {
+    if (table_.bytes() > max_bytes_) return false;
+    const std::size_t count = std::min(tuning.vector_rows, entries - first);
+    reader.seek_entries(column, first, count);
+    look_up(reader, count);
+    for (std::size_t i = 0; i < count; ++i) {
+      memo[first + i] = ids_[i];
+      memo_is_identity_ &= ids_[i] == first + i;
+    }
   }
-  if ((any_unknown & kSignBit) != 0) {
-    RowMask unknown;
-    unknown.assign(rows, [=](std::size_t i) { return numbers[i] == 0; });
-    unknown.intersect(reader.valid());
-    PerRow<RowIndex> storage;
-    RowCollector listed(storage.data());
-    for_each_in(&unknown, rows, [&](std::size_t i) { listed.add_if(true, i); });
-    if (!listed.rows().empty()) look_up(reader, listed.rows(), &unknown, numbers);
-    for (const RowIndex i : listed.rows()) memo[places[i]] = static_cast<GroupId>(numbers[i]);
-  }
-  for_each_not_in(reader.valid(), rows, [=](std::size_t i) { numbers[i] = 0; });
+  memo_ = std::move(memo);
   return true;
 }
 
-const Word* StringNumbering::memo_places(const ColumnReader& reader, const RowRange& range,
-                                         Word* scratch) {
-  if (reader.indices() == nullptr) {
-    if (!reader.single_bytes(scratch)) return nullptr;
-    if (!memo_) memo_ = {context_.budget(), kByteValues, Fill::zeros};
-    return scratch;
-  }
+const Word* StringNumbering::number_indices(const ColumnReader& reader, std::size_t rows,
+                                            Word* numbers) {
+  context_.tuning().record(Event::dictionary_vector);
+  const Word* indices = reader.indices();
+  if (memo_is_identity_ && reader.valid() == nullptr) return indices;
 
-  const Tuning& tuning = context_.tuning();
-  const Column& column = range.batch->column(column_);
-  const std::size_t entries =
-      column.dictionary.length + 1;  // Null rows have index 0, even of none.
-  const bool is_repeated =
-      std::exchange(dictionary_serial_, column.dictionary_serial) == column.dictionary_serial;
-  if (!is_repeated) memo_ = {};
-  if (!memo_) {
-    const bool pays = is_repeated || entries / kMemoEntriesPerRow <= range.batch->rows();
-    if (!pays || !tuning.use_dictionaries || entries * sizeof(GroupId) > max_bytes_) return nullptr;
-    memo_ = {context_.budget(), entries, Fill::zeros};
-  }
-  tuning.record(Event::dictionary_vector);
-  return reader.indices();
+  const GroupId* memo = memo_.data();
+  for_each_in(nullptr, rows, [=](std::size_t i) { numbers[i] = memo[indices[i]]; });
+  if (reader.valid() == nullptr) return numbers;
+  const std::array<Word, string_cell::kWords> null{};
+  look_up({{null.data(), null.size()}, null.size(), 1, false});
+  for_each_not_in(reader.valid(), rows, [=, id = ids_[0]](std::size_t i) { numbers[i] = id; });
+  return numbers;
 }
 
-void StringNumbering::look_up(const ColumnReader& reader, RowList rows, const RowMask* mask,
-                              Word* numbers) {
+bool StringNumbering::number_single_bytes(const ColumnReader& reader, std::size_t rows,
+                                          Word* numbers) {
+  PerRow<Word> bytes;
+  if (!reader.single_bytes(bytes.data())) return false;
+  if (!memo_) {
+    memo_ = {context_.budget(), kByteValues};
+    std::fill_n(memo_.data(), kByteValues, kUnknown);
+  }
+  GroupId* memo = memo_.data();
+  GroupId all_bits = 0;
+  for_each_in(nullptr, rows, [&](std::size_t i) {
+    numbers[i] = memo[bytes[i]];
+    all_bits |= memo[bytes[i]];
+  });
+  if (all_bits != kUnknown) return true;
+
+  look_up(reader, rows);
+  for (std::size_t i = 0; i < rows; ++i) numbers[i] = memo[bytes[i]] = ids_[i];
+  return true;
+}
+
+void StringNumbering::look_up(const ColumnReader& reader, std::size_t rows) {
   constexpr std::size_t kWords = string_cell::kWords;
   std::array<Word, kWords * kMaxVectorRows> cells;
-  const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute, mask);
-  if (mask != nullptr) {
-    for (std::size_t k = 0; k < rows.size(); ++k) {
-      store(&cells[k * kWords], load<UInt128>(&cells[rows[k] * kWords]));
-    }
-  }
-  const KeyVector keys{{cells.data(), kWords}, kWords, rows.size(), any_long};
+  const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute);
+  look_up({{cells.data(), kWords}, kWords, rows, any_long});
+}
+
+void StringNumbering::look_up(const KeyVector& keys) {
   PerRow<Word> hashes;
-  PerRow<GroupId> ids;
-  hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
-  table_.find_or_insert(keys, hashes.data(), ids.data());
-  for (std::size_t k = 0; k < rows.size(); ++k) numbers[rows[k]] = ids[k];
+  hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data(), &lookahead_);
+  table_.find_or_insert(keys, hashes.data(), ids_.data());
 }
 
 }  // namespace keyfold::cpu
