@@ -39,6 +39,8 @@ class Backend {
   virtual std::unique_ptr<BackendSink> make_sink() = 0;
   /// Called once, after the last sink has closed: leaves in the store what the sinks shared.
   virtual void finish() {}
+  /// Called when the aggregation has failed and been stopped: frees what the sinks shared.
+  virtual void abandon() noexcept {}
 };
 
 }  // namespace keyfold::core

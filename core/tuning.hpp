@@ -20,6 +20,8 @@ enum class Event {
   table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
   early_merge,         ///< Partitions were merged before the input ended.
   split,               ///< A partition outgrew the cache and was partitioned further.
+  device_growth,       ///< A device's table grew.
+  device_drain,        ///< A device's table could not grow, and was emptied into the partitions.
   allocation,          ///< Memory was asked of the budget.
   kCount,
 };
@@ -64,6 +66,11 @@ struct Tuning {
   std::size_t early_merge_bytes = 192 * kMiB;
   /// A partition whose groups need more than this is partitioned further before it is merged.
   std::size_t merge_table_bytes = 16 * kMiB;
+
+  /// Input that goes to a device at once: enough for the bus to reach its full rate.
+  std::size_t device_block_bytes = 16 * kMiB;
+  /// The groups that a device's table starts with room for.
+  std::size_t device_first_groups = 4096;
 
   /// Bounds on an output batch. One row is let through whatever its size.
   std::size_t output_rows = 32768;

@@ -12,6 +12,6 @@ add_library(keyfold STATIC
   thread_team.cpp)
 add_library(keyfold::keyfold ALIAS keyfold)
 keyfold_expose_folder(keyfold PRIVATE)
-target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu TBB::tbb)
+target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu TBB::tbb)
 set_source_files_properties(library.cpp PROPERTIES
   COMPILE_DEFINITIONS KEYFOLD_VERSION="${PROJECT_VERSION}")

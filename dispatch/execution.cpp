@@ -7,6 +7,8 @@
 #include "cpu/cpu_backend.hpp"
 #include "cpu/machine.hpp"
 #include "dispatch/thread_team.hpp"
+#include "gpu/configuration.hpp"
+#include "gpu/gpu_backend.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -38,8 +40,12 @@ std::size_t memory_limit(const Options& options) {
 std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
                                             const Options& options) {
   if (options.device != "auto" && options.device != cpu::kDeviceId) {
-    fail(ErrorCode::device, "there is no device '{}'; choose from {}", options.device,
-         core::quoted_list({"auto", cpu::kDeviceId}));
+    return gpu::make_backend(context, store, options);
+  }
+  if (std::count(gpu::kStrategyNames.begin(), gpu::kStrategyNames.end(), options.strategy) > 0) {
+    fail(ErrorCode::invalid_argument,
+         "strategy '{}' runs on a GPU, but device is '{}'; name one, such as 'opencl:0'",
+         options.strategy, options.device);
   }
   return cpu::make_backend(context, store, options);
 }
@@ -73,6 +79,7 @@ void Execution::fail_with_current_error() noexcept {
   const std::lock_guard lock(mutex_);
   if (!failure_) failure_ = core::current_error();
   context_.stop();
+  backend_->abandon();
   store_.clear();
   if (results_ != nullptr) results_->clear();
   context_.budget().stop_reuse();

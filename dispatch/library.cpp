@@ -1,14 +1,34 @@
 // What the library says about itself.
 
+#include "core/fail.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "cpu/machine.hpp"
+#include "gpu/runtime/registry.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold {
 
 std::string_view version() noexcept { return KEYFOLD_VERSION; }
 
-std::vector<Device> devices() { return {{std::string(cpu::kDeviceId), cpu::processor_name()}}; }
+std::vector<Device> devices() {
+  return core::with_errors([] {
+    std::vector<Device> all{{std::string(cpu::kDeviceId), cpu::processor_name()}};
+    for (const gpu::RuntimeStatus& runtime : gpu::survey()) {
+      for (const gpu::DeviceInfo& device : runtime.devices) all.push_back({device.id, device.name});
+    }
+    return all;
+  });
+}
+
+std::vector<Runtime> runtimes() {
+  return core::with_errors([] {
+    std::vector<Runtime> all;
+    for (const gpu::RuntimeStatus& runtime : gpu::survey()) {
+      all.push_back({runtime.name, runtime.absent_reason});
+    }
+    return all;
+  });
+}
 
 std::string_view to_string(ErrorCode code) noexcept {
   switch (code) {

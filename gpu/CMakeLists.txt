@@ -1,1 +1,17 @@
 add_subdirectory(runtime)
+
+add_library(keyfold_gpu STATIC
+  block.cpp
+  block_layout.cpp
+  configuration.cpp
+  device_plan.cpp
+  device_table.cpp
+  executor.cpp
+  gpu_backend.cpp
+  kernel_set.cpp
+  pass_runner.cpp
+  state_decoder.cpp)
+keyfold_embed(keyfold_gpu kernels.hpp kernels/protocol.h kernels/columns.cl kernels/keys.cl
+              kernels/table.cl kernels/terms.cl kernels/strategies.cl kernels/prepare.cl)
+keyfold_expose_folder(keyfold_gpu PUBLIC)
+target_link_libraries(keyfold_gpu PUBLIC keyfold_core keyfold_gpu_runtime)

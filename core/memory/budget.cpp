@@ -99,6 +99,12 @@ void Buffer::swap(Buffer& other) noexcept {
   std::swap(heap_block_, other.heap_block_);
 }
 
+Reservation::Reservation(MemoryBudget& budget, std::size_t bytes) : budget_(budget), bytes_(bytes) {
+  budget.charge(bytes);
+}
+
+Reservation::~Reservation() { budget_.release(bytes_, nullptr); }
+
 MemoryBudget::MemoryBudget(std::size_t limit, std::size_t threads, const Tuning& tuning)
     : limit_(limit),
       slab_bytes_(

@@ -58,6 +58,20 @@ class Array {
   Buffer buffer_;
 };
 
+/// Counts memory that someone else allocates, such as a driver, against a budget.
+class Reservation {
+ public:
+  /// Throws `out_of_memory` if the limit says no.
+  Reservation(MemoryBudget& budget, std::size_t bytes);
+  Reservation(const Reservation&) = delete;
+  Reservation& operator=(const Reservation&) = delete;
+  ~Reservation();
+
+ private:
+  MemoryBudget& budget_;
+  std::size_t bytes_;
+};
+
 /// The memory limit of one aggregation. Everything that grows with the input or the query is a
 /// `Buffer` drawn from here. It outlives its buffers. Thread-safe.
 ///
@@ -80,6 +94,7 @@ class MemoryBudget {
 
  private:
   friend class Buffer;
+  friend class Reservation;
 
   /// The size that a request for `bytes` is rounded up to.
   std::size_t granted_size(std::size_t bytes) const;

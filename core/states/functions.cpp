@@ -144,7 +144,8 @@ LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, In
          aggregate.name());
   }
 
-  LoweredAggregate result{aggregate.name(), Type::from_format("g"), function.finish, {}, {}};
+  LoweredAggregate result{
+      aggregate.name(), function.name, Type::from_format("g"), function.finish, {}, {}};
   result.is_sample = function.variant == Variant::sample;
   layout.count_rows();
   if (!columns.empty() || filter) result.condition = layout.add_condition(columns, filter);

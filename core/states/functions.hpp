@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "core/arrow/input_schema.hpp"
 #include "core/states/state_layout.hpp"
@@ -15,6 +16,7 @@ enum class Finish { count, sum, mean, chosen_value, variance, deviation, covaria
 /// An aggregate, lowered to an accumulator and a way to finish it.
 struct LoweredAggregate {
   std::string name;
+  std::string_view function;
   Type type;  ///< Of the result.
   Finish finish = Finish::count;
   std::optional<std::size_t> condition;  ///< None for a plain `count()`.

@@ -65,7 +65,8 @@ const Vendor& vendor_of(std::string_view id) {
     if (vendor.name == id.substr(0, id.find(':'))) return vendor;
     names.push_back(vendor.name);
   }
-  core::fail(ErrorCode::device, "no device '{}': a GPU's id is one of {}, a colon and a number", id,
+  core::fail(ErrorCode::device,
+             "no device '{}': use 'auto', 'cpu', or one of {} with a colon and a number", id,
              core::quoted_list(names));
 }
 

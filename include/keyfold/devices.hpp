@@ -12,7 +12,15 @@ struct Device {
   std::string name;  ///< The maker's name for it.
 };
 
-/// The devices that can run a query. The CPU is first.
+/// The devices that can run a query. The CPU is first. This loads the GPU drivers that are there.
 KEYFOLD_API std::vector<Device> devices();
+
+/// A way to reach GPUs.
+struct Runtime {
+  std::string name;           ///< "opencl", "cuda" or "hip".
+  std::string absent_reason;  ///< Why it has no device in `devices()`; empty if it has.
+};
+
+KEYFOLD_API std::vector<Runtime> runtimes();
 
 }  // namespace keyfold

@@ -21,10 +21,11 @@ class CancelToken {
 
 /// How to run a query. No option changes the groups. Set the fields by name: releases add more.
 struct Options {
-  /// "auto", or an id from `devices()`.
+  /// "auto", which is the CPU, or an id from `devices()`: "cpu", "opencl:0", "cuda:0", "hip:0".
   std::string device = "auto";
 
-  /// "auto" or "partitioned". A forced strategy runs as forced or is refused.
+  /// "auto"; on the CPU "partitioned"; on a GPU "shared", "independent" or "workgroup_local". A
+  /// forced device or strategy runs as forced or is refused.
   std::string strategy = "auto";
 
   /// Whether a thread aggregates rows in a table of its own before it partitions them: "always"
@@ -39,6 +40,15 @@ struct Options {
   /// Bytes of working memory, at least 16 MiB. The default is 80% of the container's or machine's
   /// memory. Input batches and finished result batches do not count.
   std::optional<std::uint64_t> memory_limit{};
+
+  /// Bytes of a GPU's memory, at least 1 MiB. The default is half of it. Groups beyond it are moved
+  /// to the host.
+  std::optional<std::uint64_t> device_memory_limit{};
+
+  /// On a GPU, the work groups for each compute unit (up to 1,024) and the work items in each. Both
+  /// are powers of two, or 0 for the strategy's default.
+  int groups_per_unit = 0;
+  int group_size = 0;
 
   /// A guess at the number of groups. It may be wrong by any factor.
   std::optional<std::uint64_t> expected_groups{};

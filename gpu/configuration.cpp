@@ -1,0 +1,47 @@
+#include "gpu/configuration.hpp"
+
+#include <bit>
+
+#include "core/fail.hpp"
+
+namespace keyfold::gpu {
+namespace {
+
+constexpr int kMaxGroupsPerUnit = 1024;
+
+std::optional<std::size_t> power_of_two(std::string_view option, int value) {
+  if (value == 0) return {};
+  if (value < 0 || !std::has_single_bit(static_cast<unsigned>(value))) {
+    core::fail(ErrorCode::invalid_argument, "{} is {}; use a power of two, or 0 for the default",
+               option, value);
+  }
+  return value;
+}
+
+}  // namespace
+
+Pins::Pins(const Options& options)
+    : groups_per_unit(power_of_two("groups_per_unit", options.groups_per_unit)),
+      group_size(power_of_two("group_size", options.group_size)) {
+  if (options.groups_per_unit > kMaxGroupsPerUnit) {
+    core::fail(ErrorCode::invalid_argument, "groups_per_unit is {}; the most is {}",
+               options.groups_per_unit, kMaxGroupsPerUnit);
+  }
+  if (options.strategy == "auto") return;
+  strategy = static_cast<Strategy>(core::parse_option(
+      "GPU strategy", options.strategy, {kStrategyNames.begin(), kStrategyNames.end()}));
+}
+
+Configuration published_default(Strategy strategy) {
+  switch (strategy) {
+    case Strategy::workgroup_local:
+      return {strategy, 4, 512};
+    case Strategy::independent:
+      return {strategy, 1, 256};
+    case Strategy::shared:
+      break;
+  }
+  return {strategy, 1, 512};
+}
+
+}  // namespace keyfold::gpu

@@ -1,0 +1,152 @@
+#include "gpu/device_plan.hpp"
+
+#include <utility>
+
+#include "core/fail.hpp"
+
+namespace keyfold::gpu {
+
+using core::Primitive;
+
+namespace {
+
+void check_support(const core::Plan& plan, const DeviceInfo& device) {
+  if (!device.has_atomics64) {
+    core::fail(ErrorCode::unsupported, "device '{}' has no 64-bit atomics; use device 'cpu'",
+               device.id);
+  }
+  for (const core::LoweredAggregate& aggregate : plan.aggregates()) {
+    if (aggregate.finish == core::Finish::count) continue;
+    const core::Input& input = plan.states().inputs()[aggregate.accumulator.input];
+    const core::Field& field = plan.input().fields()[input.column];
+    const bool is_real = input.form == core::Form::real || input.form == core::Form::ordered_real;
+    if (!field.type.has_variable_length() && (!is_real || device.has_doubles)) continue;
+    core::fail(ErrorCode::unsupported,
+               "device '{}' cannot run {} of column '{}' of type {}, because {}; use device 'cpu'",
+               device.id, aggregate.function, field.name, field.type_name(),
+               is_real ? "it has no doubles" : "states on a device have a fixed width");
+  }
+}
+
+Pass pass_under(const core::Condition& condition) {
+  Pass pass;
+  if (!condition.not_null.empty()) pass.x = narrow(condition.not_null.front());
+  if (condition.not_null.size() > 1) pass.y = narrow(condition.not_null.back());
+  if (condition.filter) pass.filter = narrow(*condition.filter);
+  return pass;
+}
+
+Pass with(Pass pass, u32 operation, u32 target, u32 other = 0) {
+  pass.operation = operation;
+  pass.target = target;
+  pass.other = other;
+  return pass;
+}
+
+Pass preparing(Pass pass, std::string kernel, u32 count) {
+  pass.preparation = std::move(kernel);
+  pass.count = count;
+  return pass;
+}
+
+}  // namespace
+
+DevicePlan::DevicePlan(const core::Plan& plan, const DeviceInfo& device)
+    : input_(plan.input()),
+      layout_(plan.states()),
+      state_words_(layout_.hot_words() + layout_.cold_words()),
+      reads_values_(input_.fields().size()) {
+  check_support(plan, device);
+  for (const core::KeyField& key : plan.keys().fields) reads_values_[key.column] = true;
+  for (const core::Input& input : layout_.inputs()) reads_values_[input.column] = true;
+
+  if (state_words_ > 0) passes_.push_back(with({}, kCountRows, core::StateLayout::kRowCount));
+  for (const core::Condition& condition : layout_.conditions()) {
+    if (condition.filter) reads_values_[*condition.filter] = true;
+    passes_.push_back(with(pass_under(condition), kCountSkipped, cold(condition.skipped)));
+  }
+  for (const core::Accumulator& accumulator : layout_.accumulators()) lower(accumulator);
+}
+
+u32 DevicePlan::add_words(std::size_t count) {
+  return narrow(std::exchange(state_words_, state_words_ + count));
+}
+
+void DevicePlan::lower(const core::Accumulator& accumulator) {
+  Pass pass = pass_under(layout_.conditions()[accumulator.condition]);
+  pass.x = narrow(layout_.inputs()[accumulator.input].column);
+  pass.target = narrow(accumulator.offset);
+  pass.flip = accumulator.flip;
+  const auto add_sum = [&](u32 operation) {
+    passes_.push_back(with(pass, operation, pass.target, cold(accumulator.carry)));
+  };
+  switch (accumulator.primitive) {
+    case Primitive::signed_sum:
+      return add_sum(kAddSigned);
+    case Primitive::unsigned_sum:
+      return add_sum(kAddUnsigned);
+    case Primitive::wide_sum:
+      return add_sum(kAddWide);
+    case Primitive::real_sum:
+      return passes_.push_back(with(pass, kAddReal, pass.target));
+    case Primitive::extreme:
+      return lower_choice(pass, 1);
+    case Primitive::wide_extreme:
+      return lower_choice(pass, 2);
+    case Primitive::min_string:
+    case Primitive::max_string:
+    case Primitive::any_string: {
+      const std::size_t width = input_.fields()[pass.x].type.width;
+      const std::size_t words = core::ceil_div(width, sizeof(u64));
+      pass.flip = accumulator.primitive == Primitive::min_string ? ~u64{0} : 0;
+      pass.target = add_words(words);
+      chosen_bytes_.push_back({accumulator, width, pass.target});
+      return lower_choice(pass, words);
+    }
+    case Primitive::moments:
+      return lower_moments(pass, 1);
+    case Primitive::co_moments:
+      pass.y = narrow(layout_.inputs()[accumulator.second_input].column);
+      return lower_moments(pass, 2);
+  }
+}
+
+// The winner is found a word at a time, from the most significant.
+void DevicePlan::lower_choice(Pass pass, std::size_t words) {
+  const u32 first = pass.target;
+  for (u32 won = 0; won < words; ++won) {
+    const u32 left = narrow(words - 1 - won);
+    pass = with(pass, kKeepGreatest, first + left, won);
+    if (left > 0) passes_.push_back(preparing(pass, "forget_losers", left));
+    passes_.push_back(pass);
+  }
+}
+
+// Two passes over the values: the first finds the mean, and the second sums about it.
+void DevicePlan::lower_moments(const Pass& pass, u32 dimensions) {
+  // The layout of `core::Moments`.
+  const u32 count = pass.target;
+  const u32 centres = count + 1;
+  const u32 sums = centres + dimensions;
+  const u32 products = sums + dimensions;
+  const u32 added = add_words(1 + dimensions);
+  const auto on_variable = [&](u32 i) {
+    Pass swapped = pass;
+    if (i == 1) std::swap(swapped.x, swapped.y);
+    return swapped;
+  };
+
+  passes_.push_back(with(pass, kCountRows, added));
+  for (u32 i = 0; i < dimensions; ++i) {
+    passes_.push_back(with(on_variable(i), kPickCentre, centres + i, count));
+    passes_.push_back(with(on_variable(i), kAddDistance, added + 1 + i, centres + i));
+  }
+  passes_.push_back(preparing(with(pass, kCountRows, count, added), "move_centres", dimensions));
+  for (u32 i = 0; i < dimensions; ++i) {
+    passes_.push_back(with(on_variable(i), kAddDistance, sums + i, centres + i));
+    passes_.push_back(with(on_variable(i), kAddSquare, products + 2 * i, centres + i));
+  }
+  if (dimensions == 2) passes_.push_back(with(pass, kAddProduct, products + 1, centres));
+}
+
+}  // namespace keyfold::gpu

@@ -1,0 +1,105 @@
+// The three strategies of Rosenfeld et al. (DaMoN 2019): where a work item aggregates. Each kernel
+// runs one pass over a block whose rows have their group ids.
+//
+// A private or local table has a power of two of `entries`, and a group's is at the low bits of its
+// id. Ids are dense, so while there are enough entries no two groups meet. A row whose entry
+// belongs to another group goes on to the device's table.
+
+// Gives the two most common operations loops of their own.
+#define KF_SPECIALISE(function, ...)    \
+  if (operation == kCountRows) {        \
+    function(kCountRows, __VA_ARGS__);  \
+  } else if (operation == kAddSigned) { \
+    function(kAddSigned, __VA_ARGS__);  \
+  } else {                              \
+    function(operation, __VA_ARGS__);   \
+  }
+
+KF_FUNCTION void add_shared(u32 operation, const Pass* pass, Share share,
+                            const KF_GLOBAL u32* ids) {
+  KF_FOR_EACH(row, share) {
+    Term term;
+    if (term_of(pass, operation, row, ids[row], &term))
+      add_to_table(pass, operation, ids[row], term);
+  }
+}
+
+// In the device's table, with atomics.
+KF_KERNEL aggregate_shared(KF_PASS_PARAMETERS) {
+  const Pass pass = KF_PASS;
+  KF_SPECIALISE(add_shared, &pass, share_of(rows), ids)
+}
+
+KF_FUNCTION void add_independent(u32 operation, const Pass* pass, Share share,
+                                 const KF_GLOBAL u32* ids, KF_GLOBAL u64* table, u32 entries) {
+  KF_FOR_EACH(row, share) {
+    const u32 id = ids[row];
+    Term term;
+    if (!term_of(pass, operation, row, id, &term)) continue;
+    KF_GLOBAL u64* entry = table + (id & (entries - 1)) * kPrivateEntryWords;
+    if (entry[0] == 0) entry[0] = id + 1;
+    if (entry[0] == id + 1) {
+      kf_own_combine(operation, entry + 1, entry + KF_WORDS_OF(operation), term);
+    } else {
+      add_to_table(pass, operation, id, term);
+    }
+  }
+}
+
+// In a table of its own, without atomics.
+KF_KERNEL aggregate_independent(KF_PASS_PARAMETERS, u32 entries, KF_GLOBAL u64* tables) {
+  const Pass pass = KF_PASS;
+  const Share share = share_of(rows);
+  if (share.first >= share.end) return;
+  const u32 words = entries * kPrivateEntryWords;
+  KF_GLOBAL u64* table = tables + ((u64)kf_group_id() * kf_local_size() + kf_local_id()) * words;
+  for (u32 w = 0; w < words; ++w) table[w] = 0;
+
+  KF_SPECIALISE(add_independent, &pass, share, ids, table, entries)
+
+  for (u32 w = 0; w < words; w += kPrivateEntryWords) {
+    if (table[w] == 0) continue;
+    const KF_GLOBAL u64* stored = table + w + 1;
+    const Term term = KF_STORED_TERM(stored, operation);
+    add_to_table(&pass, operation, (u32)table[w] - 1, term);
+  }
+}
+
+KF_FUNCTION void add_local(u32 operation, const Pass* pass, Share share, const KF_GLOBAL u32* ids,
+                           KF_LOCAL u32* owners, KF_LOCAL u64* words, u32 entries) {
+  KF_FOR_EACH(row, share) {
+    const u32 id = ids[row];
+    Term term;
+    if (!term_of(pass, operation, row, id, &term)) continue;
+    const u32 entry = id & (entries - 1);
+    u32 owner = kf_local_peek32(owners + entry);
+    if (owner == 0) owner = kf_local_cas32(owners + entry, 0, id + 1);
+    if (owner == 0 || owner == id + 1) {
+      KF_LOCAL u64* word = words + entry * KF_WORDS_OF(operation);
+      kf_local_combine(operation, word, word + KF_WORDS_OF(operation) - 1, term);
+    } else {
+      add_to_table(pass, operation, id, term);
+    }
+  }
+}
+
+// In its work group's table in local memory, with atomics.
+KF_KERNEL aggregate_workgroup_local(KF_PASS_PARAMETERS, u32 entries) {
+  KF_LOCAL_ARRAY u32 owners[kLocalEntries];
+  KF_LOCAL_ARRAY u64 words[kLocalWords];
+  const u32 width = KF_WORDS_OF(operation);
+  for (u32 i = kf_local_id(); i < entries; i += kf_local_size()) owners[i] = 0;
+  for (u32 i = kf_local_id(); i < entries * width; i += kf_local_size()) words[i] = 0;
+  kf_barrier();
+
+  const Pass pass = KF_PASS;
+  KF_SPECIALISE(add_local, &pass, share_of(rows), ids, owners, words, entries)
+  kf_barrier();
+
+  for (u32 i = kf_local_id(); i < entries; i += kf_local_size()) {
+    if (owners[i] == 0) continue;
+    const KF_LOCAL u64* stored = words + i * width;
+    const Term term = KF_STORED_TERM(stored, operation);
+    add_to_table(&pass, operation, owners[i] - 1, term);
+  }
+}
