@@ -41,8 +41,10 @@ struct EntryPoint {
 
 /// Declares `member` as the entry point of a function from a vendor's header, in a struct that has
 /// a `library`. The name passes through the header's macros, so cuMemAlloc binds cuMemAlloc_v2.
+// NOLINTBEGIN(bugprone-macro-parentheses): `member` is being declared.
 #define KEYFOLD_ENTRY_POINT(member, function) \
   EntryPoint<decltype(function)> member { library, KEYFOLD_QUOTE(function) }
+// NOLINTEND(bugprone-macro-parentheses)
 #define KEYFOLD_QUOTE(text) #text
 
 }  // namespace keyfold::gpu

@@ -17,9 +17,9 @@ namespace keyfold::gpu::streams {
 
 /// A share in an open device. Every call through it runs with that device current.
 template <typename Api>
-class Session {
+class OpenDevice {
  public:
-  explicit Session(int ordinal) : context_(std::make_shared<const Context>(ordinal)) {}
+  explicit OpenDevice(int ordinal) : context_(std::make_shared<const Context>(ordinal)) {}
 
   void call(auto function, auto... args) const {
     const Scope scope(*context_);
@@ -50,17 +50,17 @@ class Session {
 template <typename Api, typename Object, auto kCreate, auto kDestroy>
 class Owned {
  public:
-  explicit Owned(Session<Api> session, auto... args)
-      : session_(std::move(session)), object_(session_.get(kCreate, args...)) {}
+  explicit Owned(OpenDevice<Api> device, auto... args)
+      : device_(std::move(device)), object_(device_.get(kCreate, args...)) {}
   Owned(const Owned&) = delete;
   Owned& operator=(const Owned&) = delete;
-  ~Owned() { session_.release(kDestroy, object_); }
+  ~Owned() { device_.release(kDestroy, object_); }
 
-  const Session<Api>& session() const { return session_; }
+  const OpenDevice<Api>& device() const { return device_; }
   Object get() const { return object_; }
 
  private:
-  Session<Api> session_;
+  OpenDevice<Api> device_;
   Object object_;
 };
 
@@ -69,8 +69,8 @@ class Allocation final : public DeviceBuffer {
   using Pointer = typename Api::Pointer;
 
  public:
-  Allocation(const Session<Api>& session, std::size_t bytes)
-      : memory_(session, std::max<std::size_t>(bytes, 1)) {}
+  Allocation(const OpenDevice<Api>& device, std::size_t bytes)
+      : memory_(device, std::max<std::size_t>(bytes, 1)) {}
 
   static Pointer address(const DeviceBuffer& buffer, std::size_t offset = 0) {
     const Pointer start = static_cast<const Allocation&>(buffer).memory_.get();
@@ -84,8 +84,8 @@ class Allocation final : public DeviceBuffer {
 template <typename Api>
 class PinnedAllocation final : public PinnedBuffer {
  public:
-  PinnedAllocation(const Session<Api>& session, std::size_t bytes)
-      : memory_(session, std::max<std::size_t>(bytes, 1), 0U) {}
+  PinnedAllocation(const OpenDevice<Api>& device, std::size_t bytes)
+      : memory_(device, std::max<std::size_t>(bytes, 1), 0U) {}
 
   std::byte* data() const override { return static_cast<std::byte*>(memory_.get()); }
 
@@ -113,13 +113,13 @@ class Function final : public Kernel {
 template <typename Api>
 class Module final : public Program, public std::enable_shared_from_this<Module<Api>> {
  public:
-  Module(const Session<Api>& session, std::vector<std::byte> image)
-      : image_(std::move(image)), module_(session, image_.data()) {}
+  Module(const OpenDevice<Api>& device, std::vector<std::byte> image)
+      : image_(std::move(image)), module_(device, image_.data()) {}
 
   std::unique_ptr<Kernel> kernel(const std::string& name) const override {
-    const Session<Api>& session = module_.session();
-    const auto function = session.get(&Api::find_function, module_.get(), name.c_str());
-    const int limit = session.get(&Api::function_attribute, Api::kMaxGroupSize, function);
+    const OpenDevice<Api>& device = module_.device();
+    const auto function = device.get(&Api::find_function, module_.get(), name.c_str());
+    const int limit = device.get(&Api::function_attribute, Api::kMaxGroupSize, function);
     return std::make_unique<Function<Api>>(this->shared_from_this(), function, limit);
   }
 
@@ -134,15 +134,15 @@ template <typename Api>
 class Event final : public Marker {
  public:
   /// A wait sleeps instead of spinning, since the host's cores may have work of their own.
-  Event(const Session<Api>& session, typename Api::Stream stream)
-      : event_(session, Api::kSleepingEvent) {
-    session.call(&Api::record_event, event_.get(), stream);
+  Event(const OpenDevice<Api>& device, typename Api::Stream stream)
+      : event_(device, Api::kSleepingEvent) {
+    device.call(&Api::record_event, event_.get(), stream);
   }
 
-  void wait() const override { event_.session().call(&Api::wait_for_event, event_.get()); }
+  void wait() const override { event_.device().call(&Api::wait_for_event, event_.get()); }
 
   double milliseconds_since(const Marker& earlier) const override {
-    return event_.session().get(&Api::elapsed_time, handle(earlier), event_.get());
+    return event_.device().get(&Api::elapsed_time, handle(earlier), event_.get());
   }
 
   static typename Api::Event handle(const Marker& marker) {

@@ -17,7 +17,7 @@ class PackedArguments {
  public:
   explicit PackedArguments(std::span<const KernelArgument> arguments) {
     for (const KernelArgument& argument : arguments) {
-      std::visit([this](auto value) { append(value); }, argument);
+      std::visit([this](auto value) { this->append(value); }, argument);
     }
     size_ = bytes_.size();
     extra_ = Api::launch_extra(bytes_.data(), &size_);
@@ -47,8 +47,8 @@ template <typename Api>
 class Stream final : public Queue {
  public:
   /// The stream neither waits for the caller's default stream nor holds it up.
-  explicit Stream(const Session<Api>& session) : stream_(session, Api::kIndependentStream) {}
-  ~Stream() override { session().release(&Api::wait_for_stream, stream_.get()); }
+  explicit Stream(const OpenDevice<Api>& device) : stream_(device, Api::kIndependentStream) {}
+  ~Stream() override { device().release(&Api::wait_for_stream, stream_.get()); }
 
   void upload(const std::byte* from, DeviceBuffer& to, std::size_t offset,
               std::size_t bytes) override {
@@ -80,20 +80,20 @@ class Stream final : public Queue {
     const auto& function = static_cast<const Function<Api>&>(kernel);
     running_.insert(function.program());
     PackedArguments<Api> packed(arguments);
-    session().call(&Api::launch, function.get(), groups, 1, 1, group_size, 1, 1, 0, stream_.get(),
-                   nullptr, packed.extra());
+    device().call(&Api::launch, function.get(), groups, 1, 1, group_size, 1, 1, 0, stream_.get(),
+                  nullptr, packed.extra());
   }
 
   std::unique_ptr<Marker> mark() override {
-    return std::make_unique<Event<Api>>(session(), stream_.get());
+    return std::make_unique<Event<Api>>(device(), stream_.get());
   }
 
   void wait_for(const Marker& marker) override {
-    session().call(&Api::stream_after_event, stream_.get(), Event<Api>::handle(marker), 0);
+    device().call(&Api::stream_after_event, stream_.get(), Event<Api>::handle(marker), 0);
   }
 
   void finish() override {
-    session().call(&Api::wait_for_stream, stream_.get());
+    device().call(&Api::wait_for_stream, stream_.get());
     running_.clear();
   }
 
@@ -102,8 +102,8 @@ class Stream final : public Queue {
     return Allocation<Api>::address(buffer, offset);
   }
 
-  const Session<Api>& session() const { return stream_.session(); }
-  void enqueue(auto function, auto... args) { session().call(function, args..., stream_.get()); }
+  const OpenDevice<Api>& device() const { return stream_.device(); }
+  void enqueue(auto function, auto... args) { device().call(function, args..., stream_.get()); }
 
   /// Neither vendor promises that unloading a module waits for its kernels.
   std::set<std::shared_ptr<const Program>> running_;

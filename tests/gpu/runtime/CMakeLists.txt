@@ -33,7 +33,9 @@ if(TARGET keyfold_opencl_sdk AND KEYFOLD_OCLGRIND_DRIVER)
     --gtest_brief=1 --gtest_filter=*Dialect*opencl*:*Binaries*opencl*)
   set_tests_properties(keyfold_gpu_runtime_tests.oclgrind PROPERTIES
     LABELS gpu
-    ENVIRONMENT "OCL_ICD_VENDORS=${KEYFOLD_OCLGRIND_DRIVER};OCLGRIND_DATA_RACES=1"
+    # Its own threads race inside its atomics.
+    ENVIRONMENT
+      "OCL_ICD_VENDORS=${KEYFOLD_OCLGRIND_DRIVER};OCLGRIND_DATA_RACES=1;OCLGRIND_NUM_THREADS=1"
     FAIL_REGULAR_EXPRESSION "data race;Invalid (read|write);divergence;SKIPPED")
 endif()
 

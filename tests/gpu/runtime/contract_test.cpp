@@ -15,7 +15,7 @@
 namespace keyfold::gpu {
 namespace {
 
-using streams::Session;
+using streams::OpenDevice;
 
 class Contract : public DriverTest {
  protected:
@@ -28,8 +28,8 @@ class Contract : public DriverTest {
 
   template <typename Api>
   static void expect_checked_lifetimes(const std::string& other_id) {
-    const Session<Api> own(0);
-    const Session<Api> other(1);
+    const OpenDevice<Api> own(0);
+    const OpenDevice<Api> other(1);
     const std::string bad_value = "INVALID_VALUE|InvalidValue";
     const std::string bad_handle = "INVALID_HANDLE|InvalidHandle";
 

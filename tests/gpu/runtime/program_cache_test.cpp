@@ -122,7 +122,7 @@ TEST_F(ProgramCache, WorksWhereNothingCanBeWritten) {
 
 using Binaries = DeviceTest;
 
-TEST_P(Binaries, RunInALaterSessionWithoutTheCompiler) {
+TEST_P(Binaries, RunOnAReopenedDeviceWithoutTheCompiler) {
   const bool has_binary = !build(embedded::kTestKernels)->binary().empty();
   EXPECT_EQ(has_binary, device->info().driver_version.find("PoCL") == std::string::npos);
   EXPECT_EQ(fs::exists(cache.path() / "programs"), has_binary);

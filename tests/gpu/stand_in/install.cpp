@@ -21,3 +21,9 @@ std::vector<std::string> install() {
 }
 
 }  // namespace keyfold::gpu::stand_in
+
+/// PoCL never frees its compiler. Handles that we fail to release show in `live_handles` instead.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" const char* __lsan_default_suppressions() {
+  return "leak:libpocl\nleak:libLLVM\nleak:libclang-cpp\n";
+}

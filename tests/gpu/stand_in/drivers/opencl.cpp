@@ -98,16 +98,19 @@ auto waiting() {
 
 // Defines a function without repeating its parameters: the dynamic linker asks the resolver for the
 // code, and the header's type picks the lambda's parameters.
+// NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared.
 #define STAND_IN(name, way)                                                              \
   extern "C" {                                                                           \
-  [[gnu::used]] static decltype(&name) resolve_##name() {                                \
+  [[gnu::used]] static decltype(name)* resolve_##name() {                                \
     return [](auto... args) {                                                            \
-      static const auto kReal = reinterpret_cast<decltype(&name)>(real_function(#name)); \
+      static const auto kReal = reinterpret_cast<decltype(name)*>(real_function(#name)); \
       return (way)(kReal, args...);                                                      \
     };                                                                                   \
   }                                                                                      \
   [[gnu::ifunc("resolve_" #name)]] decltype(name) name;                                  \
   }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 STAND_IN(clGetPlatformIDs, unchanged())
 STAND_IN(clGetPlatformInfo, unchanged())
