@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstring>
 
 #include "gpu/state_decoder.hpp"
 
@@ -70,11 +71,23 @@ void DeviceTable::find_or_insert(const DeviceBlock& block) {
   }
 }
 
+u32 DeviceTable::key_column() const {
+  if (layout_.fields.size() != 1 || used_key_words_ != 1) return kNoColumn;
+  const KeyField& key = layout_.fields.front();
+  const bool is_dictionary =
+      parts_.context.plan().input().fields()[key.column].index_type.has_value();
+  const bool is_word = key.type.fits_integer() && key.width == sizeof(Word);
+  return is_word && !is_dictionary ? narrow(key.column) : u32{kNoColumn};
+}
+
 void DeviceTable::pack_keys(const DeviceBlock& block) {
+  for (const KeyField& field : layout_.fields) {
+    if (block.has_nulls[field.column]) used_key_words_ = layout_.full_words;
+  }
+  if (key_column() != kNoColumn) return;
   queue_.zero(*row_keys_, 0, block.rows * key_bytes_);
   for (const KeyField& field : layout_.fields) {
     if (field.type.kind == Kind::null) continue;
-    if (block.has_nulls[field.column]) used_key_words_ = layout_.full_words;
     parts_.kernels.run("pack_keys", block.rows,
                        {block.buffer.get(), narrow(block.rows), narrow(field.column),
                         row_keys_.get(), narrow(layout_.full_words), narrow(field.offset),
@@ -86,9 +99,10 @@ Counters DeviceTable::find_groups(const DeviceBlock& block) {
   queue_.zero(*counters_, 0, sizeof(Counters));
   parts_.kernels.run(
       "find_groups", block.rows,
-      {block.buffer.get(), narrow(block.rows), row_keys_.get(), narrow(layout_.full_words),
-       narrow(layout_.strings), narrow(used_key_words_), u64{parts_.context.tuning().hash_mask},
-       slots_.get(), narrow(capacity_ * kSlotsPerGroup - 1), keys_.get(), strings_.get(),
+      {block.buffer.get(), narrow(block.rows), key_column(), row_keys_.get(),
+       narrow(layout_.full_words), narrow(layout_.strings), narrow(used_key_words_),
+       u64{parts_.context.tuning().hash_mask}, slots_.get(), narrow(capacity_ * kSlotsPerGroup - 1),
+       keys_.get(), strings_.get(),
        // One more, since a work item may see the count of the very group that it is looking for.
        narrow(capacity_ - size_ + 1), ids_.get(), new_slots_.get(), counters_.get()});
   Counters counters{};
@@ -101,9 +115,9 @@ void DeviceTable::adopt_groups(const DeviceBlock& block, const Counters& counter
   queue_.zero(*states_, size_ * state_bytes_, counters.new_groups * state_bytes_);
   parts_.kernels.run(
       "adopt_groups", counters.new_groups,
-      {block.buffer.get(), counters.new_groups, row_keys_.get(), narrow(layout_.full_words),
-       narrow(layout_.strings), slots_.get(), keys_.get(), narrow(size_), strings_.get(),
-       u64{string_bytes_}, new_slots_.get(), counters_.get()});
+      {block.buffer.get(), counters.new_groups, key_column(), row_keys_.get(),
+       narrow(layout_.full_words), narrow(layout_.strings), slots_.get(), keys_.get(),
+       narrow(size_), strings_.get(), u64{string_bytes_}, new_slots_.get(), counters_.get()});
   parts_.kernels.run("resolve_groups", block.rows, {narrow(block.rows), slots_.get(), ids_.get()});
   size_ += counters.new_groups;
   string_bytes_ += counters.new_string_bytes;

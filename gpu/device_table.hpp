@@ -50,6 +50,8 @@ class DeviceTable {
   DeviceBuffer* states() const { return states_.get(); }
 
  private:
+  /// The column whose values serve as packed keys just as they are, or `kNoColumn`.
+  u32 key_column() const;
   void pack_keys(const DeviceBlock& block);
   Counters find_groups(const DeviceBlock& block);
   void adopt_groups(const DeviceBlock& block, const Counters& counters);

@@ -23,19 +23,18 @@ bool has_effect(const Pass& pass, const DeviceBlock& block) {
 
 PassRunner::PassRunner(const DeviceTable::Parts& parts, const Pins& pins, std::size_t private_bytes)
     : parts_(parts), pins_(pins) {
+  for (const std::size_t groups : {std::size_t{0}, ~std::size_t{0}}) {
+    const Configuration chosen = choose(groups);
+    const std::size_t most = std::bit_floor(kernel_of(chosen.strategy).max_group_size());
+    if (chosen.group_size <= most) continue;
+    core::fail(ErrorCode::invalid_argument,
+               "group_size is {}; the most for strategy '{}' on device '{}' is {}",
+               chosen.group_size, name_of(chosen.strategy), parts.device.info().id, most);
+  }
   if (pins.strategy == Strategy::independent) {
     // Every work item of at least one work group needs an entry.
     const std::size_t least = choose(0).group_size * kPrivateEntryBytes;
     private_tables_ = parts.memory.allocate(std::max(private_bytes, least));
-  }
-  if (!pins.group_size) return;
-  for (const std::size_t groups : {std::size_t{0}, ~std::size_t{0}}) {
-    const Strategy strategy = choose(groups).strategy;
-    const std::size_t most = std::bit_floor(kernel_of(strategy).max_group_size());
-    if (*pins.group_size <= most) continue;
-    core::fail(ErrorCode::invalid_argument,
-               "group_size is {}; the most for strategy '{}' on device '{}' is {}",
-               *pins.group_size, name_of(strategy), parts.device.info().id, most);
   }
 }
 

@@ -5,9 +5,9 @@ typedef const KF_GLOBAL u64* Key;
 
 enum { kMaxShortString = 15 };
 
-KF_FUNCTION u64 mix(u64 hash, u64 word) {
-  const u64 factor = (u64)0x9E3779B9 << 32 | 0x7F4A7C15;
-  return ((hash ^ word) * factor) ^ kf_mul_hi(hash ^ word, factor);
+KF_FUNCTION u64 stir(u64 hash, u64 word) {
+  const u64 product = (hash ^ word) * ((u64)0x9E3779B9 << 32 | 0x7F4A7C15);
+  return product ^ product >> 32;
 }
 
 KF_FUNCTION bool is_long(Key cell) { return (cell[1] & KF_SIGN_BIT) != 0; }
@@ -27,10 +27,10 @@ KF_FUNCTION void put_string(KF_GLOBAL u64* cell, Bytes block, u64 start, u32 len
   }
   u64 hash = length;
   for (u64 at = 0; at < length; at += 8) {
-    hash = mix(hash, load_bytes(block + start + at, (u32)(length - at)));
+    hash = stir(hash, load_bytes(block + start + at, (u32)(length - at)));
   }
   cell[0] = start;
-  cell[1] = KF_SIGN_BIT | mix(hash, 1) << 32 | length;
+  cell[1] = KF_SIGN_BIT | stir(hash, 1) << 32 | length;
 }
 
 // Writes one column into keys that start as zeros. `null_bit` is `kNoColumn` for a string cell.
@@ -72,9 +72,9 @@ KF_FUNCTION u64 hash_key(Key key, u32 strings, u32 words) {
   u64 hash = 0;
   for (u32 w = 0; w < words; ++w) {
     const bool is_offset = w < 2 * strings && w % 2 == 0 && is_long(key + w);
-    if (key[w] != 0 && !is_offset) hash = mix(hash + w, key[w]);
+    if (key[w] != 0 && !is_offset) hash = stir(hash + w, key[w]);
   }
-  return mix(hash, 1);
+  return stir(hash, 1);
 }
 
 KF_FUNCTION bool are_equal(Key a, Bytes a_strings, Key b, Bytes b_strings, u32 strings, u32 words) {

@@ -5,29 +5,34 @@
 // id. Ids are dense, so while there are enough entries no two groups meet. A row whose entry
 // belongs to another group goes on to the device's table.
 
-// Gives the two most common operations loops of their own.
-#define KF_SPECIALISE(function, ...)    \
+// Runs a statement, in which `fixed` is the operation: a constant for the two most common ones,
+// which so get loops of their own.
+#define KF_SPECIALISE(statement)        \
   if (operation == kCountRows) {        \
-    function(kCountRows, __VA_ARGS__);  \
+    const u32 fixed = kCountRows;       \
+    statement;                          \
   } else if (operation == kAddSigned) { \
-    function(kAddSigned, __VA_ARGS__);  \
+    const u32 fixed = kAddSigned;       \
+    statement;                          \
   } else {                              \
-    function(operation, __VA_ARGS__);   \
+    const u32 fixed = operation;        \
+    statement;                          \
   }
 
 KF_FUNCTION void add_shared(u32 operation, const Pass* pass, Share share,
                             const KF_GLOBAL u32* ids) {
   KF_FOR_EACH(row, share) {
     Term term;
-    if (term_of(pass, operation, row, ids[row], &term))
+    if (term_of(pass, operation, row, ids[row], &term)) {
       add_to_table(pass, operation, ids[row], term);
+    }
   }
 }
 
 // In the device's table, with atomics.
 KF_KERNEL aggregate_shared(KF_PASS_PARAMETERS) {
   const Pass pass = KF_PASS;
-  KF_SPECIALISE(add_shared, &pass, share_of(rows), ids)
+  KF_SPECIALISE(add_shared(fixed, &pass, share_of(rows), ids))
 }
 
 KF_FUNCTION void add_independent(u32 operation, const Pass* pass, Share share,
@@ -55,7 +60,7 @@ KF_KERNEL aggregate_independent(KF_PASS_PARAMETERS, u32 entries, KF_GLOBAL u64* 
   KF_GLOBAL u64* table = tables + ((u64)kf_group_id() * kf_local_size() + kf_local_id()) * words;
   for (u32 w = 0; w < words; ++w) table[w] = 0;
 
-  KF_SPECIALISE(add_independent, &pass, share, ids, table, entries)
+  KF_SPECIALISE(add_independent(fixed, &pass, share, ids, table, entries))
 
   for (u32 w = 0; w < words; w += kPrivateEntryWords) {
     if (table[w] == 0) continue;
@@ -93,7 +98,7 @@ KF_KERNEL aggregate_workgroup_local(KF_PASS_PARAMETERS, u32 entries) {
   kf_barrier();
 
   const Pass pass = KF_PASS;
-  KF_SPECIALISE(add_local, &pass, share_of(rows), ids, owners, words, entries)
+  KF_SPECIALISE(add_local(fixed, &pass, share_of(rows), ids, owners, words, entries))
   kf_barrier();
 
   for (u32 i = kf_local_id(); i < entries; i += kf_local_size()) {

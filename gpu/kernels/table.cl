@@ -12,56 +12,108 @@ KF_FUNCTION u64 long_string_bytes(Key key, u32 strings) {
   return bytes;
 }
 
-// Sets each row's id to its group, or to KF_PENDING with its slot. It touches no state, so after
-// `is_out_of_room` it can be run again on a larger table without counting any row twice.
-KF_KERNEL find_groups(Bytes block, u32 rows, Key row_keys, u32 key_words, u32 strings,
-                      u32 used_words, u64 hash_mask, KF_GLOBAL u32* slots, u32 slot_mask,
-                      Key group_keys, Bytes group_strings, u32 room, KF_GLOBAL u32* ids,
-                      KF_GLOBAL u32* new_slots, KF_GLOBAL struct Counters* counters) {
-  const Share share = share_of(rows);
+// Keys, `stride` words apart, and the memory in which their long strings lie.
+typedef struct {
+  Key words;
+  u32 stride;
+  Bytes strings;
+} Keys;
+
+KF_FUNCTION Key key_at(Keys keys, u32 index) { return keys.words + (u64)index * keys.stride; }
+
+// A column of 64-bit integers with no nulls is its own packed keys. Else `column` is `kNoColumn`.
+KF_FUNCTION Keys keys_of_rows(Bytes block, u32 column, Key packed, u32 key_words) {
+  const Keys in_place = {(Key)(block + column_of(block, column).values), 1, block};
+  const Keys apart = {packed, key_words, block};
+  return column == kNoColumn ? apart : in_place;
+}
+
+typedef struct {
+  Keys rows;
+  Keys groups;
+  u64 hash_mask;
+  KF_GLOBAL u32* slots;
+  u32 slot_mask;
+  u32 room;  // The count of new groups at which the table is overfull.
+  KF_GLOBAL u32* new_slots;
+  KF_GLOBAL struct Counters* counters;
+} Search;
+
+#define KF_NO_ROOM 0xFFFFFFFFu
+
+// Work items that claim at the same moment can fill all slots. The others must then notice, and not
+// each walk the whole table.
+enum { kProbesBetweenChecks = 32 };
+
+// A row's group, or KF_PENDING with its slot, or KF_NO_ROOM.
+KF_FUNCTION u32 find_group(const Search* search, u32 row, u32 strings, u32 words) {
+  Key key = key_at(search->rows, row);
+  const u32 home = (u32)(hash_key(key, strings, words) & search->hash_mask);
+  for (u32 probes = 0; probes <= search->slot_mask; ++probes) {
+    const u32 at = (home + probes) & search->slot_mask;
+    u32 slot = kf_global_peek32(search->slots + at);
+    if (slot == 0 || (probes + 1) % kProbesBetweenChecks == 0) {
+      if (kf_global_peek32(&search->counters->new_groups) >= search->room) break;
+      if (slot == 0) slot = kf_global_cas32(search->slots + at, 0, KF_PENDING | row);
+    }
+    if (slot == 0) {
+      search->new_slots[kf_global_add32(&search->counters->new_groups, 1)] = at;
+      const u64 bytes = long_string_bytes(key, strings);
+      if (bytes != 0) kf_global_add64(&search->counters->new_string_bytes, bytes);
+      return KF_PENDING | at;
+    }
+    Bytes text = search->rows.strings;
+    if ((slot & KF_PENDING) != 0) {
+      Key pending = key_at(search->rows, slot & ~KF_PENDING);
+      if (are_equal(key, text, pending, text, strings, words)) return KF_PENDING | at;
+    } else {
+      Key stored = key_at(search->groups, slot - 1);
+      if (are_equal(key, text, stored, search->groups.strings, strings, words)) return slot - 1;
+    }
+  }
+  return KF_NO_ROOM;
+}
+
+KF_FUNCTION void find_share(const Search* search, Share share, u32 strings, u32 words,
+                            KF_GLOBAL u32* ids) {
   KF_FOR_EACH(row, share) {
-    Key key = row_keys + (u64)row * key_words;
-    u32 at = (u32)(hash_key(key, strings, used_words) & hash_mask) & slot_mask;
-    u32 probes = 0;
-    for (; probes <= slot_mask; ++probes, at = (at + 1) & slot_mask) {
-      u32 slot = kf_global_peek32(slots + at);
-      if (slot == 0) {
-        if (kf_global_peek32(&counters->new_groups) >= room) probes = slot_mask;
-        if (probes == slot_mask) continue;
-        slot = kf_global_cas32(slots + at, 0, KF_PENDING | row);
-      }
-      if (slot == 0) {
-        new_slots[kf_global_add32(&counters->new_groups, 1)] = at;
-        const u64 bytes = long_string_bytes(key, strings);
-        if (bytes != 0) kf_global_add64(&counters->new_string_bytes, bytes);
-        ids[row] = KF_PENDING | at;
-        break;
-      }
-      const bool is_pending = (slot & KF_PENDING) != 0;
-      Key other = is_pending ? row_keys + (u64)(slot & ~KF_PENDING) * key_words
-                             : group_keys + (u64)(slot - 1) * key_words;
-      if (are_equal(key, block, other, is_pending ? block : group_strings, strings, used_words)) {
-        ids[row] = is_pending ? KF_PENDING | at : slot - 1;
-        break;
-      }
-    }
-    if (probes > slot_mask) {
-      kf_global_cas32(&counters->is_out_of_room, 0, 1);
-      break;
-    }
+    const u32 id = find_group(search, row, strings, words);
+    ids[row] = id;
+    if (id != KF_NO_ROOM) continue;
+    kf_global_cas32(&search->counters->is_out_of_room, 0, 1);
+    break;
   }
 }
 
-KF_KERNEL adopt_groups(Bytes block, u32 count, Key row_keys, u32 key_words, u32 strings,
-                       KF_GLOBAL u32* slots, KF_GLOBAL u64* group_keys, u32 first_id,
+// Sets each row's id. It touches no state, so after `is_out_of_room` it can be run again on a
+// larger table without counting any row twice.
+KF_KERNEL find_groups(Bytes block, u32 rows, u32 key_column, Key row_keys, u32 key_words,
+                      u32 strings, u32 used_words, u64 hash_mask, KF_GLOBAL u32* slots,
+                      u32 slot_mask, Key group_keys, Bytes group_strings, u32 room,
+                      KF_GLOBAL u32* ids, KF_GLOBAL u32* new_slots,
+                      KF_GLOBAL struct Counters* counters) {
+  const Keys of_rows = keys_of_rows(block, key_column, row_keys, key_words);
+  const Keys of_groups = {group_keys, key_words, group_strings};
+  const Search search = {of_rows,   of_groups, hash_mask, slots,
+                         slot_mask, room,      new_slots, counters};
+  if (used_words == 1) {  // The most common keys get a loop of their own.
+    find_share(&search, share_of(rows), 0, 1, ids);
+  } else {
+    find_share(&search, share_of(rows), strings, used_words, ids);
+  }
+}
+
+KF_KERNEL adopt_groups(Bytes block, u32 count, u32 key_column, Key row_keys, u32 key_words,
+                       u32 strings, KF_GLOBAL u32* slots, KF_GLOBAL u64* group_keys, u32 first_id,
                        KF_GLOBAL u8* group_strings, u64 first_byte, const KF_GLOBAL u32* new_slots,
                        KF_GLOBAL struct Counters* counters) {
+  const Keys of_rows = keys_of_rows(block, key_column, row_keys, key_words);
   const Share share = share_of(count);
   KF_FOR_EACH(i, share) {
-    Key from = row_keys + (u64)(slots[new_slots[i]] & ~KF_PENDING) * key_words;
+    Key from = key_at(of_rows, slots[new_slots[i]] & ~KF_PENDING);
     KF_GLOBAL u64* to = group_keys + (u64)(first_id + i) * key_words;
     slots[new_slots[i]] = first_id + i + 1;
-    for (u32 w = 0; w < key_words; ++w) to[w] = from[w];
+    for (u32 w = 0; w < key_words; ++w) to[w] = w < of_rows.stride ? from[w] : 0;
     for (u32 w = 0; w < 2 * strings; w += 2) {
       if (!is_long(from + w)) continue;
       const u32 length = (u32)from[w + 1];
