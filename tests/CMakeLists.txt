@@ -3,11 +3,35 @@ if(NOT GTest_FOUND)
   message(FATAL_ERROR "keyfold's tests need GoogleTest (Debian: libgtest-dev)")
 endif()
 
-add_executable(keyfold_tests
+# The model, and the tests that hold every path to it. The CPU's and the GPUs' suites share them.
+add_library(keyfold_answer_tests OBJECT
   core/functions_test.cpp
   core/input_test.cpp
   core/keys_test.cpp
   core/malformed_input_test.cpp
+  model/answer.cpp
+  model/every_path.cpp
+  model/functions.cpp
+  model/model.cpp
+  model/palette.cpp
+  model/path.cpp
+  model/random_test.cpp
+  model/run.cpp
+  model/scenario.cpp
+  support/array_data.cpp
+  support/decode.cpp
+  support/encode.cpp
+  support/export.cpp
+  support/frame.cpp
+  support/producer.cpp
+  support/refusal.cpp
+  support/threads.cpp
+  support/type.cpp
+  support/value.cpp)
+keyfold_expose_folder(keyfold_answer_tests PUBLIC)
+target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
+
+add_executable(keyfold_tests
   core/memory_test.cpp
   cpu/shortcuts_test.cpp
   dispatch/aggregation_test.cpp
@@ -19,31 +43,11 @@ add_executable(keyfold_tests
   dispatch/scale_test.cpp
   dispatch/table_test.cpp
   dispatch/validation_test.cpp
-  model/answer.cpp
   model/answer_test.cpp
-  model/every_path.cpp
-  model/functions.cpp
-  model/model.cpp
-  model/palette.cpp
-  model/path.cpp
-  model/random_test.cpp
-  model/run.cpp
-  model/scenario.cpp
-  support/array_data.cpp
   support/counting_rows.cpp
-  support/decode.cpp
-  support/encode.cpp
-  support/export.cpp
-  support/frame.cpp
   support/main.cpp
-  support/mappings.cpp
-  support/producer.cpp
-  support/refusal.cpp
-  support/threads.cpp
-  support/type.cpp
-  support/value.cpp)
-keyfold_expose_folder(keyfold_tests PRIVATE)
-target_link_libraries(keyfold_tests PRIVATE keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
+  support/mappings.cpp)
+target_link_libraries(keyfold_tests PRIVATE keyfold_answer_tests)
 # For support/mappings.cpp.
 target_link_options(keyfold_tests PRIVATE LINKER:--wrap=mmap,--wrap=munmap)
 if(KEYFOLD_SANITIZE MATCHES "thread")
@@ -51,7 +55,9 @@ if(KEYFOLD_SANITIZE MATCHES "thread")
 endif()
 
 # Optimising the tests further takes longer than it saves.
-target_compile_options(keyfold_tests PRIVATE $<$<CONFIG:Release>:-O1>)
+foreach(target keyfold_answer_tests keyfold_tests)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+endforeach()
 
 set(shards 4)
 foreach(shard RANGE 1 ${shards})
@@ -63,3 +69,5 @@ endforeach()
 
 add_test(NAME keyfold_tests.slow COMMAND keyfold_tests --gtest_filter=Slow*)
 set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)
+
+add_subdirectory(gpu)

@@ -1,2 +1,62 @@
 add_subdirectory(stand_in)
 add_subdirectory(runtime)
+
+function(keyfold_add_gpu_executable name)
+  add_executable(${name} ${ARGN})
+  target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
+  target_compile_options(${name} PRIVATE -O0)
+  target_link_libraries(${name} PRIVATE keyfold_gpu)
+endfunction()
+
+# keyfold_add_gpu_test(suffix filter [property value]...)
+function(keyfold_add_gpu_test suffix filter)
+  set(name keyfold_gpu_tests.${suffix})
+  add_test(NAME ${name} COMMAND keyfold_gpu_tests --gtest_brief=1 --gtest_filter=${filter})
+  cmake_parse_arguments(PARSE_ARGV 2 test "" "" "")
+  set_tests_properties(${name} PROPERTIES LABELS gpu ${test_UNPARSED_ARGUMENTS})
+endfunction()
+
+# The vendors' real compilers need a process without the stand-ins.
+if(NOT KEYFOLD_SANITIZE)
+  keyfold_add_gpu_executable(keyfold_gpu_binary_tests binaries_test.cpp)
+  target_link_libraries(keyfold_gpu_binary_tests PRIVATE GTest::gtest_main)
+  add_test(NAME keyfold_gpu_binary_tests COMMAND keyfold_gpu_binary_tests --gtest_brief=1)
+  set_tests_properties(keyfold_gpu_binary_tests PROPERTIES LABELS gpu)
+endif()
+
+if(NOT TARGET keyfold_opencl_sdk)
+  return()
+endif()
+
+# The tests of answers again, on the paths of device_paths.cpp, and those that only a device has.
+keyfold_add_gpu_executable(keyfold_gpu_tests
+  backend_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp runtime/device_fixture.cpp)
+target_link_libraries(keyfold_gpu_tests PRIVATE keyfold_answer_tests keyfold_stand_in GTest::gmock)
+
+if(KEYFOLD_SANITIZE)
+  # PoCL's compiler never frees its memory. The stand-ins count what keyfold leaks of a driver's.
+  keyfold_add_gpu_test(reduced "Each/*:Device.*:*Quirk*" ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+  return()
+endif()
+keyfold_add_gpu_test(answers "-*DriverFailure*:Seed/*")
+keyfold_add_gpu_test(random "Seed/*" ENVIRONMENT KEYFOLD_TEST_SEEDS=1-40)
+keyfold_add_gpu_test(failures "*DriverFailure*")
+
+if(NOT KEYFOLD_OCLGRIND_DRIVER AND NOT "$ENV{CI}" STREQUAL "true")
+  message(STATUS "keyfold: the kernels will not be checked for races: Oclgrind was not found")
+  return()
+endif()
+set(oclgrind OCL_ICD_VENDORS=${KEYFOLD_OCLGRIND_DRIVER} OCLGRIND_DATA_RACES=1
+             OCLGRIND_UNIFORM_WRITES=1 OCLGRIND_MAX_ERRORS=5)
+# Optimising and inlining make instructions that Oclgrind does not know.
+set(options "OCLGRIND_BUILD_OPTIONS=-cl-opt-disable -Dalways_inline=noinline")
+set(race "data race")
+# Each has a program cache of its own, since Oclgrind's options are no part of a program's key.
+set(cache KEYFOLD_CACHE_DIR=${CMAKE_CURRENT_BINARY_DIR}/cache)
+keyfold_add_gpu_test(oclgrind "*RunsEveryKernel*"
+  ENVIRONMENT "${oclgrind};${cache}/oclgrind;${options}"
+  FAIL_REGULAR_EXPRESSION "${race};Invalid (read|write);Unaligned;divergence")
+# The same check must find the race that is left when the barriers stop waiting.
+keyfold_add_gpu_test(planted_race "*RunsEveryKernel/workgroup_local"
+  ENVIRONMENT "${oclgrind};${cache}/planted_race;${options} -Dbarrier=mem_fence"
+  PASS_REGULAR_EXPRESSION "${race}")

@@ -1,8 +1,10 @@
 #include "tests/model/every_path.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <exception>
 #include <functional>
+#include <stdexcept>
 #include <string>
 
 #include "tests/model/model.hpp"
@@ -30,11 +32,44 @@ std::string to_string(const Query& query) {
   return text;
 }
 
-using PathCheck = std::function<AssertionResult(const Path&)>;
+using PathCheck = std::function<AssertionResult(const Query&, const Path&)>;
 
-AssertionResult check_without_throwing(const PathCheck& check, const Path& path) {
+/// The query without the aggregates that the path cannot run. Throws unless each is refused by
+/// name.
+Query runnable_part(const Input& input, Query query, const Path& path) {
+  std::erase_if(query.aggregates, [&](const Aggregate& aggregate) {
+    if (path.cannot_run == nullptr || aggregate.columns().empty()) return false;
+    const Field& field = input.fields[position_of(input.fields, aggregate.columns()[0])];
+    if (!path.cannot_run(aggregate.function(), Type(field.format))) return false;
+    const AssertionResult refused = throws(
+        {ErrorCode::unsupported, {path.options.device, aggregate.function(), field.name}}, [&] {
+          run(input, {{}, {aggregate}}, path);
+        });
+    if (!refused) throw std::runtime_error(refused.message());
+    return true;
+  });
+  return query;
+}
+
+/// The columns of `answer` that a part of its query gives.
+Answer part_of(Answer answer, const Query& part) {
+  for (auto i = std::ssize(answer.fields) - std::ssize(part.keys) - 1; i >= 0; --i) {
+    const auto field = answer.fields.begin() + std::ssize(part.keys) + i;
+    const auto gives_it = [&](const Aggregate& each) { return each.name() == field->name; };
+    if (std::any_of(part.aggregates.begin(), part.aggregates.end(), gives_it)) continue;
+    answer.fields.erase(field);
+    for (auto& [key, cells] : answer.groups) cells.erase(cells.begin() + i);
+  }
+  return answer;
+}
+
+AssertionResult check_without_throwing(const PathCheck& check, const Input& input,
+                                       const Query& query, const Path& path) {
   try {
-    return check(path);
+    const Query part = runnable_part(input, query, path);
+    const bool is_all_refused =
+        part.keys.empty() && part.aggregates.empty() && !query.aggregates.empty();
+    return is_all_refused ? AssertionSuccess() : check(part, path);
   } catch (const std::exception& error) {
     return AssertionFailure() << error.what();
   }
@@ -46,7 +81,7 @@ AssertionResult on_every_path(const Input& input, const Query& query, const Path
   std::string failures;
   for (const Path& path : paths()) {
     if (input.rows() > path.max_rows) continue;
-    const AssertionResult result = check_without_throwing(check, path);
+    const AssertionResult result = check_without_throwing(check, input, query, path);
     if (!result) failures += "\npath " + path.name + ": " + result.message();
   }
   if (failures.empty()) return AssertionSuccess();
@@ -91,8 +126,11 @@ AssertionResult whole_and_in_pieces(const Frame& frame,
 
 AssertionResult gives_answer(const Input& input, const Query& query, const Answer& answer) {
   if (!answer.overflows.empty()) return refuses(input, query, {ErrorCode::overflow});
-  return on_every_path(input, query, [&](const Path& path) {
-    return is_answer(run(input, query, path).frame, answer);
+  return on_every_path(input, query, [&](const Query& part, const Path& path) {
+    const Frame result = run(input, part, path).frame;
+    return part.aggregates.size() == query.aggregates.size()
+               ? is_answer(result, answer)
+               : is_answer(result, part_of(answer, part));
   });
 }
 
@@ -117,8 +155,8 @@ AssertionResult agrees_with_model(const Frame& frame, const Query& query,
 }
 
 AssertionResult refuses(const Input& input, const Query& query, const Refusal& refusal) {
-  return on_every_path(input, query, [&](const Path& path) {
-    return throws(refusal, [&] { run(input, query, path); });
+  return on_every_path(input, query, [&](const Query& part, const Path& path) {
+    return throws(refusal, [&] { run(input, part, path); });
   });
 }
 

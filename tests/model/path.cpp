@@ -147,9 +147,14 @@ Path::Path(std::initializer_list<Trait> traits) {
   }
 }
 
+std::function<std::vector<Path>()>& path_source() {
+  static std::function<std::vector<Path>()> source = all_paths;
+  return source;
+}
+
 const std::vector<Path>& paths() {
   static const std::vector<Path> chosen = [] {
-    std::vector<Path> all = all_paths();
+    std::vector<Path> all = path_source()();
     std::erase_if(all, [](const Path& path) {
       return paths_are_chosen() && path.name.find(chosen_paths()) == std::string::npos;
     });

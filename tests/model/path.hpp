@@ -12,6 +12,7 @@
 
 #include "core/tuning.hpp"
 #include "keyfold/options.hpp"
+#include "tests/support/type.hpp"
 
 namespace keyfold::test {
 
@@ -47,10 +48,14 @@ struct Path {
   /// What must happen on some input, lest the path test nothing, and what must on none.
   std::set<core::Event> reaches;
   std::set<core::Event> avoids;
+  /// Whether the path must refuse a function of a type. Null if it runs all.
+  bool (*cannot_run)(const std::string& function, const Type& type) = nullptr;
 };
 
 inline void PrintTo(const Path& path, std::ostream* out) { *out << path.name; }
 
+/// What makes the paths: the CPU's, unless `main` puts another in its place.
+std::function<std::vector<Path>()>& path_source();
 /// All paths, or those whose name holds the text in the environment variable KEYFOLD_TEST_PATH.
 const std::vector<Path>& paths();
 /// Whether that variable is set. Each run is then announced, to place a crash or a hang.
