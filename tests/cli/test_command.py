@@ -1,0 +1,89 @@
+"""The `keyfold` command, on PoCL, on the stand-in drivers and on no driver at all."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+BUILD = Path(__file__).parents[2] / "build" / "release"
+STAND_INS = BUILD / "tests" / "gpu" / "stand_in" / "lib"
+
+
+@pytest.fixture
+def keyfold(tmp_path):
+    def run(*arguments, **environment):
+        return subprocess.run(
+            [BUILD / "cli" / "keyfold", *arguments],
+            env=os.environ | {"KEYFOLD_CACHE_DIR": str(tmp_path / "cache")} | environment,
+            capture_output=True,
+            text=True,
+            timeout=500,
+            check=False,
+        )
+
+    return run
+
+
+@pytest.fixture
+def no_drivers(tmp_path):
+    hidden = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
+    return hidden | {"OCL_ICD_VENDORS": str(tmp_path)}
+
+
+def test_devices_lists_the_same_as_text_and_as_json(keyfold):
+    listed = json.loads(keyfold("devices", "--json").stdout)
+    assert [device["id"] for device in listed["devices"]][:2] == ["cpu", "opencl:0"]
+    assert listed["runtimes"][0] == {"name": "opencl", "absent_reason": None}
+    lines = [line.split(maxsplit=1) for line in keyfold("devices").stdout.splitlines()]
+    assert all([device["id"], device["name"]] in lines for device in listed["devices"])
+
+
+def test_without_drivers_each_runtime_says_why_it_is_absent(keyfold, no_drivers):
+    listed = json.loads(keyfold("devices", "--json", **no_drivers).stdout)
+    assert [device["id"] for device in listed["devices"]] == ["cpu"]
+    assert [runtime["name"] for runtime in listed["runtimes"]] == ["opencl", "cuda", "hip"]
+    text = keyfold("devices", **no_drivers).stdout
+    assert all(f"absent: {runtime['absent_reason']}" in text for runtime in listed["runtimes"])
+
+
+@pytest.mark.parametrize("arguments", [[], ["--device", "cuda:0"], ["--device", "cpu"]])
+def test_a_check_of_no_gpu_does_not_pass(keyfold, no_drivers, arguments):
+    done = keyfold("check", *arguments, **no_drivers)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "there is no GPU" in done.stderr
+
+
+@pytest.mark.parametrize("arguments", [[], ["dance"], ["check", "--rows", "0"]])
+def test_wrong_arguments_are_refused(keyfold, arguments):
+    done = keyfold(*arguments)
+    assert done.returncode == 2
+    assert "--help" in done.stderr
+
+
+def assert_passes(done):
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.endswith("\n24 ok, 0 refused, 0 failed\n")
+
+
+def test_check_passes_on_opencl(keyfold):
+    assert_passes(keyfold("check", "--device", "opencl:0"))
+
+
+@pytest.mark.parametrize(("device", "driver"), [("cuda:0", "libcuda"), ("hip:1", "libamdhip64")])
+def test_check_passes_through_a_stand_in(keyfold, device, driver):
+    if not any(STAND_INS.glob(f"{driver}.*")) and os.environ.get("CI") != "true":
+        pytest.skip(f"built without the SDK for {device}")
+    arguments = ["check", "--device", device, "--rows", "10000"]
+    assert_passes(keyfold(*arguments, LD_LIBRARY_PATH=str(STAND_INS)))
+
+
+@pytest.mark.slow
+def test_check_fails_on_a_driver_that_miscompiles(keyfold):
+    flags = "-Datom_max=atom_min -D_cl_atom_max=_cl_atom_min"
+    done = keyfold("check", "--device", "opencl:0", "--rows", "2000", POCL_EXTRA_BUILD_FLAGS=flags)
+    assert done.returncode == 1, done.stdout + done.stderr
+    lines = done.stdout.splitlines()
+    assert sum("extremes" in line and "MISMATCH: min(signed) is" in line for line in lines) == 3
+    assert sum("exact sums" in line and line.endswith(" ok") for line in lines) == 3
