@@ -17,7 +17,7 @@ from pathlib import Path
 from bench import machine, report
 from bench.results import Comparison, Measurement, Row
 from bench.suites import SIZES, SUITES
-from bench.systems import KEYFOLD, PEERS, READING
+from bench.systems import KEYFOLD, PEERS, READING, Placement
 from bench.timing import Task
 from bench.worker import Worker
 from bench.workload import Workload
@@ -72,7 +72,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--memory", action="store_true", help="print peak memory, from a new process for each case")
     add("--json", type=Path, metavar="FILE", help="also write the measurements here")
     add("--peers-from", type=Path, metavar="FILE", help="take the peers from an earlier --json")
+    add("--device", default=Placement.device, help="where keyfold runs, such as opencl:0")
+    add(
+        "--configurations",
+        nargs="+",
+        type=_configuration,
+        default=Placement.configurations,
+        metavar="STRATEGY:GROUPS_PER_UNIT:GROUP_SIZE",
+        help="on a GPU, the fastest of these counts",
+    )
     return parser
+
+
+def _configuration(text: str) -> tuple[str, int, int]:
+    strategy, groups_per_unit, group_size = text.split(":")
+    return strategy, int(groups_per_unit), int(group_size)
 
 
 def _positive(text: str) -> int:
@@ -118,8 +132,9 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
     suite = workload.suite
     rows = [Row(suite, case.name, reused.get((suite, case.name), {})) for case in workload.cases]
     source = workload.source()
+    placement = Placement(options.device, tuple(options.configurations))
     for system in [*(name for name in SYSTEMS if name in options.systems), READING]:
-        with closing(Worker(system, source, options.threads)) as worker:
+        with closing(Worker(system, source, options.threads, placement)) as worker:
             for case, row in zip(workload.cases, rows, strict=True):
                 if system == READING and not case.time_reading:
                     continue

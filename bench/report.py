@@ -80,6 +80,8 @@ def _verdict(row: Row) -> str:
 
 
 def _notes(row: Row) -> Iterator[str]:
+    if placed := row.measurements.get(KEYFOLD, Measurement()).variant:
+        yield f"{row.case}: keyfold ran on {placed}."
     if floor := row.seconds(READING):
         ours = row.seconds(KEYFOLD)
         factor = f"; keyfold takes {ours / floor:.2f} times that" if ours else ""

@@ -6,6 +6,7 @@ from multiprocessing.process import BaseProcess
 
 from bench import machine, systems
 from bench.results import Measurement
+from bench.systems import Placement
 from bench.timing import Task, measure
 from bench.workload import Source
 
@@ -13,8 +14,8 @@ from bench.workload import Source
 class Worker:
     """Starts its process for the first task, and again after `close`."""
 
-    def __init__(self, system: str, source: Source, threads: int) -> None:
-        self._arguments = (system, source, threads)
+    def __init__(self, system: str, source: Source, threads: int, placement: Placement) -> None:
+        self._arguments = (system, source, threads, placement)
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def measure(self, task: Task, timeout: float) -> Measurement:
@@ -50,7 +51,7 @@ class Worker:
         return process, ours
 
 
-def _serve(pipe: Connection, name: str, source: Source, threads: int) -> None:
+def _serve(pipe: Connection, name: str, source: Source, threads: int, placement: Placement) -> None:
     machine.confine_to(threads)
     system = None
     while True:
@@ -59,7 +60,7 @@ def _serve(pipe: Connection, name: str, source: Source, threads: int) -> None:
         except EOFError:
             return
         try:
-            system = system or systems.load(name, source.read(), threads)
+            system = system or systems.load(name, source.read(), threads, placement)
             pipe.send(measure(system, task))
         except NotImplementedError as error:
             pipe.send(Measurement(failure="unsupported", reason=str(error)))

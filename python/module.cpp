@@ -62,6 +62,9 @@ void bind_options(nb::module_& module) {
       .def_rw("preaggregate", &Options::preaggregate)
       .def_rw("threads", &Options::threads)
       .def_rw("memory_limit", &Options::memory_limit)
+      .def_rw("device_memory_limit", &Options::device_memory_limit)
+      .def_rw("groups_per_unit", &Options::groups_per_unit)
+      .def_rw("group_size", &Options::group_size)
       .def_rw("expected_groups", &Options::expected_groups)
       .def_rw("cancel", &Options::cancel);
 }
@@ -75,6 +78,16 @@ void bind_devices(nb::module_& module) {
       });
   module.def("devices", devices, nb::call_guard<WithoutGil>(),
              "The devices that can run a query. The CPU is first.");
+
+  nb::class_<Runtime>(module, "Runtime", "A way to reach GPUs.")
+      .def_ro("name", &Runtime::name, "'opencl', 'cuda' or 'hip'.")
+      .def_ro("absent_reason", &Runtime::absent_reason, "Why it has no device; empty if it has.")
+      .def("__repr__", [](const Runtime& self) {
+        return nb::str("Runtime(name={!r}, absent_reason={!r})")
+            .format(self.name, self.absent_reason);
+      });
+  module.def("runtimes", runtimes, nb::call_guard<WithoutGil>(),
+             "The GPU runtimes, each with the reason if it has no device.");
 }
 
 void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +17,15 @@ READING = "reading"  # No group-by: it only reads the input, for a lower bound.
 PEERS = ("clickhouse", "duckdb", "polars", "datafusion", "acero")
 
 Call = Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where keyfold runs. On a GPU, the fastest of the configurations counts."""
+
+    device: str = "auto"
+    # Each is a strategy, work groups per compute unit, and a group size.
+    configurations: tuple[tuple[str, int, int], ...] = (("auto", 0, 0),)
 
 
 class System(ABC):
@@ -39,8 +49,9 @@ class System(ABC):
         """Frees what the last call left behind, beyond the object that it returned."""
 
 
-def load(name: str, table: pa.Table, threads: int) -> System:
-    system: System = import_module(f"{__name__}.{name}").Driver(table, threads)
+def load(name: str, table: pa.Table, threads: int, placement: Placement) -> System:
+    extra = [placement] if name == KEYFOLD else []
+    system: System = import_module(f"{__name__}.{name}").Driver(table, threads, *extra)
     return system
 
 

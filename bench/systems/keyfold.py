@@ -1,18 +1,21 @@
-"""keyfold, with default options, on the Arrow batches as they come."""
+"""keyfold, with default options unless placed on a GPU, on the Arrow batches as they come."""
+
+from functools import partial
 
 import pyarrow as pa
 
 import keyfold as kf
-from bench.systems import Call, System
+from bench.systems import Call, Placement, System
 from bench.workload import Case
 
 
 class Driver(System):
     version = kf.__version__
 
-    def __init__(self, table: pa.Table, threads: int) -> None:
+    def __init__(self, table: pa.Table, threads: int, placement: Placement) -> None:
         self._table = table
         self._threads = threads
+        self._placement = placement
 
     def prepare(self, case: Case) -> dict[str, Call]:
         table = self._table.select(sorted(case.columns))
@@ -21,4 +24,16 @@ class Driver(System):
             output: getattr(kf, aggregate.function)(*aggregate.columns)
             for output, aggregate in case.outputs.items()
         }
-        return {"": lambda: kf.group_by(table, keys, aggregates, threads=self._threads)}
+        run = partial(kf.group_by, keys=keys, aggregates=aggregates, threads=self._threads)
+        if self._placement == Placement():
+            return {"": partial(run, table)}
+
+        device = self._placement.device
+        calls: dict[str, Call] = {}
+        for strategy, groups, size in self._placement.configurations:
+            placed = partial(
+                run, device=device, strategy=strategy, groups_per_unit=groups, group_size=size
+            )
+            placed(table.slice(0, 1))  # Or compiling would make its warm-up seem far behind.
+            calls[f"{device} as {strategy}:{groups}:{size}"] = partial(placed, table)
+        return calls

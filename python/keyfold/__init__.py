@@ -25,7 +25,17 @@ from keyfold._aggregates import (
 )
 from keyfold._error import Error
 from keyfold._group_by import group_by, group_by_stream
-from keyfold._native import CancelToken, Device, Result, ResultStream, Stats, __version__, devices
+from keyfold._native import (
+    CancelToken,
+    Device,
+    Result,
+    ResultStream,
+    Runtime,
+    Stats,
+    __version__,
+    devices,
+    runtimes,
+)
 
 __all__ = [
     "Aggregate",
@@ -34,6 +44,7 @@ __all__ = [
     "Error",
     "Result",
     "ResultStream",
+    "Runtime",
     "Stats",
     "__version__",
     "any_value",
@@ -49,6 +60,7 @@ __all__ = [
     "max",
     "mean",
     "min",
+    "runtimes",
     "stddev_pop",
     "stddev_samp",
     "sum",

@@ -33,10 +33,14 @@ def group_by(
         aggregates: A mapping from output names to aggregates, or a list of aggregates, which are
             then named like "sum(v)". Without any, the result is the distinct keys.
         device: "auto", or an id from `devices()`, which may be in a list.
-        strategy: "auto" or "partitioned". A forced strategy runs as forced or is refused.
+        strategy: "auto"; on the CPU "partitioned"; on a GPU "shared", "independent" or
+            "workgroup_local". A forced strategy runs as forced or is refused.
         preaggregate: "adaptive", "always" or "never".
         threads: The most threads to use; by default the CPUs this process may use.
         memory_limit: Bytes of working memory; by default 80% of the container's or machine's.
+        device_memory_limit: Bytes of a GPU's memory; by default half of it.
+        groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
+        group_size: On a GPU, the work items in each work group: a power of two.
         expected_groups: A guess at the number of groups, which may be wrong by any factor.
         cancel: A `CancelToken` with which another thread can stop the call.
 

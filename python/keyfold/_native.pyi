@@ -18,6 +18,9 @@ class Options:
     preaggregate: str
     threads: int
     memory_limit: int | None
+    device_memory_limit: int | None
+    groups_per_unit: int
+    group_size: int
     expected_groups: int | None
     cancel: CancelToken | None
 
@@ -26,6 +29,12 @@ class Device:
     def id(self) -> str: ...
     @property
     def name(self) -> str: ...
+
+class Runtime:
+    @property
+    def name(self) -> str: ...
+    @property
+    def absent_reason(self) -> str: ...
 
 class Stats:
     @property
@@ -66,6 +75,7 @@ class ResultStream:
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
 
 def devices() -> list[Device]: ...
+def runtimes() -> list[Runtime]: ...
 def group_by(data: object, keys: list[str], calls: list[_Call], options: Options) -> Result: ...
 def group_by_stream(
     data: object, keys: list[str], calls: list[_Call], options: Options

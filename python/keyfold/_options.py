@@ -15,6 +15,9 @@ class Options(TypedDict, total=False):
     preaggregate: str | None
     threads: int | None
     memory_limit: int | None
+    device_memory_limit: int | None
+    groups_per_unit: int | None
+    group_size: int | None
     expected_groups: int | None
     cancel: _native.CancelToken | None
 
@@ -25,6 +28,9 @@ _TYPES: dict[str, type] = {
     "preaggregate": str,
     "threads": int,
     "memory_limit": int,
+    "device_memory_limit": int,
+    "groups_per_unit": int,
+    "group_size": int,
     "expected_groups": int,
     "cancel": _native.CancelToken,
 }

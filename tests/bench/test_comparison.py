@@ -55,3 +55,13 @@ def test_peers_from_an_earlier_run_are_marked_and_checked(tmp_path, monkeypatch,
     with pytest.raises(SystemExit):
         compare.main([*case, "--peers-from", earlier, "--threads", "2"])
     assert "was measured with threads 1, not 2" in capsys.readouterr().err
+
+
+def test_keyfold_can_be_placed_on_a_device(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    case = ["small", "--cases", "1000-rows-string", "--repeats", "1", "--device", "opencl:0"]
+    placement = ["--configurations", "independent:1:1", "independent:2:1"]
+    assert compare.main([*case, *placement, "--systems", "keyfold", "acero"]) == 0
+    text = capsys.readouterr().out
+    assert cells(text, "1000-rows-string")[-1] == "agree"
+    assert "keyfold ran on opencl:0 as independent:" in text

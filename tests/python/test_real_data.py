@@ -40,7 +40,7 @@ def test_the_flights_example_agrees_with_duckdb():
 
 
 def test_the_flights_example_prints_its_groups(capsys):
-    flights.main()
+    flights.main([])
     assert "336,776 flights in 16 groups" in capsys.readouterr().out
 
 
