@@ -18,6 +18,9 @@ constexpr std::size_t kSlotsPerGroup = 2;
 constexpr std::size_t kMaxGroups = std::size_t{1} << 29;
 /// Each growth repeats the search for a block, so there should be few.
 constexpr std::size_t kGrowthFactor = 4;
+/// While a table is small enough for a cache, it grows early, so that few rows need a second probe.
+constexpr std::size_t kSmallCapacity = 16384;
+constexpr std::size_t kSmallTableSlack = 8;
 /// Downloads go through a pinned buffer of this size, or of one group if that is more.
 constexpr std::size_t kTransferBytes = 256 * kKiB;
 /// A drain holds the table's strings on the host, twice over.
@@ -57,6 +60,7 @@ DeviceTable::DeviceTable(const Parts& parts, StateStore& store, std::size_t bloc
 
 void DeviceTable::find_or_insert(const DeviceBlock& block) {
   if (capacity_ == 0) resize(affordable_groups(first_capacity_));
+  if (capacity_ < kSmallCapacity && size_ * kSmallTableSlack > capacity_) try_to_grow();
   pack_keys(block);
   for (;;) {
     parts_.context.check_running();
@@ -134,15 +138,21 @@ std::size_t DeviceTable::affordable_groups(std::size_t wanted) const {
   return std::bit_floor(std::min(std::bit_ceil(wanted), std::max<std::size_t>(most, 1)));
 }
 
+bool DeviceTable::try_to_grow() {
+  const std::size_t capacity = affordable_groups(kGrowthFactor * capacity_);
+  if (capacity <= capacity_) return false;
+  resize(capacity);
+  return true;
+}
+
 void DeviceTable::make_room_for_groups() {
-  const std::size_t wanted = kGrowthFactor * capacity_;
-  if (affordable_groups(wanted) > capacity_) return resize(affordable_groups(wanted));
+  if (try_to_grow()) return;
 
   // A larger table may still fit once this one is out of its way.
   const bool was_empty = size_ == 0;
   const std::size_t old_capacity = capacity_;
   give_up_memory();
-  resize(affordable_groups(wanted));
+  resize(affordable_groups(kGrowthFactor * old_capacity));
   if (was_empty && capacity_ <= old_capacity) {
     fail(ErrorCode::out_of_memory,
          "one block has more than the {} groups that fit device '{}'; raise device_memory_limit",

@@ -55,6 +55,7 @@ class DeviceTable {
   void pack_keys(const DeviceBlock& block);
   Counters find_groups(const DeviceBlock& block);
   void adopt_groups(const DeviceBlock& block, const Counters& counters);
+  bool try_to_grow();
   /// Each either grows, or drains.
   void make_room_for_groups();
   void make_room_for_strings(std::size_t bytes);

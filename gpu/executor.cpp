@@ -17,7 +17,7 @@ constexpr std::size_t kPrivateTableBytes = 32 * kMiB;
 /// Keeps a launch far below the two seconds after which a display driver resets.
 constexpr std::size_t kMaxBlockRows = std::size_t{1} << 21;
 /// On a CPU, a block should stay in the cache from one pass to the next.
-constexpr std::size_t kCpuBlockBytes = 2 * kMiB;
+constexpr std::size_t kCpuBlockBytes = 4 * kMiB;
 
 }  // namespace
 

@@ -72,7 +72,7 @@ KF_FUNCTION u64 hash_key(Key key, u32 strings, u32 words) {
   u64 hash = 0;
   for (u32 w = 0; w < words; ++w) {
     const bool is_offset = w < 2 * strings && w % 2 == 0 && is_long(key + w);
-    if (key[w] != 0 && !is_offset) hash = stir(hash + w, key[w]);
+    if ((w == 0 || key[w] != 0) && !is_offset) hash = stir(hash + w, key[w]);
   }
   return stir(hash, 1);
 }

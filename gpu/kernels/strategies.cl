@@ -35,18 +35,49 @@ KF_KERNEL aggregate_shared(KF_PASS_PARAMETERS) {
   KF_SPECIALISE(add_shared(fixed, &pass, share_of(rows), ids))
 }
 
+KF_FUNCTION void add_private(u32 operation, const Pass* pass, u32 id, Term term,
+                             KF_GLOBAL u64* table, u32 entries) {
+  KF_GLOBAL u64* entry = table + (u64)(id & (entries - 1)) * kPrivateEntryWords;
+  if (entry[0] != id + 1) {
+    if (entry[0] != 0) {
+      add_to_table(pass, operation, id, term);
+      return;
+    }
+    entry[0] = id + 1;
+  }
+  kf_own_combine(operation, entry + 1, entry + KF_WORDS_OF(operation), term);
+}
+
+// Whether every row adds 1, or its 64-bit value just as it lies in the block.
+KF_FUNCTION bool is_plain(u32 operation, const Pass* pass) {
+  const bool has_words = pass->x.width == 8 && pass->x.indices == 0;
+  return !pass->may_skip && (operation == kCountRows || (operation == kAddSigned && has_words));
+}
+
+// Plain rows are read this many at a time, so that no read waits for the update before it.
+enum { kRowsAtOnce = 4 };
+
 KF_FUNCTION void add_independent(u32 operation, const Pass* pass, Share share,
                                  const KF_GLOBAL u32* ids, KF_GLOBAL u64* table, u32 entries) {
+  const KF_GLOBAL u64* values = (const KF_GLOBAL u64*)(pass->block + pass->x.values);
+  const u32 plain_end = is_plain(operation, pass) ? share.end : 0;
+  for (; share.first + (kRowsAtOnce - 1) * share.step < plain_end;
+       share.first += kRowsAtOnce * share.step) {
+    u32 id[kRowsAtOnce];
+    u64 value[kRowsAtOnce];
+    KF_UNROLL for (u32 i = 0; i < kRowsAtOnce; ++i) {
+      id[i] = ids[share.first + i * share.step];
+      value[i] = operation == kCountRows ? 1 : values[share.first + i * share.step];
+    }
+    KF_UNROLL for (u32 i = 0; i < kRowsAtOnce; ++i) {
+      const Term term = {value[i], 0, 0};
+      add_private(operation, pass, id[i], term, table, entries);
+    }
+  }
   KF_FOR_EACH(row, share) {
-    const u32 id = ids[row];
     Term term;
-    if (!term_of(pass, operation, row, id, &term)) continue;
-    KF_GLOBAL u64* entry = table + (id & (entries - 1)) * kPrivateEntryWords;
-    if (entry[0] == 0) entry[0] = id + 1;
-    if (entry[0] == id + 1) {
-      kf_own_combine(operation, entry + 1, entry + KF_WORDS_OF(operation), term);
-    } else {
-      add_to_table(pass, operation, id, term);
+    if (term_of(pass, operation, row, ids[row], &term)) {
+      add_private(operation, pass, ids[row], term, table, entries);
     }
   }
 }

@@ -45,10 +45,14 @@ typedef struct {
 // each walk the whole table.
 enum { kProbesBetweenChecks = 32 };
 
+KF_FUNCTION bool is_group(const Search* search, Key key, u32 id, u32 strings, u32 words) {
+  return are_equal(key, search->rows.strings, key_at(search->groups, id), search->groups.strings,
+                   strings, words);
+}
+
 // A row's group, or KF_PENDING with its slot, or KF_NO_ROOM.
-KF_FUNCTION u32 find_group(const Search* search, u32 row, u32 strings, u32 words) {
+KF_FUNCTION u32 find_group(const Search* search, u32 row, u32 home, u32 strings, u32 words) {
   Key key = key_at(search->rows, row);
-  const u32 home = (u32)(hash_key(key, strings, words) & search->hash_mask);
   for (u32 probes = 0; probes <= search->slot_mask; ++probes) {
     const u32 at = (home + probes) & search->slot_mask;
     u32 slot = kf_global_peek32(search->slots + at);
@@ -66,9 +70,8 @@ KF_FUNCTION u32 find_group(const Search* search, u32 row, u32 strings, u32 words
     if ((slot & KF_PENDING) != 0) {
       Key pending = key_at(search->rows, slot & ~KF_PENDING);
       if (are_equal(key, text, pending, text, strings, words)) return KF_PENDING | at;
-    } else {
-      Key stored = key_at(search->groups, slot - 1);
-      if (are_equal(key, text, stored, search->groups.strings, strings, words)) return slot - 1;
+    } else if (is_group(search, key, slot - 1, strings, words)) {
+      return slot - 1;
     }
   }
   return KF_NO_ROOM;
@@ -77,11 +80,18 @@ KF_FUNCTION u32 find_group(const Search* search, u32 row, u32 strings, u32 words
 KF_FUNCTION void find_share(const Search* search, Share share, u32 strings, u32 words,
                             KF_GLOBAL u32* ids) {
   KF_FOR_EACH(row, share) {
-    const u32 id = find_group(search, row, strings, words);
+    Key key = key_at(search->rows, row);
+    const u32 home = (u32)(hash_key(key, strings, words) & search->hash_mask) & search->slot_mask;
+    // Most rows meet their stored group in the first slot. An empty one wraps to look pending.
+    u32 id = kf_global_peek32(search->slots + home) - 1;
+    if (id >= KF_PENDING - 1 || !is_group(search, key, id, strings, words)) {
+      id = find_group(search, row, home, strings, words);
+      if (id == KF_NO_ROOM) {
+        kf_global_cas32(&search->counters->is_out_of_room, 0, 1);
+        break;
+      }
+    }
     ids[row] = id;
-    if (id != KF_NO_ROOM) continue;
-    kf_global_cas32(&search->counters->is_out_of_room, 0, 1);
-    break;
   }
 }
 
