@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "core/arrow/input_batch.hpp"
+#include "keyfold/result.hpp"
 
 namespace keyfold::core {
 
@@ -34,7 +35,8 @@ class Backend {
   virtual ~Backend() = default;
 
   virtual std::string_view device_id() const = 0;
-  virtual std::string_view strategy() const = 0;
+  /// Sets `stats.strategy`, and whatever else says how it ran.
+  virtual void describe(Stats& stats) const = 0;
 
   virtual std::unique_ptr<BackendSink> make_sink() = 0;
   /// Called once, after the last sink has closed: leaves in the store what the sinks shared.

@@ -68,11 +68,13 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
 
 Stats Execution::stats() const {
   const std::lock_guard lock(mutex_);
-  return {.rows = rows_,
-          .groups = groups_,
-          .strategy = std::string(backend_->strategy()),
-          .rows_by_device = {{std::string(backend_->device_id()), rows_}},
-          .peak_memory = context_.budget().peak()};
+  Stats stats;
+  stats.rows = rows_;
+  stats.groups = groups_;
+  stats.rows_by_device = {{std::string(backend_->device_id()), rows_}};
+  stats.peak_memory = context_.budget().peak();
+  backend_->describe(stats);
+  return stats;
 }
 
 void Execution::fail_with_current_error() noexcept {

@@ -27,7 +27,7 @@ class GpuBackend final : public Backend {
         strategy_(executor_->strategy()) {}
 
   std::string_view device_id() const override { return device_->info().id; }
-  std::string_view strategy() const override { return name_of(strategy_); }
+  void describe(Stats& stats) const override { stats.strategy = name_of(strategy_); }
   std::unique_ptr<BackendSink> make_sink() override;
 
   void finish() override {

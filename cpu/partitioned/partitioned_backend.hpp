@@ -17,7 +17,7 @@ class PartitionedBackend final : public core::Backend {
       : context_(context), store_(store), policy_(policy) {}
 
   std::string_view device_id() const override;
-  std::string_view strategy() const override { return kName; }
+  void describe(Stats& stats) const override { stats.strategy = kName; }
   std::unique_ptr<core::BackendSink> make_sink() override;
 
  private:
