@@ -49,6 +49,9 @@ struct Options {
   /// are powers of two, or 0 for the strategy's default.
   int groups_per_unit = 0;
   int group_size = 0;
+  /// On a GPU, whether to search for the fastest configuration on the query's own blocks, and to
+  /// keep what is found in the tuning cache. What the options above give is not searched.
+  bool autotune = true;
 
   /// A guess at the number of groups. It may be wrong by any factor.
   std::optional<std::uint64_t> expected_groups{};
