@@ -4,7 +4,7 @@ if(NOT benchmark_FOUND)
 endif()
 
 add_executable(keyfold_bench micro/distributions.cpp micro/input.cpp micro/main.cpp
-                             micro/reading.cpp)
-target_link_libraries(keyfold_bench PRIVATE keyfold::keyfold benchmark::benchmark fmt::fmt
-                                            Threads::Threads)
+                             micro/reading.cpp micro/strategies.cpp micro/ticketing.cpp)
+target_link_libraries(keyfold_bench PRIVATE keyfold::keyfold keyfold_cpu benchmark::benchmark
+                                            TBB::tbb)
 keyfold_expose_folder(keyfold_bench PRIVATE)

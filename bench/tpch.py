@@ -68,10 +68,10 @@ QUERY1 = Case(
 QUERY1_LAST_SHIP_DATE = datetime.date(1998, 12, 1) - datetime.timedelta(days=90)
 
 
-def lineitem(scale: float) -> pa.Table:
+def lineitem(scale: float, columns: list[str] | None = None) -> pa.Table:
     """The table as `tpchgen-cli` makes it: about six million rows for each unit of `scale`."""
     path = cached_file(f"lineitem-{scale:g}.parquet", lambda draft: _generate(scale, draft))
-    return pq.read_table(path)
+    return pq.read_table(path, columns=columns)
 
 
 def query1_input(lineitem: pa.Table) -> pa.Table:

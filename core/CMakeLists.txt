@@ -17,9 +17,12 @@ add_library(keyfold_core STATIC
   keys/string_cell.cpp
   memory/arena.cpp
   memory/budget.cpp
+  memory/buffer_manager.cpp
+  memory/mapping.cpp
   output/batch_writer.cpp
   output/result_queue.cpp
   partitions/merger.cpp
+  partitions/partition.cpp
   partitions/partitioner.cpp
   partitions/row_codec.cpp
   partitions/state_store.cpp
@@ -27,6 +30,8 @@ add_library(keyfold_core STATIC
   plan.cpp
   query.cpp
   simd.cpp
+  spill/spill_file.cpp
+  spill/spilled_runs.cpp
   states/accumulate.cpp
   states/finish.cpp
   states/functions.cpp

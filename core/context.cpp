@@ -19,45 +19,62 @@ constexpr std::size_t kFewRows = 128;
 constexpr std::size_t kWideRowBytes = 2 * kKiB;
 
 /// `tuning`, shrunk so that a thread's own tables and buffers take under half of its `share`.
-Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t memory_limit) {
+Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threads) {
   const auto cap = [](std::size_t& size, std::size_t most) {
     size = std::min(size, std::max<std::size_t>(most, 1));
   };
   const std::size_t row_bytes = plan.widest_row_words() * sizeof(Word);
   const std::size_t vector_bytes =
-      std::max(kVectorBytes, std::min(kFewRows * row_bytes, share / 32));
+      std::max(std::min(kVectorBytes, share / 8), std::min(kFewRows * row_bytes, share / 32));
   cap(tuning.vector_rows, std::min(kMaxVectorRows, std::bit_floor(vector_bytes / row_bytes)));
   tuning.small_table_bytes *= ceil_div(row_bytes, kWideRowBytes);
   cap(tuning.small_table_bytes, share / 16);
   cap(tuning.large_table_bytes, share / 8);
   cap(tuning.array_bytes, share / 8);
+  cap(tuning.global_table_bytes, share / 8);
+  cap(tuning.own_state_bytes, share / 8);
   cap(tuning.publish_bytes, share / 8);
-  cap(tuning.merge_table_bytes, share / 16);
-  cap(tuning.early_merge_bytes, memory_limit / 4);
+  // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
+  cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));
+  cap(tuning.merge_table_bytes, tuning.merge_memory_bytes);
+  cap(tuning.ready_bytes, share * threads / 32 + 8 * kMiB);
+  cap(tuning.early_merge_bytes, share * threads / 4);
   cap(tuning.unpartitioned_groups, tuning.large_table_bytes / 4 / row_bytes);
 
   // A partition should fill several pages between two hand-overs, and a page hold several rows.
   const std::size_t least_partition_bytes = std::max(16 * kKiB, 8 * row_bytes);
   const std::size_t partitions = std::max<std::size_t>(2, share / 8 / least_partition_bytes);
   tuning.partition_bits = std::min<unsigned>(tuning.partition_bits, std::bit_width(partitions) - 1);
-  cap(tuning.page_bytes, (share / 64) >> tuning.partition_bits);
+  cap(tuning.page_bytes, share / 256);
   return tuning;
+}
+
+/// The memory to fit the sizes to. In a pool the rest is used too, but only for unpinned pages.
+std::size_t memory_to_plan_for(const Resources& resources) {
+  if (resources.pool == nullptr) return resources.memory_limit;
+  const std::size_t members =
+      std::max(kUsualPoolMembers, 2 * resources.pool->usage().open_accounts);
+  return std::min(resources.memory_limit,
+                  std::max(resources.pool->limit() / members, kMinThreadBytes));
 }
 
 }  // namespace
 
-Context::Context(Plan plan, std::size_t threads, std::size_t memory_limit,
-                 std::optional<CancelToken> cancel)
+Context::Context(Plan plan, const Resources& resources)
+    : Context(std::move(plan), resources, memory_to_plan_for(resources)) {}
+
+Context::Context(Plan plan, const Resources& resources, std::size_t planned_bytes)
     : plan_(std::move(plan)),
-      threads_(std::clamp<std::size_t>(memory_limit / kMinThreadBytes, 1, threads)),
-      tuning_(fit(Tuning::defaults(), plan_, memory_limit / threads_, memory_limit)),
-      budget_(memory_limit, threads_, tuning_),
-      cancel_(std::move(cancel)) {}
+      threads_(std::clamp<std::size_t>(planned_bytes / kMinThreadBytes, 1, resources.threads)),
+      share_(planned_bytes / (resources.are_callers_threads ? resources.threads : threads_)),
+      tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
+      budget_(resources.memory_limit, resources.pool, threads_, tuning_),
+      cancel_(resources.cancel) {
+  if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
+}
 
 void Context::check_running() const {
-  if (stopped_.load(std::memory_order_relaxed) || (cancel_ && cancel_->cancelled())) {
-    fail(ErrorCode::cancelled, "the aggregation was cancelled");
-  }
+  if (is_stopped()) fail(ErrorCode::cancelled, "the aggregation was cancelled");
 }
 
 }  // namespace keyfold::core

@@ -1,37 +1,63 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
 #include <optional>
+#include <string>
 
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
+#include "core/spill/spill_file.hpp"
 #include "core/tuning.hpp"
 #include "keyfold/options.hpp"
 
 namespace keyfold::core {
 
+/// What an aggregation may use.
+struct Resources {
+  std::size_t threads = 1;
+  /// True if that many sinks will run whatever the limit, because the caller drives them.
+  bool are_callers_threads = false;
+  std::size_t memory_limit = 0;
+  std::shared_ptr<BufferManager> pool{};
+  /// None forbids spilling, and an empty one is the system's temporary folder.
+  std::optional<std::string> spill_dir{};
+  std::optional<CancelToken> cancel{};
+};
+
 /// What every part of one aggregation shares: the plan, the sizes, the memory and the stop signal.
 /// It outlives those parts. Thread-safe.
 class Context {
  public:
-  /// Fits the threads and the sizes in `Tuning::defaults()` to `memory_limit`.
-  Context(Plan plan, std::size_t threads, std::size_t memory_limit,
-          std::optional<CancelToken> cancel);
+  /// Fits the threads and the sizes in `Tuning::defaults()` to the memory.
+  Context(Plan plan, const Resources& resources);
 
   const Plan& plan() const { return plan_; }
   const Tuning& tuning() const { return tuning_; }
   std::size_t threads() const { return threads_; }
+  /// The memory that each thread can count on, of which it pins about half.
+  std::size_t share() const { return share_; }
   MemoryBudget& budget() const { return budget_; }
+  /// Null if the aggregation may not spill.
+  SpillFolder* spill_folder() const { return spill_folder_ ? &*spill_folder_ : nullptr; }
 
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
-  /// Throws `cancelled` if the aggregation was cancelled or has failed elsewhere.
+  /// True once the aggregation was cancelled or has failed.
+  bool is_stopped() const noexcept {
+    return stopped_.load(std::memory_order_relaxed) || (cancel_ && cancel_->cancelled());
+  }
+  /// Throws `cancelled` if so.
   void check_running() const;
 
  private:
+  Context(Plan plan, const Resources& resources, std::size_t planned_bytes);
+
   Plan plan_;
   std::size_t threads_;
+  std::size_t share_;
   Tuning tuning_;
   mutable MemoryBudget budget_;
+  mutable std::optional<SpillFolder> spill_folder_;
   std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;
 };

@@ -10,11 +10,24 @@ namespace keyfold::core {
 /// Fetches the next vector's input while the current one is worked on.
 ///
 /// Stages take turns at reading memory and at computing, so the hardware's prefetcher leaves memory
-/// idle for most of the time. All of it at once would stall. So the computing stages call `step`
-/// every few rows, and each step fetches its share.
+/// idle for most of the time. All of it at once would stall. So the computing stages work
+/// `in_steps`, and fetch two cache lines every few rows. Even bursts of 16 lines cost a fifth more.
 class Lookahead {
  public:
   static constexpr std::size_t kRowsPerStep = 64;
+  static constexpr std::size_t kFetchesPerStep = 16;
+
+  /// What a step is to fetch: `kFetchesPerStep` addresses, at most a cache line apart.
+  struct Share {
+    const char* next;
+    std::size_t gap;
+
+    void fetch_two() {
+      __builtin_prefetch(next, 0, 2);
+      __builtin_prefetch(next + gap, 0, 2);
+      next += 2 * gap;
+    }
+  };
 
   /// Drops what is left, and expects as many steps as the last vector took.
   void restart() {
@@ -27,19 +40,28 @@ class Lookahead {
     const auto* start = static_cast<const char*>(first);
     ranges_.push_back({start, std::min(bytes, kMaxRangeBytes)});
     bytes_ += ranges_.back().bytes;
-    step_bytes_ = std::min(round_up(bytes_ / expected_steps_ + 1, kCacheLine), kMaxStepBytes);
+    step_bytes_ = std::min(round_up(ceil_div(bytes_, expected_steps_), kCacheLine), kMaxStepBytes);
   }
 
-  void step() {
+  /// Fetches at once what is more than one share.
+  Share step() {
     ++steps_;
-    if (ranges_.empty()) return;
+    if (ranges_.empty()) return nothing();
     Range& range = ranges_.back();
     const std::size_t bytes = std::min(step_bytes_, range.bytes);
-    for (std::size_t at = 0; at < bytes; at += kCacheLine)
+    const Share share{range.next, std::min(bytes / kFetchesPerStep, kCacheLine)};
+    for (std::size_t at = kFetchesPerStep * kCacheLine; at < bytes; at += kCacheLine) {
       __builtin_prefetch(range.next + at, 0, 2);
+    }
     range.next += bytes;
     range.bytes -= bytes;
     if (range.bytes == 0) ranges_.pop_back();
+    return share;
+  }
+
+  static Share nothing() {
+    static constexpr char kCached = 0;
+    return {&kCached, 0};
   }
 
  private:
@@ -60,15 +82,35 @@ class Lookahead {
   std::size_t expected_steps_ = 1;
 };
 
-/// Calls `visit(first, end)` for pieces that make up `rows`, with a step of `lookahead`, unless it
-/// is null, before each.
+/// Calls `visit(first, count)` for pieces that make up `rows`, and lets `lookahead`, unless it is
+/// null, fetch between them. `count` is a compile-time constant: 8, or 1 for the last few rows.
 template <typename Visit>
 [[gnu::always_inline]] inline void in_steps(Lookahead* lookahead, std::size_t rows,
                                             const Visit& visit) {
-  for (std::size_t first = 0; first < rows; first += Lookahead::kRowsPerStep) {
-    if (lookahead != nullptr) lookahead->step();
-    visit(first, std::min(rows, first + Lookahead::kRowsPerStep));
+  constexpr std::size_t kPiece = 2 * Lookahead::kRowsPerStep / Lookahead::kFetchesPerStep;
+  const std::size_t in_pieces = rows - rows % kPiece;
+  std::size_t first = 0;
+  while (first < in_pieces) {
+    Lookahead::Share share = lookahead != nullptr ? lookahead->step() : Lookahead::nothing();
+    const std::size_t end = std::min(in_pieces, first + Lookahead::kRowsPerStep);
+#pragma GCC unroll 1
+    for (; first < end; first += kPiece) {
+      share.fetch_two();
+      visit(first, std::integral_constant<std::size_t, kPiece>{});
+    }
   }
+#pragma GCC unroll 1
+  for (; first < rows; ++first) visit(first, std::integral_constant<std::size_t, 1>{});
+}
+
+/// The same with `visit(row)` for each row.
+template <typename Visit>
+[[gnu::always_inline]] inline void for_each_in_steps(Lookahead* lookahead, std::size_t rows,
+                                                     const Visit& visit) {
+  in_steps(lookahead, rows, [&](std::size_t first, auto count) {
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < count.value; ++k) visit(first + k);
+  });
 }
 
 /// Items that take more than this are not in the L2 cache, and are worth `prefetch_items`.

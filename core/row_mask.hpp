@@ -44,6 +44,12 @@ class RowMask {
     }
   }
 
+  RowMask operator~() const {
+    RowMask others;
+    for (std::size_t w = 0; w < kWords; ++w) others.words_[w] = ~words_[w];
+    return others;
+  }
+
   void intersect(const RowMask* other) {
     if (other == nullptr) return;
     for (std::size_t w = 0; w < kWords; ++w) words_[w] &= other->words_[w];

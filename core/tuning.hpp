@@ -20,6 +20,13 @@ enum class Event {
   table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
   early_merge,         ///< Partitions were merged before the input ended.
   split,               ///< A partition outgrew the cache and was partitioned further.
+  merge_overflow,      ///< A partition's groups or dead strings outgrew a merge's memory.
+  spill,               ///< A run was written to a spill file.
+  global_vector,       ///< A vector was aggregated through the global table.
+  global_growth,       ///< The global table grew.
+  shared_update,       ///< Rows were folded into states that threads share.
+  private_update,      ///< Rows of the global table were folded into a thread's own states.
+  ticket_admitted,     ///< A frequent ticket was given a place among a thread's own states.
   device_growth,       ///< A device's table grew.
   device_drain,        ///< A device's table could not grow, and was emptied into the partitions.
   allocation,          ///< Memory was asked of the budget.
@@ -66,6 +73,33 @@ struct Tuning {
   std::size_t early_merge_bytes = 192 * kMiB;
   /// A partition whose groups need more than this is partitioned further before it is merged.
   std::size_t merge_table_bytes = 16 * kMiB;
+  /// The same with their long strings. Only the memory limit calls for it.
+  std::size_t merge_memory_bytes = 1024 * kMiB;
+  /// A partition of up to this size is still in the cache when its parts are merged.
+  std::size_t cached_split_bytes = 12 * kMiB;
+  /// Results that threads prepare before a stream's reader gets them.
+  std::size_t ready_bytes = 64 * kMiB;
+
+  /// What a partition's part of a spill file grows by: enough for a disk to read at full speed.
+  std::size_t spill_block_bytes = 256 * kKiB;
+  /// A partition with more runs in memory is evicted, whether or not memory is short.
+  std::size_t resident_runs = ~std::size_t{0};
+
+  /// The threads from which `auto` may use the global table. With two it never wins; Xue and Marcus
+  /// measured its gains at 8 to 48.
+  std::size_t global_threads = 8;
+  /// Its size under `auto`, for each thread: a core's share of the L3 cache.
+  std::size_t global_table_bytes = 4 * kMiB;
+  /// The tickets of the global table that a thread draws at once; 1 is the plain ticketer.
+  std::size_t ticket_range = 256;
+  /// A thread's own states under `hybrid`: a share of the L3 cache.
+  std::size_t own_state_bytes = 4 * kMiB;
+  /// The size up to which the global table grows fourfold, and not twofold.
+  std::size_t long_step_bytes = 256 * kMiB;
+  /// The slots that a thread migrates at once: enough to fault in huge pages of its own.
+  std::size_t migration_slots = 131072;
+  /// Makes the global table grow at every draw of tickets.
+  bool grows_by_least = false;
 
   /// Input that goes to a device at once: enough for the bus to reach its full rate.
   std::size_t device_block_bytes = 16 * kMiB;

@@ -67,6 +67,8 @@ struct Words {
   std::size_t stride = 0;
 
   const Word* operator[](std::size_t row) const { return data + row * stride; }
+  /// The items from `row` on. Absent ones stay absent.
+  Words from(std::size_t row) const { return {data == nullptr ? nullptr : (*this)[row], stride}; }
   /// The field that starts `offset` words into each item.
   Words field(std::size_t offset) const { return {data + offset, stride}; }
 };

@@ -1,11 +1,20 @@
 add_library(keyfold_cpu STATIC
   cpu_backend.cpp
+  global/global_backend.cpp
+  global/global_groups.cpp
+  global/global_site.cpp
+  global/growth_gate.cpp
+  global/ticket_slots.cpp
+  global/ticket_table.cpp
+  global/updater.cpp
   machine.cpp
   partitioned/adaptive_hashing.cpp
   partitioned/array_shape.cpp
   partitioned/array_table.cpp
   partitioned/partitioned_backend.cpp
   partitioned/run_finder.cpp
-  partitioned/string_numbering.cpp)
+  partitioned/stage_rows.cpp
+  partitioned/string_numbering.cpp
+  vector_sink.cpp)
 keyfold_expose_folder(keyfold_cpu PUBLIC)
 target_link_libraries(keyfold_cpu PUBLIC keyfold_core)

@@ -1,17 +1,31 @@
 #include "cpu/cpu_backend.hpp"
 
 #include "core/fail.hpp"
+#include "cpu/global/global_backend.hpp"
 #include "cpu/partitioned/partitioned_backend.hpp"
 
 namespace keyfold::cpu {
 
+bool stays_in_memory(std::string_view strategy) {
+  return strategy == GlobalBackend::kName || strategy == PartitionedBackend::kName;
+}
+
 std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
                                             const Options& options) {
-  core::parse_option("strategy", options.strategy, {"auto", PartitionedBackend::kName});
+  core::parse_option("strategy", options.strategy,
+                     {"auto", GlobalBackend::kName, PartitionedBackend::kName,
+                      PartitionedBackend::kSpillableName});
+  const auto updates = static_cast<Updates>(
+      core::parse_option("updates", options.updates, {kUpdatesNames.begin(), kUpdatesNames.end()}));
   const auto preaggregate = static_cast<Preaggregate>(
       core::parse_option("preaggregate", options.preaggregate, {"adaptive", "always", "never"}));
+  if (options.strategy == GlobalBackend::kName) {
+    return std::make_unique<GlobalBackend>(
+        context, store, GlobalGroups::Settings{updates, options.expected_groups.value_or(0)});
+  }
   return std::make_unique<PartitionedBackend>(
-      context, store, HashingPolicy{preaggregate, options.expected_groups.value_or(0)});
+      context, store, options.strategy,
+      HashingPolicy{preaggregate, options.expected_groups.value_or(0)}, updates);
 }
 
 }  // namespace keyfold::cpu

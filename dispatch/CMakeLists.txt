@@ -4,6 +4,7 @@ add_library(keyfold STATIC
   execution.cpp
   group_by.cpp
   library.cpp
+  memory_pool.cpp
   morsel_queue.cpp
   result.cpp
   result_stream.cpp

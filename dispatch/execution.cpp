@@ -15,8 +15,6 @@ namespace {
 
 using core::fail;
 
-constexpr std::size_t kMinMemoryLimit = 16 * core::kMiB;
-
 std::size_t thread_count(const Options& options, Execution::Threads threads) {
   if (options.threads < 0) {
     fail(ErrorCode::invalid_argument, "threads is {}; use a positive number, or 0 for all CPUs",
@@ -29,12 +27,22 @@ std::size_t thread_count(const Options& options, Execution::Threads threads) {
 }
 
 std::size_t memory_limit(const Options& options) {
-  if (!options.memory_limit) return std::max(kMinMemoryLimit, cpu::usable_memory() / 5 * 4);
-  if (*options.memory_limit < kMinMemoryLimit) {
-    fail(ErrorCode::invalid_argument, "memory_limit is {} bytes; the least is {} (16 MiB)",
-         *options.memory_limit, kMinMemoryLimit);
+  if (options.memory_limit) {
+    core::check_memory_limit("memory_limit", *options.memory_limit);
+    return *options.memory_limit;
   }
-  return *options.memory_limit;
+  if (options.memory_pool) return std::numeric_limits<std::size_t>::max();
+  return std::max(core::kMinMemoryLimit, cpu::usable_memory() / 5 * 4);
+}
+
+core::Resources resources(const Options& options, Execution::Threads threads) {
+  core::Resources resources{.threads = thread_count(options, threads),
+                            .are_callers_threads = threads == Execution::Threads::callers,
+                            .memory_limit = memory_limit(options),
+                            .cancel = options.cancel};
+  if (options.memory_pool) resources.pool = core::BufferManager::of(*options.memory_pool);
+  if (!cpu::stays_in_memory(options.strategy)) resources.spill_dir = options.spill_dir;
+  return resources;
 }
 
 std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
@@ -61,8 +69,7 @@ std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Qu
 Execution::Execution(const ArrowSchema& schema, const Query& query, const Options& options,
                      Threads threads)
     : threads_(threads),
-      context_(core::Plan(schema, query), thread_count(options, threads), memory_limit(options),
-               options.cancel),
+      context_(core::Plan(schema, query), resources(options, threads)),
       store_(context_),
       backend_(make_backend(context_, store_, options)) {}
 
@@ -73,6 +80,9 @@ Stats Execution::stats() const {
   stats.groups = groups_;
   stats.rows_by_device = {{std::string(backend_->device_id()), rows_}};
   stats.peak_memory = context_.budget().peak();
+  if (const core::SpillFolder* folder = context_.spill_folder()) {
+    stats.spilled_bytes = folder->written();
+  }
   backend_->describe(stats);
   return stats;
 }
@@ -125,10 +135,11 @@ void Execution::finish() {
   });
 }
 
-void Execution::merge(std::size_t tasks_each) {
-  const auto work = [this, tasks_each] {
+void Execution::merge(std::size_t enough_bytes) {
+  const auto work = [this, enough_bytes] {
     guard_quietly([&] {
-      for (std::size_t done = 0; done < tasks_each && results_->work();) ++done;
+      while (results_->work(enough_bytes)) {
+      }
     });
   };
   ThreadTeam team(context_.threads(), context_.tuning());
@@ -148,7 +159,9 @@ core::SharedBatch Execution::pop() {
 core::SharedBatch Execution::next_batch() {
   return guard([&] {
     core::SharedBatch batch = pop();
-    for (; batch == nullptr && results_->wait(); batch = pop()) merge(1);
+    // Our threads work in rounds, which must be long enough to even out. The caller's need not.
+    const std::size_t enough = threads_ == Threads::ours ? context_.tuning().ready_bytes : 1;
+    for (; batch == nullptr && results_->wait(); batch = pop()) merge(enough);
     context_.check_running();  // A failure also empties the queue, and must not look like the end.
     return batch;
   });

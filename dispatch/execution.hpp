@@ -68,8 +68,8 @@ class Execution {
  private:
   void fail_with_current_error() noexcept;
   [[noreturn]] void throw_failure() const;
-  /// Merges up to `tasks_each` partitions on each thread.
-  void merge(std::size_t tasks_each);
+  /// Works on each thread until about `enough_bytes` of batches are ready.
+  void merge(std::size_t enough_bytes);
   core::SharedBatch pop();
 
   const Threads threads_;

@@ -33,7 +33,11 @@ target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core 
 
 add_executable(keyfold_tests
   core/memory_growth_test.cpp
+  core/memory_pool_test.cpp
   core/memory_test.cpp
+  core/spill_test.cpp
+  cpu/auto_test.cpp
+  cpu/global_test.cpp
   cpu/shortcuts_test.cpp
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp
@@ -46,13 +50,16 @@ add_executable(keyfold_tests
   dispatch/validation_test.cpp
   model/answer_test.cpp
   support/counting_rows.cpp
+  support/disk.cpp
   support/main.cpp
   support/mappings.cpp)
-target_link_libraries(keyfold_tests PRIVATE keyfold_answer_tests)
-# For support/mappings.cpp.
-target_link_options(keyfold_tests PRIVATE LINKER:--wrap=mmap,--wrap=munmap)
+target_link_libraries(keyfold_tests PRIVATE keyfold_answer_tests keyfold_cpu)
+# For support/mappings.cpp and support/disk.cpp.
+foreach(call mmap mremap munmap open preadv pwritev)
+  target_link_options(keyfold_tests PRIVATE LINKER:--wrap=${call})
+endforeach()
 if(KEYFOLD_SANITIZE MATCHES "thread")
-  target_compile_definitions(keyfold_tests PRIVATE KEYFOLD_THREAD_SANITIZER)
+  target_compile_definitions(keyfold_answer_tests PUBLIC KEYFOLD_THREAD_SANITIZER)
 endif()
 
 # Optimising the tests further takes longer than it saves.

@@ -77,6 +77,18 @@ Integers self_similar(std::int64_t rows, std::int64_t groups) {
 }
 
 // The constants are those of SplitMix64.
+Integers few_then_many(std::int64_t rows, std::int64_t groups) {
+  Integers numbers = uniform(rows, groups);
+  for (std::int64_t row = 0; row < rows / 2; ++row) numbers[row] %= 1000;
+  return numbers;
+}
+
+Integers many_then_few(std::int64_t rows, std::int64_t groups) {
+  Integers numbers = few_then_many(rows, groups);
+  std::ranges::reverse(numbers);
+  return numbers;
+}
+
 std::uint64_t scatter(std::uint64_t word) {
   word += 0x9E3779B97F4A7C15;
   word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9;

@@ -24,6 +24,9 @@ Integers heavy_hitter(std::int64_t rows, std::int64_t groups);
 Integers moving_cluster(std::int64_t rows, std::int64_t groups);
 /// 80% of the rows are in the lowest 20% of the groups, and so on within those.
 Integers self_similar(std::int64_t rows, std::int64_t groups);
+/// Half the rows in 1,000 of the groups, and then half in all of them.
+Integers few_then_many(std::int64_t rows, std::int64_t groups);
+Integers many_then_few(std::int64_t rows, std::int64_t groups);
 
 /// Spreads words over 64 bits, one to one.
 std::uint64_t scatter(std::uint64_t word);

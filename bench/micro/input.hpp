@@ -38,6 +38,7 @@ class Input {
   const Shape& shape() const { return shape_; }
   const Table& table() const { return table_; }
   const Query& query() const { return query_; }
+  std::uint64_t groups() const { return groups_; }
   /// The memory behind the table's integer columns.
   std::vector<std::span<const std::int64_t>> buffers() const;
 

@@ -5,6 +5,7 @@
 
 #include <charconv>
 #include <cstdlib>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -14,6 +15,8 @@
 
 #include "bench/micro/input.hpp"
 #include "bench/micro/reading.hpp"
+#include "bench/micro/strategies.hpp"
+#include "bench/micro/ticketing.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold::bench {
@@ -21,21 +24,56 @@ namespace {
 
 constexpr std::int64_t kDefaultRows = 20'000'000;
 constexpr std::int64_t kLeastRows = 1000;
+constexpr int kStrategyRounds = 5;
+
+/// Times something on an input with some threads. False if its answer is wrong.
+using Timer = std::function<bool(benchmark::State&, const Input&, int)>;
 
 struct Case {
   std::string name;
   Shape shape;
-  bool only_read = false;
+  Timer timer;
+  int iterations = 0;  ///< 0 leaves it to Google Benchmark.
 };
+
+bool time_reading(benchmark::State& state, const Input& input, int threads) {
+  const auto buffers = input.buffers();
+  while (state.KeepRunning()) benchmark::DoNotOptimize(read_all(buffers, threads));
+  return true;
+}
+
+bool time_grouping(benchmark::State& state, const Input& input, int threads) {
+  const auto group = [&] { return group_by(input.table(), input.query(), {.threads = threads}); };
+  std::optional<Result> result = group();  // The warm-up.
+  while (state.KeepRunning()) {
+    state.PauseTiming();
+    result.reset();
+    state.ResumeTiming();
+    result = group();
+  }
+  state.counters["groups"] = static_cast<double>(input.groups());
+  return result && input.is_answer(*result);
+}
 
 std::vector<Case> cases(std::int64_t rows) {
   const std::int64_t tenth = rows / 10;
-  std::vector<Case> all{{"paper/1000-dense/only-reading", {rows, 1000}, true}};
-  const auto add = [&](std::string name, Shape shape) { all.push_back({std::move(name), shape}); };
+  std::vector<Case> all{{"paper/1000-dense/only-reading", {rows, 1000}, time_reading}};
+  const auto add = [&](const std::string& name, Shape shape) {
+    all.push_back({name, shape, time_grouping});
+    if (shape.rows == rows) {
+      all.push_back({name + "/strategies", shape, compare_strategies, kStrategyRounds});
+    }
+  };
 
   const auto add_paper = [&](std::string_view name, std::int64_t groups, Distribution draw) {
     add(fmt::format("paper/{}-dense", name), {rows, groups, draw, Keys::dense});
     add(fmt::format("paper/{}-scattered", name), {rows, groups, draw, Keys::scattered});
+    for (const std::string_view table : kTicketTables) {
+      all.push_back({fmt::format("paper/{}-scattered/ticketing/{}", name, table), all.back().shape,
+                     [table](benchmark::State& state, const Input& input, int threads) {
+                       return time_ticketing(state, input, table, threads);
+                     }});
+    }
   };
   add_paper("1000", 1000, even);
   add_paper("100000", 100'000, even);
@@ -50,6 +88,9 @@ std::vector<Case> cases(std::int64_t rows) {
   for (int power = 0; power <= 26; power += 2) {
     add(fmt::format("skew/uniform-2^{}", power), {rows, std::int64_t{1} << power, uniform});
   }
+
+  add("switch/few-then-many", {rows, tenth, few_then_many, Keys::scattered});
+  add("switch/many-then-few", {rows, tenth, many_then_few, Keys::scattered});
 
   // Wide keys get a quarter of the rows, which keeps a case to about the same bytes and time.
   const auto add_keys = [&](std::string_view name, Keys keys) {
@@ -73,11 +114,9 @@ class Runner {
  public:
   void run(benchmark::State& state, const Case& next) {
     if (!input_ || input_->shape() != next.shape) input_.emplace(next.shape);
-    const int threads = static_cast<int>(state.range(0));
-    if (next.only_read) {
-      time_reading(state, *input_, threads);
-    } else {
-      time_grouping(state, *input_, threads);
+    if (!next.timer(state, *input_, static_cast<int>(state.range(0)))) {
+      all_correct_ = false;
+      return state.SkipWithError("wrong answer");
     }
     state.counters["rows"] = {static_cast<double>(next.shape.rows),
                               benchmark::Counter::kIsIterationInvariantRate};
@@ -86,27 +125,6 @@ class Runner {
   bool all_correct() const { return all_correct_; }
 
  private:
-  static void time_reading(benchmark::State& state, const Input& input, int threads) {
-    const auto buffers = input.buffers();
-    while (state.KeepRunning()) benchmark::DoNotOptimize(read_all(buffers, threads));
-  }
-
-  void time_grouping(benchmark::State& state, const Input& input, int threads) {
-    const auto group = [&] { return group_by(input.table(), input.query(), {.threads = threads}); };
-    std::optional<Result> result = group();  // The warm-up.
-    while (state.KeepRunning()) {
-      state.PauseTiming();
-      result.reset();
-      state.ResumeTiming();
-      result = group();
-    }
-    if (!result || !input.is_answer(*result)) {
-      all_correct_ = false;
-      return state.SkipWithError("wrong answer");
-    }
-    state.counters["groups"] = static_cast<double>(result->rows());
-  }
-
   std::optional<Input> input_;
   bool all_correct_ = true;
 };
@@ -136,6 +154,7 @@ int run(std::span<char*> arguments) {
     auto* registered = benchmark::RegisterBenchmark(
         next.name.c_str(), [&runner, next](benchmark::State& state) { runner.run(state, next); });
     registered->UseRealTime()->Unit(benchmark::kMillisecond)->ArgName("threads")->Arg(1);
+    if (next.iterations > 0) registered->Iterations(next.iterations);
     if (const unsigned cpus = std::thread::hardware_concurrency(); cpus > 1) registered->Arg(cpus);
   }
   benchmark::AddCustomContext("keyfold", std::string(version()));

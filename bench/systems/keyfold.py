@@ -9,6 +9,14 @@ from bench.systems import Call, Placement, System
 from bench.workload import Case
 
 
+def query_of(case: Case) -> tuple[list[str], dict[str, kf.Aggregate]]:
+    """The keys and the aggregates."""
+    return list(case.keys), {
+        output: getattr(kf, aggregate.function)(*aggregate.columns)
+        for output, aggregate in case.outputs.items()
+    }
+
+
 class Driver(System):
     version = kf.__version__
 
@@ -19,11 +27,7 @@ class Driver(System):
 
     def prepare(self, case: Case) -> dict[str, Call]:
         table = self._table.select(sorted(case.columns))
-        keys = list(case.keys)
-        aggregates = {
-            output: getattr(kf, aggregate.function)(*aggregate.columns)
-            for output, aggregate in case.outputs.items()
-        }
+        keys, aggregates = query_of(case)
         run = partial(kf.group_by, keys=keys, aggregates=aggregates, threads=self._threads)
         if self._placement == Placement():
             return {"": partial(run, table)}

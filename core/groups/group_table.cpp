@@ -22,14 +22,15 @@ constexpr std::size_t kRowsPerNewGroup = 4;
 
 /// Hashes keys that have no long string, and takes the group at each one's home.
 template <typename Width>
-[[gnu::noinline]] void guess_homes(Slots slots, Words keys, Width width, std::size_t rows,
-                                   Word* hashes, GroupId* ids) {
+[[gnu::noinline, gnu::flatten]] void guess_homes(Slots slots, Words keys, Width width,
+                                                 std::size_t rows, Word* hashes, GroupId* ids,
+                                                 Lookahead* lookahead) {
   const Word* key = keys.data;
-#pragma GCC unroll 4
-  for (std::size_t i = 0; i < rows; ++i, key += keys.stride) {
+  for_each_in_steps(lookahead, rows, [&](std::size_t i) {
     const Word hash = hashes[i] = key_hash::finish(key_hash::terms(key, 0, width));
     ids[i] = slots.data[hash & slots.id_mask] & slots.id_mask;
-  }
+    key += keys.stride;
+  });
 }
 
 template <typename Width>
@@ -49,13 +50,12 @@ template <typename Width>
 }  // namespace
 
 GroupTable::GroupTable(const Context& context, const KeyLayout& keys, const StateLayout& states,
-                       std::size_t key_words, Strings strings)
+                       std::size_t key_words)
     : context_(context),
       layout_(keys),
       key_words_(key_words),
       stride_(key_words + states.hot_words()),
       bytes_per_group_(bytes_per_group(key_words, states)),
-      strings_(strings),
       cold_(context.budget(), states.cold_words()),
       arena_(context.budget()),
       heap_(arena_, context.tuning().page_bytes) {}
@@ -91,7 +91,7 @@ void GroupTable::rebuild_slots(std::size_t count, bool is_sparse) {
       slots_ = {slot_memory_.data(), mask, is_sparse ? mask : mask & ~Slot{Slots::kWindow - 1}};
   PerRow<Word> hashes;
   for (std::size_t first = 0; first < size_; first += kMaxVectorRows) {
-    const KeyVector keys = groups(first, std::min(kMaxVectorRows, size_ - first)).keys;
+    const KeyVector keys = groups().slice(first, std::min(kMaxVectorRows, size_ - first)).keys;
     hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
     for (std::size_t i = 0; i < keys.rows; ++i) {
       Word at = hashes[i] & slots.home_mask;
@@ -158,10 +158,7 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
 RowList GroupTable::find_in_sparse(const KeyVector& keys, Word* hashes, GroupId* ids,
                                    RowIndex* storage, Lookahead* lookahead) const {
   return with_width<kMaxUnrolledKeyWords>(keys.width, [&](auto width) {
-    in_steps(lookahead, keys.rows, [&](std::size_t first, std::size_t end) {
-      guess_homes(slots_, {keys.words[first], keys.words.stride}, width, end - first,
-                  hashes + first, ids + first);
-    });
+    guess_homes(slots_, keys.words, width, keys.rows, hashes, ids, lookahead);
     return list_mismatches(keys.words, rows(), width, keys.rows, ids, storage);
   });
 }
@@ -224,9 +221,9 @@ StateTable GroupTable::states() {
   return {rows_.data() + key_words_, stride_, &cold_, strings_ == Strings::copy ? &heap_ : nullptr};
 }
 
-GroupVector GroupTable::groups(std::size_t first, std::size_t count) const {
-  const Words from{rows()[first], stride_};
-  return {{from, key_words_, count, long_keys_}, {from.field(key_words_), cold_.view(first)}};
+GroupVector GroupTable::groups() const {
+  if (size_ == 0) return {{{}, key_words_, 0, false}, {}};
+  return {{rows(), key_words_, size_, long_keys_}, {rows().field(key_words_), cold_.view(0)}};
 }
 
 }  // namespace keyfold::core

@@ -3,18 +3,13 @@
 #include <cstdint>
 
 #include "core/context.hpp"
+#include "core/groups/group_vector.hpp"
 #include "core/groups/slots.hpp"
 #include "core/keys/key_layout.hpp"
 #include "core/lookahead.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {
-
-/// Some groups: their keys and their partial states.
-struct GroupVector {
-  KeyVector keys;
-  StateVector states;
-};
 
 /// Turns keys into dense group ids, and holds each group's key and hot words in one row.
 ///
@@ -27,7 +22,7 @@ class GroupTable {
 
   /// `key_words` is the width of all keys to come.
   GroupTable(const Context& context, const KeyLayout& keys, const StateLayout& states,
-             std::size_t key_words, Strings strings);
+             std::size_t key_words);
   GroupTable(const GroupTable&) = delete;
   GroupTable& operator=(const GroupTable&) = delete;
   ~GroupTable() = default;
@@ -37,11 +32,14 @@ class GroupTable {
 
   std::size_t size() const { return size_; }
   std::size_t key_words() const { return key_words_; }
+  std::size_t string_bytes() const { return heap_.bytes(); }
   /// The memory that the groups take, with those.
   std::size_t bytes() const {
     return size_ * (bytes_per_group_ + cold_.bytes_per_group()) + heap_.bytes();
   }
 
+  /// For the rows to come. At first they are copied.
+  void set_strings(Strings strings) { strings_ = strings; }
   void reserve(std::size_t groups);
   /// Forgets the groups and keeps the capacity.
   void clear();
@@ -55,7 +53,7 @@ class GroupTable {
 
   /// Valid until the table grows.
   StateTable states();
-  GroupVector groups(std::size_t first, std::size_t count) const;
+  GroupVector groups() const;
 
  private:
   Words rows() const { return {rows_.data(), stride_}; }
@@ -73,7 +71,7 @@ class GroupTable {
   const std::size_t key_words_;
   const std::size_t stride_;
   const std::size_t bytes_per_group_;
-  const Strings strings_;
+  Strings strings_ = Strings::copy;
 
   Array<Slot> slot_memory_;
   Slots slots_;

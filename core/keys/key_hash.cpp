@@ -8,9 +8,8 @@ namespace {
 template <typename Terms>
 [[gnu::noinline, gnu::flatten]] void hash_each(const KeyVector& keys, const Terms terms,
                                                Word* hashes, Lookahead* lookahead) {
-  in_steps(lookahead, keys.rows, [=, words = keys.words](std::size_t first, std::size_t end) {
-#pragma GCC unroll 2
-    for (std::size_t i = first; i < end; ++i) hashes[i] = key_hash::finish(terms(words[i]));
+  for_each_in_steps(lookahead, keys.rows, [=, words = keys.words](std::size_t i) {
+    hashes[i] = key_hash::finish(terms(words[i]));
   });
 }
 

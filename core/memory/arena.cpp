@@ -16,6 +16,7 @@ constexpr std::size_t kFirstHeapPage = 256;
 
 Page Arena::allocate(std::size_t bytes) {
   bytes = round_up(std::max<std::size_t>(bytes, 1), kCacheLine);
+  bytes_given_ += bytes;
   const std::size_t full_size = budget_->slab_bytes();
   if (bytes > full_size / 2) {
     const std::shared_ptr<Buffer> own = new_slab(bytes);
@@ -35,7 +36,8 @@ std::shared_ptr<Buffer> Arena::new_slab(std::size_t bytes) {
   return std::make_shared<Buffer>(Buffer::for_results(*budget_, bytes));
 }
 
-std::vector<Page> StringHeap::take_pages() {
+std::vector<StringPage> StringHeap::take_pages() {
+  if (!pages_.empty()) pages_.back().bytes -= room_;
   room_ = bytes_ = 0;
   return std::exchange(pages_, {});
 }
@@ -46,8 +48,9 @@ void StringHeap::add_page(std::size_t least_bytes) {
   const std::size_t size = least_bytes > usual / 4 && least_bytes > kFirstHeapPage
                                ? least_bytes
                                : std::max(usual, least_bytes);
-  pages_.push_back(arena_->allocate(size));
-  cursor_ = reinterpret_cast<char*>(pages_.back().get());
+  pages_.push_back({arena_->allocate(size), size});
+  if (pages_.size() > 1) pages_.end()[-2].bytes -= room_;
+  cursor_ = reinterpret_cast<char*>(pages_.back().page.get());
   room_ = size;
   bytes_ += size;
 }

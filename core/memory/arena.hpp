@@ -24,6 +24,7 @@ class Arena {
       : budget_(&budget), use_(use) {}
 
   Page allocate(std::size_t bytes);
+  std::size_t bytes_given() const { return bytes_given_; }
   /// Makes the next slab a full-sized one, for a caller who knows that much more is coming.
   void expect_many() { next_slab_bytes_ = budget_->slab_bytes(); }
 
@@ -34,7 +35,13 @@ class Arena {
   Use use_;
   std::shared_ptr<Buffer> slab_;
   std::size_t slab_used_ = 0;
+  std::size_t bytes_given_ = 0;
   std::size_t next_slab_bytes_ = 4 * kKiB;
+};
+
+struct StringPage {
+  Page page;
+  std::size_t bytes = 0;  ///< In use.
 };
 
 /// Copies of strings, one after the other on pages. They stay in place until the pages are freed.
@@ -54,14 +61,14 @@ class StringHeap {
 
   std::size_t bytes() const { return bytes_; }
   /// Empties the heap. Its strings live as long as the returned pages.
-  std::vector<Page> take_pages();
+  std::vector<StringPage> take_pages();
 
  private:
   void add_page(std::size_t least_bytes);
 
   Arena* arena_;
   std::size_t page_bytes_;
-  std::vector<Page> pages_;
+  std::vector<StringPage> pages_;
   char* cursor_ = nullptr;
   std::size_t room_ = 0;
   std::size_t bytes_ = 0;

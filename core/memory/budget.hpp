@@ -1,14 +1,49 @@
 #pragma once
 
 #include <cstddef>
-#include <mutex>
+#include <memory>
 #include <utility>
 
+#include "core/memory/buffer_manager.hpp"
 #include "core/tuning.hpp"
 
 namespace keyfold::core {
 
-class MemoryBudget;
+/// One aggregation's account with a `BufferManager`. Everything that grows with the input or the
+/// query is a `Buffer` drawn from here. It outlives its buffers. Thread-safe.
+class MemoryBudget {
+ public:
+  /// Without a `pool` it has a manager of its own, laid out for `threads`.
+  MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool, std::size_t threads,
+               const Tuning& tuning);
+  MemoryBudget(const MemoryBudget&) = delete;
+  MemoryBudget& operator=(const MemoryBudget&) = delete;
+  ~MemoryBudget() { stop_reuse(); }
+
+  std::size_t limit() const { return limit_; }
+  std::size_t peak() const;
+  /// True if over half of the limit, or of the pool, is in use.
+  bool is_tight() const;
+  std::size_t slab_bytes() const { return manager_->slab_bytes(); }
+  /// Returns idle slabs to the system, now and as they are freed.
+  void stop_reuse() noexcept { manager_->close(account_); }
+
+  BufferManager& manager() const { return *manager_; }
+  const BufferManager::Account& account() const { return account_; }
+
+ private:
+  friend class Buffer;
+  friend class Reservation;
+
+  /// The size that a request for `bytes` is rounded up to. Tests refuse requests here.
+  std::size_t grant(std::size_t bytes) const;
+
+  const bool is_pooled_;
+  const std::shared_ptr<BufferManager> manager_;
+  const std::size_t limit_;
+  const Tuning& tuning_;
+  BufferManager::Account account_;
+};
 
 enum class Fill { any, zeros };
 
@@ -16,10 +51,11 @@ enum class Fill { any, zeros };
 class Buffer {
  public:
   Buffer() = default;
-  /// Throws `out_of_memory` if the limit or the system says no.
+  /// Throws `out_of_memory` if the limit or the system says no, and `io` if making room fails.
   Buffer(MemoryBudget& budget, std::size_t bytes, Fill fill = Fill::any);
   /// Memory that is not counted and may outlive `budget`, whose idle slabs it reuses.
   static Buffer for_results(MemoryBudget& budget, std::size_t bytes);
+
   Buffer(Buffer&& other) noexcept { swap(other); }
   Buffer& operator=(Buffer&& other) noexcept {
     Buffer(std::move(other)).swap(*this);
@@ -31,12 +67,17 @@ class Buffer {
   /// At least what was asked for.
   std::size_t size() const { return size_; }
 
+  /// Lengthens an empty buffer, or one made with zeros, with zeros. It may move, but large ones
+  /// are not copied.
+  void grow(MemoryBudget& budget, std::size_t bytes);
+
  private:
   /// Gets the memory, unless `data_` already is an idle slab. False if the system refuses.
-  bool allocate(std::size_t bytes, std::size_t slab_bytes, Fill fill) noexcept;
+  bool allocate(std::size_t slab_bytes, Fill fill) noexcept;
   void swap(Buffer& other) noexcept;
 
   MemoryBudget* budget_ = nullptr;
+  std::weak_ptr<BufferManager> lender_;  // Of a slab of results.
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
   void* heap_block_ = nullptr;  // What malloc returned; null if the memory is mapped.
@@ -53,6 +94,7 @@ class Array {
   explicit operator bool() const { return data() != nullptr; }
   T* data() const { return reinterpret_cast<T*>(buffer_.data()); }
   T& operator[](std::size_t i) const { return data()[i]; }
+  void grow(MemoryBudget& budget, std::size_t count) { buffer_.grow(budget, count * sizeof(T)); }
 
  private:
   Buffer buffer_;
@@ -61,7 +103,7 @@ class Array {
 /// Counts memory that someone else allocates, such as a driver, against a budget.
 class Reservation {
  public:
-  /// Throws `out_of_memory` if the limit says no.
+  /// Throws as a `Buffer` does.
   Reservation(MemoryBudget& budget, std::size_t bytes);
   Reservation(const Reservation&) = delete;
   Reservation& operator=(const Reservation&) = delete;
@@ -70,50 +112,6 @@ class Reservation {
  private:
   MemoryBudget& budget_;
   std::size_t bytes_;
-};
-
-/// The memory limit of one aggregation. Everything that grows with the input or the query is a
-/// `Buffer` drawn from here. It outlives its buffers. Thread-safe.
-///
-/// A page fault costs more than hashing the rows that fill the page. So large buffers are huge
-/// pages, and freed slabs are kept for the next phase: results are written over merged partitions.
-class MemoryBudget {
- public:
-  MemoryBudget(std::size_t limit, std::size_t threads, const Tuning& tuning);
-  MemoryBudget(const MemoryBudget&) = delete;
-  MemoryBudget& operator=(const MemoryBudget&) = delete;
-  ~MemoryBudget() { stop_reuse(); }
-
-  std::size_t limit() const { return limit_; }
-  std::size_t peak() const;
-  /// The size of buffer that is reused: a huge page, or less under a tight limit.
-  std::size_t slab_bytes() const { return slab_bytes_; }
-
-  /// Returns idle slabs to the system, now and as they are freed.
-  void stop_reuse() noexcept;
-
- private:
-  friend class Buffer;
-  friend class Reservation;
-
-  /// The size that a request for `bytes` is rounded up to.
-  std::size_t granted_size(std::size_t bytes) const;
-  /// Returns an idle slab, still counted, if `size` is a slab's and there is one.
-  std::byte* reuse(std::size_t size);
-  void charge(std::size_t size);
-  /// Stops counting `bytes`, unless they are a `slab` that it keeps for reuse: then returns true.
-  bool release(std::size_t bytes, std::byte* slab) noexcept;
-  void drop_idle_slab() noexcept;
-
-  const std::size_t limit_;
-  const std::size_t slab_bytes_;
-  const Tuning& tuning_;
-
-  mutable std::mutex mutex_;
-  std::size_t used_ = 0;  // Idle slabs included.
-  std::size_t peak_ = 0;
-  std::byte* idle_slabs_ = nullptr;  // A list linked through each slab's first bytes.
-  bool reuse_ = true;
 };
 
 }  // namespace keyfold::core

@@ -37,14 +37,14 @@ BatchWriter::BatchWriter(const Context& context)
       arena_(context.budget(), Arena::Use::results),
       string_bytes_(plan_.output().size()) {}
 
-std::vector<SharedBatch> BatchWriter::write(const GroupTable& table) {
+std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups) {
   std::vector<SharedBatch> batches;
-  for (std::size_t first = 0; first < table.size();) {
+  for (std::size_t first = 0; first < groups.size();) {
     context_.check_running();
-    const std::size_t left = table.size() - first;
+    const std::size_t left = groups.size() - first;
     std::size_t rows = ceil_div(left, ceil_div(left, context_.tuning().output_rows));
-    while (!measure_strings(table.groups(first, rows)) && rows > 1) rows /= 2;
-    batches.push_back(write_batch(table, first, rows));
+    while (!measure_strings(groups.slice(first, rows)) && rows > 1) rows /= 2;
+    batches.push_back(write_batch(groups.slice(first, rows)));
     first += rows;
   }
   return batches;
@@ -69,17 +69,18 @@ bool BatchWriter::measure_strings(const GroupVector& groups) {
   });
 }
 
-SharedBatch BatchWriter::write_batch(const GroupTable& table, std::size_t first, std::size_t rows) {
+SharedBatch BatchWriter::write_batch(const GroupVector& groups) {
+  const std::size_t rows = groups.size();
   std::vector<ColumnBuilder> builders;
   builders.reserve(string_bytes_.size());
   for (const NamedType& column : plan_.output()) {
     builders.emplace_back(column.type, rows, string_bytes_[builders.size()], arena_);
   }
 
-  const std::size_t row_words = table.key_words() + plan_.states().hot_words();
+  const std::size_t row_words = groups.keys.width + plan_.states().hot_words();
   const std::size_t block = std::min(kMaxVectorRows, round_up(kBlockWords / row_words + 1, 64));
   for (std::size_t done = 0; done < rows; done += block) {
-    const auto [keys, states] = table.groups(first + done, std::min(block, rows - done));
+    const auto [keys, states] = groups.slice(done, std::min(block, rows - done));
     auto builder = builders.begin();
     for (const KeyField& field : plan_.keys().fields) append_key(field, keys, *builder++);
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {

@@ -3,7 +3,8 @@
 #include <vector>
 
 #include "core/arrow/export.hpp"
-#include "core/groups/group_table.hpp"
+#include "core/context.hpp"
+#include "core/groups/group_vector.hpp"
 
 namespace keyfold::core {
 
@@ -12,12 +13,13 @@ class BatchWriter {
  public:
   explicit BatchWriter(const Context& context);
 
-  std::vector<SharedBatch> write(const GroupTable& table);
+  std::vector<SharedBatch> write(const GroupVector& groups);
+  std::size_t bytes_written() const { return arena_.bytes_given(); }
 
  private:
   /// Sets `string_bytes_`. False if a column is over the bound.
   bool measure_strings(const GroupVector& groups);
-  SharedBatch write_batch(const GroupTable& table, std::size_t first, std::size_t rows);
+  SharedBatch write_batch(const GroupVector& groups);
 
   const Context& context_;
   const Plan& plan_;

@@ -28,23 +28,66 @@ struct ResultQueue::Worker {
   BatchWriter writer;
 };
 
-ResultQueue::ResultQueue(const Context& context, StateStore& store) : context_(context) {
+struct ResultQueue::Outcome {
+  std::vector<Partition> partitions;
+  std::vector<SharedBatch> batches;
+};
+
+ResultQueue::ResultQueue(const Context& context, StateStore& store)
+    : context_(context), store_(store) {
+  if (const auto table = store.take_table(); table != nullptr && table->groups() > 0) {
+    add_table(table);
+    return;
+  }
   if (context.plan().keys().fields.empty()) add_empty_group(context, store);
   for (Partition& partition : store.take_tasks()) {
-    rows_to_merge_ += partition.rows();
-    partitions_.push_back(std::move(partition));
+    rows_to_merge_ += partition.totals().rows;
+    tasks_.emplace_back(std::move(partition));
   }
 }
 
 ResultQueue::~ResultQueue() = default;
 
-bool ResultQueue::work() {
+void ResultQueue::add_table(const std::shared_ptr<SharedGroups>& table) {
+  const bool is_whole = store_.rows() == 0;
+  const std::size_t pieces = table->pieces();
+  const std::size_t step = is_whole ? 1 : ceil_div(pieces, context_.threads());
+  for (std::size_t first = 0; first < pieces; first += step) {
+    tasks_.emplace_back(TablePart{table, first, std::min(first + step, pieces), is_whole});
+  }
+  parts_to_hand_over_ = tasks_.size();
+  rows_to_merge_ = table->groups() + store_.rows();
+}
+
+ResultQueue::Outcome ResultQueue::run(Worker& worker, Task task) {
+  Outcome outcome;
+  if (auto* partition = std::get_if<Partition>(&task)) {
+    outcome.partitions = worker.merger.merge(std::move(*partition), [&](const GroupTable& table) {
+      outcome.batches = worker.writer.write(table.groups());
+    });
+    return outcome;
+  }
+  auto& [table, first, end, is_whole] = std::get<TablePart>(task);
+  if (is_whole) return {{}, worker.writer.write(table->take(first))};
+  StoreWriter writer(context_, store_);
+  for (std::size_t piece = first; piece < end; ++piece) writer.add_groups(table->take(piece));
+  writer.close();
+  table.reset();
+  if (--parts_to_hand_over_ == 0) outcome.partitions = store_.take_tasks();
+  return outcome;
+}
+
+bool ResultQueue::work(std::size_t enough_bytes) {
   std::unique_lock lock(mutex_);
-  // Each worker holds a table, so there are no more than the memory limit was divided among.
-  changed_.wait(lock, [&] { return running_ < context_.threads() || partitions_.empty(); });
-  if (partitions_.empty()) return false;
-  Partition partition = std::move(partitions_.front());
-  partitions_.pop_front();
+  // Each worker holds a table, so there are no more than the memory limit was divided among. One
+  // that is running may yet add tasks.
+  changed_.wait(lock, [&] {
+    return is_cleared_ || ready_bytes_ >= enough_bytes ||
+           (tasks_.empty() ? running_ == 0 : running_ < context_.threads());
+  });
+  if (tasks_.empty() || ready_bytes_ >= enough_bytes) return false;
+  Task task = std::move(tasks_.front());
+  tasks_.pop_front();
   std::unique_ptr<Worker> worker;
   if (!idle_workers_.empty()) {
     worker = std::move(idle_workers_.back());
@@ -55,23 +98,18 @@ bool ResultQueue::work() {
   lock.unlock();
 
   if (worker == nullptr) worker = std::make_unique<Worker>(context_);
-  std::vector<Partition> parts;
-  std::vector<SharedBatch> batches;
-  if (worker->merger.should_split(partition)) {
-    parts = worker->merger.split(std::exchange(partition, {}));
-    std::erase_if(parts, [](const Partition& part) { return part.runs.empty(); });
-  } else {
-    batches = worker->writer.write(worker->merger.merge(partition));
-    partition = {};
-  }
+  const std::size_t written = worker->writer.bytes_written();
+  Outcome outcome = run(*worker, std::move(task));
 
   lock.lock();
   context_.check_running();
-  partitions_.insert(partitions_.begin(), std::make_move_iterator(parts.begin()),
-                     std::make_move_iterator(parts.end()));
-  batches_.insert(batches_.end(), batches.begin(), batches.end());
+  // Parts come first, while they are in the cache and not on the disk.
+  tasks_.insert(tasks_.begin(), std::make_move_iterator(outcome.partitions.begin()),
+                std::make_move_iterator(outcome.partitions.end()));
+  batches_.insert(batches_.end(), outcome.batches.begin(), outcome.batches.end());
+  ready_bytes_ += worker->writer.bytes_written() - written;
   idle_workers_.push_back(std::move(worker));
-  if (--running_ == 0 && partitions_.empty()) {
+  if (--running_ == 0 && tasks_.empty()) {
     idle_workers_.clear();
     context_.budget().stop_reuse();
   }
@@ -84,19 +122,20 @@ SharedBatch ResultQueue::pop() {
   if (batches_.empty()) return nullptr;
   SharedBatch batch = std::move(batches_.front());
   batches_.pop_front();
+  if (batches_.empty()) ready_bytes_ = 0;
   return batch;
 }
 
 bool ResultQueue::wait() {
   std::unique_lock lock(mutex_);
-  const auto has_more = [&] { return !batches_.empty() || !partitions_.empty(); };
+  const auto has_more = [&] { return !batches_.empty() || !tasks_.empty(); };
   changed_.wait(lock, [&] { return has_more() || running_ == 0 || is_cleared_; });
   return has_more();
 }
 
 void ResultQueue::clear() noexcept {
   const std::lock_guard lock(mutex_);
-  partitions_.clear();
+  tasks_.clear();
   batches_.clear();
   idle_workers_.clear();
   is_cleared_ = true;

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <memory>
 #include <mutex>
+#include <variant>
 #include <vector>
 
 #include "core/arrow/export.hpp"
@@ -12,11 +14,11 @@
 
 namespace keyfold::core {
 
-/// The last phase: partitions still to merge, and batches ready to hand out. It starts no thread;
-/// those that call it do the work. Thread-safe.
+/// The last phase: groups still to merge, and batches ready to hand out. It starts no thread; those
+/// that call it do the work. Thread-safe.
 class ResultQueue {
  public:
-  /// Takes everything out of `store`.
+  /// Takes everything out of `store`, which outlives it.
   ResultQueue(const Context& context, StateStore& store);
   ResultQueue(const ResultQueue&) = delete;
   ResultQueue& operator=(const ResultQueue&) = delete;
@@ -25,24 +27,42 @@ class ResultQueue {
   /// The rows and states that there were to merge: a measure of the work.
   std::size_t rows_to_merge() const { return rows_to_merge_; }
 
-  /// Merges or splits one partition. False if none was waiting. If it throws, call `clear`.
-  bool work();
+  /// Does one task, unless none is left or about `enough_bytes` of batches are ready: then returns
+  /// false. If it throws, call `clear`.
+  bool work(std::size_t enough_bytes);
   /// A batch that is ready, or null.
   SharedBatch pop();
-  /// Waits until there is a batch to pop or a partition to work on. False if there never will be.
+  /// Waits until there is a batch to pop or a task to do. False if there never will be.
   bool wait();
   /// Drops all that is waiting.
   void clear() noexcept;
 
  private:
+  /// Pieces of a back end's table. They are results as they stand if `is_whole`. Otherwise they are
+  /// handed to the store, whose partitions become tasks after the last of them.
+  struct TablePart {
+    std::shared_ptr<SharedGroups> table;
+    std::size_t first = 0;
+    std::size_t end = 0;
+    bool is_whole = false;
+  };
+  using Task = std::variant<Partition, TablePart>;
+  struct Outcome;
   struct Worker;
 
+  void add_table(const std::shared_ptr<SharedGroups>& table);
+  Outcome run(Worker& worker, Task task);
+
   const Context& context_;
+  StateStore& store_;
   std::size_t rows_to_merge_ = 0;
+  std::atomic<std::size_t> parts_to_hand_over_ = 0;
+
   std::mutex mutex_;
   std::condition_variable changed_;
-  std::deque<Partition> partitions_;
+  std::deque<Task> tasks_;
   std::deque<SharedBatch> batches_;
+  std::size_t ready_bytes_ = 0;
   std::vector<std::unique_ptr<Worker>> idle_workers_;
   std::size_t running_ = 0;
   bool is_cleared_ = false;

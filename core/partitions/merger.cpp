@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <iterator>
 
 #include "core/keys/key_hash.hpp"
 #include "core/partitions/partitioner.hpp"
@@ -12,100 +13,147 @@ namespace {
 
 /// The low half of a hash is the tables'.
 constexpr unsigned kMaxHashBits = 32;
+/// Since a split copies the rows anyway, it makes parts this many times smaller than they must be.
+constexpr std::size_t kOverPartitioning = 4;
 
 }  // namespace
 
-std::size_t Merger::table_bytes(const Partition& partition) const {
+unsigned Merger::bits_to_fit(const Partition& partition) const {
   const Plan& plan = context_.plan();
-  const bool is_cold = std::any_of(partition.runs.begin(), partition.runs.end(),
-                                   [](const Run& run) { return run.format.tail_words > 0; });
-  return std::min(partition.expected_groups, partition.rows()) *
-         (GroupTable::bytes_per_group(plan.keys().lean_words, plan.states()) +
-          (is_cold ? plan.states().cold_words() * sizeof(Word) : 0));
-}
-
-bool Merger::should_split(const Partition& partition) const {
-  return partition.expected_groups > 1 && partition.rows() > 1 &&
-         partition.hash_bits < kMaxHashBits &&
-         table_bytes(partition) > context_.tuning().merge_table_bytes;
-}
-
-std::vector<Partition> Merger::split(Partition partition, std::optional<unsigned> bits) {
   const Tuning& tuning = context_.tuning();
-  if (!bits) {
-    tuning.record(Event::split);
-    // Since the rows are copied anyway, make the parts a good deal smaller than they must be.
-    const std::size_t parts = std::min(partition.expected_groups,
-                                       8 * (table_bytes(partition) / tuning.merge_table_bytes));
-    bits = std::min({static_cast<unsigned>(std::bit_width(parts - 1)), tuning.partition_bits,
-                     kMaxHashBits - partition.hash_bits});
+  const Partition::Totals& totals = partition.totals();
+  const std::size_t groups = std::min(partition.expected_groups, totals.rows);
+  if (groups <= 1) return 0;
+  const std::size_t table_bytes =
+      groups * (GroupTable::bytes_per_group(totals.key_words, plan.states()) +
+                (totals.has_tails ? plan.states().cold_words() * sizeof(Word) : 0));
+  const std::size_t all_bytes = table_bytes + groups * (totals.string_bytes / totals.rows);
+  if (table_bytes <= tuning.merge_table_bytes && all_bytes <= tuning.merge_memory_bytes) return 0;
+  const std::size_t parts =
+      kOverPartitioning * std::max(ceil_div(table_bytes, tuning.merge_table_bytes),
+                                   ceil_div(all_bytes, tuning.merge_memory_bytes));
+  return std::min({static_cast<unsigned>(std::bit_width(std::min(groups, parts) - 1)),
+                   tuning.partition_bits, kMaxHashBits - partition.hash_bits});
+}
+
+std::vector<Partition> Merger::merge(Partition partition,
+                                     const std::function<void(const GroupTable&)>& use) {
+  unsigned bits = bits_to_fit(partition);
+  if (bits == 0 && fill_table(partition)) {
+    use(*table_);
+    clear_table();
+    return {};
   }
-  const bool is_bulk = partition.bytes() > tuning.large_table_bytes;
-  Partitioner partitioner(context_, {partition.hash_bits, *bits, {&arena_, 1}, is_bulk});
-  for (Run& run : partition.runs) {
-    run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
-      context_.check_running();
-      hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), tuning.hash_mask, hashes_.data(),
-                &lookahead_);
-      partitioner.add(rows, hashes_.data(), all_rows(rows.rows));
-    });
-    run = {};
+  context_.tuning().record(Event::split);
+  if (bits == 0) bits = std::max(1U, bits_to_fit(partition));
+  std::vector<Partition> parts = split(std::move(partition), bits);
+  std::erase_if(parts, [](const Partition& part) { return part.empty(); });
+  return parts;
+}
+
+void Merger::compact(Partition partition, const std::function<void(Runs)>& keep) {
+  if (partition.empty()) return;
+  for (Partition& part :
+       merge(std::move(partition), [&](const GroupTable& /*table*/) { keep(table_as_runs()); })) {
+    compact(std::move(part), keep);
   }
-  std::vector<Partition> parts = std::move(partitioner).finish();
-  for (Partition& part : parts) {
-    part.expected_groups = ceil_div(partition.expected_groups, parts.size());
+}
+
+std::vector<Partition> Merger::split(Partition partition, unsigned bits) {
+  const Tuning& tuning = context_.tuning();
+  std::vector<Partition> parts;
+  for (std::size_t p = 0; p < std::size_t{1} << bits; ++p) {
+    parts.emplace_back(context_, partition.hash_bits + bits,
+                       (partition.expected_groups >> bits) + 1);
+  }
+  const bool is_bulk = partition.totals().bytes > tuning.cached_split_bytes;
+  while (!partition.empty()) {
+    // In instalments, since what a partitioner holds is pinned.
+    Partitioner partitioner(context_, {partition.hash_bits, bits, {&arena_, 1}, is_bulk});
+    do {
+      partition.pin(reloads_).for_each_vector(
+          tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
+            context_.check_running();
+            hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), tuning.hash_mask,
+                      hashes_.data(), &lookahead_);
+            partitioner.add(rows, hashes_.data(), all_rows(rows.rows));
+          });
+    } while (!partition.empty() && partitioner.bytes() < tuning.publish_bytes);
+    auto part = parts.begin();
+    for (Runs& runs : std::move(partitioner).finish()) part++->add(std::move(runs));
   }
   return parts;
 }
 
-const GroupTable& Merger::merge(Partition& partition) {
+bool Merger::fill_table(Partition& partition) {
   const Plan& plan = context_.plan();
   const Tuning& tuning = context_.tuning();
-  std::size_t key_words = plan.keys().lean_words;
-  for (const Run& run : partition.runs) key_words = std::max(key_words, run.format.key_words);
-  if (!table_ || table_->key_words() != key_words) {
-    table_.emplace(context_, plan.keys(), plan.states(), key_words, GroupTable::Strings::borrow);
+  const Partition::Totals& totals = partition.totals();
+  if (!table_ || table_->key_words() != totals.key_words) {
+    table_.emplace(context_, plan.keys(), plan.states(), totals.key_words);
   }
-  GroupTable& table = *table_;
-  table.clear();
   // An eighth more is four standard errors of the estimate.
   const std::size_t generous = partition.expected_groups + partition.expected_groups / 8;
-  table.reserve(std::min(generous + tuning.vector_rows, partition.rows()));
+  table_->reserve(std::min(generous + tuning.vector_rows, totals.rows));
 
-  for (Run& run : partition.runs) {
-    run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
-      context_.check_running();
-      table.find_or_insert(codec_.keys_of(rows, key_words), ids_.data(), &lookahead_);
-      if (rows.format.is_state) {
-        add_states(plan.states(), RowCodec::states_of(rows), rows.rows, ids_.data(),
-                   table.states());
-      } else {
-        add_rows(plan.states(), codec_.values_of(rows), ids_.data(), table.states(), &lookahead_);
-      }
-    });
-    run.pages.clear();
+  // The estimate may be wrong, and strings that lost to a later one are still on the table's heap.
+  const std::size_t most = tuning.merge_memory_bytes + tuning.merge_memory_bytes / 2;
+  for (std::size_t limit = most;;) {
+    fold(partition.pin(reloads_));
+    if (partition.empty()) return true;
+    if (table_->bytes() <= limit) continue;
+    tuning.record(Event::merge_overflow);
+    const std::size_t groups = table_->size();
+    Runs live = table_as_runs();
+    clear_table();
+    if (groups > 1 && partition.hash_bits < kMaxHashBits && live[0].bytes() > most / 4) {
+      partition.expected_groups = std::max(partition.expected_groups, 2 * groups);
+      partition.add(std::move(live));
+      return false;
+    }
+    for (Run& run : live) fold(std::move(run));
+    limit = std::max(most, 2 * table_->bytes());
   }
-  return table;
 }
 
-Partition Merger::compact(Partition partition) {
+void Merger::fold(Run run) {
+  const StateLayout& layout = context_.plan().states();
   const Tuning& tuning = context_.tuning();
-  Partition compacted{{}, partition.hash_bits, partition.expected_groups};
-  if (should_split(partition)) {
-    for (Partition& part : split(std::move(partition))) {
-      Partition compacted_part = compact(std::move(part));
-      compacted.take_runs_of(compacted_part);
+  GroupTable& table = *table_;
+  // A page that was never spilled pins its whole slab, and with that other partitions' pages.
+  const bool borrows =
+      run.strings.empty() || (borrowed_bytes_ + run.string_bytes <= tuning.merge_memory_bytes &&
+                              (run.was_spilled || !context_.budget().is_tight()));
+  table.set_strings(borrows ? GroupTable::Strings::borrow : GroupTable::Strings::copy);
+  run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
+    context_.check_running();
+    table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids_.data(), &lookahead_);
+    if (rows.format.is_state) {
+      add_states(layout, RowCodec::states_of(rows), rows.rows, ids_.data(), table.states());
+    } else {
+      add_rows(layout, codec_.values_of(rows), ids_.data(), table.states(), &lookahead_);
     }
-  } else if (!partition.runs.empty()) {
-    const GroupTable& table = merge(partition);
-    Partitioner writer(context_, {0, 0, {&arena_, 1}, table.bytes() > 4 * tuning.page_bytes});
-    for (std::size_t first = 0; first < table.size(); first += tuning.vector_rows) {
-      const std::size_t rows = std::min(tuning.vector_rows, table.size() - first);
-      writer.add(codec_.pack(table.groups(first, rows)), nullptr, all_rows(rows));
-    }
-    compacted.take_runs_of(std::move(writer).finish().front());
+  });
+  if (!borrows) return;
+  borrowed_bytes_ += run.string_bytes;
+  std::move(run.strings.begin(), run.strings.end(), std::back_inserter(borrowed_));
+}
+
+Runs Merger::table_as_runs() {
+  const Tuning& tuning = context_.tuning();
+  const GroupTable& table = *table_;
+  Partitioner writer(context_, {0, 0, {&arena_, 1}, table.bytes() > 4 * tuning.page_bytes});
+  for (std::size_t first = 0; first < table.size(); first += tuning.vector_rows) {
+    const std::size_t rows = std::min(tuning.vector_rows, table.size() - first);
+    writer.add(codec_.pack(table.groups().slice(first, rows)), nullptr, all_rows(rows));
   }
-  return compacted;
+  return std::move(std::move(writer).finish().front());
+}
+
+void Merger::clear_table() {
+  table_->clear();
+  borrowed_.clear();
+  borrowed_bytes_ = 0;
 }
 
 }  // namespace keyfold::core

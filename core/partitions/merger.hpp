@@ -1,39 +1,51 @@
 #pragma once
 
+#include <cstddef>
+#include <functional>
 #include <optional>
 #include <vector>
 
+#include "core/context.hpp"
 #include "core/groups/group_table.hpp"
+#include "core/partitions/partition.hpp"
 #include "core/partitions/row_codec.hpp"
-#include "core/partitions/run.hpp"
 
 namespace keyfold::core {
 
-/// Merges partitions, one after the other, in a table that it reuses. For one thread.
+/// Merges partitions, one after the other, in a table that it reuses. It pins one run at a time, so
+/// a partition may be of any size. For one thread.
 class Merger {
  public:
   explicit Merger(const Context& context)
-      : context_(context), codec_(context), arena_(context.budget()) {}
+      : context_(context), codec_(context), arena_(context.budget()), reloads_(context.budget()) {}
 
-  /// True if the partition's groups would outgrow the cache, and more hash bits are to be had.
-  bool should_split(const Partition& partition) const;
-  /// Partitions it further, by `bits` more bits or by as many as make the parts fit the cache.
-  std::vector<Partition> split(Partition partition, std::optional<unsigned> bits = {});
-
-  /// Each key of the partition once, with its whole state. The table lasts until the next call, and
-  /// its strings as long as the partition's.
-  const GroupTable& merge(Partition& partition);
-  /// The same rows as few partial states, on new pages.
-  Partition compact(Partition partition);
+  /// Calls `use` with each key of the partition once, with its whole state. If the groups would
+  /// outgrow the cache or the memory limit, it partitions them further instead, and returns the
+  /// parts.
+  std::vector<Partition> merge(Partition partition,
+                               const std::function<void(const GroupTable&)>& use);
+  /// Calls `keep` with the same rows as few partial states, on new pages.
+  void compact(Partition partition, const std::function<void(Runs)>& keep);
+  /// Partitions it by `bits` more bits of the hash.
+  std::vector<Partition> split(Partition partition, unsigned bits);
 
  private:
-  std::size_t table_bytes(const Partition& partition) const;
+  /// The bits to split by, or 0 if the groups should fit.
+  unsigned bits_to_fit(const Partition& partition) const;
+  /// False if the groups turn out not to fit. All rows are then still in the partition.
+  bool fill_table(Partition& partition);
+  void fold(Run run);
+  Runs table_as_runs();
+  void clear_table();
 
   const Context& context_;
   RowCodec codec_;
   Arena arena_;
+  Arena reloads_;
   Lookahead lookahead_;
   std::optional<GroupTable> table_;
+  std::vector<StringPage> borrowed_;  // Pinned for as long as the table points into them.
+  std::size_t borrowed_bytes_ = 0;
   PerRow<Word> hashes_;
   PerRow<GroupId> ids_;
 };

@@ -17,6 +17,8 @@ constexpr std::size_t kAlignedRows = kCacheLine / sizeof(Word);
 constexpr std::size_t kMaxCombinedWords = 32;
 constexpr std::size_t kMaxUnrolledWords = 10;
 constexpr std::size_t kMaxPartitions = 256;
+/// A partition should fill several pages between two hand-overs, since half of the last is wasted.
+constexpr std::size_t kPagesPerRun = 8;
 
 constexpr PerRow<Word> kZeroHashes{};
 
@@ -37,7 +39,10 @@ class Partitioner::FormatWriter {
         buffer_rows_(buffer_rows(format.words())),
         streams_(settings.is_bulk && buffer_rows_ > 1),
         buffers_(context.budget(), buffer_rows_ * format.words() << settings.bits) {
-    const std::size_t page_bytes = context.tuning().page_bytes / (settings.is_bulk ? 1 : 4);
+    const Tuning& tuning = context.tuning();
+    const std::size_t page_bytes =
+        std::min(tuning.page_bytes / (settings.is_bulk ? 1 : 4),
+                 std::max<std::size_t>(1, tuning.publish_bytes / kPagesPerRun >> settings.bits));
     const std::size_t buffer_bytes = buffer_rows_ * format.words() * sizeof(Word);
     page_rows_ = buffer_rows_ * std::max<std::size_t>(1, page_bytes / buffer_bytes);
     const std::size_t count = std::size_t{1} << settings.bits;
@@ -65,14 +70,14 @@ class Partitioner::FormatWriter {
     if (streams_) simd::finish_streaming();
   }
 
-  void finish(std::vector<Partition>& partitions) {
+  void finish(std::vector<Runs>& partitions) {
     for (std::size_t p = 0; p < targets_.size(); ++p) {
       if (buffered_[p] > 0) empty_buffer(p, buffered_[p]);
       Target& target = targets_[p];
       if (target.run.rows == 0) continue;
       target.run.string_bytes = target.heap.bytes();
       target.run.strings = target.heap.take_pages();
-      partitions[p].runs.push_back(std::move(target.run));
+      partitions[p].push_back(std::move(target.run));
     }
   }
 
@@ -168,10 +173,8 @@ std::size_t Partitioner::bytes() const {
   return total;
 }
 
-std::vector<Partition> Partitioner::finish() && {
-  std::vector<Partition> partitions(std::size_t{1} << settings_.bits);
-  for (Partition& partition : partitions)
-    partition.hash_bits = settings_.used_bits + settings_.bits;
+std::vector<Runs> Partitioner::finish() && {
+  std::vector<Runs> partitions(std::size_t{1} << settings_.bits);
   for (const auto& writer : writers_) writer->finish(partitions);
   writers_.clear();
   return partitions;

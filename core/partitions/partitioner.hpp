@@ -32,7 +32,7 @@ class Partitioner {
 
   std::size_t bytes() const;
   /// All that was added, in `2^bits` partitions.
-  std::vector<Partition> finish() &&;
+  std::vector<Runs> finish() &&;
 
  private:
   class FormatWriter;

@@ -44,9 +44,10 @@ struct Run {
 
   RowFormat format;
   std::vector<RowPage> pages;
-  std::vector<Page> strings;
+  std::vector<StringPage> strings;  ///< In the order of the rows.
   std::size_t rows = 0;
   std::size_t string_bytes = 0;
+  bool was_spilled = false;
 
   std::size_t bytes() const { return rows * format.words() * sizeof(Word) + string_bytes; }
 
@@ -68,28 +69,6 @@ struct Run {
   }
 };
 
-/// Runs whose keys occur in no other partition, so that it can be merged by itself.
-struct Partition {
-  std::vector<Run> runs;
-  unsigned hash_bits = 0;  ///< The high bits of the hash that have been used to tell partitions.
-  std::size_t expected_groups = 0;
-
-  std::size_t rows() const { return total(&Run::rows); }
-  std::size_t bytes() const { return total(&Run::bytes); }
-
-  void take_runs_of(Partition& other) {
-    runs.insert(runs.end(), std::make_move_iterator(other.runs.begin()),
-                std::make_move_iterator(other.runs.end()));
-    other.runs.clear();
-  }
-
- private:
-  template <typename Member>
-  std::size_t total(Member member) const {
-    std::size_t sum = 0;
-    for (const Run& run : runs) sum += std::invoke(member, run);
-    return sum;
-  }
-};
+using Runs = std::vector<Run>;
 
 }  // namespace keyfold::core

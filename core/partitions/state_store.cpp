@@ -17,31 +17,44 @@ constexpr std::size_t kMaxLooseRuns = 128;
 
 }  // namespace
 
-void StateStore::add(std::vector<Partition> partitions, const DistinctSketch& sketch) {
+void StateStore::add(std::vector<Runs> partitions, const DistinctSketch& sketch) {
   const std::lock_guard lock(mutex_);
-  partitions_.resize(partitions.size());
-  for (std::size_t p = 0; p < partitions.size(); ++p) put(p, partitions[p]);
+  while (partitions_.size() < partitions.size()) partitions_.emplace_back(context_);
+  for (std::size_t p = 0; p < partitions.size(); ++p) put(p, std::move(partitions[p]));
   sketch_.merge(sketch);
 }
 
-Partition StateStore::add_loose(Partition loose) {
+Partition StateStore::add_loose(Runs runs) {
   const Tuning& tuning = context_.tuning();
   const std::lock_guard lock(mutex_);
-  loose_.take_runs_of(loose);
+  loose_.add(std::move(runs));
   // Twice what the planned sinks can leave. An engine may also make a sink for each small task.
   const std::size_t sinks = 2 * context_.threads();
-  const bool is_few = loose_.runs.size() <= std::max(sinks, kMaxLooseRuns) &&
-                      loose_.rows() <= sinks * tuning.unpartitioned_groups &&
-                      loose_.bytes() <= sinks * tuning.large_table_bytes / 4;
-  return is_few ? Partition{} : std::exchange(loose_, {});
+  const Partition::Totals& totals = loose_.totals();
+  const bool is_few = totals.runs <= std::max(sinks, kMaxLooseRuns) &&
+                      totals.rows <= sinks * tuning.unpartitioned_groups &&
+                      totals.bytes <= sinks * tuning.large_table_bytes / 4;
+  Partition refused(context_);
+  if (!is_few) refused.absorb(loose_);
+  return refused;
 }
 
-void StateStore::put(std::size_t index, Partition& partition) {
-  bytes_ += partition.bytes();
-  partitions_[index].take_runs_of(partition);
+void StateStore::add_table(std::shared_ptr<SharedGroups> table) {
+  const std::lock_guard lock(mutex_);
+  table_ = std::move(table);
 }
 
-bool StateStore::is_tight() const { return bytes_ > context_.budget().limit() / 2; }
+std::size_t StateStore::put(std::size_t index, Runs runs) {
+  std::size_t bytes = 0;
+  for (const Run& run : runs) bytes += run.bytes();
+  bytes_ += bytes;
+  partitions_[index].add(std::move(runs));
+  return bytes;
+}
+
+bool StateStore::is_running_out() const {
+  return context_.spill_folder() == nullptr && bytes_ > context_.budget().limit() / 2;
+}
 
 // Long strings are left out of the estimate, since those of repeated keys may be of any length.
 bool StateStore::may_be_mostly_repeats() const {
@@ -50,23 +63,27 @@ bool StateStore::may_be_mostly_repeats() const {
   const std::size_t group_bytes =
       (plan.keys().lean_words + plan.states().hot_words()) * sizeof(Word);
   const std::size_t merged = std::max(merged_bytes_, sketch_.estimate() * group_bytes);
-  // Near the limit, a smaller gain is worth having.
-  return bytes_ > (is_tight() ? merged + merged / 4 : kRepeatFactor * merged);
+  // Near the limit a smaller gain is worth having, if it avoids an error or all spilling.
+  if (is_running_out()) return bytes_ > merged + merged / 4;
+  const std::size_t room = context_.budget().limit() / 2;
+  if (bytes_ > room && merged < room / 2) return true;
+  return bytes_ > kRepeatFactor * merged;
 }
 
-std::optional<std::size_t> StateStore::claim(Partition& claimed) {
+std::optional<StateStore::Claim> StateStore::claim() {
   const std::lock_guard lock(mutex_);
   while (unclaimed_ > 0) {
     const std::size_t index = partitions_.size() - unclaimed_--;
     const std::size_t groups = sketch_.estimate() / partitions_.size() + 1;
-    if (partitions_[index].rows() < groups + groups / 4 && !merges_all_) {
-      merged_bytes_ += partitions_[index].bytes();  // It is hardly repeats at all.
+    const Partition::Totals totals = partitions_[index].totals();
+    if (totals.rows < groups + groups / 4 && !merges_all_) {
+      merged_bytes_ += totals.bytes;  // It is hardly repeats at all.
       continue;
     }
-    claimed = {{}, context_.tuning().partition_bits, groups};
-    claimed.take_runs_of(partitions_[index]);
-    bytes_ -= claimed.bytes();
-    return index;
+    Claim claimed{index, Partition(context_, context_.tuning().partition_bits, groups)};
+    claimed.partition.absorb(partitions_[index]);
+    bytes_ -= totals.bytes;
+    return claimed;
   }
   return {};
 }
@@ -85,7 +102,7 @@ void StateStore::merge_early() {
       context_.tuning().record(Event::early_merge);
       unclaimed_ = partitions_.size();
       merged_bytes_ = 0;
-      merges_all_ = is_tight();
+      merges_all_ = is_running_out();
     }
     call_for_help = call_for_help_;
   }
@@ -95,34 +112,50 @@ void StateStore::merge_early() {
 
 void StateStore::help_merge() {
   Merger merger(context_);
-  Partition partition;
-  while (const std::optional<std::size_t> index = claim(partition)) {
-    Partition compacted = merger.compact(std::exchange(partition, {}));
-    const std::lock_guard lock(mutex_);
-    if (partitions_.empty()) return;  // The aggregation has failed.
-    merged_bytes_ += compacted.bytes();
-    put(*index, compacted);
+  while (std::optional<Claim> claimed = claim()) {
+    merger.compact(std::move(claimed->partition), [&](Runs runs) {
+      const std::lock_guard lock(mutex_);
+      if (partitions_.empty()) return;  // The aggregation has failed.
+      merged_bytes_ += put(claimed->index, std::move(runs));
+    });
   }
+}
+
+std::shared_ptr<SharedGroups> StateStore::take_table() {
+  const std::lock_guard lock(mutex_);
+  return std::move(table_);
+}
+
+std::size_t StateStore::rows() const {
+  const std::lock_guard lock(mutex_);
+  std::size_t rows = loose_.totals().rows;
+  for (const Partition& partition : partitions_) rows += partition.totals().rows;
+  return rows;
 }
 
 std::vector<Partition> StateStore::take_tasks() {
   const std::lock_guard lock(mutex_);
   std::vector<Partition> tasks;
-  loose_.expected_groups = loose_.rows();
+  Partition loose(context_, 0, loose_.totals().rows);
+  loose.absorb(loose_);
   if (partitions_.empty()) {
-    if (!loose_.runs.empty()) tasks.push_back(std::exchange(loose_, {}));
+    if (!loose.empty()) tasks.push_back(std::move(loose));
     return tasks;
   }
-
   const unsigned bits = context_.tuning().partition_bits;
-  const std::size_t groups = sketch_.estimate() + loose_.expected_groups;
-  std::vector<Partition> loose = Merger(context_).split(std::exchange(loose_, {}), bits);
+  const std::size_t groups = sketch_.estimate() + loose.expected_groups;
+  std::vector<Partition> loose_parts = Merger(context_).split(std::move(loose), bits);
+  // Partitions that share a task can no longer be told apart by their bits, but can by the next.
   const std::size_t enough = std::min(kTaskGroups, groups / (kTasksPerThread * context_.threads()));
+  const std::size_t room = context_.tuning().merge_memory_bytes / 4;
   for (std::size_t p = 0; p < partitions_.size(); ++p) {
-    partitions_[p].take_runs_of(loose[p]);
-    if (partitions_[p].runs.empty()) continue;
-    if (tasks.empty() || tasks.back().expected_groups >= enough) tasks.push_back({{}, bits, 0});
-    tasks.back().take_runs_of(partitions_[p]);
+    partitions_[p].absorb(loose_parts[p]);
+    if (partitions_[p].empty()) continue;
+    if (tasks.empty() || tasks.back().expected_groups >= enough ||
+        tasks.back().totals().bytes >= room) {
+      tasks.emplace_back(context_, bits);
+    }
+    tasks.back().absorb(partitions_[p]);
     tasks.back().expected_groups += groups / partitions_.size() + 1;
   }
   partitions_.clear();
@@ -132,7 +165,8 @@ std::vector<Partition> StateStore::take_tasks() {
 void StateStore::clear() noexcept {
   const std::lock_guard lock(mutex_);
   partitions_.clear();
-  loose_ = {};
+  loose_ = Partition(context_);
+  table_.reset();
   bytes_ = unclaimed_ = 0;
 }
 

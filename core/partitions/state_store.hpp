@@ -1,13 +1,16 @@
 #pragma once
 
+#include <cstddef>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <vector>
 
 #include "core/context.hpp"
 #include "core/groups/distinct_sketch.hpp"
-#include "core/partitions/run.hpp"
+#include "core/groups/group_vector.hpp"
+#include "core/partitions/partition.hpp"
 
 namespace keyfold::core {
 
@@ -15,40 +18,53 @@ namespace keyfold::core {
 /// merged. Thread-safe.
 class StateStore {
  public:
-  explicit StateStore(const Context& context) : context_(context) {}
+  explicit StateStore(const Context& context) : context_(context), loose_(context) {}
 
-  /// Takes `2^partition_bits` partitions. `sketch` has seen all their keys.
-  void add(std::vector<Partition> partitions, const DistinctSketch& sketch);
+  /// Takes the runs of `2^partition_bits` partitions. `sketch` has seen all their keys.
+  void add(std::vector<Runs> partitions, const DistinctSketch& sketch);
   /// Takes a few groups that were not worth partitioning. If there are now too many such, it gives
   /// them all back, to be partitioned after all.
-  [[nodiscard]] Partition add_loose(Partition loose);
+  [[nodiscard]] Partition add_loose(Runs runs);
+  /// Takes a back end's own table. There is at most one.
+  void add_table(std::shared_ptr<SharedGroups> table);
 
-  /// If most of what is stored is repeats, merges it, so that memory follows the groups and not the
-  /// rows. Threads that call this meanwhile share the work.
+  /// If most of what is stored is repeats, merges it, so that memory and disk follow the groups and
+  /// not the rows. Threads that call this meanwhile share the work.
   void merge_early();
   /// Shares the work of an early merge, if one is under way.
   void help_merge();
   /// Sets what `merge_early` calls before it gets to work.
   void on_early_merge(std::function<void()> call_for_help);
 
+  /// The table, or null.
+  std::shared_ptr<SharedGroups> take_table();
+  /// The rows and states besides those.
+  std::size_t rows() const;
   /// Empties the store into partitions of a size worth a task each. No `add` may follow.
   std::vector<Partition> take_tasks();
   void clear() noexcept;
 
  private:
-  bool is_tight() const;
+  struct Claim {
+    std::size_t index;
+    Partition partition;
+  };
+
+  /// True if what is stored must shrink for the aggregation to go on.
+  bool is_running_out() const;
   bool may_be_mostly_repeats() const;
   /// Takes the next partition of an early merge out of the store.
-  std::optional<std::size_t> claim(Partition& claimed);
-  void put(std::size_t index, Partition& partition);
+  std::optional<Claim> claim();
+  /// Returns the bytes that it adds.
+  std::size_t put(std::size_t index, Runs runs);
 
   const Context& context_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::vector<Partition> partitions_;
   Partition loose_;
+  std::shared_ptr<SharedGroups> table_;
   DistinctSketch sketch_;
   std::size_t bytes_ = 0;
-
   std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.
   std::size_t merged_bytes_ = 0;  // What the last early merge left.
   bool merges_all_ = false;

@@ -7,8 +7,8 @@
 namespace keyfold::core {
 namespace {
 
-/// Partitions are merged in order. With slabs of its own for each stripe of them, the memory of a
-/// merged stripe is free to take the results of the next.
+/// Partitions are merged, and evicted, in order. With slabs of its own for each stripe of them, the
+/// memory of one stripe is free before the next is touched.
 constexpr std::size_t kStripes = 8;
 
 }  // namespace
@@ -50,11 +50,11 @@ void StoreWriter::hash_and_partition(const RowVector& rows) {
   partition(rows, hashes.data(), all_rows(rows.rows));
 }
 
-void StoreWriter::add_groups(const GroupTable& table) {
+void StoreWriter::add_groups(const GroupVector& groups) {
   const std::size_t vector_rows = context_.tuning().vector_rows;
-  for (std::size_t first = 0; first < table.size(); first += vector_rows) {
+  for (std::size_t first = 0; first < groups.size(); first += vector_rows) {
     context_.check_running();
-    add_groups(table.groups(first, std::min(vector_rows, table.size() - first)), table.size());
+    add_groups(groups.slice(first, std::min(vector_rows, groups.size() - first)), groups.size());
   }
 }
 
@@ -72,7 +72,8 @@ void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList p
   if (partitioner_->bytes() < tuning.publish_bytes / (is_bulk_ ? 1 : 4)) return;
   publish();
   if (!std::exchange(is_bulk_, true)) {
-    arenas_.resize(kStripes, Arena(context_.budget()));
+    const std::size_t slabs = tuning.publish_bytes / context_.budget().slab_bytes();
+    arenas_.resize(std::clamp<std::size_t>(slabs / 2, 1, kStripes), Arena(context_.budget()));
     for (Arena& arena : arenas_) arena.expect_many();
   }
   store_.merge_early();
@@ -85,12 +86,13 @@ void StoreWriter::publish() {
 
 void StoreWriter::close() {
   if (loose_) {
-    const Partition refused = store_.add_loose(std::move(std::move(*loose_).finish().front()));
+    Partition refused = store_.add_loose(std::move(std::move(*loose_).finish().front()));
     loose_.reset();
     Lookahead lookahead;
-    for (const Run& run : refused.runs) {
-      run.for_each_vector(context_.tuning().vector_rows, lookahead,
-                          [this](const RowVector& rows) { hash_and_partition(rows); });
+    while (!refused.empty()) {
+      refused.pin(loose_arena_)
+          .for_each_vector(context_.tuning().vector_rows, lookahead,
+                           [this](const RowVector& rows) { hash_and_partition(rows); });
     }
   }
   if (partitioner_) publish();

@@ -18,10 +18,11 @@ class StoreWriter {
   /// Adds the `picked` raw rows.
   void add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
                 RowList picked);
-  /// Adds partial states. `total` is the number of groups that these are a part of: if it is small,
-  /// as for most queries it is, they are not partitioned.
+  /// Adds a vector of partial states. `total` is the number of groups that these are a part of: if
+  /// it is small, as for most queries it is, they are not partitioned.
   void add_groups(const GroupVector& groups, std::size_t total);
-  void add_groups(const GroupTable& table);
+  /// The same for any number of them.
+  void add_groups(const GroupVector& groups);
   /// Hands over the rest.
   void close();
 

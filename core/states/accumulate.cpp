@@ -2,76 +2,35 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 
 #include "core/keys/string_cell.hpp"
 #include "core/states/moments.hpp"
+#include "core/states/pass.hpp"
 
 namespace keyfold::core {
 namespace {
 
 constexpr std::size_t kAfterCount = StateLayout::kRowCount + 1;
 
-/// One accumulator's pass over a vector.
-struct Pass {
-  const GroupId* ids;
-  std::size_t rows;
-  const RowMask* mask;
-  Words source;
-  StateTable table;
-  std::size_t offset;
-  /// Also counts each row, which saves a pass. Only without a mask, and for the state that lies
-  /// right after the count.
-  bool counts_rows = false;
-  Lookahead* lookahead = nullptr;
-
-  /// Calls `step(state, source item, row)` for each row.
-  template <std::size_t kUnroll = 4, typename Step>
-  [[gnu::noinline, gnu::flatten]] void run(const Step step) const {
-    // Copies: the compiler must assume that a store to a state changes any word it can reach.
-    const auto state_of = [groups = ids, states = reinterpret_cast<std::byte*>(table.hot + offset),
-                           stride = table.stride * sizeof(Word)](std::size_t i) {
-      return reinterpret_cast<Word*>(states + groups[i] * stride);
-    };
-    if (mask != nullptr) {
-      for_each_in(mask, rows,
-                  [=, items = source](std::size_t i) { step(state_of(i), items[i], i); });
-    } else if (counts_rows) {
-      each_row<kUnroll>(state_of, [=](Word* state, const Word* item, std::size_t i) {
-        ++state[-1];
-        step(state, item, i);
-      });
-    } else {
-      each_row<kUnroll>(state_of, step);
-    }
-  }
-
-  /// Addresses come first, a few at a time: a load may have to wait until the address of every
-  /// store before it is known.
-  template <std::size_t kUnroll, typename StateOf, typename Step>
-  void each_row(const StateOf state_of, const Step step) const {
-    const auto over = [&](auto item_stride) {
-      in_steps(lookahead, rows, [=, items = source.data](std::size_t i, std::size_t end) {
-        for (; kUnroll > 1 && i + kUnroll <= end; i += kUnroll) {
-          Word* states[kUnroll];
-          for (std::size_t k = 0; k < kUnroll; ++k) states[k] = state_of(i + k);
-#pragma GCC unroll 4
-          for (std::size_t k = 0; k < kUnroll; ++k)
-            step(states[k], items + (i + k) * item_stride, i + k);
-        }
-        for (; i < end; ++i) step(state_of(i), items + i * item_stride, i);
-      });
-    };
-    with_width<(kUnroll > 1 ? 1 : 0)>(source.stride, over);
-  }
-};
-
 [[gnu::noinline, gnu::cold]] void add_carry(const Pass& pass, std::size_t row, std::size_t carry,
                                             bool is_negative) {
-  pass.table.cold->of(pass.ids[row])[carry] += is_negative ? ~Word{0} : 1;
+  pass.add_cold(pass.table.cold->of(pass.ids[row])[carry], is_negative ? ~Word{0} : 1);
 }
 
 template <typename T>
 void exact_sum(const Pass& pass, const Accumulator& accumulator) {
+  if constexpr (sizeof(T) == sizeof(Word)) {
+    if (pass.table.sharing == Sharing::atomic) {
+      return pass.run_atomic([&pass, &accumulator](Word* state, const Word* item, std::size_t row) {
+        const auto value = load<T>(item);
+        T sum;
+        if (__builtin_add_overflow(static_cast<T>(add_atomically(*state, *item)), value, &sum)) {
+          add_carry(pass, row, accumulator.carry, value < T{1});
+        }
+      });
+    }
+  }
   pass.run([&pass, &accumulator](Word* state, const Word* item, std::size_t row) {
     const auto value = load<T>(item);
     T sum;
@@ -83,17 +42,30 @@ void exact_sum(const Pass& pass, const Accumulator& accumulator) {
   });
 }
 
-void real_sum(const Pass& pass) {
-  pass.run([](Word* state, const Word* item, std::size_t /*row*/) {
-    *state = std::bit_cast<Word>(std::bit_cast<double>(*state) + std::bit_cast<double>(*item));
+/// Sets each state of type `T` to `combine(state, item)`.
+template <typename T, typename Combine>
+void combine_states(const Pass& pass, const Combine combine) {
+  if constexpr (sizeof(T) == sizeof(Word)) {
+    if (pass.table.sharing == Sharing::atomic) {
+      return pass.run_atomic([combine](Word* state, const Word* item, std::size_t /*row*/) {
+        const std::atomic_ref shared(*state);
+        // Most rows leave a minimum or maximum as it is, and then write nothing.
+        for (Word old = shared.load(std::memory_order_relaxed);;) {
+          const auto combined = std::bit_cast<Word>(combine(std::bit_cast<T>(old), load<T>(item)));
+          if (combined == old) return;
+          if (shared.compare_exchange_weak(old, combined, std::memory_order_relaxed)) return;
+        }
+      });
+    }
+  }
+  pass.run([combine](Word* state, const Word* item, std::size_t /*row*/) {
+    store<T>(state, combine(load<T>(state), load<T>(item)));
   });
 }
 
 template <typename T>
 void extreme(const Pass& pass, T flip) {
-  pass.run([flip](Word* state, const Word* item, std::size_t /*row*/) {
-    store(state, std::max<T>(load<T>(state), load<T>(item) ^ flip));
-  });
+  combine_states<T>(pass, [flip](T state, T item) { return std::max<T>(state, item ^ flip); });
 }
 
 /// Keeps a string if the state has none, or if `beats(string, state)`.
@@ -145,7 +117,7 @@ void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVec
     case Primitive::wide_sum:
       return exact_sum<Int128>(pass, accumulator);
     case Primitive::real_sum:
-      return real_sum(pass);
+      return combine_states<double>(pass, std::plus<>());
     case Primitive::extreme:
       return extreme<Word>(pass, is_raw ? accumulator.flip : 0);
     case Primitive::wide_extreme:
@@ -166,29 +138,48 @@ void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVec
 
 }  // namespace
 
+bool is_lock_free(const StateLayout& layout) {
+  return std::ranges::all_of(layout.accumulators(), [](const Accumulator& accumulator) {
+    const Primitive primitive = accumulator.primitive;
+    return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
+           primitive == Primitive::real_sum || primitive == Primitive::extreme;
+  });
+}
+
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& table, Lookahead* lookahead) {
+              const StateTable& table, Lookahead* lookahead, const RowMask* only) {
   if (layout.hot_words() == 0) return;
   const std::size_t rows = values.rows;
+  RowMask storage;
+  const auto among_only = [&](const RowMask* mask) {
+    if (mask == nullptr || only == nullptr) return mask == nullptr ? only : mask;
+    storage = *mask;
+    storage.intersect(only);
+    return &std::as_const(storage);
+  };
+
   bool is_counted = false;
   for (const Accumulator& accumulator : layout.accumulators()) {
     const RowMask* mask = values.masks[accumulator.condition];
     const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
-    accumulate({ids, rows, mask, values.inputs[accumulator.input], table, accumulator.offset,
-                counts_rows, lookahead},
+    accumulate({ids, rows, among_only(mask), values.inputs[accumulator.input], table,
+                accumulator.offset, counts_rows, lookahead},
                accumulator, &values);
     is_counted |= counts_rows;
   }
+  const Pass counting{ids, rows, only, {}, table, kAfterCount, true, lookahead};
   if (!is_counted) {
-    Pass{ids, rows, nullptr, {}, table, kAfterCount, true, lookahead}.run(
-        [](Word*, const Word*, std::size_t) {});
+    const auto nothing_else = [](Word*, const Word*, std::size_t) {};
+    table.sharing == Sharing::atomic ? counting.run_atomic(nothing_else)
+                                     : counting.run(nothing_else);
   }
 
   for (std::size_t i = 0; i < values.masks.size(); ++i) {
     if (values.masks[i] == nullptr) continue;
-    Word* skipped = table.cold->of(0) + layout.conditions()[i].skipped;
-    for_each_not_in(values.masks[i], rows, [=, stride = layout.cold_words()](std::size_t row) {
-      ++skipped[ids[row] * stride];
+    const RowMask skipped = ~*values.masks[i];
+    Word* counts = table.cold->of(0) + layout.conditions()[i].skipped;
+    for_each_in(among_only(&skipped), rows, [=, stride = layout.cold_words()](std::size_t row) {
+      counting.add_cold(counts[ids[row] * stride], 1);
     });
   }
 }
@@ -199,18 +190,18 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
   const auto pass_over = [&](std::size_t offset) {
     return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset};
   };
-  pass_over(StateLayout::kRowCount).run([](Word* count, const Word* more, std::size_t /*row*/) {
-    *count += *more;
-  });
+  const Pass counting = pass_over(StateLayout::kRowCount);
+  combine_states<Word>(counting, std::plus<>());
   for (const Accumulator& accumulator : layout.accumulators()) {
     accumulate(pass_over(accumulator.offset), accumulator, nullptr);
   }
 
   if (states.cold.data == nullptr) return;
   const std::size_t cold_words = layout.cold_words();
+  Word* all_cold = table.cold->of(0);
   for (std::size_t i = 0; i < rows; ++i) {
-    Word* cold = table.cold->of(ids[i]);
-    for (std::size_t w = 0; w < cold_words; ++w) cold[w] += states.cold[i][w];
+    Word* cold = all_cold + ids[i] * cold_words;
+    for (std::size_t w = 0; w < cold_words; ++w) counting.add_cold(cold[w], states.cold[i][w]);
   }
 }
 

@@ -7,9 +7,13 @@
 
 namespace keyfold::core {
 
-/// Folds row `i` of `values` into the state of group `ids[i]`.
+/// True if each state is one word, so that `Sharing::atomic` needs no lock.
+bool is_lock_free(const StateLayout& layout);
+
+/// Folds row `i` of `values` into the state of group `ids[i]`, for each row in `only`.
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& table, Lookahead* lookahead = nullptr);
+              const StateTable& table, Lookahead* lookahead = nullptr,
+              const RowMask* only = nullptr);
 
 /// Folds partial state `i` of the first `rows` of `states` into that of group `ids[i]`.
 void add_states(const StateLayout& layout, const StateVector& states, std::size_t rows,

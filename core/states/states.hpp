@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+#include <mutex>
 #include <vector>
 
 #include "core/memory/arena.hpp"
@@ -8,19 +10,21 @@
 
 namespace keyfold::core {
 
-/// The cold words of a table's groups, which take no memory until one is written.
+/// The cold words of a table's groups, which take no memory until one is written. Threads may call
+/// `of` and `view` at once.
 class ColdWords {
  public:
   ColdWords(MemoryBudget& budget, std::size_t words) : budget_(&budget), words_(words) {}
 
   /// For writing.
   Word* of(GroupId group) {
-    if (!data_) data_ = {*budget_, capacity_ * words_, Fill::zeros};
-    return data_.data() + group * words_;
+    Word* data = published_.load(std::memory_order_acquire);
+    return (data != nullptr ? data : allocate()) + group * words_;
   }
+
   /// From group `first` on. `data` is null if all are zero.
   Words view(std::size_t first) const {
-    return {data_ ? data_.data() + first * words_ : nullptr, words_};
+    return Words{published_.load(std::memory_order_acquire), words_}.from(first);
   }
 
   std::size_t bytes_per_group() const { return data_ ? words_ * sizeof(Word) : 0; }
@@ -28,15 +32,47 @@ class ColdWords {
   /// Makes room for `capacity` groups, keeps the first `kept`, and zeroes the others.
   void reset(std::size_t capacity, std::size_t kept = 0) {
     const Array<Word> old = std::exchange(data_, {});
+    published_ = nullptr;
     capacity_ = capacity;
     if (old && kept > 0) std::memcpy(of(0), old.data(), kept * words_ * sizeof(Word));
   }
 
+  /// Makes room for more groups, and keeps all.
+  void grow(std::size_t capacity) {
+    if (data_) data_.grow(*budget_, capacity * words_);
+    published_ = data_.data();
+    capacity_ = capacity;
+  }
+
  private:
+  [[gnu::noinline]] Word* allocate() {
+    const std::lock_guard lock(mutex_);
+    if (!data_) data_ = {*budget_, capacity_ * words_, Fill::zeros};
+    return published_ = data_.data();
+  }
+
   MemoryBudget* budget_;
   std::size_t words_;
   std::size_t capacity_ = 0;
+  std::mutex mutex_;
   Array<Word> data_;
+  std::atomic<Word*> published_ = nullptr;
+};
+
+/// The partial states of a vector of groups.
+struct StateVector {
+  Words hot;
+  Words cold;  ///< `data` is null if all are zero.
+
+  StateVector from(std::size_t first) const { return {hot.from(first), cold.from(first)}; }
+};
+
+/// How a table's states are kept right when several threads update them. A group's lock is the word
+/// before its hot words.
+enum class Sharing {
+  none,
+  atomic,  ///< A state of one word is updated atomically, and a wider one under the lock.
+  locked,
 };
 
 /// The states of a table's groups, for accumulators to update by group id.
@@ -46,12 +82,12 @@ struct StateTable {
   ColdWords* cold = nullptr;
   /// Where long strings are copied. Null if they outlive the table anyway.
   StringHeap* heap = nullptr;
-};
+  Sharing sharing = Sharing::none;
 
-/// The partial states of a vector of groups.
-struct StateVector {
-  Words hot;
-  Words cold;  ///< `data` is null if all are zero.
+  /// From group `first` on.
+  StateVector view(std::size_t first) const {
+    return {{hot + first * stride, stride}, cold->view(first)};
+  }
 };
 
 /// What accumulators read of a vector of raw rows.

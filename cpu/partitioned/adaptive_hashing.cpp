@@ -29,12 +29,14 @@ double ratio(std::size_t a, std::size_t b) {
 }  // namespace
 
 AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, Lookahead& lookahead,
-                                 HashingPolicy policy)
+                                 HashingPolicy policy, StageRows& rows)
     : context_(context),
       tuning_(context.tuning()),
       writer_(writer),
       lookahead_(lookahead),
       preaggregate_(policy.preaggregate),
+      site_(policy.global),
+      rows_(rows),
       runs_(context),
       table_limit_(policy.expected_groups > 0 && fits_large_table(policy.expected_groups)
                        ? tuning_.large_table_bytes
@@ -46,7 +48,7 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
   if (!table_ || table_->key_words() != keys.width) {
     flush();
     const Plan& plan = context_.plan();
-    table_.emplace(context_, plan.keys(), plan.states(), keys.width, GroupTable::Strings::copy);
+    table_.emplace(context_, plan.keys(), plan.states(), keys.width);
   }
   if (stint_left_ == 0) {
     aggregate(keys, values);
@@ -54,18 +56,25 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
     return;
   }
 
-  partition(keys, values);
   stint_left_ -= std::min(stint_left_, keys.rows);
-  if (++vectors_partitioned_ % kVectorsPerEstimate == 0 && try_growing()) {
-    stint_left_ = 0;
-  } else if (stint_left_ == 0) {
-    flush();
+  if (global_ && global_->add(keys, values, lookahead_)) {
+    rows_.global += keys.rows;
+  } else {
+    partition(keys, values);
+    if (++vectors_partitioned_ % kVectorsPerEstimate == 0) {
+      if (try_growing()) {
+        stint_left_ = 0;
+        return;
+      }
+      try_global();
+    }
   }
+  if (stint_left_ == 0) flush();
 }
 
 void AdaptiveHashing::flush() {
   if (!table_) return;
-  writer_.add_groups(*table_);
+  writer_.add_groups(table_->groups());
   table_->clear();
   rows_hashed_ = 0;
   has_frequent_keys_ = false;
@@ -78,6 +87,7 @@ void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values
   }
   add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
   rows_hashed_ += keys.rows;
+  rows_.hashed += keys.rows;
 }
 
 void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
@@ -92,6 +102,8 @@ void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values
                          table_->bytes() < tuning_.large_table_bytes;
   }
   writer_.add_rows(keys, hashes_.data(), values, rest);
+  rows_.hashed += keys.rows - rest.size();
+  rows_.partitioned += rest.size();
 }
 
 void AdaptiveHashing::on_full_table() {
@@ -118,16 +130,31 @@ bool AdaptiveHashing::fits_large_table(std::size_t groups) const {
   return groups < tuning_.large_table_bytes / group_bytes;
 }
 
-bool AdaptiveHashing::try_growing() {
-  if (table_limit_ >= tuning_.large_table_bytes || writer_.partitioned_rows() == 0) return false;
+std::optional<std::size_t> AdaptiveHashing::estimate_groups() const {
+  if (writer_.partitioned_rows() == 0) return {};
   const std::size_t distinct = writer_.distinct_keys();
   const double repeats = ratio(writer_.partitioned_rows(), std::max<std::size_t>(distinct, 1));
+  if (repeats < kMinRepeats) return {};
   // Few repeats so far mean that most keys are yet to be seen: with 1.2, two thirds of them.
-  const std::size_t expected = repeats < 2 ? 2 * distinct : distinct;
-  if (repeats < kMinRepeats || !fits_large_table(expected)) return false;
+  return repeats < 2 ? 2 * distinct : distinct;
+}
+
+bool AdaptiveHashing::try_growing() {
+  if (table_limit_ >= tuning_.large_table_bytes) return false;
+  const std::optional<std::size_t> groups = estimate_groups();
+  if (!groups || !fits_large_table(*groups)) return false;
   table_limit_ = tuning_.large_table_bytes;
-  table_->reserve(expected);
+  table_->reserve(*groups);
   return true;
+}
+
+void AdaptiveHashing::try_global() {
+  if (site_ == nullptr) return;
+  const std::optional<std::size_t> groups = estimate_groups();
+  const std::size_t string_bytes =
+      table_->string_bytes() / std::max<std::size_t>(table_->size(), 1);
+  if (!groups || !site_->has_room_for(*groups, string_bytes)) return;
+  global_.emplace(std::exchange(site_, nullptr)->groups(*groups));
 }
 
 }  // namespace keyfold::cpu

@@ -5,7 +5,9 @@
 
 #include "core/groups/group_table.hpp"
 #include "core/partitions/store_writer.hpp"
+#include "cpu/global/global_site.hpp"
 #include "cpu/partitioned/run_finder.hpp"
+#include "cpu/partitioned/stage_rows.hpp"
 
 namespace keyfold::cpu {
 
@@ -14,6 +16,7 @@ enum class Preaggregate { adaptive, always, never };
 struct HashingPolicy {
   Preaggregate preaggregate = Preaggregate::adaptive;
   std::uint64_t expected_groups = 0;
+  GlobalSite* global = nullptr;  ///< Null if the global table is not to be used.
 };
 
 /// One thread's choice between hashing and partitioning, after Müller et al., "Cache-Efficient
@@ -25,10 +28,13 @@ struct HashingPolicy {
 /// - The table reduced its rows well, as on clustered input: it is flushed and filled again.
 /// - Otherwise rows are partitioned raw for a stint, and then hashing gets another try. For as long
 ///   as the table's keys take a good share of the rows, those rows are still aggregated in it.
+///
+/// Keys that keep coming back, and fit the caches of all threads but not of one, spend their stints
+/// in the global table instead, until that is full.
 class AdaptiveHashing {
  public:
   AdaptiveHashing(const core::Context& context, core::StoreWriter& writer,
-                  core::Lookahead& lookahead, HashingPolicy policy);
+                  core::Lookahead& lookahead, HashingPolicy policy, StageRows& rows);
 
   void add(const core::KeyVector& keys, const core::ValueVector& values);
   /// Empties the table into the writer.
@@ -39,14 +45,20 @@ class AdaptiveHashing {
   void partition(const core::KeyVector& keys, const core::ValueVector& values);
   void on_full_table();
   bool fits_large_table(std::size_t groups) const;
+  /// The number of groups, if the partitioned keys have repeated enough to tell.
+  std::optional<std::size_t> estimate_groups() const;
   /// Raises the table's limit if the partitioned keys call for it.
   bool try_growing();
+  void try_global();
 
   const core::Context& context_;
   const core::Tuning& tuning_;
   core::StoreWriter& writer_;
   core::Lookahead& lookahead_;
   const Preaggregate preaggregate_;
+  GlobalSite* site_;  // Null once its table has been joined.
+  std::optional<GlobalGroups::Writer> global_;
+  StageRows& rows_;
   RunFinder runs_;
   std::optional<core::GroupTable> table_;
   std::size_t table_limit_;      // In bytes.

@@ -66,9 +66,7 @@ bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size
     prefetch_items({hot, stride_}, stride_, ids_.data(), rows);
   }
   if (layout_.hot_words() == 0) {
-    in_steps(&lookahead_, rows, [&](std::size_t first, std::size_t end) {
-      for (std::size_t i = first; i < end; ++i) hot[ids_[i]] = 1;
-    });
+    for_each_in_steps(&lookahead_, rows, [&](std::size_t i) { hot[ids_[i]] = 1; });
   }
   add_rows(layout_, values, ids_.data(), {hot, stride_, &cold_, &heap_}, &lookahead_);
   if (heap_.bytes() > context_.tuning().array_bytes) flush();

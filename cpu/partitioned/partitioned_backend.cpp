@@ -1,56 +1,26 @@
 #include "cpu/partitioned/partitioned_backend.hpp"
 
-#include <algorithm>
-#include <optional>
-
-#include "core/keys/key_encoder.hpp"
 #include "core/partitions/store_writer.hpp"
-#include "core/states/value_reader.hpp"
 #include "cpu/cpu_backend.hpp"
+#include "cpu/global/global_backend.hpp"
 #include "cpu/partitioned/array_table.hpp"
+#include "cpu/vector_sink.hpp"
 
 namespace keyfold::cpu {
-namespace {
 
 using namespace core;
 
-/// The part of a thread's memory that the strings of one vector may take.
-constexpr std::size_t kStringShare = 32;
-
 /// Offers each vector to the array, and else hashes it. Both flush into the same writer, so either
 /// may take any vector.
-class PartitionedSink final : public BackendSink {
+class PartitionedBackend::Sink final : public VectorSink {
  public:
-  PartitionedSink(const Context& context, StateStore& store, HashingPolicy policy)
-      : context_(context),
-        values_(context),
-        keys_(context),
-        writer_(context, store),
-        hashing_(context, writer_, lookahead_, policy) {
-    if (policy.preaggregate != Preaggregate::never && ArrayTable::suits(context)) {
-      array_.emplace(context, keys_, writer_, lookahead_);
-    }
-  }
-
-  void consume(const Morsel& morsel) override {
-    const std::size_t vector_rows = context_.tuning().vector_rows;
-    const auto& [batch, first, rows] = morsel.range;
-    // A vector's strings are copied before any table looks at its size.
-    const std::size_t most_bytes = context_.budget().limit() / context_.threads() / kStringShare;
-    RowRange vector{batch, first, 0};
-    for (std::size_t done = 0; done < rows; done += vector.rows) {
-      context_.check_running();
-      vector = {batch, first + done, std::min(vector_rows, rows - done)};
-      while (vector.rows > 1 && string_bytes(vector) > most_bytes) vector.rows /= 2;
-      const std::size_t rows_left = rows - done - vector.rows;
-      lookahead_.restart();
-      if (rows_left > 0) {
-        fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows, rows_left)},
-                    lookahead_);
-      }
-      const ValueVector& values = values_.read(vector);
-      if (array_ && array_->add(vector, values, morsel.rows_ahead + rows_left)) continue;
-      hashing_.add(keys_.encode(vector), values);
+  explicit Sink(PartitionedBackend& backend)
+      : VectorSink(backend.context_),
+        backend_(backend),
+        writer_(context_, backend.store_),
+        hashing_(context_, writer_, lookahead_, backend.policy_, rows_) {
+    if (backend.policy_.preaggregate != Preaggregate::never && ArrayTable::suits(context_)) {
+      array_.emplace(context_, keys_, writer_, lookahead_);
     }
   }
 
@@ -58,24 +28,65 @@ class PartitionedSink final : public BackendSink {
     hashing_.flush();
     if (array_) array_->flush();
     writer_.close();
+    const std::lock_guard lock(backend_.mutex_);
+    backend_.rows_ += rows_;
   }
 
  private:
-  const Context& context_;
-  Lookahead lookahead_;
-  ValueReader values_;
-  KeyEncoder keys_;
+  void add(const RowRange& vector, const ValueVector& values, std::size_t rows_ahead) override {
+    if (array_ && array_->add(vector, values, rows_ahead)) {
+      rows_.array += vector.rows;
+    } else {
+      hashing_.add(keys_.encode(vector), values);
+    }
+  }
+
+  PartitionedBackend& backend_;
+  StageRows rows_;
   StoreWriter writer_;
   AdaptiveHashing hashing_;
   std::optional<ArrayTable> array_;
 };
 
-}  // namespace
+PartitionedBackend::PartitionedBackend(const Context& context, StateStore& store,
+                                       std::string strategy, HashingPolicy policy, Updates updates)
+    : context_(context), store_(store), strategy_(std::move(strategy)), policy_(policy) {
+  // A string state that loses its place is never freed there.
+  if (strategy_ == "auto" && context.threads() >= context.tuning().global_threads &&
+      context.plan().states().state_strings().empty()) {
+    const std::size_t most_bytes = context.threads() * context.tuning().global_table_bytes;
+    policy_.global =
+        &global_.emplace(context, store, GlobalGroups::Settings{updates, 0, most_bytes});
+  }
+}
 
 std::string_view PartitionedBackend::device_id() const { return kDeviceId; }
 
+void PartitionedBackend::describe(Stats& stats) const {
+  if (global_) stats.updates = global_->updates();
+  const std::lock_guard lock(mutex_);
+  stats.reason = policy_.preaggregate == Preaggregate::adaptive ? rows_.to_string()
+                                                                : "preaggregate was forced";
+  if (stats.spilled_bytes > 0) stats.reason += "; partitions were spilled (memory was short)";
+  if (strategy_ != "auto") {
+    stats.strategy = strategy_;
+  } else if (stats.spilled_bytes > 0) {
+    stats.strategy = kSpillableName;
+  } else {
+    stats.strategy = rows_.global > rows_.total() / 2 ? GlobalBackend::kName : kName;
+  }
+}
+
 std::unique_ptr<BackendSink> PartitionedBackend::make_sink() {
-  return std::make_unique<PartitionedSink>(context_, store_, policy_);
+  return std::make_unique<Sink>(*this);
+}
+
+void PartitionedBackend::finish() {
+  if (global_) global_->finish();
+}
+
+void PartitionedBackend::abandon() noexcept {
+  if (global_) global_->abandon();
 }
 
 }  // namespace keyfold::cpu

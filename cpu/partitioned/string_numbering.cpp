@@ -28,7 +28,7 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field,
       lookahead_(lookahead),
       column_(field.column),
       layout_(context.plan().input(), {column_}),
-      table_(context, layout_, no_states_, string_cell::kWords, GroupTable::Strings::copy) {
+      table_(context, layout_, no_states_, string_cell::kWords) {
   const Tuning& tuning = context.tuning();
   const bool is_dictionary = context.plan().input().fields()[column_].index_type.has_value();
   max_bytes_ = is_dictionary ? tuning.array_bytes / context.plan().keys().strings

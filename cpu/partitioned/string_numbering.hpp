@@ -23,7 +23,7 @@ class StringNumbering {
                            core::Word* scratch);
 
   /// The string cells, by number.
-  core::KeyVector strings() const { return table_.groups(0, table_.size()).keys; }
+  core::KeyVector strings() const { return table_.groups().keys; }
 
  private:
   /// Makes the memo that of the vector's dictionary, or returns false if that would not pay.

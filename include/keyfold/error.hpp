@@ -13,7 +13,7 @@ enum class ErrorCode {
   unsupported,           ///< A type or function that keyfold does not run.
   overflow,              ///< A final sum does not fit its type.
   out_of_memory,         ///< The limit cannot be kept, or the system refused memory.
-  io,                    ///< The input stream failed.
+  io,                    ///< The input stream or a spill file failed.
   device,                ///< No such device, or its driver failed.
   cancelled,             ///< The caller asked to stop.
 };

@@ -6,6 +6,8 @@
 #include <optional>
 #include <string>
 
+#include "keyfold/memory_pool.hpp"
+
 namespace keyfold {
 
 /// Stops a running aggregation from another thread. Copies share one flag. Thread-safe.
@@ -24,9 +26,14 @@ struct Options {
   /// "auto", which is the CPU, or an id from `devices()`: "cpu", "opencl:0", "cuda:0", "hip:0".
   std::string device = "auto";
 
-  /// "auto"; on the CPU "partitioned"; on a GPU "shared", "independent" or "workgroup_local". A
-  /// forced device or strategy runs as forced or is refused.
+  /// "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared", "independent" or
+  /// "workgroup_local". A forced device or strategy runs as forced or is refused. "global" and
+  /// "partitioned" never spill.
   std::string strategy = "auto";
+  /// How threads update the global table's states: "atomic", "locked", "thread_local" (fastest for
+  /// few groups; memory grows with threads times groups), "hybrid" (private only for early and
+  /// frequent groups), or "auto", which chooses from the data.
+  std::string updates = "auto";
 
   /// Whether a thread aggregates rows in a table of its own before it partitions them: "always"
   /// (best for few or clustered groups), "never" (best when no key repeats), or "adaptive", which
@@ -40,6 +47,10 @@ struct Options {
   /// Bytes of working memory, at least 16 MiB. The default is 80% of the container's or machine's
   /// memory. Input batches and finished result batches do not count.
   std::optional<std::uint64_t> memory_limit{};
+  /// A limit to share with other aggregations. `memory_limit`, if it is set, holds as well.
+  std::optional<MemoryPool> memory_pool{};
+  /// The folder for what does not fit in memory. Empty means $TMPDIR, or else /tmp.
+  std::string spill_dir{};
 
   /// Bytes of a GPU's memory, at least 1 MiB. The default is half of it. Groups beyond it are moved
   /// to the host.

@@ -28,6 +28,7 @@ struct Stats {
   std::map<std::string, std::uint64_t> rows_by_device;  ///< Input rows by device id.
   std::uint64_t peak_memory = 0;    ///< The most bytes held against `memory_limit`.
   std::uint64_t spilled_bytes = 0;  ///< Bytes written to disk.
+  std::string updates;              ///< The global table's method, if that table took rows.
   std::string reason;               ///< Why it ran that way, in words that may change.
   /// On a GPU: the last block's configuration, and the blocks that the tuner timed.
   int groups_per_unit = 0;

@@ -18,7 +18,7 @@ namespace {
 using core::kKiB;
 using core::kMiB;
 
-const Options kTight{.threads = 1, .memory_limit = 32 * kMiB};
+const Options kTight{.strategy = "partitioned", .threads = 1, .memory_limit = 32 * kMiB};
 
 std::int64_t total(const Result& result, std::string_view column) {
   std::int64_t sum = 0;

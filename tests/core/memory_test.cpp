@@ -6,9 +6,8 @@
 #include <functional>
 
 #include "keyfold/keyfold.hpp"
+#include "tests/model/demanding_case.hpp"
 #include "tests/model/every_path.hpp"
-#include "tests/model/model.hpp"
-#include "tests/model/palette.hpp"
 #include "tests/model/run.hpp"
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/mappings.hpp"
@@ -29,7 +28,8 @@ TEST(MemoryLimit, ThatCannotBeKeptIsAnErrorAndTheNextCallWorks) {
   const CountingRows few{.rows = 5000, .groups = 500};
   const std::int64_t before = mappings::bytes();
   for (const char* mode : {"adaptive", "always", "never"}) {
-    const Options options{.preaggregate = mode, .threads = 2, .memory_limit = kLeastLimit};
+    const Options options{
+        .strategy = "partitioned", .preaggregate = mode, .threads = 2, .memory_limit = kLeastLimit};
     EXPECT_TRUE(
         throws({ErrorCode::out_of_memory, {"memory_limit"}}, [&] { group(too_many, options); }));
     EXPECT_EQ(mappings::bytes(), before);
@@ -40,26 +40,13 @@ TEST(MemoryLimit, ThatCannotBeKeptIsAnErrorAndTheNextCallWorks) {
 TEST(MemoryLimit, BoundsThePeakOfRowsThatWouldNotFitUnmerged) {
   const CountingRows rows{.rows = 1'500'000, .groups = 100'000};
   for (const char* mode : {"adaptive", "always", "never"}) {
-    const Result result = group(rows, {.preaggregate = mode, .memory_limit = kLeastLimit});
+    const Result result =
+        group(rows, {.strategy = "partitioned", .preaggregate = mode, .memory_limit = kLeastLimit});
     EXPECT_TRUE(rows.is_answer(result.to_arrow())) << mode;
     EXPECT_LE(result.stats().peak_memory, kLeastLimit) << mode;
     EXPECT_GE(result.stats().peak_memory, rows.groups * 2 * sizeof(std::uint64_t)) << mode;
   }
 }
-
-/// Rows that need every kind of memory: long keys, string states, wide sums, a dictionary.
-struct DemandingCase {
-  explicit DemandingCase(std::size_t rows, std::size_t groups, const char* key_format = "u")
-      : frame{sample_column({"k", key_format}, Spread::scattered, rows, groups),
-              sample_column({"j", "u", "c"}, Spread::dense, rows, 2),
-              sample_column({"v", "l"}, Spread::scattered, rows, 50),
-              sample_column({"s", "vu"}, Spread::scattered, rows, 60)} {}
-
-  Frame frame;
-  Query query{{"k", "j"}, {sum("v").wide(), max("s"), var_pop("v")}};
-  Input input = encode(frame, {rows_of(frame) / 40 + 1});
-  Answer answer = model(frame, query);
-};
 
 TEST(MemoryLimit, TheLeastIsEnoughForASmallJobOnAnyNumberOfThreads) {
   const DemandingCase small(2000, 300);
@@ -109,7 +96,8 @@ TEST_P(RefusedMemory, ByTheSystemIsAnErrorThatLeaksNothing) {
 
 INSTANTIATE_TEST_SUITE_P(Some, RefusedMemory,
                          testing::Values(Path{pull(1)}, Path{stream(2), shrunk()},
-                                         Path{push(2), shrunk(), preaggregate("never")}));
+                                         Path{push(2), shrunk(), preaggregate("never")},
+                                         Path{push(2), shrunk(), global("hybrid")}));
 
 }  // namespace
 }  // namespace keyfold::test

@@ -53,6 +53,8 @@ Trait least(std::size_t vector_rows) {
             t.vector_rows = t.morsel_rows = vector_rows;
             t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
             t.page_bytes = t.unpartitioned_groups = t.publish_bytes = t.early_merge_bytes = 1;
+            t.merge_memory_bytes = t.cached_split_bytes = t.ready_bytes = 1;
+            t.ticket_range = t.own_state_bytes = 1;
             t.merge_table_bytes = t.output_rows = t.output_string_bytes = t.partition_bits = 1;
           }};
 }
@@ -60,6 +62,24 @@ Trait least(std::size_t vector_rows) {
 /// Even a handful of groups go through the partitions, whatever the other thresholds.
 Trait always_partitions() {
   return {"always_partitions", [](Path& path) { path.tuning.unpartitioned_groups = 0; }};
+}
+
+/// The global table grows whenever a thread draws tickets.
+Trait restless() {
+  return {"restless", [](Path& path) {
+            path.tuning.grows_by_least = true;
+            path.tuning.ticket_range = 24;
+            path.max_rows = 5000;
+          }};
+}
+
+/// Lets `auto` use the global table with any number of threads, up to this size for each.
+Trait early_global(std::size_t bytes) {
+  return {fmt::format("early_global:{}", bytes), [=](Path& path) {
+            path.tuning.global_threads = 1;
+            path.tuning.global_table_bytes = bytes;
+            path.tuning.large_table_bytes = path.tuning.small_table_bytes;
+          }};
 }
 
 Trait hash_mask(const char* name, std::uint64_t mask) {
@@ -119,7 +139,7 @@ std::vector<Path> all_paths() {
 
       {pull(1), shrunk(), shortcuts},
       {pull(2), shrunk(), overflows},
-      {stream(8), shrunk(), plain_threads(), overflows},
+      {stream(8), forced("cpu", "spillable"), shrunk(), plain_threads(), overflows},
       {push(2), shrunk(), no_array(), overflows},
       {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
       {stream(1), shrunk(), preaggregate("always"), no_array(), reaches({table_flush, split})},
@@ -133,7 +153,25 @@ std::vector<Path> all_paths() {
        reaches({early_merge, split})},
       {pull(1), constant_hash(), no_array(), up_to(1000), reaches({hashed_vector})},
       {push(2), constant_hash(), shrunk(), up_to(1000), reaches({table_flush})},
+
+      {pull(1), shrunk(), spilling(0), always_partitions(), reaches({spill, early_merge, split})},
+      {stream(2), shrunk(), spilling(2), preaggregate("never"), reaches({spill, split})},
+      {push(2), spilling(0), limit_mib(16), reaches({spill})},
+      {push(2), weak_hash(), shrunk(), spilling(1), up_to(5000), reaches({spill, merge_overflow})},
+      {push(2), least(7), spilling(0), up_to(1000), reaches({spill, merge_overflow})},
+
+      {pull(1), shrunk(), no_array(), early_global(150'000), reaches({global_vector})},
+      {push(2), shrunk(), no_array(), early_global(30'000), reaches({global_vector})},
+      {pull(2), global("auto"), shrunk(), reaches({shared_update, private_update})},
+      {stream(2), global("auto"), expecting(1 << 30), limit_mib(256), reaches({global_vector})},
+      {push(2), global("hybrid"), weak_hash(), least(7), up_to(1000), reaches({shared_update})},
   };
+  for (const char* updates : {"atomic", "locked", "thread_local", "hybrid"}) {
+    const Trait grows = reaches({global_growth});
+    all.push_back({push(1), global(updates), grows});
+    all.push_back({push(2), global(updates), shrunk(), restless(), grows});
+    all.push_back({push(32), global(updates), shrunk(), grows});
+  }
   for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
     all.push_back({pull(1), simd(target), reaches({array_vector})});
     all.push_back({pull(1), simd(target), shrunk(), no_array(), reaches({partitioned_vector})});
@@ -181,6 +219,23 @@ Trait preaggregate(const std::string& value) {
           }};
 }
 
+Trait global(const std::string& updates) {
+  return {"global:" + updates, [=](Path& path) {
+            path.options.strategy = "global";
+            path.options.updates = updates;
+            path.avoids.insert({array_vector, hashed_vector, partitioned_vector});
+            if (updates == "thread_local") path.avoids.insert(shared_update);
+            if (updates == "atomic" || updates == "locked") path.avoids.insert(private_update);
+          }};
+}
+
+Trait spilling(std::size_t resident_runs) {
+  return {fmt::format("spilling:{}", resident_runs), [=](Path& path) {
+            path.options.strategy = "spillable";
+            path.tuning.resident_runs = resident_runs;
+          }};
+}
+
 Trait shrunk() {
   return {"shrunk", [](Path& path) {
             Tuning& t = path.tuning;
@@ -196,6 +251,12 @@ Trait shrunk() {
             t.publish_bytes = 2048;
             t.early_merge_bytes = 4096;
             t.merge_table_bytes = 4096;
+            t.merge_memory_bytes = 6000;
+            t.cached_split_bytes = 8192;
+            t.ready_bytes = t.spill_block_bytes = 3000;
+            t.ticket_range = 7;
+            t.own_state_bytes = 512;
+            t.migration_slots = 500;
             t.output_rows = 70;
             t.output_string_bytes = 1000;
           }};

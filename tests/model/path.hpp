@@ -67,5 +67,9 @@ Trait push(int sinks);
 Trait preaggregate(const std::string& value);
 /// Thresholds at which a few thousand rows behave like a few billion.
 Trait shrunk();
+/// The global table, with this method of updates.
+Trait global(const std::string& updates);
+/// A partition is spilled whenever it has more runs than this in memory.
+Trait spilling(std::size_t resident_runs);
 
 }  // namespace keyfold::test

@@ -9,11 +9,12 @@
 
 #include "tests/model/every_path.hpp"
 #include "tests/model/scenario.hpp"
+#include "tests/support/sanitizer.hpp"
 
 namespace keyfold::test {
 namespace {
 
-constexpr int kDefaultSeeds = 120;
+constexpr int kDefaultSeeds = kThreadSanitizer ? 20 : 120;
 
 auto seeds() {
   int first = 1;

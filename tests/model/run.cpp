@@ -130,6 +130,7 @@ void check_stats(const Stats& stats, std::size_t rows, const Options& options) {
   require(
       options.strategy == "auto" ? stats.strategy != "auto" : stats.strategy == options.strategy,
       "stats.strategy is wrong");
+  require(options.updates == "auto" || stats.updates == options.updates, "stats.updates is wrong");
   require(stats.peak_memory <= options.memory_limit.value_or(stats.peak_memory),
           "stats.peak_memory is over the limit");
 }

@@ -22,6 +22,12 @@ void add(std::int64_t change) {
   }
 }
 
+bool is_refused() {
+  if (calls_until_refusal.fetch_sub(1, kRelaxed) != 1) return false;
+  errno = ENOMEM;
+  return true;
+}
+
 }  // namespace
 
 std::int64_t bytes() { return mapped; }
@@ -32,16 +38,20 @@ bool refuse(std::int64_t nth) { return calls_until_refusal.exchange(nth) > 0; }
 extern "C" {
 
 decltype(mmap) __real_mmap;
+decltype(mremap) __real_mremap;
 decltype(munmap) __real_munmap;
 
 void* __wrap_mmap(void* hint, size_t size, int protection, int flags, int file, off_t offset) {
-  if (calls_until_refusal.fetch_sub(1, kRelaxed) == 1) {
-    errno = ENOMEM;
-    return MAP_FAILED;
-  }
+  if (is_refused()) return MAP_FAILED;
   void* address = __real_mmap(hint, size, protection, flags, file, offset);
   if (address != MAP_FAILED) add(static_cast<std::int64_t>(size));
   return address;
+}
+
+void* __wrap_mremap(void* address, size_t size, size_t new_size, int flags, ...) {
+  void* moved = is_refused() ? MAP_FAILED : __real_mremap(address, size, new_size, flags);
+  if (moved != MAP_FAILED) add(static_cast<std::int64_t>(new_size - size));
+  return moved;
 }
 
 int __wrap_munmap(void* address, size_t size) {

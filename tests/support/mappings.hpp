@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-/// The library's calls of mmap and munmap, which the linker sends through here. LeakSanitizer does
-/// not see that memory.
+/// The library's calls of mmap, mremap and munmap, which the linker sends through here.
+/// LeakSanitizer does not see that memory.
 namespace keyfold::test::mappings {
 
 /// Bytes mapped and not yet unmapped.

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstddef>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "keyfold/memory_pool.hpp"
+
+namespace keyfold::core {
+
+/// Keeps one memory limit, for one aggregation or for all that share a `MemoryPool`, after Kuiper
+/// et al., "Robust External Hash Aggregation in the Solid State Age" (ICDE 2024). Thread-safe.
+///
+/// All memory is counted here before it is allocated. What a thread holds is *pinned*. When the
+/// limit is reached, pages that are not are evicted, oldest first, by the thread that needs room.
+///
+/// A page fault costs more than hashing the rows that fill the page, so freed *slabs* are kept for
+/// the next request: new rows go over evicted ones, and results over merged partitions.
+class BufferManager {
+ public:
+  /// One aggregation's part. Only the manager reads and writes it.
+  struct Account {
+    std::size_t limit = 0;
+    std::size_t used = 0;
+    std::size_t peak = 0;
+    bool is_open = false;
+  };
+
+  /// A holder of unpinned pages.
+  class Evictable {
+   public:
+    explicit Evictable(const Account& account) : account_(account) {}
+    /// Frees the pages, and allocates nothing. If it throws, it has lost none.
+    virtual void evict() = 0;
+
+   protected:
+    ~Evictable() = default;
+
+   private:
+    friend class BufferManager;
+    const Account& account_;
+    std::optional<std::list<Evictable*>::iterator> place_;
+    std::size_t evictors_ = 0;
+  };
+
+  struct Usage {
+    std::size_t used = 0;  ///< Idle slabs included.
+    std::size_t peak = 0;
+    std::size_t open_accounts = 0;
+  };
+
+  /// Slabs are sized for `threads` that allocate at once.
+  BufferManager(std::size_t limit, std::size_t threads);
+  static const std::shared_ptr<BufferManager>& of(const MemoryPool& pool) { return pool.manager_; }
+
+  std::size_t limit() const { return limit_; }
+  /// A huge page, or less under a tight limit.
+  std::size_t slab_bytes() const { return slab_bytes_; }
+  Usage usage() const;
+  Account read(const Account& account) const;
+
+  /// Idle slabs are kept only while an account is open, and dropped whenever one closes.
+  void open(Account& account);
+  void close(Account& account) noexcept;
+
+  /// Counts `bytes`, and evicts to make room. Throws `out_of_memory`, or what evicting the
+  /// account's own pages throws.
+  void charge(Account& account, std::size_t bytes);
+  /// The same for a slab. Returns an idle one, or null if the caller is to map it.
+  std::byte* charge_slab(Account& account);
+  void release(Account& account, std::size_t bytes) noexcept;
+  /// Also takes the slab over.
+  void release_slab(Account& account, std::byte* slab) noexcept;
+
+  /// For results, which are not counted: an idle slab or null, and a way to give it back.
+  std::byte* lend_slab() noexcept;
+  bool adopt_slab(std::byte* slab) noexcept;
+
+  /// Queues `pages` for one eviction, unless they are queued.
+  void unpin(Evictable& pages);
+  /// Takes them off the queue, and waits for any thread that is evicting them.
+  void withdraw(Evictable& pages) noexcept;
+
+ private:
+  using Lock = std::unique_lock<std::mutex>;
+
+  std::byte* acquire(Account& account, std::size_t bytes, bool takes_slab);
+  /// False if there is nothing to evict or to wait for.
+  bool evict_some(Lock& lock, const Account& requester, bool only_its_own);
+  void push_idle(std::byte* slab) noexcept;
+  std::byte* pop_idle() noexcept;
+  void drop_idle() noexcept;
+
+  const std::size_t limit_;
+  const std::size_t slab_bytes_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable evicted_;
+  Usage usage_;
+  std::byte* idle_slabs_ = nullptr;  // A list linked through each slab's first bytes.
+  std::list<Evictable*> queue_;
+  std::size_t evictors_ = 0;
+};
+
+/// Throws `invalid_argument`, naming `what`, if `bytes` is too little to work with.
+void check_memory_limit(const char* what, std::size_t bytes);
+inline constexpr std::size_t kMinMemoryLimit = std::size_t{16} << 20;
+/// A pool is laid out for this many aggregations at once, until more have joined it.
+inline constexpr std::size_t kUsualPoolMembers = 8;
+
+}  // namespace keyfold::core

@@ -1,0 +1,46 @@
+#include "cpu/global/global_backend.hpp"
+
+#include "cpu/cpu_backend.hpp"
+#include "cpu/vector_sink.hpp"
+
+namespace keyfold::cpu {
+namespace {
+
+class GlobalSink final : public VectorSink {
+ public:
+  GlobalSink(const core::Context& context, GlobalSite& site)
+      : VectorSink(context), writer_(site.groups()) {}
+
+  void close() override {}
+
+ private:
+  void add(const core::RowRange& vector, const core::ValueVector& values,
+           std::size_t /*rows_ahead*/) override {
+    writer_.add(keys_.encode(vector), values, lookahead_);  // This table is never full.
+  }
+
+  GlobalGroups::Writer writer_;
+};
+
+}  // namespace
+
+std::string_view GlobalBackend::device_id() const { return kDeviceId; }
+
+void GlobalBackend::describe(Stats& stats) const {
+  stats.strategy = kName;
+  stats.reason = "the strategy was forced";
+  stats.updates = site_.updates();
+  if (updates_ != Updates::automatic) {
+    stats.updates = kUpdatesNames[static_cast<std::size_t>(updates_)];
+  } else if (!stats.updates.empty()) {
+    stats.reason += stats.updates == "hybrid"
+                        ? "; threads shared states, since those outgrew the cache and had few rows"
+                        : "; threads kept their own states, since those were few or had many rows";
+  }
+}
+
+std::unique_ptr<core::BackendSink> GlobalBackend::make_sink() {
+  return std::make_unique<GlobalSink>(context_, site_);
+}
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,124 @@
+#include "cpu/global/global_groups.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "core/states/accumulate.hpp"
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+struct GlobalGroups::Seat {
+  explicit Seat(GlobalGroups& groups)
+      : client(groups.table_),
+        updater(groups.context_, groups.updates_, groups.table_, client.heap) {}
+
+  TicketTable::Client client;
+  Updater updater;
+  bool is_taken = false;
+};
+
+GlobalGroups::Writer::Writer(std::shared_ptr<GlobalGroups> groups) : groups_(std::move(groups)) {
+  const std::lock_guard lock(groups_->mutex_);
+  auto& seats = groups_->seats_;
+  auto vacant =
+      std::find_if(seats.begin(), seats.end(), [](const auto& seat) { return !seat->is_taken; });
+  if (vacant == seats.end()) vacant = seats.insert(vacant, std::make_unique<Seat>(*groups_));
+  seat_ = vacant->get();
+  seat_->is_taken = true;
+}
+
+GlobalGroups::Writer::~Writer() {
+  const std::lock_guard lock(groups_->mutex_);
+  seat_->is_taken = false;
+  groups_->has_shared_ |= seat_->updater.has_shared();
+}
+
+bool GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
+                               Lookahead& lookahead) {
+  if (groups_->is_full()) return false;
+  TicketTable& table = groups_->table_;
+  GrowthGate::Visit visit = table.visit(seat_->client);
+  PerRow<Ticket> tickets;
+  // Keys that got in all the same have empty states, which change nothing when they are merged.
+  if (!table.get_or_insert(keys, seat_->client, visit, tickets.data(), &lookahead)) {
+    groups_->is_full_.store(true, std::memory_order_relaxed);
+    return false;
+  }
+  groups_->context_.tuning().record(Event::global_vector);
+  seat_->updater.add(values, tickets.data(), &lookahead);
+  return true;
+}
+
+GlobalGroups::GlobalGroups(const Context& context, const Settings& settings)
+    : context_(context),
+      updates_(settings.updates == Updates::automatic && context.threads() == 1
+                   ? Updates::per_thread
+                   : settings.updates),
+      table_(context, {Updater::shared_words(context.plan().states(), updates_),
+                       settings.expected_groups, settings.most_bytes}) {}
+
+GlobalGroups::~GlobalGroups() = default;
+
+Updates GlobalGroups::updates() const {
+  if (updates_ != Updates::automatic) return updates_;
+  const std::lock_guard lock(mutex_);
+  return has_shared_ ? Updates::hybrid : Updates::per_thread;
+}
+
+void GlobalGroups::finish() {
+  if (seats_.empty()) return;
+  table_.drop_slots();
+  cut_pieces();
+  keys_ = {table_.keys(), 0, table_.capacity(), false};
+  for (const auto& seat : seats_) {
+    seat->updater.flush();
+    keys_.width = std::max(keys_.width, seat->client.key_words);
+    keys_.long_strings |= seat->client.long_keys;
+  }
+  // All states are merged into the shared ones, or into the first thread's if those are unused.
+  const std::size_t hot_words = context_.plan().states().hot_words();
+  totals_ = table_.states(has_shared_ ? hot_words : 0);
+  if (has_shared_ || hot_words == 0) return;
+  seats_[0]->updater.cover(table_.capacity());
+  totals_ = seats_[0]->updater.own_states();
+  totals_.heap = nullptr;
+}
+
+// The gaps that the fuzzy ticketer leaves, one for each thread, fall between the pieces.
+void GlobalGroups::cut_pieces() {
+  const std::size_t end = std::min(table_.drawn(), table_.capacity());
+  std::vector<Piece> gaps{{end, end}};
+  for (const auto& seat : seats_) {
+    const TicketTable::Client& client = seat->client;
+    if (client.next < std::min(client.end, end)) gaps.push_back({client.next, client.end});
+  }
+  std::sort(gaps.begin(), gaps.end(), [](Piece a, Piece b) { return a.first < b.first; });
+  std::size_t first = TicketTable::kFirstTicket;
+  for (const Piece& gap : gaps) {
+    for (; first < gap.first; first = pieces_.back().end) {
+      pieces_.push_back({first, std::min(gap.first, first + context_.tuning().output_rows)});
+      groups_ += pieces_.back().end - first;
+    }
+    first = std::max(first, gap.end);
+  }
+}
+
+GroupVector GlobalGroups::take(std::size_t piece) {
+  const auto [first, end] = pieces_[piece];
+  PerRow<GroupId> ids;
+  for (std::size_t at = first; at < end; at += ids.size()) {
+    context_.check_running();
+    std::iota(ids.begin(), ids.end(), static_cast<GroupId>(at));
+    for (const auto& seat : seats_) {
+      const StateTable own = seat->updater.own_states();
+      const std::size_t stop = std::min({at + ids.size(), end, seat->updater.covered()});
+      if (stop <= at || own.hot == totals_.hot) continue;
+      add_states(context_.plan().states(), own.view(at), stop - at, ids.data(), totals_);
+    }
+  }
+  return GroupVector{keys_, totals_.view(0)}.slice(first, end - first);
+}
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "core/groups/group_vector.hpp"
+#include "cpu/global/ticket_table.hpp"
+#include "cpu/global/updater.hpp"
+
+namespace keyfold::cpu {
+
+/// Fully concurrent aggregation: one table of tickets, and their states. Thread-safe.
+class GlobalGroups final : public core::SharedGroups {
+  struct Seat;
+
+ public:
+  struct Settings {
+    Updates updates = Updates::automatic;
+    std::size_t expected_groups = 0;
+    std::size_t most_bytes = ~std::size_t{0};  ///< For the table, beyond which it is full.
+  };
+
+  /// One sink's way in. It takes over the tickets and states of an earlier one that has gone, so
+  /// that memory follows the sinks that are open at once.
+  class Writer {
+   public:
+    explicit Writer(std::shared_ptr<GlobalGroups> groups);
+    Writer(const Writer&) = delete;
+    Writer& operator=(const Writer&) = delete;
+    ~Writer();
+
+    /// False if the table is full. The rows are then the caller's to aggregate.
+    bool add(const core::KeyVector& keys, const core::ValueVector& values,
+             core::Lookahead& lookahead);
+
+   private:
+    std::shared_ptr<GlobalGroups> groups_;
+    Seat* seat_;
+  };
+
+  GlobalGroups(const core::Context& context, const Settings& settings);
+  ~GlobalGroups() override;
+
+  bool is_full() const { return is_full_.load(std::memory_order_relaxed); }
+  /// The method that has run, which is never `automatic`.
+  Updates updates() const;
+
+  /// Call once, when all writers are gone and before any of the rest.
+  void finish();
+  std::size_t groups() const override { return groups_; }
+  std::size_t pieces() const override { return pieces_.size(); }
+  /// Merges the threads' own states of the piece.
+  core::GroupVector take(std::size_t piece) override;
+
+ private:
+  struct Piece {
+    std::size_t first;
+    std::size_t end;
+  };
+
+  void cut_pieces();
+
+  const core::Context& context_;
+  const Updates updates_;
+  TicketTable table_;
+  std::atomic<bool> is_full_ = false;
+
+  mutable std::mutex mutex_;
+  std::vector<std::unique_ptr<Seat>> seats_;
+  bool has_shared_ = false;
+
+  core::KeyVector keys_;
+  core::StateTable totals_;
+  std::vector<Piece> pieces_;
+  std::size_t groups_ = 0;
+};
+
+}  // namespace keyfold::cpu

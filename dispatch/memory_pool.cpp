@@ -1,0 +1,21 @@
+#include "keyfold/memory_pool.hpp"
+
+#include "core/fail.hpp"
+#include "core/memory/buffer_manager.hpp"
+#include "cpu/machine.hpp"
+
+namespace keyfold {
+
+MemoryPool::MemoryPool(std::uint64_t limit) {
+  core::check_memory_limit("a memory pool's limit", limit);
+  manager_ = core::with_errors([&] {
+    return std::make_shared<core::BufferManager>(limit,
+                                                 core::kUsualPoolMembers * cpu::usable_cpus());
+  });
+}
+
+std::uint64_t MemoryPool::limit() const noexcept { return manager_->limit(); }
+std::uint64_t MemoryPool::used() const noexcept { return manager_->usage().used; }
+std::uint64_t MemoryPool::peak() const noexcept { return manager_->usage().peak; }
+
+}  // namespace keyfold
