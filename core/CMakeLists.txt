@@ -38,6 +38,8 @@ add_library(keyfold_core STATIC
   states/state_layout.cpp
   states/value_reader.cpp
   word.cpp)
+# Highway has these include themselves.
+set_source_files_properties(groups/slots.cpp simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 keyfold_expose_folder(keyfold_core PUBLIC)
 target_include_directories(keyfold_core PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_core PUBLIC keyfold_headers fmt::fmt Threads::Threads PRIVATE hwy::hwy)

@@ -62,9 +62,11 @@ if(KEYFOLD_SANITIZE MATCHES "thread")
   target_compile_definitions(keyfold_answer_tests PUBLIC KEYFOLD_THREAD_SANITIZER)
 endif()
 
-# Optimising the tests further takes longer than it saves.
+# Optimising the tests further takes longer than it saves. So does reading GoogleTest's headers once
+# for each file.
 foreach(target keyfold_answer_tests keyfold_tests)
   target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON)
 endforeach()
 
 set(shards 4)

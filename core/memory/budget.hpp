@@ -93,6 +93,7 @@ class Array {
 
   explicit operator bool() const { return data() != nullptr; }
   T* data() const { return reinterpret_cast<T*>(buffer_.data()); }
+  std::size_t capacity() const { return buffer_.size() / sizeof(T); }
   T& operator[](std::size_t i) const { return data()[i]; }
   void grow(MemoryBudget& budget, std::size_t count) { buffer_.grow(budget, count * sizeof(T)); }
 

@@ -10,6 +10,8 @@ namespace {
 
 /// Rows go through all columns in blocks of about this size, which stay in the L1 or L2 cache.
 constexpr std::size_t kBlockWords = 4096;
+/// A batch is not made smaller than this just to save page faults.
+constexpr std::size_t kSmallBatchRows = 256;
 
 Words cells_of(const KeyField& field, const KeyVector& keys) {
   return keys.words.field(field.offset / sizeof(Word));
@@ -38,19 +40,26 @@ BatchWriter::BatchWriter(const Context& context)
       string_bytes_(plan_.output().size()) {}
 
 std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups) {
+  // A buffer that fits a slab is written over a merged partition, and takes no page faults.
+  const Tuning& tuning = context_.tuning();
+  const std::size_t slab = context_.budget().slab_bytes() - kCacheLine;
+  const std::size_t most_rows = std::min(tuning.output_rows, slab / sizeof(UInt128));
+  const auto most_bytes = [&](std::size_t rows) {
+    return std::min(tuning.output_string_bytes, rows > kSmallBatchRows ? slab : ~std::size_t{0});
+  };
   std::vector<SharedBatch> batches;
   for (std::size_t first = 0; first < groups.size();) {
     context_.check_running();
     const std::size_t left = groups.size() - first;
-    std::size_t rows = ceil_div(left, ceil_div(left, context_.tuning().output_rows));
-    while (!measure_strings(groups.slice(first, rows)) && rows > 1) rows /= 2;
+    std::size_t rows = ceil_div(left, ceil_div(left, most_rows));
+    while (measure_strings(groups.slice(first, rows)) > most_bytes(rows) && rows > 1) rows /= 2;
     batches.push_back(write_batch(groups.slice(first, rows)));
     first += rows;
   }
   return batches;
 }
 
-bool BatchWriter::measure_strings(const GroupVector& groups) {
+std::size_t BatchWriter::measure_strings(const GroupVector& groups) {
   std::size_t column = 0;
   const auto measure = [&](bool is_string, Words cells) {
     const Type& type = plan_.output()[column].type;
@@ -64,9 +73,7 @@ bool BatchWriter::measure_strings(const GroupVector& groups) {
     measure(is_string_result(aggregate, plan_.states()),
             groups.states.hot.field(aggregate.accumulator.offset));
   }
-  return std::all_of(string_bytes_.begin(), string_bytes_.end(), [&](std::size_t bytes) {
-    return bytes <= context_.tuning().output_string_bytes;
-  });
+  return string_bytes_.empty() ? 0 : std::ranges::max(string_bytes_);
 }
 
 SharedBatch BatchWriter::write_batch(const GroupVector& groups) {

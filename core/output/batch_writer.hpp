@@ -17,8 +17,8 @@ class BatchWriter {
   std::size_t bytes_written() const { return arena_.bytes_given(); }
 
  private:
-  /// Sets `string_bytes_`. False if a column is over the bound.
-  bool measure_strings(const GroupVector& groups);
+  /// Sets `string_bytes_`. Returns the greatest.
+  std::size_t measure_strings(const GroupVector& groups);
   SharedBatch write_batch(const GroupVector& groups);
 
   const Context& context_;

@@ -137,7 +137,7 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
       std::min(tuning.array_bytes / std::max(slot_bytes, layout_.cold_words() * sizeof(Word)),
                earned - std::min(earned, slots_spent_));
   if (slots_of(shape) > static_cast<double>(allowed)) return false;
-  flush();
+  write_out();
   allocate(std::move(shape));
   return true;
 }
@@ -156,13 +156,25 @@ void ArrayTable::allocate(ArrayShape shape) {
     copy_of_row_[i] = static_cast<GroupId>(i % kCopies * copy_step);
   }
   slots *= is_copied ? kCopies : 1;
-  hot_ = {context_.budget(), slots * stride_, Fill::zeros};
+  // An array that slides keeps its memory, which is in the cache and takes no page faults.
+  if (const std::size_t words = slots * stride_;
+      words <= hot_.capacity() && hot_.capacity() < 4 * words) {
+    std::fill_n(hot_.data(), words, 0);
+  } else {
+    hot_ = {};
+    hot_ = {context_.budget(), words, Fill::zeros};
+  }
   cold_.reset(slots);
   slots_ = slots;
   slots_spent_ += slots;
 }
 
 void ArrayTable::flush() {
+  write_out();
+  hot_ = {};
+}
+
+void ArrayTable::write_out() {
   if (slots_ == 0) return;
   const Tuning& tuning = context_.tuning();
   const std::size_t total = count_groups(tuning.unpartitioned_groups + 1);
@@ -191,7 +203,6 @@ void ArrayTable::flush() {
     writer_.add_groups({keys_of(first, used), gathered}, total);
   }
   slots_ = 0;
-  hot_ = {};
   cold_.reset(0);
   heap_.take_pages();
 }

@@ -51,6 +51,7 @@ class ArrayTable {
   /// Takes a shape that holds the current vector, unless that would cost too much.
   bool reshape(std::size_t rows, std::size_t rows_ahead);
   void allocate(ArrayShape shape);
+  void write_out();
   std::size_t count_groups(std::size_t enough) const;
   core::KeyVector keys_of(std::size_t first_slot, core::RowList slots);
 

@@ -11,8 +11,6 @@
 namespace keyfold::test {
 namespace {
 
-const Query kCountByK{{"k"}, {count()}};
-
 /// A column of each layout, as keys and as values.
 Frame every_layout(std::size_t rows) {
   const Fields fields = {{"null", "n"},        {"flag", "b"},       {"byte", "c"},

@@ -15,9 +15,6 @@ namespace {
 
 using namespace std::string_literals;
 
-const Query kCountByK{{"k"}, {count()}};
-const Query kCountByKAndJ{{"k", "j"}, {count()}};
-
 class KeyType : public testing::TestWithParam<std::string> {};
 
 TEST_P(KeyType, GroupsAndGivesMinAndMax) {

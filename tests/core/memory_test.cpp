@@ -19,7 +19,7 @@ using core::kMiB;
 
 constexpr std::uint64_t kLeastLimit = 16 * kMiB;
 
-Result group(const CountingRows& rows, const Options& options) {
+Result group_rows(const CountingRows& rows, const Options& options) {
   return group_by(rows.producer().stream().get(), CountingRows::query(), options);
 }
 
@@ -30,18 +30,18 @@ TEST(MemoryLimit, ThatCannotBeKeptIsAnErrorAndTheNextCallWorks) {
   for (const char* mode : {"adaptive", "always", "never"}) {
     const Options options{
         .strategy = "partitioned", .preaggregate = mode, .threads = 2, .memory_limit = kLeastLimit};
-    EXPECT_TRUE(
-        throws({ErrorCode::out_of_memory, {"memory_limit"}}, [&] { group(too_many, options); }));
+    EXPECT_TRUE(throws({ErrorCode::out_of_memory, {"memory_limit"}},
+                       [&] { group_rows(too_many, options); }));
     EXPECT_EQ(mappings::bytes(), before);
-    EXPECT_TRUE(few.is_answer(group(few, options).to_arrow()));
+    EXPECT_TRUE(few.is_answer(group_rows(few, options).to_arrow()));
   }
 }
 
 TEST(MemoryLimit, BoundsThePeakOfRowsThatWouldNotFitUnmerged) {
   const CountingRows rows{.rows = 1'500'000, .groups = 100'000};
   for (const char* mode : {"adaptive", "always", "never"}) {
-    const Result result =
-        group(rows, {.strategy = "partitioned", .preaggregate = mode, .memory_limit = kLeastLimit});
+    const Result result = group_rows(
+        rows, {.strategy = "partitioned", .preaggregate = mode, .memory_limit = kLeastLimit});
     EXPECT_TRUE(rows.is_answer(result.to_arrow())) << mode;
     EXPECT_LE(result.stats().peak_memory, kLeastLimit) << mode;
     EXPECT_GE(result.stats().peak_memory, rows.groups * 2 * sizeof(std::uint64_t)) << mode;

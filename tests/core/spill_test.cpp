@@ -208,7 +208,7 @@ TEST_P(SpillFailure, ACancel) {
       [&](std::int64_t nth) {
         Disk::interrupt([token = path.options.cancel.emplace()] { token.cancel(); }, nth);
       },
-      Refusal{ErrorCode::cancelled});
+      kCancelled);
 }
 
 TEST_P(SpillFailure, ARefusedAllocation) {

@@ -16,9 +16,6 @@ namespace {
 
 using core::Event;
 
-const Query kCountByK{{"k"}, {count()}};
-const Query kCountByKAndJ{{"k", "j"}, {count()}};
-
 /// Rows of one key column, with their answer.
 struct Workload {
   Workload(const Field& key, const Values& values)

@@ -17,8 +17,7 @@
 namespace keyfold::test {
 namespace {
 
-const CountingRows kRows{.rows = 4000, .groups = 2000, .batch_rows = 2000};
-const Refusal kCancelled{ErrorCode::cancelled};
+const CountingRows kTwoBatches{.rows = 4000, .groups = 2000, .batch_rows = 2000};
 
 class Push : public testing::Test {
  protected:
@@ -36,11 +35,11 @@ class Push : public testing::Test {
     return sink;
   }
 
-  bool finishes_right() { return kRows.is_answer(aggregation->finish().to_arrow()); }
+  bool finishes_right() { return kTwoBatches.is_answer(aggregation->finish().to_arrow()); }
 
   const std::int64_t mapped_before = mappings::bytes();
   ScopedTuning tuning{Path{shrunk()}.tuning};
-  Producer producer = kRows.producer();
+  Producer producer = kTwoBatches.producer();
   CancelToken token;
   std::optional<Aggregation> aggregation{std::in_place, producer.schema(), CountingRows::query(),
                                          Options{.threads = 2, .cancel = token}};
@@ -87,7 +86,8 @@ TEST_F(Push, ASinkMayMoveBetweenThreads) {
 }
 
 TEST_F(Push, MayHaveMoreSinksThanPlanned) {
-  const Producer pieces = CountingRows{kRows.rows, kRows.groups, kRows.rows / 40}.producer();
+  const Producer pieces =
+      CountingRows{kTwoBatches.rows, kTwoBatches.groups, kTwoBatches.rows / 40}.producer();
   on_threads(40, [&](std::size_t index) { aggregation->sink().consume(*pieces.batch(index)); });
   EXPECT_TRUE(finishes_right());
 }
@@ -103,7 +103,7 @@ TEST_F(Push, TheGroupsMayOutliveTheirAggregation) {
   sink_with(0).consume(batch(1));
   ResultStream groups = aggregation->finish();
   aggregation.reset();
-  EXPECT_TRUE(kRows.is_answer(groups.to_arrow()));
+  EXPECT_TRUE(kTwoBatches.is_answer(groups.to_arrow()));
 }
 
 TEST_F(Push, FinishWithAnOpenSinkIsRefusedAndMayBeTriedAgain) {
@@ -128,7 +128,7 @@ TEST_F(Push, NothingFollowsFinishAndTryingHarmsNoGroup) {
   ResultStream groups = aggregation->finish();
   EXPECT_TRUE(throws(invalid({"finish"}), [&] { aggregation->finish(); }));
   EXPECT_TRUE(throws(invalid({"finish"}), [&] { aggregation->sink(); }));
-  EXPECT_TRUE(kRows.is_answer(groups.to_arrow()));
+  EXPECT_TRUE(kTwoBatches.is_answer(groups.to_arrow()));
 }
 
 TEST_F(Push, AnErrorInOneSinkFailsEverything) {

@@ -17,8 +17,7 @@
 namespace keyfold::test {
 namespace {
 
-const CountingRows kRows{.rows = 60'000, .groups = 3000, .batch_rows = 200};
-const Refusal kCancelled{ErrorCode::cancelled};
+const CountingRows kManyBatches{.rows = 60'000, .groups = 3000, .batch_rows = 200};
 
 /// Its parameter is the number of threads.
 class GroupBy : public testing::TestWithParam<int> {
@@ -37,7 +36,7 @@ class GroupBy : public testing::TestWithParam<int> {
   std::function<void(std::size_t)> before_batch = [](std::size_t /*index*/) {};
   Producer producer{CountingRows::fields(), [this](std::size_t index) {
                       before_batch(index);
-                      return kRows.batch(index);
+                      return kManyBatches.batch(index);
                     }};
 };
 
@@ -45,8 +44,8 @@ TEST_P(GroupBy, TakesOverTheStreamAndReadsItOnce) {
   Stream stream = producer.stream();
   const Result result = group_by(stream.get(), CountingRows::query(), options);
   EXPECT_FALSE(stream);
-  EXPECT_EQ(producer.reads(), kRows.rows / kRows.batch_rows + 1);
-  EXPECT_TRUE(kRows.is_answer(result.to_arrow()));
+  EXPECT_EQ(producer.reads(), kManyBatches.rows / kManyBatches.batch_rows + 1);
+  EXPECT_TRUE(kManyBatches.is_answer(result.to_arrow()));
 }
 
 TEST_P(GroupBy, HoldsOnlyAFewBatchesAtATime) {
@@ -93,10 +92,10 @@ TEST_P(GroupBy, StopsReadingWhenCancelled) {
 
 TEST_P(GroupBy, ReportsWhatItDid) {
   const Stats stats = group(producer.stream()).stats();
-  EXPECT_EQ(stats.rows, kRows.rows);
-  EXPECT_EQ(stats.groups, kRows.groups);
+  EXPECT_EQ(stats.rows, kManyBatches.rows);
+  EXPECT_EQ(stats.groups, kManyBatches.groups);
   EXPECT_EQ(stats.strategy, "partitioned");
-  EXPECT_EQ(stats.rows_by_device, (decltype(stats.rows_by_device){{"cpu", kRows.rows}}));
+  EXPECT_EQ(stats.rows_by_device, (decltype(stats.rows_by_device){{"cpu", kManyBatches.rows}}));
   EXPECT_GT(stats.peak_memory, 0);
   EXPECT_EQ(stats.spilled_bytes, 0);
 }

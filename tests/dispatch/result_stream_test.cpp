@@ -19,12 +19,12 @@
 namespace keyfold::test {
 namespace {
 
-const CountingRows kRows{.rows = 20'000, .groups = 10'000};
+const CountingRows kManyGroups{.rows = 20'000, .groups = 10'000};
 
 class Groups : public testing::Test {
  protected:
   static ResultStream start(int threads = 2) {
-    return group_by_stream(kRows.producer().stream().get(), CountingRows::query(),
+    return group_by_stream(kManyGroups.producer().stream().get(), CountingRows::query(),
                            {.threads = threads});
   }
 
@@ -42,14 +42,14 @@ class Groups : public testing::Test {
 TEST_F(Groups, AreSharedOutAmongTheThreadsThatRead) {
   for (const int threads : {1, 4}) {
     ResultStream groups = start(threads);
-    EXPECT_TRUE(kRows.is_answer(read_together(groups, 8)));
-    EXPECT_EQ(groups.stats().groups, kRows.groups);
+    EXPECT_TRUE(kManyGroups.is_answer(read_together(groups, 8)));
+    EXPECT_EQ(groups.stats().groups, kManyGroups.groups);
   }
 }
 
 TEST_F(Groups, StayAtTheirEnd) {
   ResultStream groups = start();
-  EXPECT_EQ(groups.collect().rows(), kRows.groups);
+  EXPECT_EQ(groups.collect().rows(), kManyGroups.groups);
   EXPECT_FALSE(groups.next());
   EXPECT_FALSE(groups.next());
   EXPECT_EQ(groups.collect().rows(), 0);
@@ -66,7 +66,7 @@ TEST_F(Groups, MayBeReadInThreeWaysInTurn) {
   ASSERT_EQ(exported->get_next(exported.get(), batches[1].get()), 0);
   Stream rest = groups.collect().to_arrow();
   for (Batch& batch : read_batches(rest)) batches.push_back(std::move(batch));
-  EXPECT_TRUE(kRows.is_answer(batches));
+  EXPECT_TRUE(kManyGroups.is_answer(batches));
 }
 
 TEST_F(Groups, MayBeAbandonedHalfWay) {

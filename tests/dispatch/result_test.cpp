@@ -22,7 +22,7 @@ namespace {
 
 using namespace std::string_literals;
 
-const CountingRows kRows{.rows = 3000, .groups = 1500};
+const CountingRows kSomeRows{.rows = 3000, .groups = 1500};
 
 Result group(const Frame& frame, const Query& query) {
   return group_by(Producer(encode(frame, {100})).stream().get(), query);
@@ -36,27 +36,28 @@ Result only(const std::string& format, const Value& value) {
 class ManyBatches : public testing::Test {
  protected:
   ScopedTuning tuning{Path{shrunk()}.tuning};
-  std::optional<Result> result = group_by(kRows.producer().stream().get(), CountingRows::query());
+  std::optional<Result> result =
+      group_by(kSomeRows.producer().stream().get(), CountingRows::query());
 };
 
 TEST_F(ManyBatches, MayBeReadAgainAndByManyThreads) {
   on_threads(4, [&](std::size_t /*thread*/) {
-    EXPECT_TRUE(kRows.is_answer(result->to_arrow()));
-    EXPECT_TRUE(kRows.is_answer(Result(*result).to_arrow()));
+    EXPECT_TRUE(kSomeRows.is_answer(result->to_arrow()));
+    EXPECT_TRUE(kSomeRows.is_answer(Result(*result).to_arrow()));
   });
 }
 
 TEST_F(ManyBatches, OutliveTheirResultInAStream) {
   Stream stream = result->to_arrow();
   result.reset();
-  EXPECT_TRUE(kRows.is_answer(std::move(stream)));
+  EXPECT_TRUE(kSomeRows.is_answer(std::move(stream)));
 }
 
 TEST_F(ManyBatches, GiveColumnsWhoseRowsLineUp) {
   const auto keys = result->column<std::uint64_t>("k");
   const auto totals = result->column<std::uint64_t>("total");
   const auto texts = result->column<std::string>("total");
-  ASSERT_EQ(keys.size(), kRows.groups);
+  ASSERT_EQ(keys.size(), kSomeRows.groups);
   for (std::size_t i = 0; i < keys.size(); ++i) {
     ASSERT_EQ(keys[i], scramble(*totals.at(i) / 2));
     ASSERT_EQ(texts.at(i), std::to_string(*totals[i]));

@@ -12,6 +12,9 @@
 
 namespace keyfold::test {
 
+inline const Query kCountByK{{"k"}, {count()}};
+inline const Query kCountByKAndJ{{"k", "j"}, {count()}};
+
 /// Result rows in any order. A finite float that is not a key may be off in its last few digits.
 using Rows = std::vector<Values>;
 

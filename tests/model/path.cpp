@@ -47,8 +47,8 @@ Trait no_dictionaries() {
 }
 
 /// Every size is 1, but for the rows of a vector and a morsel.
-Trait least(std::size_t vector_rows) {
-  return {fmt::format("least:{}", vector_rows), [=](Path& path) {
+Trait smallest(std::size_t vector_rows) {
+  return {fmt::format("smallest:{}", vector_rows), [=](Path& path) {
             Tuning& t = path.tuning;
             t.vector_rows = t.morsel_rows = vector_rows;
             t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
@@ -144,8 +144,8 @@ std::vector<Path> all_paths() {
       {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
       {stream(1), shrunk(), preaggregate("always"), no_array(), reaches({table_flush, split})},
       {push(2), shrunk(), preaggregate("never"), reaches({early_merge, split})},
-      {pull(1), least(1), up_to(1000), overflows},
-      {push(2), least(7), preaggregate("always"), up_to(1000), reaches({table_flush, split})},
+      {pull(1), smallest(1), up_to(1000), overflows},
+      {push(2), smallest(7), preaggregate("always"), up_to(1000), reaches({table_flush, split})},
 
       {pull(1), weak_hash(), no_array(), up_to(50'000), reaches({hashed_vector})},
       {push(2), weak_hash(), shrunk(), up_to(50'000), overflows},
@@ -157,14 +157,14 @@ std::vector<Path> all_paths() {
       {pull(1), shrunk(), spilling(0), always_partitions(), reaches({spill, early_merge, split})},
       {stream(2), shrunk(), spilling(2), preaggregate("never"), reaches({spill, split})},
       {push(2), spilling(0), limit_mib(16), reaches({spill})},
-      {push(2), weak_hash(), shrunk(), spilling(1), up_to(5000), reaches({spill, merge_overflow})},
-      {push(2), least(7), spilling(0), up_to(1000), reaches({spill, merge_overflow})},
+      {push(2), weak_hash(), shrunk(), spilling(1), up_to(5000), reaches({spill})},
+      {push(2), smallest(7), spilling(0), up_to(1000), reaches({spill, merge_overflow})},
 
       {pull(1), shrunk(), no_array(), early_global(150'000), reaches({global_vector})},
       {push(2), shrunk(), no_array(), early_global(30'000), reaches({global_vector})},
       {pull(2), global("auto"), shrunk(), reaches({shared_update, private_update})},
       {stream(2), global("auto"), expecting(1 << 30), limit_mib(256), reaches({global_vector})},
-      {push(2), global("hybrid"), weak_hash(), least(7), up_to(1000), reaches({shared_update})},
+      {push(2), global("hybrid"), weak_hash(), smallest(7), up_to(1000), reaches({shared_update})},
   };
   for (const char* updates : {"atomic", "locked", "thread_local", "hybrid"}) {
     const Trait grows = reaches({global_growth});

@@ -12,7 +12,7 @@
 namespace keyfold::test {
 namespace {
 
-void require(bool holds, const char* rule) {
+void require_valid(bool holds, const char* rule) {
   if (!holds) throw std::runtime_error(std::string("not valid Arrow: ") + rule);
 }
 
@@ -46,15 +46,16 @@ Metadata decode_metadata(const char* at) {
 class ColumnDecoder {
  public:
   ColumnDecoder(const Field& field, const ArrowArray& array) : type_(field.format), array_(array) {
-    require(array.release != nullptr, "a column is released");
-    require(array.n_children == 0 && array.dictionary == nullptr, "a flat column has children");
+    require_valid(array.release != nullptr, "a column is released");
+    require_valid(array.n_children == 0 && array.dictionary == nullptr,
+                  "a flat column has children");
     const int buffers = type_.kind == Kind::string || type_.kind == Kind::view ? 3 : 2;
-    require(array.n_buffers == (type_.kind == Kind::null ? 0 : buffers) ||
-                (type_.kind == Kind::view && array.n_buffers > buffers),
-            "a column has the wrong number of buffers");
+    require_valid(array.n_buffers == (type_.kind == Kind::null ? 0 : buffers) ||
+                      (type_.kind == Kind::view && array.n_buffers > buffers),
+                  "a column has the wrong number of buffers");
     if (type_.kind != Kind::null && type_.kind != Kind::fixed_binary && type_.width > 0) {
-      require(reinterpret_cast<std::uintptr_t>(buffer(1)) % type_.width == 0,
-              "a buffer is not aligned to its items");
+      require_valid(reinterpret_cast<std::uintptr_t>(buffer(1)) % type_.width == 0,
+                    "a buffer is not aligned to its items");
     }
   }
 
@@ -68,7 +69,7 @@ class ColumnDecoder {
       values.push_back(is_null ? Value() : std::move(value));
       nulls += is_null ? 1 : 0;
     }
-    require(nulls == array_.null_count, "null_count disagrees with the bitmap");
+    require_valid(nulls == array_.null_count, "null_count disagrees with the bitmap");
   }
 
  private:
@@ -79,7 +80,7 @@ class ColumnDecoder {
   Value value_at(std::size_t row) const {
     if (type_.kind == Kind::null) return kNull;
     if (type_.kind == Kind::fixed_binary && type_.width == 0) return "";
-    require(buffer(1) != nullptr, "a data buffer is missing");
+    require_valid(buffer(1) != nullptr, "a data buffer is missing");
     const char* at = buffer(1) + row * type_.width;
     switch (type_.kind) {
       case Kind::boolean:
@@ -100,25 +101,25 @@ class ColumnDecoder {
   std::string string_at(const char* offsets) const {
     const Int128 begin = read_integer(offsets, type_.width, true);
     const Int128 end = read_integer(offsets + type_.width, type_.width, true);
-    require(0 <= begin && begin <= end, "string offsets are negative or decrease");
+    require_valid(0 <= begin && begin <= end, "string offsets are negative or decrease");
     return begin == end ? "" : std::string(buffer(2) + begin, buffer(2) + end);
   }
 
   std::string view_at(const char* view) const {
     const std::int64_t size = read<std::int32_t>(view);
-    require(size >= 0, "a view has a negative length");
+    require_valid(size >= 0, "a view has a negative length");
     if (size <= kInlineViewBytes) {
-      require(std::count(view + 4 + size, view + 16, '\0') == kInlineViewBytes - size,
-              "an inline view is not padded with zeros");
+      require_valid(std::count(view + 4 + size, view + 16, '\0') == kInlineViewBytes - size,
+                    "an inline view is not padded with zeros");
       return {view + 4, view + 4 + size};
     }
     const std::int64_t heap = read<std::int32_t>(view + 8);
     const std::int64_t begin = read<std::int32_t>(view + 12);
-    require(heap >= 0 && heap < array_.n_buffers - 3, "a view names a missing buffer");
+    require_valid(heap >= 0 && heap < array_.n_buffers - 3, "a view names a missing buffer");
     const auto heap_size = read<std::int64_t>(buffer(array_.n_buffers - 1) + 8 * heap);
-    require(begin >= 0 && begin + size <= heap_size, "a view leaves its buffer");
+    require_valid(begin >= 0 && begin + size <= heap_size, "a view leaves its buffer");
     std::string bytes(buffer(2 + heap) + begin, size);
-    require(bytes.starts_with(std::string_view(view + 4, 4)), "a view's prefix is wrong");
+    require_valid(bytes.starts_with(std::string_view(view + 4, 4)), "a view's prefix is wrong");
     return bytes;
   }
 
@@ -127,28 +128,30 @@ class ColumnDecoder {
 };
 
 Frame empty_frame(const ArrowSchema& schema) {
-  require(schema.release != nullptr, "the schema is released");
-  require(std::string_view(schema.format) == "+s", "the schema is not a struct");
+  require_valid(schema.release != nullptr, "the schema is released");
+  require_valid(std::string_view(schema.format) == "+s", "the schema is not a struct");
   Frame frame;
   for (std::int64_t i = 0; i < schema.n_children; ++i) {
     const ArrowSchema& child = *schema.children[i];
-    require(child.release != nullptr, "a field is released");
-    require(child.n_children == 0 && child.dictionary == nullptr, "a flat field has children");
+    require_valid(child.release != nullptr, "a field is released");
+    require_valid(child.n_children == 0 && child.dictionary == nullptr,
+                  "a flat field has children");
     frame.push_back({{child.name, child.format, "", decode_metadata(child.metadata)}, {}});
   }
   return frame;
 }
 
 void append_batch(Frame& frame, const ArrowSchema& schema, const ArrowArray& batch) {
-  require(batch.release != nullptr, "a batch is released");
-  require(batch.n_buffers == 1 && batch.null_count == 0 && batch.offset == 0,
-          "a batch is not a plain struct array");
-  require(batch.n_children == schema.n_children, "a batch does not have its schema's columns");
+  require_valid(batch.release != nullptr, "a batch is released");
+  require_valid(batch.n_buffers == 1 && batch.null_count == 0 && batch.offset == 0,
+                "a batch is not a plain struct array");
+  require_valid(batch.n_children == schema.n_children,
+                "a batch does not have its schema's columns");
   for (std::size_t i = 0; i < frame.size(); ++i) {
     const ArrowArray& column = *batch.children[i];
-    require(column.length == batch.length, "a column is not as long as its batch");
-    require(column.null_count == 0 || (schema.children[i]->flags & ARROW_FLAG_NULLABLE) != 0,
-            "a column that is not nullable holds nulls");
+    require_valid(column.length == batch.length, "a column is not as long as its batch");
+    require_valid(column.null_count == 0 || (schema.children[i]->flags & ARROW_FLAG_NULLABLE) != 0,
+                  "a column that is not nullable holds nulls");
     ColumnDecoder(frame[i].field, column).append_to(frame[i].values);
   }
 }

@@ -22,7 +22,7 @@ void add(std::int64_t change) {
   }
 }
 
-bool is_refused() {
+bool refuses_this_call() {
   if (calls_until_refusal.fetch_sub(1, kRelaxed) != 1) return false;
   errno = ENOMEM;
   return true;
@@ -42,14 +42,14 @@ decltype(mremap) __real_mremap;
 decltype(munmap) __real_munmap;
 
 void* __wrap_mmap(void* hint, size_t size, int protection, int flags, int file, off_t offset) {
-  if (is_refused()) return MAP_FAILED;
+  if (refuses_this_call()) return MAP_FAILED;
   void* address = __real_mmap(hint, size, protection, flags, file, offset);
   if (address != MAP_FAILED) add(static_cast<std::int64_t>(size));
   return address;
 }
 
 void* __wrap_mremap(void* address, size_t size, size_t new_size, int flags, ...) {
-  void* moved = is_refused() ? MAP_FAILED : __real_mremap(address, size, new_size, flags);
+  void* moved = refuses_this_call() ? MAP_FAILED : __real_mremap(address, size, new_size, flags);
   if (moved != MAP_FAILED) add(static_cast<std::int64_t>(new_size - size));
   return moved;
 }

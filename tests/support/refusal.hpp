@@ -16,6 +16,8 @@ struct Refusal {
   std::vector<std::string> words{};
 };
 
+inline const Refusal kCancelled{ErrorCode::cancelled};
+
 inline Refusal invalid(std::vector<std::string> words = {}) {
   return {ErrorCode::invalid_argument, std::move(words)};
 }
