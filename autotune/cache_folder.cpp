@@ -89,6 +89,23 @@ bool CacheFolder::write(std::string_view file, std::string_view content) const {
   return is_written;
 }
 
+std::vector<std::string> CacheFolder::list() const {
+  std::vector<std::string> files;
+  if (!is_usable()) return files;
+  std::error_code error;
+  for (fs::directory_iterator it(path_, error), end; !error && it != end; it.increment(error)) {
+    files.push_back(it->path().filename());
+  }
+  std::sort(files.begin(), files.end());
+  return files;
+}
+
+std::error_code CacheFolder::remove(std::string_view file) const {
+  std::error_code error;
+  fs::remove(path_ / file, error);
+  return error;
+}
+
 bool CacheFolder::is_usable() const {
   struct stat status {};
   return lstat(path_.c_str(), &status) == 0 && S_ISDIR(status.st_mode) && is_ours_alone(status);
@@ -101,12 +118,11 @@ void CacheFolder::trim() const {
     fs::path path;
   };
   std::vector<Entry> entries;
-  std::error_code error;
-  for (fs::directory_iterator it(path_, error), end; !error && it != end; it.increment(error)) {
+  for (const std::string& file : list()) {
     std::error_code gone;
-    const fs::file_time_type used = it->last_write_time(gone);
-    const std::size_t bytes = it->file_size(gone);
-    if (!gone) entries.push_back({used, bytes, it->path()});
+    const fs::file_time_type used = fs::last_write_time(path_ / file, gone);
+    const std::size_t bytes = fs::file_size(path_ / file, gone);
+    if (!gone) entries.push_back({used, bytes, path_ / file});
   }
 
   std::sort(entries.begin(), entries.end(),

@@ -5,6 +5,8 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <system_error>
+#include <vector>
 
 namespace keyfold::autotune {
 
@@ -25,6 +27,9 @@ class CacheFolder {
   /// Replaces the file in one step, and returns whether it did. Then the files that were used
   /// longest ago go, until the rest fit `max_bytes`.
   bool write(std::string_view file, std::string_view content) const;
+  /// The files' names, in order.
+  std::vector<std::string> list() const;
+  std::error_code remove(std::string_view file) const;
 
  private:
   bool is_usable() const;

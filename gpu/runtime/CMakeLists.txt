@@ -7,7 +7,6 @@ add_library(keyfold_gpu_runtime STATIC
   registry.cpp
   shared_library.cpp)
 keyfold_embed(keyfold_gpu_runtime dialect_text.hpp ../kernels/dialect.h)
-target_include_directories(keyfold_gpu_runtime PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_gpu_runtime
   PUBLIC keyfold_core
   PRIVATE keyfold_autotune ${CMAKE_DL_LIBS})

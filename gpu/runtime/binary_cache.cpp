@@ -1,14 +1,15 @@
 #include "gpu/runtime/binary_cache.hpp"
 
-#define XXH_INLINE_ALL
 #include <fmt/core.h>
-#include <xxhash.h>
 
 #include "autotune/cache_folder.hpp"
+#include "autotune/digest.hpp"
 #include "gpu/runtime/dialect.hpp"
 
 namespace keyfold::gpu {
 namespace {
+
+using autotune::digest;
 
 /// Raise it when the file's layout or a runtime's compiler options change.
 constexpr int kFormatVersion = 1;
@@ -17,11 +18,6 @@ constexpr int kFormatVersion = 1;
 constexpr std::size_t kMaxBytesOnDisk = std::size_t{256} << 20;
 
 autotune::CacheFolder folder() { return {"programs", kMaxBytesOnDisk}; }
-
-std::string digest(std::string_view text) {
-  const XXH128_hash_t hash = XXH3_128bits(text.data(), text.size());
-  return fmt::format("{:016x}{:016x}", hash.high64, hash.low64);
-}
 
 }  // namespace
 

@@ -11,6 +11,8 @@ endfunction()
 # All three runtimes, through the stand-ins.
 keyfold_add_runtime_test(keyfold_gpu_runtime_tests
   ../../autotune/cache_folder_test.cpp
+  ../../autotune/search_test.cpp
+  ../../autotune/tuning_cache_test.cpp
   contract_test.cpp
   device_fixture.cpp
   dialect_test.cpp
@@ -21,6 +23,8 @@ keyfold_add_runtime_test(keyfold_gpu_runtime_tests
   queue_test.cpp
   registry_test.cpp)
 keyfold_embed(keyfold_gpu_runtime_tests faults.hpp faults.cl)
+target_compile_definitions(keyfold_gpu_runtime_tests PRIVATE
+  KEYFOLD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(keyfold_gpu_runtime_tests PRIVATE
   keyfold_autotune keyfold_stand_in
   $<TARGET_NAME_IF_EXISTS:keyfold_cuda_sdk> $<TARGET_NAME_IF_EXISTS:keyfold_hip_sdk>)
