@@ -9,9 +9,12 @@ add_library(keyfold_gpu STATIC
   executor.cpp
   gpu_backend.cpp
   kernel_set.cpp
+  online_tuner.cpp
   pass_runner.cpp
-  state_decoder.cpp)
+  rig.cpp
+  state_decoder.cpp
+  tuning_key.cpp)
 keyfold_embed(keyfold_gpu kernels.hpp kernels/protocol.h kernels/columns.cl kernels/keys.cl
               kernels/table.cl kernels/terms.cl kernels/strategies.cl kernels/prepare.cl)
 keyfold_expose_folder(keyfold_gpu PUBLIC)
-target_link_libraries(keyfold_gpu PUBLIC keyfold_core keyfold_gpu_runtime)
+target_link_libraries(keyfold_gpu PUBLIC keyfold_autotune keyfold_core keyfold_gpu_runtime)

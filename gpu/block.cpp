@@ -38,6 +38,7 @@ Block::Block(const Context& context, Device& device, BlockLayout layout)
 void Block::clear() {
   std::fill(cursors_.begin(), cursors_.end(), Cursor{});
   rows_ = 0;
+  has_refused_ = false;
 }
 
 bool Block::append(const RowRange& range) {
@@ -46,6 +47,7 @@ bool Block::append(const RowRange& range) {
   for (std::size_t index = 0; index < cursors_.size(); ++index) {
     if (append_column(range, index)) continue;
     cursors_ = saved_cursors_;
+    has_refused_ = true;
     return false;
   }
   rows_ += range.rows;

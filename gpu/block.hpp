@@ -19,6 +19,8 @@ class Block {
 
   const BlockLayout& layout() const { return layout_; }
   std::size_t rows() const { return rows_; }
+  /// False for the rest that a sink hands over when it closes.
+  bool is_full() const { return rows_ == layout_.rows || has_refused_; }
   bool has_nulls(std::size_t column) const { return cursors_[column].has_nulls; }
 
   /// Adds a vector, or returns false and adds nothing if there is no room for it.
@@ -53,6 +55,7 @@ class Block {
   std::vector<Cursor> cursors_;
   std::vector<Cursor> saved_cursors_;
   std::size_t rows_ = 0;
+  bool has_refused_ = false;
 };
 
 }  // namespace keyfold::gpu

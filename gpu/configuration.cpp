@@ -7,8 +7,6 @@
 namespace keyfold::gpu {
 namespace {
 
-constexpr int kMaxGroupsPerUnit = 1024;
-
 std::optional<std::size_t> power_of_two(std::string_view option, int value) {
   if (value == 0) return {};
   if (value < 0 || !std::has_single_bit(static_cast<unsigned>(value))) {
@@ -23,25 +21,13 @@ std::optional<std::size_t> power_of_two(std::string_view option, int value) {
 Pins::Pins(const Options& options)
     : groups_per_unit(power_of_two("groups_per_unit", options.groups_per_unit)),
       group_size(power_of_two("group_size", options.group_size)) {
-  if (options.groups_per_unit > kMaxGroupsPerUnit) {
+  if (groups_per_unit > autotune::kMaxGroupsPerUnit) {
     core::fail(ErrorCode::invalid_argument, "groups_per_unit is {}; the most is {}",
-               options.groups_per_unit, kMaxGroupsPerUnit);
+               options.groups_per_unit, autotune::kMaxGroupsPerUnit);
   }
   if (options.strategy == "auto") return;
   strategy = static_cast<Strategy>(core::parse_option(
       "GPU strategy", options.strategy, {kStrategyNames.begin(), kStrategyNames.end()}));
-}
-
-Configuration published_default(Strategy strategy) {
-  switch (strategy) {
-    case Strategy::workgroup_local:
-      return {strategy, 4, 512};
-    case Strategy::independent:
-      return {strategy, 1, 256};
-    case Strategy::shared:
-      break;
-  }
-  return {strategy, 1, 512};
 }
 
 }  // namespace keyfold::gpu

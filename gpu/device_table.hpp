@@ -14,6 +14,7 @@ namespace keyfold::gpu {
 struct DeviceBlock {
   Allocation buffer;
   std::size_t rows = 0;
+  bool is_full = false;
   std::vector<bool> has_nulls;  ///< For each column.
 };
 

@@ -50,14 +50,14 @@ Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const DeviceI
 }
 
 Executor::Executor(const core::Context& context, core::StateStore& store, const DevicePlan& plan,
-                   Device& device, const Sizes& sizes, const Pins& pins)
+                   Device& device, const Sizes& sizes, const Options& options)
     : memory_(device, sizes.device_bytes),
       kernels_(device),
       copies_(device.make_queue()),
       parts_{context, plan, device, memory_, kernels_},
-      passes_(parts_, pins, sizes.private_table_bytes),
+      passes_(parts_, Pins(options), sizes.private_table_bytes),
       table_(parts_, store, sizes.block_rows, sizes.expected_groups),
-      strategy_(passes_.choose(0).strategy) {}
+      tuner_(parts_, passes_, options) {}
 
 Executor::~Executor() {
   copies_.reset();
@@ -77,6 +77,7 @@ std::shared_ptr<const Marker> Executor::submit(Block& block) {
   block.upload(*copies_, *place.block.buffer);
   place.uploaded = copies_->mark();
   place.block.rows = block.rows();
+  place.block.is_full = block.is_full();
   place.block.has_nulls.resize(block.layout().columns.size());
   for (std::size_t i = 0; i < place.block.has_nulls.size(); ++i) {
     place.block.has_nulls[i] = block.has_nulls(i);
@@ -90,14 +91,13 @@ void Executor::aggregate(Place& place) {
   if (place.uploaded == nullptr) return;
   kernels_.queue().wait_for(*std::exchange(place.uploaded, nullptr));
   table_.find_or_insert(place.block);
-  const Configuration configuration = passes_.choose(table_.size());
-  strategy_ = configuration.strategy;
-  passes_.run(place.block, table_, configuration);
+  tuner_.run(place.block, table_);
   place.aggregated = kernels_.queue().mark();
 }
 
 void Executor::finish() {
   for (Place& place : places_) aggregate(place);
+  tuner_.collect();
   table_.close();
 }
 

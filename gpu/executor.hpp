@@ -5,7 +5,7 @@
 
 #include "gpu/block.hpp"
 #include "gpu/device_table.hpp"
-#include "gpu/pass_runner.hpp"
+#include "gpu/online_tuner.hpp"
 
 namespace keyfold::gpu {
 
@@ -26,7 +26,7 @@ struct Sizes {
 class Executor {
  public:
   Executor(const core::Context& context, core::StateStore& store, const DevicePlan& plan,
-           Device& device, const Sizes& sizes, const Pins& pins);
+           Device& device, const Sizes& sizes, const Options& options);
   Executor(const Executor&) = delete;
   Executor& operator=(const Executor&) = delete;
   /// Waits for the device, whose work uses the buffers.
@@ -38,8 +38,7 @@ class Executor {
   /// Aggregates the last block, and moves all groups to the store.
   void finish();
 
-  /// The strategy of the last block.
-  Strategy strategy() const { return strategy_; }
+  const RunReport& report() const { return tuner_.report(); }
 
  private:
   struct Place {
@@ -58,7 +57,7 @@ class Executor {
   DeviceTable table_;
   std::array<Place, 2> places_;
   std::size_t submitted_ = 0;
-  Strategy strategy_;
+  OnlineTuner tuner_;
 };
 
 }  // namespace keyfold::gpu

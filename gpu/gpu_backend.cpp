@@ -1,7 +1,6 @@
 #include "gpu/gpu_backend.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <exception>
 #include <mutex>
 #include <optional>
@@ -23,12 +22,20 @@ class GpuBackend final : public Backend {
         device_(open_device(options.device)),
         plan_(context.plan(), device_->info()),
         sizes_(context, plan_, device_->info(), options),
-        executor_(std::in_place, context, store, plan_, *device_, sizes_, Pins(options)),
-        strategy_(executor_->strategy()) {}
+        executor_(std::in_place, context, store, plan_, *device_, sizes_, options),
+        report_(executor_->report()) {}
 
   std::string_view device_id() const override { return device_->info().id; }
-  void describe(Stats& stats) const override { stats.strategy = name_of(strategy_); }
   std::unique_ptr<BackendSink> make_sink() override;
+
+  void describe(Stats& stats) const override {
+    const std::lock_guard lock(report_mutex_);
+    stats.strategy = name_of(report_.configuration.strategy);
+    stats.groups_per_unit = static_cast<int>(report_.configuration.groups_per_unit);
+    stats.group_size = static_cast<int>(report_.configuration.group_size);
+    stats.reason = report_.reason;
+    stats.tuning_blocks = report_.timed_blocks;
+  }
 
   void finish() override {
     with_executor([](Executor& executor) { executor.finish(); });
@@ -69,7 +76,8 @@ class GpuBackend final : public Backend {
     if (!executor_) context_.check_running();  // Throws: only a failure leaves none for a sink.
     try {
       body(*executor_);
-      strategy_ = executor_->strategy();
+      const std::lock_guard report_lock(report_mutex_);
+      report_ = executor_->report();
     } catch (...) {
       failure_ = std::current_exception();
       executor_.reset();
@@ -84,7 +92,8 @@ class GpuBackend final : public Backend {
   std::mutex mutex_;
   std::optional<Executor> executor_;
   std::exception_ptr failure_;
-  std::atomic<Strategy> strategy_;
+  mutable std::mutex report_mutex_;  // Statistics do not wait for the device.
+  RunReport report_;
 };
 
 class GpuSink final : public BackendSink {

@@ -21,35 +21,88 @@ bool has_effect(const Pass& pass, const DeviceBlock& block) {
 
 }  // namespace
 
+double PassRunner::Timing::milliseconds() const {
+  constexpr double kNanosecond = 1e-6;
+  start->wait();
+  end->wait();
+  return std::max(kNanosecond, end->milliseconds_since(*start));
+}
+
 PassRunner::PassRunner(const DeviceTable::Parts& parts, const Pins& pins, std::size_t private_bytes)
-    : parts_(parts), pins_(pins) {
+    : parts_(parts), pins_(pins), private_bytes_(private_bytes) {
   for (const std::size_t groups : {std::size_t{0}, ~std::size_t{0}}) {
-    const Configuration chosen = choose(groups);
-    const std::size_t most = std::bit_floor(kernel_of(chosen.strategy).max_group_size());
+    const Configuration chosen = default_for(groups);
+    const std::size_t most = largest_group(chosen.strategy);
     if (chosen.group_size <= most) continue;
     core::fail(ErrorCode::invalid_argument,
                "group_size is {}; the most for strategy '{}' on device '{}' is {}",
                chosen.group_size, name_of(chosen.strategy), parts.device.info().id, most);
   }
-  if (pins.strategy == Strategy::independent) {
-    // Every work item of at least one work group needs an entry.
-    const std::size_t least = choose(0).group_size * kPrivateEntryBytes;
-    private_tables_ = parts.memory.allocate(std::max(private_bytes, least));
-  }
+  if (pins.strategy == Strategy::independent) allocate_private_tables();
 }
 
 Kernel& PassRunner::kernel_of(Strategy strategy) {
   return parts_.kernels.kernel(std::string("aggregate_").append(name_of(strategy)));
 }
 
-Configuration PassRunner::choose(std::size_t groups) {
+std::size_t PassRunner::largest_group(Strategy strategy) {
+  return std::bit_floor(kernel_of(strategy).max_group_size());
+}
+
+void PassRunner::allocate_private_tables() {
+  // Every work item of at least one work group needs an entry.
+  const std::size_t items = pins_.group_size.value_or(largest_group(Strategy::independent));
+  private_tables_ = parts_.memory.allocate(std::max(private_bytes_, items * kPrivateEntryBytes));
+}
+
+autotune::Space PassRunner::space() {
+  autotune::Space space;
+  if (const auto pinned = pins_.groups_per_unit) space.groups_per_unit = {*pinned, *pinned};
+  for (const Strategy strategy : autotune::kStrategies) {
+    if (pins_.strategy.value_or(strategy) != strategy) continue;
+    const std::size_t most = largest_group(strategy);
+    space.group_sizes[index_of(strategy)] = {pins_.group_size.value_or(1),
+                                             std::min(pins_.group_size.value_or(most), most)};
+  }
+  return space;
+}
+
+Configuration PassRunner::default_for(std::size_t groups) {
   const bool fit_local = groups <= local_entries(kAddSigned);
-  Configuration chosen = published_default(
+  Configuration chosen = autotune::published_default(
       pins_.strategy.value_or(fit_local ? Strategy::workgroup_local : Strategy::shared));
-  const std::size_t most = std::bit_floor(kernel_of(chosen.strategy).max_group_size());
   chosen.groups_per_unit = pins_.groups_per_unit.value_or(chosen.groups_per_unit);
-  chosen.group_size = pins_.group_size.value_or(std::min(chosen.group_size, most));
+  chosen.group_size =
+      pins_.group_size.value_or(std::min(chosen.group_size, largest_group(chosen.strategy)));
   return chosen;
+}
+
+std::vector<Configuration> PassRunner::starts(std::size_t groups,
+                                              const std::optional<Configuration>& hint) {
+  const autotune::Space allowed = space();
+  std::vector<Configuration> all = allowed.starts(hint.value_or(default_for(groups)));
+  // A CPU runs a group's work items one after another, so one for each core fills it. Its driver
+  // may also compile for every group size on the way down from a GPU's.
+  for (Configuration& start : all) {
+    if (parts_.device.info().is_cpu && start != hint) start = allowed.clamp({start.strategy, 1, 1});
+  }
+  return all;
+}
+
+bool PassRunner::try_out(const DeviceBlock& block, const DeviceTable& table,
+                         const Configuration& configuration) {
+  if (std::count(launched_.begin(), launched_.end(), configuration) > 0) return true;
+  try {
+    if (configuration.strategy == Strategy::independent && private_tables_.get() == nullptr) {
+      allocate_private_tables();
+    }
+    aggregate(arguments_of({}, block, 0, table), kCountRows, block.rows, table.size(),
+              configuration);
+  } catch (const Error&) {
+    return false;  // If the device itself has failed, the next launch says so.
+  }
+  launched_.push_back(configuration);
+  return true;
 }
 
 void PassRunner::run(const DeviceBlock& block, const DeviceTable& table,
@@ -57,18 +110,7 @@ void PassRunner::run(const DeviceBlock& block, const DeviceTable& table,
   for (const Pass& pass : parts_.plan.passes()) {
     parts_.context.check_running();
     if (!has_effect(pass, block)) continue;
-    std::vector<KernelArgument> arguments{block.buffer.get(),
-                                          narrow(block.rows),
-                                          table.ids(),
-                                          table.states(),
-                                          narrow(parts_.plan.state_words()),
-                                          pass.operation,
-                                          pass.x,
-                                          pass.y,
-                                          pass.filter,
-                                          pass.target,
-                                          pass.other,
-                                          pass.flip};
+    std::vector<KernelArgument> arguments = arguments_of(pass, block, block.rows, table);
     if (pass.preparation.empty()) {
       aggregate(std::move(arguments), pass.operation, block.rows, table.size(), configuration);
     } else {
@@ -76,6 +118,30 @@ void PassRunner::run(const DeviceBlock& block, const DeviceTable& table,
       parts_.kernels.run(pass.preparation, block.rows, arguments);
     }
   }
+}
+
+PassRunner::Timing PassRunner::run_timed(const DeviceBlock& block, const DeviceTable& table,
+                                         const Configuration& configuration) {
+  std::unique_ptr<Marker> start = parts_.kernels.queue().mark();
+  run(block, table, configuration);
+  return {std::move(start), parts_.kernels.queue().mark()};
+}
+
+std::vector<KernelArgument> PassRunner::arguments_of(const Pass& pass, const DeviceBlock& block,
+                                                     std::size_t rows,
+                                                     const DeviceTable& table) const {
+  return {block.buffer.get(),
+          narrow(rows),
+          table.ids(),
+          table.states(),
+          narrow(parts_.plan.state_words()),
+          pass.operation,
+          pass.x,
+          pass.y,
+          pass.filter,
+          pass.target,
+          pass.other,
+          pass.flip};
 }
 
 void PassRunner::aggregate(std::vector<KernelArgument> arguments, u32 operation, std::size_t rows,

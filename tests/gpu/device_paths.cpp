@@ -29,6 +29,7 @@ Trait on_device(const std::string& device, const std::string& strategy) {
   return {device + ":" + strategy, [=](Path& path) {
             path.options.device = device;
             path.options.strategy = strategy;
+            path.options.autotune = false;
             path.cannot_run = keeps_a_string;
           }};
 }

@@ -1,9 +1,11 @@
 #include <gtest/gtest.h>
 
+#include "tests/autotune/scratch_cache.hpp"
 #include "tests/gpu/device_paths.hpp"
 #include "tests/gpu/stand_in/stand_in.hpp"
 
 int main(int argc, char** argv) {
+  const keyfold::autotune::ScratchCache cache;
   keyfold::gpu::stand_in::install();
   keyfold::test::path_source() = keyfold::test::device_paths;
   testing::InitGoogleTest(&argc, argv);
