@@ -9,7 +9,11 @@ add_library(keyfold STATIC
   result_stream.cpp
   sink_state.cpp
   table.cpp
-  thread_team.cpp)
+  thread_team.cpp
+  tune.cpp
+  tune_case.cpp
+  tune_input.cpp
+  tune_result.cpp)
 add_library(keyfold::keyfold ALIAS keyfold)
 keyfold_expose_folder(keyfold PRIVATE)
 target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu TBB::tbb)

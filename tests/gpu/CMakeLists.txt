@@ -30,15 +30,20 @@ endif()
 
 # The tests of answers again, on the paths of device_paths.cpp, and those that only a device has.
 keyfold_add_gpu_executable(keyfold_gpu_tests
-  backend_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp runtime/device_fixture.cpp)
+  backend_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp runtime/device_fixture.cpp
+  tuning_test.cpp)
 target_link_libraries(keyfold_gpu_tests PRIVATE keyfold_answer_tests keyfold_stand_in GTest::gmock)
 
+# PoCL compiles a kernel again for each group size, so the tuner gets only two.
+set(two_sizes POCL_MAX_WORK_GROUP_SIZE=2)
 if(KEYFOLD_SANITIZE)
   # PoCL's compiler never frees its memory. The stand-ins count what keyfold leaks of a driver's.
   keyfold_add_gpu_test(reduced "Each/*:Device.*:*Quirk*" ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+  keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT "${two_sizes};ASAN_OPTIONS=detect_leaks=0")
   return()
 endif()
-keyfold_add_gpu_test(answers "-*DriverFailure*:Seed/*")
+keyfold_add_gpu_test(answers "-*DriverFailure*:Seed/*:Tuner.*")
+keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT ${two_sizes})
 keyfold_add_gpu_test(random "Seed/*" ENVIRONMENT KEYFOLD_TEST_SEEDS=1-40)
 keyfold_add_gpu_test(failures "*DriverFailure*")
 
@@ -51,12 +56,10 @@ set(oclgrind OCL_ICD_VENDORS=${KEYFOLD_OCLGRIND_DRIVER} OCLGRIND_DATA_RACES=1
 # Optimising and inlining make instructions that Oclgrind does not know.
 set(options "OCLGRIND_BUILD_OPTIONS=-cl-opt-disable -Dalways_inline=noinline")
 set(race "data race")
-# Each has a program cache of its own, since Oclgrind's options are no part of a program's key.
-set(cache KEYFOLD_CACHE_DIR=${CMAKE_CURRENT_BINARY_DIR}/cache)
 keyfold_add_gpu_test(oclgrind "*RunsEveryKernel*"
-  ENVIRONMENT "${oclgrind};${cache}/oclgrind;${options}"
+  ENVIRONMENT "${oclgrind};${options}"
   FAIL_REGULAR_EXPRESSION "${race};Invalid (read|write);Unaligned;divergence")
 # The same check must find the race that is left when the barriers stop waiting.
 keyfold_add_gpu_test(planted_race "*RunsEveryKernel/workgroup_local"
-  ENVIRONMENT "${oclgrind};${cache}/planted_race;${options} -Dbarrier=mem_fence"
+  ENVIRONMENT "${oclgrind};${options} -Dbarrier=mem_fence"
   PASS_REGULAR_EXPRESSION "${race}")
