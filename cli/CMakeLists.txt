@@ -1,14 +1,14 @@
 find_package(CLI11 QUIET CONFIG)
-find_package(nlohmann_json QUIET CONFIG)
-if(NOT CLI11_FOUND OR NOT nlohmann_json_FOUND)
-  message(FATAL_ERROR "The keyfold command needs CLI11 and nlohmann/json (Debian: libcli11-dev, "
-                      "nlohmann-json3-dev). -DKEYFOLD_BUILD_CLI=OFF leaves it out.")
+if(NOT CLI11_FOUND)
+  message(FATAL_ERROR "The keyfold command needs CLI11 (Debian: libcli11-dev). "
+                      "-DKEYFOLD_BUILD_CLI=OFF leaves it out.")
 endif()
 
-add_executable(keyfold_cli check.cpp comparison.cpp devices.cpp main.cpp sample.cpp)
+add_executable(keyfold_cli check.cpp comparison.cpp devices.cpp heat_map.cpp json.cpp main.cpp
+                           printable.cpp sample.cpp tune.cpp)
 set_target_properties(keyfold_cli PROPERTIES OUTPUT_NAME keyfold)
 keyfold_expose_folder(keyfold_cli PRIVATE)
 target_link_libraries(keyfold_cli PRIVATE
   keyfold::keyfold CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 # Flags and JSON need no speed, and optimising their libraries is slow.
-set_source_files_properties(devices.cpp main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(json.cpp main.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -99,7 +99,10 @@ bool check_devices(const CheckOptions& options) {
     for (const auto& [name, query, limit] : cases()) {
       const Result expected = sample.group_by(query, {.device = "cpu"});
       for (const char* strategy : {"shared", "independent", "workgroup_local"}) {
-        const Options forced{.device = device, .strategy = strategy, .device_memory_limit = limit};
+        const Options forced{.device = device,
+                             .strategy = strategy,
+                             .device_memory_limit = limit,
+                             .autotune = false};
         const Outcome outcome = run(sample, query, forced, expected);
         ++counts[outcome.verdict];
         print_line(device, name, strategy, expected.rows(), outcome.text);

@@ -4,6 +4,5 @@
 namespace keyfold::cli {
 
 void print_devices();
-void print_devices_as_json();
 
 }  // namespace keyfold::cli

@@ -2,34 +2,8 @@
 
 import json
 import os
-import subprocess
-from pathlib import Path
 
 import pytest
-
-BUILD = Path(__file__).parents[2] / "build" / "release"
-STAND_INS = BUILD / "tests" / "gpu" / "stand_in" / "lib"
-
-
-@pytest.fixture
-def keyfold(tmp_path):
-    def run(*arguments, **environment):
-        return subprocess.run(
-            [BUILD / "cli" / "keyfold", *arguments],
-            env=os.environ | {"KEYFOLD_CACHE_DIR": str(tmp_path / "cache")} | environment,
-            capture_output=True,
-            text=True,
-            timeout=500,
-            check=False,
-        )
-
-    return run
-
-
-@pytest.fixture
-def no_drivers(tmp_path):
-    hidden = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
-    return hidden | {"OCL_ICD_VENDORS": str(tmp_path)}
 
 
 def test_devices_lists_the_same_as_text_and_as_json(keyfold):
@@ -73,10 +47,11 @@ def test_check_passes_on_opencl(keyfold):
 
 @pytest.mark.parametrize(("device", "driver"), [("cuda:0", "libcuda"), ("hip:1", "libamdhip64")])
 def test_check_passes_through_a_stand_in(keyfold, device, driver):
-    if not any(STAND_INS.glob(f"{driver}.*")) and os.environ.get("CI") != "true":
+    stand_ins = keyfold.build / "tests" / "gpu" / "stand_in" / "lib"
+    if not any(stand_ins.glob(f"{driver}.*")) and os.environ.get("CI") != "true":
         pytest.skip(f"built without the SDK for {device}")
     arguments = ["check", "--device", device, "--rows", "10000"]
-    assert_passes(keyfold(*arguments, LD_LIBRARY_PATH=str(STAND_INS)))
+    assert_passes(keyfold(*arguments, LD_LIBRARY_PATH=str(stand_ins)))
 
 
 @pytest.mark.slow
