@@ -4,7 +4,7 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
 find_package(nanobind 3 CONFIG REQUIRED)
 
 nanobind_add_module(keyfold_python NOMINSIZE NB_SUPPRESS_WARNINGS
-                    capsules.cpp module.cpp results.cpp)
+                    capsules.cpp module.cpp results.cpp tune.cpp)
 target_link_libraries(keyfold_python PRIVATE keyfold::keyfold)
 keyfold_expose_folder(keyfold_python PRIVATE)
 target_compile_options(nanobind-static PRIVATE -w)  # Its warnings are not ours to fix.

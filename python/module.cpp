@@ -11,6 +11,7 @@
 #include "python/capsules.hpp"
 #include "python/gil.hpp"
 #include "python/results.hpp"
+#include "python/tune.hpp"
 
 namespace keyfold::python {
 namespace {
@@ -65,6 +66,7 @@ void bind_options(nb::module_& module) {
       .def_rw("device_memory_limit", &Options::device_memory_limit)
       .def_rw("groups_per_unit", &Options::groups_per_unit)
       .def_rw("group_size", &Options::group_size)
+      .def_rw("autotune", &Options::autotune)
       .def_rw("expected_groups", &Options::expected_groups)
       .def_rw("cancel", &Options::cancel);
 }
@@ -107,6 +109,7 @@ void bind_module(nb::module_& module) {
   bind_options(module);
   bind_devices(module);
   bind_results(module);
+  bind_tune(module);
   bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });
   bind_run(module, "group_by_stream",
            [](ResultStream groups) { return OnePassStream(std::move(groups)); });

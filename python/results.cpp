@@ -42,12 +42,18 @@ void bind_stats(nb::module_& module) {
       .def_ro("rows_by_device", &Stats::rows_by_device, "Input rows by device id.")
       .def_ro("peak_memory", &Stats::peak_memory, "The most bytes held against `memory_limit`.")
       .def_ro("spilled_bytes", &Stats::spilled_bytes, "Bytes written to disk.")
+      .def_ro("reason", &Stats::reason, "Why it ran that way, in words that may change.")
+      .def_ro("groups_per_unit", &Stats::groups_per_unit, "On a GPU, that of the last block.")
+      .def_ro("group_size", &Stats::group_size, "On a GPU, that of the last block.")
+      .def_ro("tuning_blocks", &Stats::tuning_blocks, "The blocks that the tuner timed.")
       .def("__repr__", [](const Stats& stats) {
         return nb::str(
                    "Stats(rows={}, groups={}, strategy={!r}, rows_by_device={}, peak_memory={}, "
-                   "spilled_bytes={})")
+                   "spilled_bytes={}, reason={!r}, groups_per_unit={}, group_size={}, "
+                   "tuning_blocks={})")
             .format(stats.rows, stats.groups, stats.strategy, stats.rows_by_device,
-                    stats.peak_memory, stats.spilled_bytes);
+                    stats.peak_memory, stats.spilled_bytes, stats.reason, stats.groups_per_unit,
+                    stats.group_size, stats.tuning_blocks);
       });
 }
 

@@ -41,6 +41,7 @@ def group_by(
         device_memory_limit: Bytes of a GPU's memory; by default half of it.
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
+        autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.
         expected_groups: A guess at the number of groups, which may be wrong by any factor.
         cancel: A `CancelToken` with which another thread can stop the call.
 

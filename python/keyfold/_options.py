@@ -18,6 +18,7 @@ class Options(TypedDict, total=False):
     device_memory_limit: int | None
     groups_per_unit: int | None
     group_size: int | None
+    autotune: bool | None
     expected_groups: int | None
     cancel: _native.CancelToken | None
 
@@ -31,6 +32,7 @@ _TYPES: dict[str, type] = {
     "device_memory_limit": int,
     "groups_per_unit": int,
     "group_size": int,
+    "autotune": bool,
     "expected_groups": int,
     "cancel": _native.CancelToken,
 }
@@ -42,19 +44,23 @@ def to_native(given: Mapping[str, object]) -> _native.Options:
     for name, value in given.items():
         if name not in _TYPES:
             raise TypeError(f"unknown option {name!r}; the options are {', '.join(_TYPES)}")
-        if value is None:
-            continue
-        if type(value) is not _TYPES[name]:
-            value = _convert(name, value)
-        try:
-            setattr(options, name, value)
-        except TypeError:
-            raise Error("invalid_argument", f"{name} is out of range: {value!r}") from None
+        if value is not None:
+            set_option(options, name, checked(name, value, _TYPES[name]))
     return options
 
 
-def _convert(name: str, value: object) -> object:
-    expected = _TYPES[name]
+def set_option(options: object, name: str, value: object) -> None:
+    """Set a field of the extension, which refuses a number that does not fit it."""
+    try:
+        setattr(options, name, value)
+    except TypeError:
+        raise Error("invalid_argument", f"{name} is out of range: {value!r}") from None
+
+
+def checked(name: str, value: object, expected: type) -> object:
+    """An option's value as the `expected` type."""
+    if type(value) is expected:
+        return value
     if name == "device" and isinstance(value, list | tuple):
         if len(value) != 1:
             code = "unsupported" if value else "invalid_argument"

@@ -9,6 +9,12 @@ import pytest
 import keyfold
 
 
+@pytest.fixture(autouse=True)
+def scratch_cache(monkeypatch, tmp_path):
+    """No test reads or writes the user's cache."""
+    monkeypatch.setenv("KEYFOLD_CACHE_DIR", str(tmp_path / "cache"))
+
+
 @pytest.fixture
 def run_python():
     """Runs a script in a new interpreter, where a hang or a crash fails one test only."""
