@@ -84,7 +84,7 @@ TEST_F(TuningCacheTest, MissesOnADamagedFileAndReplacesIt) {
                                    std::string(100'000, '['),
                                    with("\"group_size\": 4", "\"group_size\": 3"),
                                    with("\"shared\"", "7"),
-                                   with("\"file\": \"", "\"file\": \"x"),
+                                   with(R"("file": ")", R"("file": "x)"),
                                    with("\"version\": 1", R"("version": "1")")};
   for (std::size_t size = 0; size + 2 < good.size(); size += 7)
     damaged.push_back(good.substr(0, size));
