@@ -37,6 +37,8 @@ add_library(keyfold_core STATIC
   states/functions.cpp
   states/state_layout.cpp
   states/value_reader.cpp
+  steps/state_codec.cpp
+  steps/state_schema.cpp
   word.cpp)
 # Highway has these include themselves.
 set_source_files_properties(groups/slots.cpp simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

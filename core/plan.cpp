@@ -34,7 +34,30 @@ void check_names(const std::vector<NamedType>& columns) {
 
 }  // namespace
 
-Plan::Plan(const ArrowSchema& schema, const Query& query) : input_(schema) {
+Plan::Plan(const ArrowSchema& schema, const Query& query, const Options& options)
+    : takes_states_(options.step == "merge" || options.step == "final"),
+      gives_states_(options.step == "partial" || options.step == "merge"),
+      input_(schema) {
+  parse_option("step", options.step, {"single", "partial", "merge", "final"});
+  if (takes_states_) {
+    if (options.input_schema == nullptr) {
+      fail(ErrorCode::invalid_argument,
+           "step '{}' needs input_schema: the schema of the rows that the states came from",
+           options.step);
+    }
+    input_ = InputSchema(*options.input_schema);
+  }
+  lower_query(takes_states_ ? *options.input_schema : schema, query);
+  if (!takes_states_ && !gives_states_) return;
+
+  state_schema_ = StateSchema(input_, keys_, states_, aggregates_, query);
+  check_names(state_schema_.columns);
+  // In both inputs the keys are the first fields, so the key layout serves either.
+  if (takes_states_) input_ = state_schema_.match(schema);
+  if (gives_states_) output_ = state_schema_.columns;
+}
+
+void Plan::lower_query(const ArrowSchema& schema, const Query& query) {
   check_count("keys", query.keys.size(), KeyLayout::kMaxFields);
   check_count("aggregates", query.aggregates.size(), kMaxAggregates);
 

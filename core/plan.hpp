@@ -7,6 +7,8 @@
 #include "core/keys/key_layout.hpp"
 #include "core/states/functions.hpp"
 #include "core/states/state_layout.hpp"
+#include "core/steps/state_schema.hpp"
+#include "keyfold/options.hpp"
 #include "keyfold/query.hpp"
 
 namespace keyfold::core {
@@ -16,23 +18,34 @@ class Plan {
  public:
   static constexpr std::size_t kMaxAggregates = 4096;
 
-  Plan(const ArrowSchema& schema, const Query& query);
+  /// Of `options` it reads the step and `input_schema`.
+  Plan(const ArrowSchema& schema, const Query& query, const Options& options = {});
+
+  /// Whether the input, and the output, are partial states.
+  bool takes_states() const { return takes_states_; }
+  bool gives_states() const { return gives_states_; }
+  const StateSchema& state_schema() const { return state_schema_; }
 
   const InputSchema& input() const { return input_; }
   const KeyLayout& keys() const { return keys_; }
   const StateLayout& states() const { return states_; }
   const std::vector<LoweredAggregate>& aggregates() const { return aggregates_; }
-  /// The keys, then the aggregates.
+  /// The keys, then the aggregates or their states.
   const std::vector<NamedType>& output() const { return output_; }
 
   /// A bound on the words of a key with its raw values or with its state.
   std::size_t widest_row_words() const;
 
  private:
+  void lower_query(const ArrowSchema& schema, const Query& query);
+
+  bool takes_states_;
+  bool gives_states_;
   InputSchema input_;
   KeyLayout keys_;
   StateLayout states_;
   std::vector<LoweredAggregate> aggregates_;
+  StateSchema state_schema_;
   std::vector<NamedType> output_;
 };
 

@@ -8,6 +8,7 @@ add_library(keyfold_cpu STATIC
   global/ticket_table.cpp
   global/updater.cpp
   machine.cpp
+  merge_backend.cpp
   partitioned/adaptive_hashing.cpp
   partitioned/array_shape.cpp
   partitioned/array_table.cpp

@@ -2,6 +2,7 @@
 
 #include "core/fail.hpp"
 #include "cpu/global/global_backend.hpp"
+#include "cpu/merge_backend.hpp"
 #include "cpu/partitioned/partitioned_backend.hpp"
 
 namespace keyfold::cpu {
@@ -19,6 +20,14 @@ std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::
       core::parse_option("updates", options.updates, {kUpdatesNames.begin(), kUpdatesNames.end()}));
   const auto preaggregate = static_cast<Preaggregate>(
       core::parse_option("preaggregate", options.preaggregate, {"adaptive", "always", "never"}));
+  if (context.plan().takes_states()) {
+    if (options.strategy == GlobalBackend::kName) {
+      core::fail(ErrorCode::unsupported, "step '{}' merges by partition, not by strategy 'global'",
+                 options.step);
+    }
+    return std::make_unique<MergeBackend>(context, store,
+                                          options.strategy == PartitionedBackend::kSpillableName);
+  }
   if (options.strategy == GlobalBackend::kName) {
     return std::make_unique<GlobalBackend>(
         context, store, GlobalGroups::Settings{updates, options.expected_groups.value_or(0)});

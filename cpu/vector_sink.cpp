@@ -26,7 +26,7 @@ void VectorSink::consume(const core::Morsel& morsel) {
       fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows, rows_left)},
                   lookahead_);
     }
-    add(vector, values_.read(vector), morsel.rows_ahead + rows_left);
+    add(vector, morsel.rows_ahead + rows_left);
   }
 }
 

@@ -6,6 +6,7 @@ add_library(keyfold STATIC
   library.cpp
   memory_pool.cpp
   morsel_queue.cpp
+  planning.cpp
   result.cpp
   result_stream.cpp
   sink_state.cpp

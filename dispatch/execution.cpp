@@ -48,6 +48,10 @@ core::Resources resources(const Options& options, Execution::Threads threads) {
 std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
                                             const Options& options) {
   if (options.device != "auto" && options.device != cpu::kDeviceId) {
+    if (context.plan().takes_states()) {
+      fail(ErrorCode::unsupported, "step '{}' runs only on the CPU, but device is '{}'",
+           options.step, options.device);
+    }
     return gpu::make_backend(context, store, options);
   }
   if (std::count(gpu::kStrategyNames.begin(), gpu::kStrategyNames.end(), options.strategy) > 0) {
@@ -69,7 +73,7 @@ std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Qu
 Execution::Execution(const ArrowSchema& schema, const Query& query, const Options& options,
                      Threads threads)
     : threads_(threads),
-      context_(core::Plan(schema, query), resources(options, threads)),
+      context_(core::Plan(schema, query, options), resources(options, threads)),
       store_(context_),
       backend_(make_backend(context_, store_, options)) {}
 
@@ -103,11 +107,14 @@ void Execution::throw_failure() const {
 }
 
 std::unique_ptr<core::BackendSink> Execution::make_sink() {
-  std::unique_ptr<core::BackendSink> sink = guard([&] { return backend_->make_sink(); });
-  const std::lock_guard lock(mutex_);
-  if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
-  ++open_sinks_;
-  return sink;
+  guard([] {});
+  {
+    // First, since making a sink may merge, and `finish` must not overtake that.
+    const std::lock_guard lock(mutex_);
+    if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
+    ++open_sinks_;
+  }
+  return guard([&] { return backend_->make_sink(); });
 }
 
 void Execution::sink_gone(std::uint64_t rows) noexcept {

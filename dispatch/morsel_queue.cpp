@@ -8,6 +8,8 @@ namespace {
 // What may wait for each helper thread. Reading further ahead would only hold more input in memory.
 constexpr std::size_t kMorselsAhead = 2;
 constexpr std::size_t kBytesAhead = 8 * core::kMiB;
+/// Input does not count against the memory limit, so it stays a small part of that.
+constexpr std::size_t kShareAhead = 32;
 constexpr std::size_t kBatchesAhead = 16;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
@@ -53,8 +55,9 @@ bool MorselQueue::is_full() const {
   const std::size_t helpers = context_.threads() - 1;
   const std::lock_guard lock(mutex_);
   if (helpers == 0 || entries_.empty()) return !entries_.empty();
+  const std::size_t bytes_ahead = std::min(kBytesAhead, context_.share() / kShareAhead);
   return rows_ >= (helpers + 1) * kMorselsAhead * context_.tuning().morsel_rows ||
-         (bytes_ >= helpers * kBytesAhead && entries_.size() > helpers) ||
+         (bytes_ >= helpers * bytes_ahead && entries_.size() > helpers) ||
          entries_.size() >= helpers * kBatchesAhead;
 }
 

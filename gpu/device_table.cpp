@@ -172,8 +172,9 @@ void DeviceTable::give_up_memory() {
 void DeviceTable::make_room_for_strings(std::size_t bytes) {
   const std::size_t needed = string_bytes_ + bytes;
   if (needed <= strings_.bytes()) return;
-  const std::size_t most = std::min({parts_.memory.available(), parts_.memory.largest_buffer(),
-                                     parts_.context.budget().limit() / kHostShareOfStrings});
+  const std::size_t most =
+      std::min({parts_.memory.available(), parts_.memory.largest_buffer(),
+                parts_.context.share() * parts_.context.threads() / kHostShareOfStrings});
   if (needed > most && size_ > 0) return drain();
   if (string_bytes_ == 0) {
     queue_.finish();

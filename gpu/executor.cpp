@@ -39,7 +39,7 @@ Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const DeviceI
   const std::size_t input_bytes = core::ceil_div(sample.bytes, kSampleRows);
   const std::size_t block_bytes =
       std::min({context.tuning().device_block_bytes, device.is_cpu ? kCpuBlockBytes : device_bytes,
-                context.budget().limit() / context.threads() / 4});
+                context.share() / 4});
   // Two blocks, their scratch, and a table in which each row of one has a group, strings and all,
   // take at most a third of the memory.
   const std::size_t row_bytes = 3 * input_bytes + DeviceTable::bytes_per_row(context.plan()) +

@@ -13,7 +13,8 @@ constexpr std::size_t kRigHostBytes = 1024 * core::kMiB;
 }  // namespace
 
 Rig::Rig(const ArrowSchema& schema, const Query& query, const Options& options)
-    : context_(core::Plan(schema, query), 1, kRigHostBytes, options.cancel),
+    : context_(core::Plan(schema, query),
+               {.memory_limit = kRigHostBytes, .cancel = options.cancel}),
       store_(context_),
       device_(open_device(options.device)),
       plan_(context_.plan(), device_->info()),

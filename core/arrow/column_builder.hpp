@@ -16,6 +16,8 @@ class ColumnBuilder {
   /// What string cells take beyond their offsets or views.
   static std::size_t string_bytes(const Type& type, Words cells, std::size_t rows);
 
+  const Type& type() const { return *type_; }
+
   /// Appends values of the type's width, or of one byte for booleans, `stride` bytes apart.
   void append_fixed(const std::byte* values, std::size_t stride, std::size_t rows,
                     const RowMask* valid);

@@ -17,6 +17,8 @@ class ColumnReader {
   /// The same for some entries of a column's dictionary.
   void seek_entries(const Column& column, std::size_t first, std::size_t rows);
 
+  const Field& field() const { return *column_->field; }
+  const Type& type() const { return field().type; }
   /// The rows that are not null.
   const RowMask* valid() const { return has_nulls_ ? &valid_ : nullptr; }
   /// For a dictionary, each row's index, which is 0 for a null index. Otherwise null.
@@ -46,7 +48,6 @@ class ColumnReader {
   const ArrayView& values() const {
     return indices_ != nullptr ? column_->dictionary : column_->rows;
   }
-  const Type& type() const { return column_->field->type; }
   /// True if there are no buffers to read, because all rows are null.
   bool is_void() const { return type().kind == Kind::null || values().length == 0; }
   /// Calls `body` with a function from a row to its place in the buffers of `values()`.

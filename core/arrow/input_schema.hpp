@@ -32,6 +32,9 @@ class InputSchema {
   /// The index in `fields()` of the column of `schema` called `name`, which is added if new.
   std::size_t use(const ArrowSchema& schema, const std::string& name);
 
+  bool has(const std::string& name) const { return by_name_.contains(name); }
+  /// A column that is in use.
+  const Field& field(const std::string& name) const { return fields_[*by_name_.at(name).field]; }
   const std::vector<Field>& fields() const { return fields_; }
   std::size_t columns_in_batch() const { return columns_in_batch_; }
 

@@ -3,6 +3,7 @@
 #include <bit>
 #include <limits>
 
+#include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
@@ -56,7 +57,10 @@ std::byte* KeyEncoder::place_of(const KeyField& field) const {
 }
 
 void KeyEncoder::put_column(const KeyField& field) {
-  if (field.is_string) {
+  if (field.type.kind == Kind::null) return;
+  if (!field.type.has_variable_length() && reader_.type().has_variable_length()) {
+    put_from_binary(field);
+  } else if (field.is_string) {
     long_strings_ |= reader_.strings(keys_.data() + field.offset / sizeof(Word), layout_.full_words,
                                      ColumnReader::Hashes::compute);
   } else if (field.type.kind == Kind::floating) {
@@ -70,6 +74,28 @@ void KeyEncoder::put_column(const KeyField& field) {
     reader_.copy_bytes(place_of(field), layout_.full_words * sizeof(Word));
     put_nulls(field, reader_.valid());
   }
+}
+
+void KeyEncoder::put_from_binary(const KeyField& field) {
+  std::array<Word, string_cell::kWords * kMaxVectorRows> storage;
+  const Words cells{storage.data(), string_cell::kWords};
+  const bool long_strings =
+      reader_.strings(storage.data(), cells.stride, ColumnReader::Hashes::compute);
+  long_strings_ |= field.is_string && long_strings;
+  for (std::size_t i = 0; i < rows_; ++i) {
+    const std::string_view bytes = string_cell::text(cells[i]);
+    if (!string_cell::is_null(cells[i]) && bytes.size() != field.type.width) {
+      fail(ErrorCode::invalid_argument, "column '{}' has a value of {} bytes, which is no {}",
+           reader_.field().name, bytes.size(), field.type.name());
+    }
+    std::byte* place = place_of(field) + i * layout_.full_words * sizeof(Word);
+    if (field.is_string) {
+      std::memcpy(place, cells[i], field.width);
+    } else {
+      std::memcpy(place, bytes.data(), bytes.size());
+    }
+  }
+  if (!field.is_string) put_nulls(field, reader_.valid());
 }
 
 [[gnu::flatten]] void KeyEncoder::put_integers(const KeyField& field, const Word* values,

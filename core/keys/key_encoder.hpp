@@ -26,6 +26,8 @@ class KeyEncoder {
  private:
   std::byte* place_of(const KeyField& field) const;
   void put_column(const KeyField& field);
+  /// For a key of fixed width that partial states carry as binary.
+  void put_from_binary(const KeyField& field);
   void put_nulls(const KeyField& field, const RowMask* valid);
 
   const KeyLayout& layout_;

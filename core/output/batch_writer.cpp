@@ -3,7 +3,9 @@
 #include <algorithm>
 
 #include "core/arrow/column_builder.hpp"
+#include "core/keys/string_cell.hpp"
 #include "core/states/finish.hpp"
+#include "core/steps/state_codec.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -21,14 +23,25 @@ void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out
   if (field.is_string) return out.append_strings(cells_of(field, keys), keys.rows);
   RowMask storage;
   const RowMask* valid = nullptr;
-  if (field.null_bit < keys.width * kWordBits) {
+  if (field.type.kind == Kind::null) {
+    valid = &storage;
+  } else if (field.null_bit < keys.width * kWordBits) {
     const Words flags = keys.words.field(field.null_bit / kWordBits);
     const Word bit = Word{1} << (field.null_bit % kWordBits);
     storage.assign(keys.rows, [=](std::size_t i) { return (*flags[i] & bit) == 0; });
     valid = storage.unless_full(keys.rows);
   }
-  out.append_fixed(reinterpret_cast<const std::byte*>(keys.words.data) + field.offset,
-                   keys.words.stride * sizeof(Word), keys.rows, valid);
+  const auto* values = reinterpret_cast<const char*>(keys.words.data) + field.offset;
+  const std::size_t stride = keys.words.stride * sizeof(Word);
+  if (!out.type().has_variable_length()) {
+    return out.append_fixed(reinterpret_cast<const std::byte*>(values), stride, keys.rows, valid);
+  }
+  // Partial states carry it as binary.
+  std::array<Word, string_cell::kWords * kMaxVectorRows> cells{};
+  for_each_in(valid, keys.rows, [&](std::size_t i) {
+    string_cell::write(&cells[i * string_cell::kWords], {values + i * stride, field.width});
+  });
+  out.append_strings({cells.data(), string_cell::kWords}, keys.rows);
 }
 
 }  // namespace
@@ -67,11 +80,20 @@ std::size_t BatchWriter::measure_strings(const GroupVector& groups) {
         is_string ? ColumnBuilder::string_bytes(type, cells, groups.keys.rows) : 0;
   };
   for (const KeyField& field : plan_.keys().fields) {
+    const bool is_made_binary =
+        !field.is_string && plan_.output()[column].type.has_variable_length();
     measure(field.is_string, cells_of(field, groups.keys));
+    if (is_made_binary) string_bytes_[column - 1] = groups.size() * field.width;
   }
-  for (const LoweredAggregate& aggregate : plan_.aggregates()) {
-    measure(is_string_result(aggregate, plan_.states()),
-            groups.states.hot.field(aggregate.accumulator.offset));
+  if (plan_.gives_states()) {
+    for (const auto& [source, offset] : plan_.state_schema().parts) {
+      measure(source == StateColumn::Source::string, groups.states.hot.field(offset));
+    }
+  } else {
+    for (const LoweredAggregate& aggregate : plan_.aggregates()) {
+      measure(is_string_result(aggregate, plan_.states()),
+              groups.states.hot.field(aggregate.accumulator.offset));
+    }
   }
   return string_bytes_.empty() ? 0 : std::ranges::max(string_bytes_);
 }
@@ -90,6 +112,10 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups) {
     const auto [keys, states] = groups.slice(done, std::min(block, rows - done));
     auto builder = builders.begin();
     for (const KeyField& field : plan_.keys().fields) append_key(field, keys, *builder++);
+    if (plan_.gives_states()) {
+      append_states(plan_, {keys, states}, {builder, builders.end()});
+      continue;
+    }
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {
       finish_aggregate(aggregate, plan_.states(), states, keys.rows, *builder++);
     }

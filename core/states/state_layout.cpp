@@ -38,12 +38,11 @@ Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
   }
 
   accumulator.offset = hot_words_;
+  if (accumulator.has_carry()) accumulator.carry = cold_words_++;
   switch (accumulator.primitive) {
     case Primitive::signed_sum:
     case Primitive::unsigned_sum:
     case Primitive::wide_sum:
-      accumulator.carry = cold_words_++;
-      [[fallthrough]];
     case Primitive::real_sum:
     case Primitive::extreme:
     case Primitive::wide_extreme:

@@ -57,6 +57,10 @@ struct Accumulator {
   std::size_t offset = 0;  ///< Of its hot words.
   std::size_t carry = 0;   ///< The cold word of an exact sum.
 
+  bool has_carry() const {
+    return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
+           primitive == Primitive::wide_sum;
+  }
   /// `flip` for a value of two words: its sign bit is the high word's.
   UInt128 wide_flip() const { return UInt128{flip} << 64 | (Word{0} - (flip & 1)); }
 };

@@ -1,5 +1,7 @@
 #include "cpu/global/global_backend.hpp"
 
+#include "core/keys/key_encoder.hpp"
+#include "core/states/value_reader.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "cpu/vector_sink.hpp"
 
@@ -9,16 +11,17 @@ namespace {
 class GlobalSink final : public VectorSink {
  public:
   GlobalSink(const core::Context& context, GlobalSite& site)
-      : VectorSink(context), writer_(site.groups()) {}
+      : VectorSink(context), keys_(context), values_(context), writer_(site.groups()) {}
 
   void close() override {}
 
  private:
-  void add(const core::RowRange& vector, const core::ValueVector& values,
-           std::size_t /*rows_ahead*/) override {
-    writer_.add(keys_.encode(vector), values, lookahead_);  // This table is never full.
+  void add(const core::RowRange& vector, std::size_t /*rows_ahead*/) override {
+    writer_.add(keys_.encode(vector), values_.read(vector), lookahead_);  // It is never full.
   }
 
+  core::KeyEncoder keys_;
+  core::ValueReader values_;
   GlobalGroups::Writer writer_;
 };
 

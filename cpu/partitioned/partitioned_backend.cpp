@@ -1,6 +1,8 @@
 #include "cpu/partitioned/partitioned_backend.hpp"
 
+#include "core/keys/key_encoder.hpp"
 #include "core/partitions/store_writer.hpp"
+#include "core/states/value_reader.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "cpu/global/global_backend.hpp"
 #include "cpu/partitioned/array_table.hpp"
@@ -17,6 +19,8 @@ class PartitionedBackend::Sink final : public VectorSink {
   explicit Sink(PartitionedBackend& backend)
       : VectorSink(backend.context_),
         backend_(backend),
+        keys_(context_),
+        values_(context_),
         writer_(context_, backend.store_),
         hashing_(context_, writer_, lookahead_, backend.policy_, rows_) {
     if (backend.policy_.preaggregate != Preaggregate::never && ArrayTable::suits(context_)) {
@@ -33,7 +37,8 @@ class PartitionedBackend::Sink final : public VectorSink {
   }
 
  private:
-  void add(const RowRange& vector, const ValueVector& values, std::size_t rows_ahead) override {
+  void add(const RowRange& vector, std::size_t rows_ahead) override {
+    const ValueVector& values = values_.read(vector);
     if (array_ && array_->add(vector, values, rows_ahead)) {
       rows_.array += vector.rows;
     } else {
@@ -42,6 +47,8 @@ class PartitionedBackend::Sink final : public VectorSink {
   }
 
   PartitionedBackend& backend_;
+  KeyEncoder keys_;
+  ValueReader values_;
   StageRows rows_;
   StoreWriter writer_;
   AdaptiveHashing hashing_;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "keyfold/arrow_abi.h"
 #include "keyfold/memory_pool.hpp"
 
 namespace keyfold {
@@ -57,12 +58,21 @@ struct Options {
   std::optional<std::uint64_t> device_memory_limit{};
 
   /// On a GPU, the work groups for each compute unit (up to 1,024) and the work items in each. Both
-  /// are powers of two, or 0 for the strategy's default.
+  /// are powers of two, or 0 for the tuned one.
   int groups_per_unit = 0;
   int group_size = 0;
   /// On a GPU, whether to search for the fastest configuration on the query's own blocks, and to
   /// keep what is found in the tuning cache. What the options above give is not searched.
+  /// Without it the cache is not read either.
   bool autotune = true;
+
+  /// "single" takes rows and gives groups. For an aggregation that is spread over processes,
+  /// "partial" takes rows and gives states, "merge" takes and gives states, and "final" takes
+  /// states and gives groups.
+  std::string step = "single";
+  /// For "merge" and "final": the schema of the rows that the states came from. It stays the
+  /// caller's, and is read only by the call that gets these options.
+  const ArrowSchema* input_schema = nullptr;
 
   /// A guess at the number of groups. It may be wrong by any factor.
   std::optional<std::uint64_t> expected_groups{};

@@ -101,10 +101,10 @@ TEST(Keys, TheBorderBetweenTwoStringsCounts) {
 
 TEST(Keys, NoIntegerIsReservedAsAMarker) {
   constexpr auto kLeast = std::numeric_limits<std::int64_t>::min();
-  constexpr auto kMost = std::numeric_limits<std::int64_t>::max();
-  const Frame frame = {{{"k", "l"}, {kLeast, -1, 0, kMost, kNull}}};
-  EXPECT_TRUE(gives(frame, kCountByK, {{kLeast, 1}, {-1, 1}, {0, 1}, {kMost, 1}, {kNull, 1}}));
-  EXPECT_TRUE(gives(frame, {{}, {min("k"), max("k"), count("k")}}, {{kLeast, kMost, 4}}));
+  constexpr auto kLargest = std::numeric_limits<std::int64_t>::max();
+  const Frame frame = {{{"k", "l"}, {kLeast, -1, 0, kLargest, kNull}}};
+  EXPECT_TRUE(gives(frame, kCountByK, {{kLeast, 1}, {-1, 1}, {0, 1}, {kLargest, 1}, {kNull, 1}}));
+  EXPECT_TRUE(gives(frame, {{}, {min("k"), max("k"), count("k")}}, {{kLeast, kLargest, 4}}));
 }
 
 TEST(Keys, EachPatternOfNullsIsAGroup) {

@@ -160,6 +160,10 @@ std::vector<Path> all_paths() {
       {push(2), weak_hash(), shrunk(), spilling(1), up_to(5000), reaches({spill})},
       {push(2), smallest(7), spilling(0), up_to(1000), reaches({spill, merge_overflow})},
 
+      {steps(1), shortcuts},
+      {steps(2), shrunk(), spilling(1), reaches({spill})},
+      {steps(2), global("hybrid"), shrunk(), reaches({global_vector})},
+
       {pull(1), shrunk(), no_array(), early_global(150'000), reaches({global_vector})},
       {push(2), shrunk(), no_array(), early_global(30'000), reaches({global_vector})},
       {pull(2), global("auto"), shrunk(), reaches({shared_update, private_update})},
@@ -209,6 +213,7 @@ bool paths_are_chosen() { return chosen_paths() != nullptr; }
 
 Trait pull(int threads) { return driven("pull", Drive::pull, threads); }
 Trait stream(int threads) { return driven("stream", Drive::stream, threads); }
+Trait steps(int threads) { return driven("steps", Drive::steps, threads); }
 Trait push(int sinks) { return driven("push", Drive::push, sinks); }
 
 Trait preaggregate(const std::string& value) {

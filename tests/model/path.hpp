@@ -21,6 +21,7 @@ enum class Drive {
   pull,    ///< `group_by`.
   stream,  ///< `group_by_stream`, read as an Arrow stream.
   push,    ///< An `Aggregation`, with a std::thread and a sink for each of `Options::threads`.
+  steps,   ///< Three partial steps, a merge of two of them, and a final step.
 };
 
 struct Path;
@@ -64,6 +65,7 @@ bool paths_are_chosen();
 Trait pull(int threads);
 Trait stream(int threads);
 Trait push(int sinks);
+Trait steps(int threads);
 Trait preaggregate(const std::string& value);
 /// Thresholds at which a few thousand rows behave like a few billion.
 Trait shrunk();

@@ -3,7 +3,9 @@
 #include <hwy/targets.h>
 
 #include <algorithm>
+#include <array>
 #include <iostream>
+#include <iterator>
 #include <stdexcept>
 
 #include "keyfold/keyfold.hpp"
@@ -74,6 +76,48 @@ Delivered by_push(Producer& producer, const Query& query, const Options& options
   return {groups.schema(), std::move(batches), groups.stats()};
 }
 
+Delivered run_step(const ArrowSchema& schema, std::vector<Batch> batches, const Query& query,
+                   const Options& options) {
+  Aggregation aggregation(schema, query, options);
+  Sink sink = aggregation.sink();
+  for (Batch& batch : batches) sink.consume(std::move(batch));
+  sink.close();
+  ResultStream groups = aggregation.finish();
+  batches = read_together(groups, 1);
+  return {groups.schema(), std::move(batches), groups.stats()};
+}
+
+Delivered by_steps(Producer& producer, const Query& query, const Options& options) {
+  constexpr std::size_t kParts = 3;
+  const Schema rows = producer.schema();
+  Options partial = options;
+  partial.step = "partial";
+  const Schema states = output_schema(rows, query, partial);
+  Options later{.threads = options.threads, .step = "merge", .input_schema = rows.get()};
+
+  std::vector<Batch> gathered;
+  Stats stats;
+  for (std::size_t part = 0; part < kParts; ++part) {
+    if (part == kParts - 1) gathered = run_step(states, std::move(gathered), query, later).batches;
+    std::vector<Batch> batches;
+    for (std::size_t i = part; std::optional<Batch> batch = producer.batch(i); i += kParts) {
+      batches.push_back(std::move(*batch));
+    }
+    Delivered each = run_step(rows, std::move(batches), query, partial);
+    decode(states, each.batches);  // Throws unless they are valid arrays of that schema.
+    std::move(each.batches.begin(), each.batches.end(), std::back_inserter(gathered));
+    each.stats.rows += stats.rows;
+    for (const auto& [device, count] : stats.rows_by_device)
+      each.stats.rows_by_device[device] += count;
+    stats = each.stats;
+  }
+  later.step = "final";
+  Delivered groups = run_step(states, std::move(gathered), query, later);
+  stats.groups = groups.stats.groups;
+  groups.stats = stats;
+  return groups;
+}
+
 void check_account(const Producer& producer) {
   require(producer.structs_out() == 0, "some of the input was not released");
   require(producer.foreign_calls() == 0, "another thread than the caller's used the stream");
@@ -81,7 +125,7 @@ void check_account(const Producer& producer) {
 
 Delivered deliver(const Input& input, const Query& query, const Path& path) {
   const auto drive =
-      path.drive == Drive::pull ? by_pull : (path.drive == Drive::stream ? by_stream : by_push);
+      std::array{by_pull, by_stream, by_push, by_steps}[static_cast<std::size_t>(path.drive)];
   Producer producer(input);
   try {
     Delivered delivered = drive(producer, query, path.options);

@@ -1,0 +1,116 @@
+#include "core/steps/state_schema.hpp"
+
+#include <fmt/core.h>
+
+#include "core/fail.hpp"
+#include "core/states/moments.hpp"
+
+namespace keyfold::core {
+namespace {
+
+constexpr int kMaxDigits = 38;
+
+bool is_text(const Type& type) { return type.format.find_first_of("uU") != std::string::npos; }
+
+/// The nearest type that both Spark and Parquet give back with the same bits.
+std::string carrier_format(const Type& type) {
+  if (type.kind == Kind::null) return "b";
+  if (type.kind == Kind::boolean || type.kind == Kind::floating) return type.format;
+  if (type.has_variable_length()) return is_text(type) ? "u" : "z";
+  if (type.fits_integer()) {
+    if (type.format == "tdD") return type.format;
+    return {"csil"[std::countr_zero(type.width)]};
+  }
+  if (type.kind != Kind::decimal) return "z";
+  const int digits = format_parameters(type.format)[0];
+  const bool is_plain = type.scale >= 0 && type.scale <= digits && digits <= kMaxDigits;
+  return is_plain ? fmt::format("d:{},{}", digits, type.scale) : "z";
+}
+
+/// The same for all of Arrow's ways to encode a value.
+std::string logical_format(const Type& type) {
+  if (type.has_variable_length()) return is_text(type) ? "u" : "z";
+  if (type.kind == Kind::decimal) return fmt::format("d:{},{}", type.scale, type.width);
+  return type.format;
+}
+
+std::size_t state_words(const Accumulator& accumulator, const StateLayout& layout) {
+  if (accumulator.primitive == Primitive::moments) return sizeof(Moments<1>) / sizeof(Word);
+  if (accumulator.primitive == Primitive::co_moments) return sizeof(Moments<2>) / sizeof(Word);
+  return layout.inputs()[accumulator.input].words();
+}
+
+}  // namespace
+
+StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
+                         const std::vector<LoweredAggregate>& aggregates, const Query& query) {
+  using enum StateColumn::Source;
+  const auto add_column = [&](std::string_view name, const char* format) {
+    columns.push_back({fmt::format("{}{}", kPrefix, name), Type::from_format(format)});
+  };
+  const auto sign_column = [&](const std::string& name) {
+    signature +=
+        fmt::format(" {}:{} {}", name.size(), name, logical_format(input.field(name).type));
+  };
+
+  for (const KeyField& key : keys.fields) {
+    const std::string& name = input.fields()[key.column].name;
+    columns.push_back({name, Type::from_format(carrier_format(key.type))});
+    sign_column(name);
+  }
+  if (!aggregates.empty()) {
+    add_column("rows", "l");
+    parts.push_back({hot_word, StateLayout::kRowCount});
+  }
+  for (std::size_t i = 0; i < aggregates.size(); ++i) {
+    const Aggregate& call = query.aggregates[i];
+    signature += "; " + call.function();
+    for (const std::string& name : call.columns()) sign_column(name);
+    if (call.filter()) {
+      signature += " where";
+      sign_column(*call.filter());
+    }
+
+    const auto add_part = [&](std::string_view name, StateColumn part) {
+      add_column(fmt::format("{}_{}", i, name), part.source == string ? "z" : "l");
+      parts.push_back(part);
+    };
+    const LoweredAggregate& aggregate = aggregates[i];
+    const Accumulator& accumulator = aggregate.accumulator;
+    if (aggregate.condition) {
+      add_part("count", {count, layout.conditions()[*aggregate.condition].skipped});
+    }
+    if (aggregate.finish == Finish::count) continue;
+    if (layout.inputs()[accumulator.input].form == Form::string) {
+      add_part("bytes", {string, accumulator.offset});
+      continue;
+    }
+    for (std::size_t w = 0; w < state_words(accumulator, layout); ++w) {
+      add_part(fmt::format("word{}", w), {hot_word, accumulator.offset + w});
+    }
+    if (accumulator.has_carry()) add_part("carry", {cold_word, accumulator.carry});
+  }
+  add_column("checksum", "l");
+}
+
+InputSchema StateSchema::match(const ArrowSchema& schema) const {
+  InputSchema found(schema);
+  for (const auto& [name, expected] : columns) {
+    if (!found.has(name)) {
+      fail(ErrorCode::invalid_argument,
+           "the input has no column '{}', so it is not this query's partial states in a format "
+           "that this release reads",
+           name);
+    }
+    const Field& field = found.fields()[found.use(schema, name)];
+    const bool are_bytes = expected.has_variable_length() && field.type.has_variable_length();
+    if (!are_bytes && logical_format(field.type) != logical_format(expected)) {
+      fail(ErrorCode::invalid_argument,
+           "column '{}' has type {}, but this query's partial states have {} there", name,
+           field.type_name(), expected.name());
+    }
+  }
+  return found;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "core/arrow/export.hpp"
+#include "core/arrow/input_schema.hpp"
+#include "core/keys/key_layout.hpp"
+#include "core/states/functions.hpp"
+
+namespace keyfold::core {
+
+/// One column of partial states, and where its value is in a group's state.
+struct StateColumn {
+  enum class Source {
+    hot_word,
+    cold_word,
+    count,   ///< The group's rows, less the cold word's.
+    string,  ///< The string cell among the hot words.
+  };
+  Source source;
+  std::size_t offset;
+};
+
+/// Partial states as Arrow columns: the keys, the parts of each aggregate's state, and a checksum.
+/// Users store these, so docs/embedding.md defines them without regard to any layout in memory.
+struct StateSchema {
+  /// What the name of every column but the keys starts with. It holds the format's version.
+  static constexpr std::string_view kPrefix = "_kf1_";
+
+  StateSchema() = default;
+  StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
+              const std::vector<LoweredAggregate>& aggregates, const Query& query);
+
+  /// The columns of `schema`, in the order of `columns`. Throws `invalid_argument` unless it has
+  /// them all, in their types or in what an engine may have made of those.
+  InputSchema match(const ArrowSchema& schema) const;
+
+  std::vector<NamedType> columns;
+  std::vector<StateColumn> parts;  ///< For the columns between the keys and the checksum.
+  /// The query and the types that it reads, which the checksum covers too.
+  std::string signature;
+};
+
+}  // namespace keyfold::core
