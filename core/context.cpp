@@ -18,6 +18,9 @@ constexpr std::size_t kFewRows = 128;
 /// Beyond this the small table is sized by its groups, or it would hold too few to reduce anything.
 constexpr std::size_t kWideRowBytes = 2 * kKiB;
 
+/// A pool is laid out for this many aggregations at once, until more have joined it.
+constexpr std::size_t kUsualPoolMembers = 8;
+
 /// `tuning`, shrunk so that a thread's own tables and buffers take under half of its `share`.
 Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threads) {
   const auto cap = [](std::size_t& size, std::size_t most) {
@@ -32,7 +35,6 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.large_table_bytes, share / 8);
   cap(tuning.array_bytes, share / 8);
   cap(tuning.global_table_bytes, share / 8);
-  cap(tuning.own_state_bytes, share / 8);
   cap(tuning.publish_bytes, share / 8);
   // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
   cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));
@@ -68,7 +70,7 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
       threads_(std::clamp<std::size_t>(planned_bytes / kMinThreadBytes, 1, resources.threads)),
       share_(planned_bytes / (resources.are_callers_threads ? resources.threads : threads_)),
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
-      budget_(resources.memory_limit, resources.pool, threads_, tuning_),
+      budget_(resources.memory_limit, resources.pool, share_, tuning_),
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
 }

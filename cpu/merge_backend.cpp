@@ -17,8 +17,9 @@ class MergeSink final : public VectorSink {
   void close() override { writer_.close(); }
 
  private:
-  void add(const core::RowRange& vector, std::size_t rows_ahead) override {
+  bool add(const core::RowRange& vector, std::size_t rows_ahead) override {
     writer_.add_groups(reader_.read(vector), vector.rows + rows_ahead);
+    return true;
   }
 
   core::StateReader reader_;

@@ -2,31 +2,57 @@
 
 #include <algorithm>
 
+#include "core/keys/string_cell.hpp"
+
 namespace keyfold::cpu {
 namespace {
 
+namespace cell = core::string_cell;
+
 /// The part of a thread's memory that the strings of one vector may take.
 constexpr std::size_t kStringShare = 32;
+/// After a vector was too long, a full one is tried again about this often.
+constexpr std::size_t kRowsPerRetry = 16384;
 
 }  // namespace
 
+bool VectorSink::is_too_long(const core::KeyVector& keys) const {
+  if (!keys.long_strings || keys.rows == 1) return false;
+  std::size_t bytes = 0;
+  for (std::size_t s = 0; s < context_.plan().keys().strings; ++s) {
+    bytes += cell::heap_bytes(keys.words.field(s * cell::kWords), keys.rows);
+  }
+  return bytes > context_.share() / kStringShare;
+}
+
+bool VectorSink::is_too_long(const core::ValueVector& values) const {
+  if (!values.long_strings || values.rows == 1) return false;
+  std::size_t bytes = 0;
+  for (const core::Accumulator& accumulator : context_.plan().states().accumulators()) {
+    if (context_.plan().states().inputs()[accumulator.input].form != core::Form::string) continue;
+    bytes += cell::heap_bytes(values.inputs[accumulator.input], values.rows);
+  }
+  return bytes > context_.share() / kStringShare;
+}
+
 void VectorSink::consume(const core::Morsel& morsel) {
-  const std::size_t vector_rows = context_.tuning().vector_rows;
   const auto& [batch, first, rows] = morsel.range;
-  // A vector's strings are copied before any table looks at its size.
-  const std::size_t most_bytes = context_.share() / kStringShare;
-  core::RowRange vector{batch, first, 0};
-  for (std::size_t done = 0; done < rows; done += vector.rows) {
+  vector_rows_ = std::min(2 * vector_rows_, context_.tuning().vector_rows);
+  for (std::size_t done = 0; done < rows;) {
     context_.check_running();
-    vector = {batch, first + done, std::min(vector_rows, rows - done)};
-    while (vector.rows > 1 && string_bytes(vector) > most_bytes) vector.rows /= 2;
+    const core::RowRange vector{batch, first + done, std::min(vector_rows_, rows - done)};
     const std::size_t rows_left = rows - done - vector.rows;
     lookahead_.restart();
     if (rows_left > 0) {
-      fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows, rows_left)},
+      fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows_, rows_left)},
                   lookahead_);
     }
-    add(vector, morsel.rows_ahead + rows_left);
+    if (add(vector, morsel.rows_ahead + rows_left)) {
+      done += vector.rows;
+      if (done % kRowsPerRetry < vector.rows) vector_rows_ = context_.tuning().vector_rows;
+    } else {
+      vector_rows_ = vector.rows / 2;
+    }
   }
 }
 

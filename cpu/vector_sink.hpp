@@ -5,6 +5,7 @@
 #include "core/backend.hpp"
 #include "core/context.hpp"
 #include "core/lookahead.hpp"
+#include "core/states/states.hpp"
 
 namespace keyfold::cpu {
 
@@ -16,11 +17,20 @@ class VectorSink : public core::BackendSink {
  protected:
   explicit VectorSink(const core::Context& context) : context_(context) {}
 
-  /// `rows_ahead` is as a morsel's.
-  virtual void add(const core::RowRange& vector, std::size_t rows_ahead) = 0;
+  /// A vector's long strings are copied before any table looks at its size. These tell whether
+  /// there are too many bytes of them for that.
+  bool is_too_long(const core::KeyVector& keys) const;
+  bool is_too_long(const core::ValueVector& values) const;
+
+  /// False if the vector is too long, and is to come again in halves. `rows_ahead` is as a
+  /// morsel's.
+  virtual bool add(const core::RowRange& vector, std::size_t rows_ahead) = 0;
 
   const core::Context& context_;
   core::Lookahead lookahead_;
+
+ private:
+  std::size_t vector_rows_ = context_.tuning().vector_rows;
 };
 
 }  // namespace keyfold::cpu

@@ -2,16 +2,12 @@
 
 #include "core/fail.hpp"
 #include "core/memory/buffer_manager.hpp"
-#include "cpu/machine.hpp"
 
 namespace keyfold {
 
 MemoryPool::MemoryPool(std::uint64_t limit) {
   core::check_memory_limit("a memory pool's limit", limit);
-  manager_ = core::with_errors([&] {
-    return std::make_shared<core::BufferManager>(limit,
-                                                 core::kUsualPoolMembers * cpu::usable_cpus());
-  });
+  manager_ = core::with_errors([&] { return std::make_shared<core::BufferManager>(limit); });
 }
 
 std::uint64_t MemoryPool::limit() const noexcept { return manager_->limit(); }

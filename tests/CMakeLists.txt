@@ -36,6 +36,7 @@ add_executable(keyfold_tests
   core/memory_pool_test.cpp
   core/memory_test.cpp
   core/spill_test.cpp
+  core/steps_test.cpp
   cpu/auto_test.cpp
   cpu/global_test.cpp
   cpu/shortcuts_test.cpp

@@ -36,7 +36,12 @@ class Driver(System):
         calls: dict[str, Call] = {}
         for strategy, groups, size in self._placement.configurations:
             placed = partial(
-                run, device=device, strategy=strategy, groups_per_unit=groups, group_size=size
+                run,
+                device=device,
+                autotune=False,
+                strategy=strategy,
+                groups_per_unit=groups,
+                group_size=size,
             )
             placed(table.slice(0, 1))  # Or compiling would make its warm-up seem far behind.
             calls[f"{device} as {strategy}:{groups}:{size}"] = partial(placed, table)

@@ -191,21 +191,6 @@ void fetch_ahead(const RowRange& range, Lookahead& lookahead) {
   }
 }
 
-std::size_t string_bytes(const RowRange& range) {
-  std::size_t total = 0;
-  for (const Column& column : range.batch->columns()) {
-    const Type& type = column.field->type;
-    const ArrayView& entries = column.dictionary;
-    if (!column.field->index_type) {
-      total += string_bytes_of(column.rows, type, range.first, range.rows);
-    } else if (entries.length > 0) {
-      const std::size_t sample = std::min(entries.length, kSampledRows);
-      total += string_bytes_of(entries, type, 0, sample) / sample * range.rows;
-    }
-  }
-  return total;
-}
-
 // The columns that are not used are never looked at, and count as a word a row.
 std::size_t InputBatch::bytes() const {
   std::size_t total = rows() * static_cast<std::size_t>(batch_->n_children) * sizeof(Word);

@@ -61,9 +61,6 @@ struct RowRange {
   std::size_t rows = 0;
 };
 
-/// About how many bytes of strings the used columns of `range` hold.
-std::size_t string_bytes(const RowRange& range);
-
 /// Asks for the used columns of `range` to be fetched.
 void fetch_ahead(const RowRange& range, Lookahead& lookahead);
 

@@ -66,6 +66,15 @@ inline std::size_t copy_text(const Word* cell, std::byte* to) {
   return length(cell);
 }
 
+/// What `keep` would copy.
+inline std::size_t heap_bytes(const Word* cell) { return is_long(cell) ? cell[1] & kMaxLength : 0; }
+
+inline std::size_t heap_bytes(Words cells, std::size_t rows) {
+  std::size_t total = 0;
+  for (std::size_t i = 0; i < rows; ++i) total += heap_bytes(cells[i]);
+  return total;
+}
+
 /// Makes a long string point at its own copy in `heap`.
 inline void keep(Word* cell, StringHeap& heap) {
   if (is_long(cell)) store(cell, heap.copy(text(cell)));

@@ -1,6 +1,7 @@
 #include "core/memory/budget.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cstdlib>
 #include <cstring>
 
@@ -11,6 +12,13 @@
 namespace keyfold::core {
 namespace {
 
+/// A thread has up to a dozen slabs open, whose unused ends must be a small part of its share. Huge
+/// pages are so much faster that they may be a larger part.
+std::size_t slab_for(std::size_t share) {
+  if (share >= 32 * kHugePage) return kHugePage;
+  return std::max(std::bit_floor(share / 128), BufferManager::kLeastMapping);
+}
+
 [[noreturn]] void fail_refused(std::size_t bytes) {
   fail(ErrorCode::out_of_memory, "the system refused {} bytes of memory", bytes);
 }
@@ -18,10 +26,11 @@ namespace {
 }  // namespace
 
 MemoryBudget::MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool,
-                           std::size_t threads, const Tuning& tuning)
+                           std::size_t share, const Tuning& tuning)
     : is_pooled_(pool != nullptr),
-      manager_(is_pooled_ ? std::move(pool) : std::make_shared<BufferManager>(limit, threads)),
+      manager_(is_pooled_ ? std::move(pool) : std::make_shared<BufferManager>(limit)),
       limit_(std::min(limit, manager_->limit())),
+      slab_bytes_(slab_for(share)),
       tuning_(tuning),
       account_{limit} {
   manager_->open(account_);
@@ -44,12 +53,12 @@ std::size_t MemoryBudget::grant(std::size_t bytes) const {
 
 Buffer::Buffer(MemoryBudget& budget, std::size_t bytes, Fill fill) : size_(budget.grant(bytes)) {
   BufferManager& manager = budget.manager();
-  if (size_ == manager.slab_bytes()) {
-    data_ = manager.charge_slab(budget.account_);
+  if (size_ >= budget.slab_bytes()) {
+    data_ = manager.charge_mapping(budget.account_, size_);
   } else {
     manager.charge(budget.account_, size_);
   }
-  if (!allocate(manager.slab_bytes(), fill)) {
+  if (!allocate(budget.slab_bytes(), fill)) {
     manager.release(budget.account_, size_);
     fail_refused(size_);
   }
@@ -59,10 +68,10 @@ Buffer::Buffer(MemoryBudget& budget, std::size_t bytes, Fill fill) : size_(budge
 Buffer Buffer::for_results(MemoryBudget& budget, std::size_t bytes) {
   Buffer buffer;
   buffer.size_ = budget.grant(bytes);
-  const bool is_slab = buffer.size_ == budget.slab_bytes();
-  if (is_slab) buffer.data_ = budget.manager().lend_slab();
+  const bool is_mapped = buffer.size_ >= budget.slab_bytes();
+  if (is_mapped) buffer.data_ = budget.manager().lend(buffer.size_);
   if (!buffer.allocate(budget.slab_bytes(), Fill::any)) fail_refused(buffer.size_);
-  if (is_slab) buffer.lender_ = budget.manager_;
+  if (is_mapped) buffer.lender_ = budget.manager_;
   return buffer;
 }
 
@@ -80,11 +89,11 @@ bool Buffer::allocate(std::size_t slab_bytes, Fill fill) noexcept {
 }
 
 Buffer::~Buffer() {
-  if (budget_ != nullptr && size_ == budget_->slab_bytes()) {
-    budget_->manager().release_slab(budget_->account_, data_);
+  if (budget_ != nullptr && heap_block_ == nullptr) {
+    budget_->manager().release_mapping(budget_->account_, data_, size_);
     return;
   }
-  if (const auto lender = lender_.lock(); lender != nullptr && lender->adopt_slab(data_)) return;
+  if (const auto lender = lender_.lock(); lender != nullptr && lender->adopt(data_, size_)) return;
   if (heap_block_ != nullptr) {
     std::free(heap_block_);
   } else if (data_ != nullptr) {

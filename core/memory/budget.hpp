@@ -13,8 +13,8 @@ namespace keyfold::core {
 /// query is a `Buffer` drawn from here. It outlives its buffers. Thread-safe.
 class MemoryBudget {
  public:
-  /// Without a `pool` it has a manager of its own, laid out for `threads`.
-  MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool, std::size_t threads,
+  /// Without a `pool` it has a manager of its own. Each thread has a `share` of the limit.
+  MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool, std::size_t share,
                const Tuning& tuning);
   MemoryBudget(const MemoryBudget&) = delete;
   MemoryBudget& operator=(const MemoryBudget&) = delete;
@@ -24,8 +24,9 @@ class MemoryBudget {
   std::size_t peak() const;
   /// True if over half of the limit, or of the pool, is in use.
   bool is_tight() const;
-  std::size_t slab_bytes() const { return manager_->slab_bytes(); }
-  /// Returns idle slabs to the system, now and as they are freed.
+  /// A huge page, or less under a tight limit. Larger buffers are whole slabs, and are mapped.
+  std::size_t slab_bytes() const { return slab_bytes_; }
+  /// Returns idle mappings to the system, now and as they are freed.
   void stop_reuse() noexcept { manager_->close(account_); }
 
   BufferManager& manager() const { return *manager_; }
@@ -41,6 +42,7 @@ class MemoryBudget {
   const bool is_pooled_;
   const std::shared_ptr<BufferManager> manager_;
   const std::size_t limit_;
+  const std::size_t slab_bytes_;
   const Tuning& tuning_;
   BufferManager::Account account_;
 };
@@ -53,7 +55,7 @@ class Buffer {
   Buffer() = default;
   /// Throws `out_of_memory` if the limit or the system says no, and `io` if making room fails.
   Buffer(MemoryBudget& budget, std::size_t bytes, Fill fill = Fill::any);
-  /// Memory that is not counted and may outlive `budget`, whose idle slabs it reuses.
+  /// Memory that is not counted and may outlive `budget`, whose idle mappings it reuses.
   static Buffer for_results(MemoryBudget& budget, std::size_t bytes);
 
   Buffer(Buffer&& other) noexcept { swap(other); }
@@ -72,12 +74,12 @@ class Buffer {
   void grow(MemoryBudget& budget, std::size_t bytes);
 
  private:
-  /// Gets the memory, unless `data_` already is an idle slab. False if the system refuses.
+  /// Gets the memory, unless `data_` already is an idle mapping. False if the system refuses.
   bool allocate(std::size_t slab_bytes, Fill fill) noexcept;
   void swap(Buffer& other) noexcept;
 
   MemoryBudget* budget_ = nullptr;
-  std::weak_ptr<BufferManager> lender_;  // Of a slab of results.
+  std::weak_ptr<BufferManager> lender_;  // Of mapped results.
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
   void* heap_block_ = nullptr;  // What malloc returned; null if the memory is mapped.

@@ -1,34 +1,19 @@
 #include "core/memory/buffer_manager.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <exception>
 #include <utility>
 
 #include "core/fail.hpp"
-#include "core/memory/mapping.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
-namespace {
-
-/// A multiple of the page size of every system that we run on.
-constexpr std::size_t kMinSlab = std::size_t{64} << 10;
-/// A thread has about a dozen slabs open, whose unused ends must be a small part of its share.
-constexpr std::size_t kSlabsPerThread = 128;
-
-}  // namespace
 
 void check_memory_limit(const char* what, std::size_t bytes) {
   if (bytes >= kMinMemoryLimit) return;
   fail(ErrorCode::invalid_argument, "{} is {} bytes; the least is {} (16 MiB)", what, bytes,
        kMinMemoryLimit);
 }
-
-BufferManager::BufferManager(std::size_t limit, std::size_t threads)
-    : limit_(limit),
-      slab_bytes_(
-          std::clamp(std::bit_floor(limit / threads / kSlabsPerThread), kMinSlab, kHugePage)) {}
 
 BufferManager::Usage BufferManager::usage() const {
   const Lock lock(mutex_);
@@ -50,24 +35,23 @@ void BufferManager::close(Account& account) noexcept {
   const Lock lock(mutex_);
   if (!std::exchange(account.is_open, false)) return;
   --usage_.open_accounts;
-  while (idle_slabs_ != nullptr) drop_idle();
+  trim_to(0);
 }
 
 void BufferManager::charge(Account& account, std::size_t bytes) { acquire(account, bytes, false); }
 
-std::byte* BufferManager::charge_slab(Account& account) {
-  return acquire(account, slab_bytes_, true);
+std::byte* BufferManager::charge_mapping(Account& account, std::size_t bytes) {
+  return acquire(account, bytes, true);
 }
 
-std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool takes_slab) {
+std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool takes_idle) {
   Lock lock(mutex_);
-  std::byte* slab = nullptr;
+  std::byte* idle = nullptr;
   for (;;) {
     const bool fits_account = bytes <= account.limit - account.used;
     if (fits_account) {
-      if (takes_slab && idle_slabs_ != nullptr) slab = pop_idle();
-      while (bytes > limit_ - usage_.used && idle_slabs_ != nullptr) drop_idle();
-      if (bytes <= limit_ - usage_.used) break;
+      if (takes_idle) idle = pop_idle(bytes);
+      if (bytes <= limit_ && trim_to(limit_ - bytes)) break;
     }
     if (evict_some(lock, account, !fits_account)) continue;
     if (!fits_account && account.limit <= limit_) {
@@ -83,12 +67,12 @@ std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool take
   }
   usage_.peak = std::max(usage_.peak, usage_.used += bytes);
   account.peak = std::max(account.peak, account.used += bytes);
-  return slab;
+  return idle;
 }
 
 bool BufferManager::evict_some(Lock& lock, const Account& requester, bool only_its_own) {
   const auto oldest = std::find_if(queue_.begin(), queue_.end(), [&](const Evictable* pages) {
-    return !only_its_own || &pages->account_ == &requester;
+    return &pages->account_ == &requester || !(only_its_own || pages->has_failed_);
   });
   if (oldest == queue_.end()) {
     if (evictors_ == 0) return false;
@@ -97,7 +81,8 @@ bool BufferManager::evict_some(Lock& lock, const Account& requester, bool only_i
   }
   Evictable& victim = **oldest;
   const bool is_own = &victim.account_ == &requester;
-  queue_.erase(oldest);
+  std::list<Evictable*> taken;
+  taken.splice(taken.end(), queue_, oldest);
   victim.place_.reset();
   ++victim.evictors_;
   ++evictors_;
@@ -112,8 +97,13 @@ bool BufferManager::evict_some(Lock& lock, const Account& requester, bool only_i
   --victim.evictors_;
   --evictors_;
   evicted_.notify_all();
-  // Another aggregation's full disk is not this one's error. Its pages just stay where they are.
   if (failure && is_own) std::rethrow_exception(failure);
+  // Another aggregation's full disk is not this one's error.
+  victim.has_failed_ = failure != nullptr;
+  if (failure && !victim.place_) {
+    victim.place_ = taken.begin();
+    queue_.splice(queue_.end(), taken);
+  }
   return true;
 }
 
@@ -123,24 +113,31 @@ void BufferManager::release(Account& account, std::size_t bytes) noexcept {
   usage_.used -= bytes;
 }
 
-void BufferManager::release_slab(Account& account, std::byte* slab) noexcept {
-  const Lock lock(mutex_);
-  account.used -= slab_bytes_;
-  usage_.used -= slab_bytes_;
-  push_idle(slab);
-  if (!account.is_open) drop_idle();
+void BufferManager::release_mapping(Account& account, std::byte* mapping,
+                                    std::size_t bytes) noexcept {
+  Lock lock(mutex_);
+  if (account.is_open && bytes <= kHugePage) {
+    push_idle(mapping, bytes);
+  } else {
+    lock.unlock();
+    unmap_pages(mapping, bytes);
+    lock.lock();
+  }
+  account.used -= bytes;
+  usage_.used -= bytes;
 }
 
-std::byte* BufferManager::lend_slab() noexcept {
+std::byte* BufferManager::lend(std::size_t bytes) noexcept {
   const Lock lock(mutex_);
-  return idle_slabs_ == nullptr ? nullptr : pop_idle();
+  return pop_idle(bytes);
 }
 
-bool BufferManager::adopt_slab(std::byte* slab) noexcept {
+bool BufferManager::adopt(std::byte* mapping, std::size_t bytes) noexcept {
   const Lock lock(mutex_);
   // Up to the peak, which then tells of the aggregations and not of their readers.
-  if (usage_.open_accounts == 0 || slab_bytes_ > usage_.peak - usage_.used) return false;
-  push_idle(slab);
+  if (usage_.open_accounts == 0 || bytes > std::min(kHugePage, usage_.peak - usage_.used))
+    return false;
+  push_idle(mapping, bytes);
   return true;
 }
 
@@ -151,20 +148,32 @@ void BufferManager::unpin(Evictable& pages) {
 
 void BufferManager::withdraw(Evictable& pages) noexcept {
   Lock lock(mutex_);
-  if (pages.place_) queue_.erase(*std::exchange(pages.place_, {}));
   evicted_.wait(lock, [&] { return pages.evictors_ == 0; });
+  if (pages.place_) queue_.erase(*std::exchange(pages.place_, {}));
 }
 
-void BufferManager::push_idle(std::byte* slab) noexcept {
-  store(slab, std::exchange(idle_slabs_, slab));
-  usage_.used += slab_bytes_;
+void BufferManager::push_idle(std::byte* mapping, std::size_t bytes) noexcept {
+  store(mapping, std::exchange(idle_[bytes / kLeastMapping], mapping));
+  usage_.used += bytes;
 }
 
-std::byte* BufferManager::pop_idle() noexcept {
-  usage_.used -= slab_bytes_;
-  return std::exchange(idle_slabs_, load<std::byte*>(idle_slabs_));
+std::byte* BufferManager::pop_idle(std::size_t bytes) noexcept {
+  if (bytes > kHugePage) return nullptr;
+  std::byte*& first = idle_[bytes / kLeastMapping];
+  if (first == nullptr) return nullptr;
+  usage_.used -= bytes;
+  return std::exchange(first, load<std::byte*>(first));
 }
 
-void BufferManager::drop_idle() noexcept { unmap_pages(pop_idle(), slab_bytes_); }
+bool BufferManager::trim_to(std::size_t bytes) noexcept {
+  for (std::size_t size = kLeastMapping; usage_.used > bytes && size <= kHugePage;) {
+    if (std::byte* mapping = pop_idle(size)) {
+      unmap_pages(mapping, size);
+    } else {
+      size += kLeastMapping;
+    }
+  }
+  return usage_.used <= bytes;
+}
 
 }  // namespace keyfold::core

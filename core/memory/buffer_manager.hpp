@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <condition_variable>
 #include <cstddef>
 #include <list>
@@ -7,6 +8,7 @@
 #include <mutex>
 #include <optional>
 
+#include "core/memory/mapping.hpp"
 #include "keyfold/memory_pool.hpp"
 
 namespace keyfold::core {
@@ -17,8 +19,9 @@ namespace keyfold::core {
 /// All memory is counted here before it is allocated. What a thread holds is *pinned*. When the
 /// limit is reached, pages that are not are evicted, oldest first, by the thread that needs room.
 ///
-/// A page fault costs more than hashing the rows that fill the page, so freed *slabs* are kept for
-/// the next request: new rows go over evicted ones, and results over merged partitions.
+/// A page fault costs more than hashing the rows that fill the page, so freed mappings of up to a
+/// huge page stay *idle* for the next request of their size. Most are *slabs*, from which pages are
+/// cut: new rows go over evicted ones, and results over merged partitions.
 class BufferManager {
  public:
   /// One aggregation's part. Only the manager reads and writes it.
@@ -44,40 +47,41 @@ class BufferManager {
     const Account& account_;
     std::optional<std::list<Evictable*>::iterator> place_;
     std::size_t evictors_ = 0;
+    bool has_failed_ = false;  // Then only its own account tries again, and gets the error.
   };
 
   struct Usage {
-    std::size_t used = 0;  ///< Idle slabs included.
+    std::size_t used = 0;  ///< Idle mappings included.
     std::size_t peak = 0;
     std::size_t open_accounts = 0;
   };
 
-  /// Slabs are sized for `threads` that allocate at once.
-  BufferManager(std::size_t limit, std::size_t threads);
+  /// Mappings are multiples of this, which is one of the page size of every system that we run on.
+  static constexpr std::size_t kLeastMapping = std::size_t{64} << 10;
+
+  explicit BufferManager(std::size_t limit) : limit_(limit) {}
   static const std::shared_ptr<BufferManager>& of(const MemoryPool& pool) { return pool.manager_; }
 
   std::size_t limit() const { return limit_; }
-  /// A huge page, or less under a tight limit.
-  std::size_t slab_bytes() const { return slab_bytes_; }
   Usage usage() const;
   Account read(const Account& account) const;
 
-  /// Idle slabs are kept only while an account is open, and dropped whenever one closes.
+  /// Idle mappings are kept only while an account is open, and dropped whenever one closes.
   void open(Account& account);
   void close(Account& account) noexcept;
 
   /// Counts `bytes`, and evicts to make room. Throws `out_of_memory`, or what evicting the
   /// account's own pages throws.
   void charge(Account& account, std::size_t bytes);
-  /// The same for a slab. Returns an idle one, or null if the caller is to map it.
-  std::byte* charge_slab(Account& account);
+  /// The same for a mapping. Returns an idle one, or null if the caller is to map it.
+  std::byte* charge_mapping(Account& account, std::size_t bytes);
   void release(Account& account, std::size_t bytes) noexcept;
-  /// Also takes the slab over.
-  void release_slab(Account& account, std::byte* slab) noexcept;
+  /// Also takes the mapping over.
+  void release_mapping(Account& account, std::byte* mapping, std::size_t bytes) noexcept;
 
-  /// For results, which are not counted: an idle slab or null, and a way to give it back.
-  std::byte* lend_slab() noexcept;
-  bool adopt_slab(std::byte* slab) noexcept;
+  /// For results, which are not counted: an idle mapping or null, and a way to give it back.
+  std::byte* lend(std::size_t bytes) noexcept;
+  bool adopt(std::byte* mapping, std::size_t bytes) noexcept;
 
   /// Queues `pages` for one eviction, unless they are queued.
   void unpin(Evictable& pages);
@@ -87,20 +91,22 @@ class BufferManager {
  private:
   using Lock = std::unique_lock<std::mutex>;
 
-  std::byte* acquire(Account& account, std::size_t bytes, bool takes_slab);
+  std::byte* acquire(Account& account, std::size_t bytes, bool takes_idle);
   /// False if there is nothing to evict or to wait for.
   bool evict_some(Lock& lock, const Account& requester, bool only_its_own);
-  void push_idle(std::byte* slab) noexcept;
-  std::byte* pop_idle() noexcept;
-  void drop_idle() noexcept;
+  void push_idle(std::byte* mapping, std::size_t bytes) noexcept;
+  /// Null if there is none of that size.
+  std::byte* pop_idle(std::size_t bytes) noexcept;
+  /// Unmaps idle ones until at most `bytes` are in use. False if that was not enough.
+  bool trim_to(std::size_t bytes) noexcept;
 
   const std::size_t limit_;
-  const std::size_t slab_bytes_;
 
   mutable std::mutex mutex_;
   std::condition_variable evicted_;
   Usage usage_;
-  std::byte* idle_slabs_ = nullptr;  // A list linked through each slab's first bytes.
+  // A list for each size, linked through each mapping's first bytes.
+  std::array<std::byte*, kHugePage / kLeastMapping + 1> idle_{};
   std::list<Evictable*> queue_;
   std::size_t evictors_ = 0;
 };
@@ -108,7 +114,5 @@ class BufferManager {
 /// Throws `invalid_argument`, naming `what`, if `bytes` is too little to work with.
 void check_memory_limit(const char* what, std::size_t bytes);
 inline constexpr std::size_t kMinMemoryLimit = std::size_t{16} << 20;
-/// A pool is laid out for this many aggregations at once, until more have joined it.
-inline constexpr std::size_t kUsualPoolMembers = 8;
 
 }  // namespace keyfold::core

@@ -33,6 +33,7 @@ class Partition::Shelf final : public BufferManager::Evictable {
   void evict() override {
     const std::lock_guard lock(mutex_);
     for (; !resident_.empty(); resident_.pop_back()) spilled_.push(resident_.back());
+    resident_ = Runs();
   }
 
   /// What is in memory comes first, before it too is evicted.

@@ -177,6 +177,18 @@ std::vector<Runs> Partitioner::finish() && {
   std::vector<Runs> partitions(std::size_t{1} << settings_.bits);
   for (const auto& writer : writers_) writer->finish(partitions);
   writers_.clear();
+
+  // Twice their size, for the room that vectors keep spare.
+  std::size_t bytes = 0;
+  for (const Runs& runs : partitions) {
+    for (const Run& run : runs) {
+      bytes += 2 * (sizeof run + (run.pages.size() + run.strings.size()) * sizeof(StringPage));
+    }
+  }
+  const auto bookkeeping = std::make_shared<Reservation>(context_.budget(), bytes);
+  for (Runs& runs : partitions) {
+    for (Run& run : runs) run.bookkeeping = bookkeeping;
+  }
   return partitions;
 }
 

@@ -48,6 +48,8 @@ struct Run {
   std::size_t rows = 0;
   std::size_t string_bytes = 0;
   bool was_spilled = false;
+  /// Counts these lists, for all runs that were made together.
+  std::shared_ptr<Reservation> bookkeeping{};
 
   std::size_t bytes() const { return rows * format.words() * sizeof(Word) + string_bytes; }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/keys/key_hash.hpp"
+#include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -10,6 +11,8 @@ namespace {
 /// Partitions are merged, and evicted, in order. With slabs of its own for each stripe of them, the
 /// memory of one stripe is free before the next is touched.
 constexpr std::size_t kStripes = 8;
+/// The part of a thread's memory that strings may take between two looks at a partitioner's size.
+constexpr std::size_t kStringShare = 16;
 
 }  // namespace
 
@@ -33,7 +36,8 @@ void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
   const RowVector rows = codec_.pack(groups);
   const bool is_loose = partitioned_rows_ == 0 && total <= tuning.unpartitioned_groups &&
                         loose_groups_ + rows.rows <= tuning.unpartitioned_groups &&
-                        (!loose_ || loose_->bytes() < tuning.large_table_bytes);
+                        (!loose_ || loose_->bytes() < tuning.large_table_bytes) &&
+                        first_few(rows, all_rows(rows.rows)).size() == rows.rows;
   if (is_loose) {
     if (!loose_) loose_.emplace(context_, Partitioner::Settings{0, 0, {&loose_arena_, 1}, false});
     loose_->add(rows, nullptr, all_rows(rows.rows));
@@ -58,7 +62,28 @@ void StoreWriter::add_groups(const GroupVector& groups) {
   }
 }
 
+// An array's groups may share one long string, and each of them gets a copy here.
+RowList StoreWriter::first_few(const RowVector& rows, RowList picked) const {
+  if (!rows.long_strings) return picked;
+  const std::vector<std::size_t> cells = string_offsets(context_.plan(), rows.format);
+  const std::size_t most = context_.share() / kStringShare;
+  std::size_t count = 0;
+  for (std::size_t bytes = 0; count < picked.size() && bytes <= most; ++count) {
+    for (const std::size_t at : cells)
+      bytes += string_cell::heap_bytes(rows.words[picked[count]] + at);
+  }
+  return picked.first(count);
+}
+
 void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList picked) {
+  while (!picked.empty()) {
+    const RowList few = first_few(rows, picked);
+    partition_few(rows, hashes, few);
+    picked = picked.subspan(few.size());
+  }
+}
+
+void StoreWriter::partition_few(const RowVector& rows, const Word* hashes, RowList picked) {
   const Tuning& tuning = context_.tuning();
   if (!partitioner_) {
     partitioner_.emplace(context_,

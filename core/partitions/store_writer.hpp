@@ -32,6 +32,9 @@ class StoreWriter {
 
  private:
   void partition(const RowVector& rows, const Word* hashes, RowList picked);
+  /// As many of the first rows as have strings that can be copied at once.
+  RowList first_few(const RowVector& rows, RowList picked) const;
+  void partition_few(const RowVector& rows, const Word* hashes, RowList picked);
   void hash_and_partition(const RowVector& rows);
   void publish();
 

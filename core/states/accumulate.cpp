@@ -73,8 +73,10 @@ template <typename Beats>
 void choose_string(const Pass& pass, const Beats beats) {
   pass.run<1>([beats, heap = pass.table.heap](Word* state, const Word* item, std::size_t /*row*/) {
     if (!string_cell::is_null(state) && (string_cell::is_null(item) || !beats(item, state))) return;
-    store(state, load<UInt128>(item));
-    if (heap != nullptr) string_cell::keep(state, *heap);
+    // Copied first: if that throws, no other thread must find a pointer into the input.
+    Word cell[string_cell::kWords] = {item[0], item[1]};
+    if (heap != nullptr) string_cell::keep(cell, *heap);
+    store(state, cell);
   });
 }
 

@@ -16,8 +16,11 @@ class GlobalSink final : public VectorSink {
   void close() override {}
 
  private:
-  void add(const core::RowRange& vector, std::size_t /*rows_ahead*/) override {
-    writer_.add(keys_.encode(vector), values_.read(vector), lookahead_);  // It is never full.
+  bool add(const core::RowRange& vector, std::size_t /*rows_ahead*/) override {
+    const core::KeyVector keys = keys_.encode(vector);
+    const core::ValueVector& values = values_.read(vector);
+    // This table is never full.
+    return !is_too_long(keys) && !is_too_long(values) && writer_.add(keys, values, lookahead_);
   }
 
   core::KeyEncoder keys_;

@@ -9,6 +9,14 @@ namespace keyfold::cpu {
 
 using namespace core;
 
+namespace {
+
+Updates method_for(const Context& context, Updates asked) {
+  return asked == Updates::automatic && context.threads() == 1 ? Updates::per_thread : asked;
+}
+
+}  // namespace
+
 struct GlobalGroups::Seat {
   explicit Seat(GlobalGroups& groups)
       : client(groups.table_),
@@ -53,11 +61,17 @@ bool GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
 
 GlobalGroups::GlobalGroups(const Context& context, const Settings& settings)
     : context_(context),
-      updates_(settings.updates == Updates::automatic && context.threads() == 1
-                   ? Updates::per_thread
-                   : settings.updates),
-      table_(context, {Updater::shared_words(context.plan().states(), updates_),
-                       settings.expected_groups, settings.most_bytes}) {}
+      updates_(method_for(context, settings.updates)),
+      table_(context, table_settings(context, settings)) {}
+
+TicketTable::Settings GlobalGroups::table_settings(const Context& context,
+                                                   const Settings& settings) {
+  const StateLayout& layout = context.plan().states();
+  const Updates updates = method_for(context, settings.updates);
+  const std::size_t copies = updates == Updates::per_thread ? context.threads() : 0;
+  return {Updater::shared_words(layout, updates), settings.expected_groups, settings.most_bytes,
+          copies * (layout.hot_words() + layout.cold_words())};
+}
 
 GlobalGroups::~GlobalGroups() = default;
 
@@ -90,15 +104,23 @@ void GlobalGroups::finish() {
 void GlobalGroups::cut_pieces() {
   const std::size_t end = std::min(table_.drawn(), table_.capacity());
   std::vector<Piece> gaps{{end, end}};
+  std::size_t string_bytes = 0;
   for (const auto& seat : seats_) {
     const TicketTable::Client& client = seat->client;
+    string_bytes += client.heap.bytes();
     if (client.next < std::min(client.end, end)) gaps.push_back({client.next, client.end});
   }
   std::sort(gaps.begin(), gaps.end(), [](Piece a, Piece b) { return a.first < b.first; });
+  const Tuning& tuning = context_.tuning();
+  const std::size_t group_bytes =
+      context_.plan().widest_row_words() * sizeof(Word) +
+      string_bytes / std::max<std::size_t>(end - TicketTable::kFirstTicket, 1);
+  const std::size_t step =
+      std::min(tuning.output_rows, tuning.merge_memory_bytes / group_bytes + 1);
   std::size_t first = TicketTable::kFirstTicket;
   for (const Piece& gap : gaps) {
     for (; first < gap.first; first = pieces_.back().end) {
-      pieces_.push_back({first, std::min(gap.first, first + context_.tuning().output_rows)});
+      pieces_.push_back({first, std::min(gap.first, first + step)});
       groups_ += pieces_.back().end - first;
     }
     first = std::max(first, gap.end);

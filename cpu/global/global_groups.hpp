@@ -44,6 +44,9 @@ class GlobalGroups final : public core::SharedGroups {
   GlobalGroups(const core::Context& context, const Settings& settings);
   ~GlobalGroups() override;
 
+  static TicketTable::Settings table_settings(const core::Context& context,
+                                              const Settings& settings);
+
   bool is_full() const { return is_full_.load(std::memory_order_relaxed); }
   /// The method that has run, which is never `automatic`.
   Updates updates() const;

@@ -6,10 +6,8 @@
 namespace keyfold::cpu {
 
 bool GlobalSite::has_room_for(std::size_t groups, std::size_t string_bytes) const {
-  const std::size_t shared_words =
-      Updater::shared_words(context_.plan().states(), settings_.updates);
-  const std::size_t bytes =
-      TicketTable::bytes_for(context_.plan(), shared_words, std::bit_ceil(groups));
+  const std::size_t bytes = TicketTable::bytes_for(
+      context_.plan(), GlobalGroups::table_settings(context_, settings_), std::bit_ceil(groups));
   return bytes + groups * string_bytes <= settings_.most_bytes;
 }
 

@@ -29,25 +29,26 @@ TicketTable::TicketTable(const Context& context, const Settings& settings)
     : context_(context),
       layout_(context.plan().keys()),
       stride_(layout_.full_words + settings.state_words),
-      most_bytes_(settings.most_bytes),
+      settings_(settings),
       cold_(context.budget(), context.plan().states().cold_words()) {
   const std::size_t spare = kFirstTicket + context.threads() * context.tuning().ticket_range;
   const std::size_t hinted = std::min(settings.expected_groups, kMaxTickets / 2) + spare;
-  const std::size_t most = std::min(most_bytes_, context.budget().limit() / kHintedShare);
+  const std::size_t most = std::min(settings_.most_bytes, context.budget().limit() / kHintedShare);
   std::size_t capacity = settings.expected_groups > 0 ? std::bit_ceil(hinted) : kFirstTicket;
   while (capacity > kFirstTicket && bytes_for(capacity) > most) capacity /= 2;
   reserve(capacity);
   commit();
 }
 
-std::size_t TicketTable::bytes_for(const Plan& plan, std::size_t state_words,
+std::size_t TicketTable::bytes_for(const Plan& plan, const Settings& settings,
                                    std::size_t capacity) {
-  const std::size_t words = plan.keys().full_words + state_words + plan.states().cold_words();
+  const std::size_t words = plan.keys().full_words + settings.state_words +
+                            plan.states().cold_words() + settings.other_words;
   return (slots_for(capacity) + capacity * words) * sizeof(Word);
 }
 
 std::size_t TicketTable::bytes_for(std::size_t capacity) const {
-  return bytes_for(context_.plan(), stride_ - layout_.full_words, capacity);
+  return bytes_for(context_.plan(), settings_, capacity);
 }
 
 // Steps of four move a third as many slots as steps of two. Rows that no ticket has reached yet are
@@ -55,8 +56,8 @@ std::size_t TicketTable::bytes_for(std::size_t capacity) const {
 std::size_t TicketTable::next_capacity(std::size_t tickets) const {
   if (context_.tuning().grows_by_least) return tickets;
   const std::size_t least = std::bit_ceil(tickets);
-  const std::size_t most = std::min(
-      {most_bytes_, context_.budget().limit() / kHintedShare, context_.tuning().long_step_bytes});
+  const std::size_t most = std::min({settings_.most_bytes, context_.budget().limit() / kHintedShare,
+                                     context_.tuning().long_step_bytes});
   return least == 2 * capacity_ && bytes_for(2 * least) <= most ? 2 * least : least;
 }
 
@@ -91,14 +92,13 @@ void TicketTable::commit() noexcept {
 }
 
 bool TicketTable::draw_tickets(Client& client, GrowthGate::Visit& visit) {
-  if (client.heap.bytes() > most_bytes_ / context_.threads()) return false;
   const std::size_t count = context_.tuning().ticket_range;
   if (client.next == client.end) {
     client.next = drawn_.fetch_add(count, std::memory_order_relaxed);
     client.end = client.next + count;
   }
   while (client.end > capacity_) {
-    if (bytes_for(next_capacity(client.end)) > most_bytes_) return false;
+    if (bytes_for(next_capacity(client.end)) > settings_.most_bytes) return false;
     visit.grow();
     context_.check_running();
   }
@@ -110,6 +110,7 @@ bool TicketTable::draw_tickets(Client& client, GrowthGate::Visit& visit) {
 bool TicketTable::get_or_insert(const KeyVector& keys, Client& client, GrowthGate::Visit& visit,
                                 Ticket* tickets, Lookahead* lookahead) {
   context_.check_running();
+  if (client.heap.bytes() > settings_.most_bytes / context_.threads()) return false;
   client.key_words = std::max(client.key_words, keys.width);
   client.long_keys |= keys.long_strings;
   PerRow<Salt> salts;

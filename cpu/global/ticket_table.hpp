@@ -29,6 +29,7 @@ class TicketTable final : GrowthGate::Growth {
     std::size_t expected_groups = 0;
     /// Rather than grow past this size, the table becomes full.
     std::size_t most_bytes = ~std::size_t{0};
+    std::size_t other_words = 0;  ///< What each ticket takes elsewhere, which counts towards that.
   };
 
   /// What one thread needs of its own to insert keys. It lasts as long as the keys are read.
@@ -50,7 +51,7 @@ class TicketTable final : GrowthGate::Growth {
 
   TicketTable(const core::Context& context, const Settings& settings);
   /// The size of a table with room for `capacity` tickets, if its cold words are needed.
-  static std::size_t bytes_for(const core::Plan& plan, std::size_t state_words,
+  static std::size_t bytes_for(const core::Plan& plan, const Settings& settings,
                                std::size_t capacity);
 
   /// All that follows is for a thread that is on a visit, or alone.
@@ -92,7 +93,7 @@ class TicketTable final : GrowthGate::Growth {
   const core::Context& context_;
   const core::KeyLayout& layout_;
   const std::size_t stride_;
-  const std::size_t most_bytes_;
+  const Settings settings_;
 
   std::size_t capacity_ = 0;
   TicketSlots slots_;

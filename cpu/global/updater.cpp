@@ -40,7 +40,8 @@ std::size_t Updater::tickets_to_cover() const {
                        rows_ >= kRowsPerOwnState * table_.drawn() &&
                        all * most_bytes <= context_.share() / 8;
   if (updates_ == Updates::per_thread || all_pay) return all;
-  return std::min(all, kPlaces + context_.tuning().own_state_bytes / state_bytes);
+  return std::min(all, kPlaces + std::min(context_.tuning().own_state_bytes / state_bytes,
+                                          context_.share() / 8 / most_bytes));
 }
 
 void Updater::cover(std::size_t tickets) {

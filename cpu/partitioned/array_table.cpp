@@ -150,15 +150,16 @@ void ArrayTable::allocate(ArrayShape shape) {
     keys_[k].axis = {static_cast<Word>(shape_[k].min), count, static_cast<GroupId>(slots)};
     slots *= count + (shape_[k].has_null ? 1 : 0);
   }
-  const bool is_copied = slots <= kMaxCopiedSlots && layout_.hot_words() > 0;
+  const std::size_t slot_bytes = (stride_ + layout_.cold_words()) * sizeof(Word);
+  const bool is_copied = slots <= kMaxCopiedSlots && layout_.hot_words() > 0 &&
+                         kCopies * slots * slot_bytes <= context_.tuning().array_bytes;
   const std::size_t copy_step = is_copied ? slots : 0;
   for (std::size_t i = 0; i < copy_of_row_.size(); ++i) {
     copy_of_row_[i] = static_cast<GroupId>(i % kCopies * copy_step);
   }
   slots *= is_copied ? kCopies : 1;
   // An array that slides keeps its memory, which is in the cache and takes no page faults.
-  if (const std::size_t words = slots * stride_;
-      words <= hot_.capacity() && hot_.capacity() < 4 * words) {
+  if (const std::size_t words = slots * stride_; words <= hot_.capacity()) {
     std::fill_n(hot_.data(), words, 0);
   } else {
     hot_ = {};

@@ -37,13 +37,17 @@ class PartitionedBackend::Sink final : public VectorSink {
   }
 
  private:
-  void add(const RowRange& vector, std::size_t rows_ahead) override {
+  bool add(const RowRange& vector, std::size_t rows_ahead) override {
     const ValueVector& values = values_.read(vector);
+    if (is_too_long(values)) return false;
     if (array_ && array_->add(vector, values, rows_ahead)) {
       rows_.array += vector.rows;
-    } else {
-      hashing_.add(keys_.encode(vector), values);
+      return true;
     }
+    const KeyVector keys = keys_.encode(vector);
+    if (is_too_long(keys)) return false;
+    hashing_.add(keys, values);
+    return true;
   }
 
   PartitionedBackend& backend_;

@@ -42,7 +42,7 @@ const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& 
     return number_indices(reader, range.rows, scratch);
   }
   if (!number_single_bytes(reader, range.rows, scratch)) {
-    look_up(reader, range.rows);
+    if (!look_up(reader, range.rows)) return nullptr;
     simd::widen_integers(reinterpret_cast<const std::byte*>(ids_.data()), sizeof(GroupId), false,
                          range.rows, scratch);
   }
@@ -75,7 +75,7 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
     if (table_.bytes() > max_bytes_) return false;
     const std::size_t count = std::min(tuning.vector_rows, entries - first);
     reader.seek_entries(column, first, count);
-    look_up(reader, count);
+    if (!look_up(reader, count)) return false;
     for (std::size_t i = 0; i < count; ++i) {
       memo[first + i] = ids_[i];
       memo_is_identity_ &= ids_[i] == first + i;
@@ -121,11 +121,16 @@ bool StringNumbering::number_single_bytes(const ColumnReader& reader, std::size_
   return true;
 }
 
-void StringNumbering::look_up(const ColumnReader& reader, std::size_t rows) {
+bool StringNumbering::look_up(const ColumnReader& reader, std::size_t rows) {
   constexpr std::size_t kWords = string_cell::kWords;
   std::array<Word, kWords * kMaxVectorRows> cells;
   const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute);
-  look_up({{cells.data(), kWords}, kWords, rows, any_long});
+  const KeyVector keys{{cells.data(), kWords}, kWords, rows, any_long};
+  if (any_long && string_cell::heap_bytes(keys.words, rows) >
+                      context_.tuning().array_bytes / context_.plan().keys().strings)
+    return false;
+  look_up(keys);
+  return true;
 }
 
 void StringNumbering::look_up(const KeyVector& keys) {

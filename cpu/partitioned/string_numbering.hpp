@@ -32,7 +32,8 @@ class StringNumbering {
                                    core::Word* numbers);
   bool number_single_bytes(const core::ColumnReader& reader, std::size_t rows, core::Word* numbers);
   /// Hashes the reader's strings, and leaves their numbers in `ids_`.
-  void look_up(const core::ColumnReader& reader, std::size_t rows);
+  /// False if the strings are too long to copy.
+  bool look_up(const core::ColumnReader& reader, std::size_t rows);
   void look_up(const core::KeyVector& keys);
 
   const core::Context& context_;

@@ -88,7 +88,7 @@ TEST(SharedPool, OneMembersLostFolderIsNotAnothersError) {
 }
 
 TEST(SharedPool, AMembersOwnLimitHoldsToo) {
-  const MemoryPool pool(1024 * kMiB);
+  const MemoryPool pool(65536 * kMiB);
   IdleAggregation idle({.threads = 1, .memory_pool = pool});
   const Stats stats =
       run_in_pool({2'000'000, 2'000'000}, {.memory_limit = 16 * kMiB, .memory_pool = pool});

@@ -119,6 +119,21 @@ TEST_F(Spilling, OneGroupsStringsMayBeManyTimesTheLimit) {
   EXPECT_EQ(result.column<std::string>("max(s)").at(0), texts.back());
 }
 
+TEST_F(Spilling, ALongStringMayBeSharedByManyKeysOrHideInADictionary) {
+  constexpr std::size_t kCount = 1100;
+  const std::string text(32 * kKiB, 'x');
+  for (const char* index_format : {"", "s"}) {
+    Frame frame = {{{"s", "u", index_format}, Values(kCount, text)},
+                   {{"i", "l"}, cycle(kCount, kCount)}};
+    for (std::size_t i = 0; i < 20; ++i) frame[0].values[i] = std::to_string(i);
+    Producer producer(encode(frame, {kCount}));
+    for (const char* mode : {"adaptive", "never"}) {
+      options.preaggregate = mode;
+      EXPECT_EQ(group_by(producer.stream().get(), {{"s", "i"}}, options).rows(), kCount) << mode;
+    }
+  }
+}
+
 using SlowSpilling = Spilling;
 
 TEST_F(SlowSpilling, StringStatesEightTimesTheLimit) {

@@ -167,7 +167,8 @@ void check_batches(const Delivered& delivered, const Frame& frame, const core::T
 void check_stats(const Stats& stats, std::size_t rows, const Options& options) {
   require(stats.rows == rows, "stats.rows is wrong");
   for (const auto& [device, its_rows] : stats.rows_by_device) {
-    require(options.device == "auto" || options.device == device, "another device took rows");
+    require(options.device == "auto" || options.device.find(device) != std::string::npos,
+            "another device took rows");
     rows -= its_rows;
   }
   require(rows == 0, "stats.rows_by_device does not add up");
