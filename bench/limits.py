@@ -37,7 +37,7 @@ class Point:
 class Curve:
     name: str
     peak: int
-    partitioned: float
+    spillable_cost: float  # Its time over that of `partitioned`, with enough memory.
     points: list[Point]
 
 
@@ -78,16 +78,17 @@ def _curve(name: str, table: pa.Table, case: Case, rounds: int) -> Curve:
         return groups.stats
 
     in_memory = drain("partitioned", None)
+    cost = _ratio(partial(drain, "spillable", None), partial(drain, "partitioned", None), rounds)
     limits = [None, *(max(in_memory.peak_memory // each, LEAST_LIMIT) for each in DIVISORS)]
-    runs = [("partitioned", None), *(("spillable", limit) for limit in limits)]
     # Round by round, so that noise hits all limits alike.
-    times = [[_seconds(partial(drain, *run)) for run in runs] for _ in range(rounds)]
-    partitioned, *spillable = map(statistics.median, zip(*times, strict=True))
+    runs = [partial(drain, "spillable", limit) for limit in limits]
+    times = [[_seconds(run) for run in runs] for _ in range(rounds)]
+    spillable = map(statistics.median, zip(*times, strict=True))
     points = [
         Point(limit, seconds, _duckdb_seconds(table, case, in_memory.groups, limit, seconds))
         for limit, seconds in zip(limits, spillable, strict=True)
     ]
-    return Curve(name, in_memory.peak_memory, partitioned, points)
+    return Curve(name, in_memory.peak_memory, cost, points)
 
 
 def _duckdb_seconds(
@@ -112,6 +113,12 @@ def _duckdb_seconds(
             return None
 
 
+def _ratio(one: Callable[[], object], other: Callable[[], object], rounds: int) -> float:
+    """Of their best times, in turns with nothing between: a run that spills slows the next."""
+    ones, others = zip(*((_seconds(one), _seconds(other)) for _ in range(rounds + 1)), strict=True)
+    return float(min(ones) / min(others))
+
+
 def _seconds(call: Callable[[], object]) -> float:
     start = time.perf_counter()
     call()
@@ -119,14 +126,14 @@ def _seconds(call: Callable[[], object]) -> float:
 
 
 def _markdown(curves: list[Curve]) -> str:
-    heads = ["Peak, MiB", "`partitioned`", "Enough", *(f"1/{each}" for each in DIVISORS)]
+    heads = ["Peak, MiB", "Over `partitioned`", "Enough", *(f"1/{each}" for each in DIVISORS)]
     rows = [["Case", *heads], ["---", *["---:"] * len(heads)]]
     for curve in curves:
         cells = [
             f"{point.keyfold:.2f} ({'fails' if point.duckdb is None else f'{point.duckdb:.2f}'})"
             for point in curve.points
         ]
-        rows.append([curve.name, str(curve.peak // MIB), f"{curve.partitioned:.2f}", *cells])
+        rows.append([curve.name, str(curve.peak // MIB), f"{curve.spillable_cost:.2f}", *cells])
     table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"Seconds for keyfold, and for DuckDB in brackets.\n\n{table}"
 

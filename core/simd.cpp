@@ -39,12 +39,22 @@ void widen_integers(const std::byte* values, std::size_t width, bool is_signed, 
   }
 }
 
-// Added to the bits of 1.5 * 2^52, such an integer adds to its value.
-void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out) {
-  constexpr double kBase = 0x1.8p52;
+template <typename T>
+void convert_as(const std::byte* HWY_RESTRICT values, std::size_t rows, Word* HWY_RESTRICT out) {
   for (std::size_t i = 0; i < rows; ++i) {
-    out[i] =
-        std::bit_cast<Word>(std::bit_cast<double>(std::bit_cast<Word>(kBase) + values[i]) - kBase);
+    out[i] = std::bit_cast<Word>(static_cast<double>(load<T>(values + i * sizeof(T))));
+  }
+}
+
+void narrow_integers_to_doubles(const std::byte* values, std::size_t width, bool is_signed,
+                                std::size_t rows, Word* out) {
+  switch (width) {
+    case 1:
+      return (is_signed ? convert_as<std::int8_t> : convert_as<std::uint8_t>)(values, rows, out);
+    case 2:
+      return (is_signed ? convert_as<std::int16_t> : convert_as<std::uint16_t>)(values, rows, out);
+    default:
+      return (is_signed ? convert_as<std::int32_t> : convert_as<std::uint32_t>)(values, rows, out);
   }
 }
 
@@ -128,7 +138,7 @@ HWY_AFTER_NAMESPACE();
 namespace keyfold::core::simd {
 
 HWY_EXPORT(widen_integers);
-HWY_EXPORT(small_integers_to_doubles);
+HWY_EXPORT(narrow_integers_to_doubles);
 HWY_EXPORT(range_of);
 HWY_EXPORT(are_below);
 HWY_EXPORT(are_evenly_spaced);
@@ -140,8 +150,9 @@ void widen_integers(const std::byte* values, std::size_t width, bool is_signed, 
   HWY_DYNAMIC_DISPATCH(widen_integers)(values, width, is_signed, rows, out);
 }
 
-void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out) {
-  HWY_DYNAMIC_DISPATCH(small_integers_to_doubles)(values, rows, out);
+void narrow_integers_to_doubles(const std::byte* values, std::size_t width, bool is_signed,
+                                std::size_t rows, Word* out) {
+  HWY_DYNAMIC_DISPATCH(narrow_integers_to_doubles)(values, width, is_signed, rows, out);
 }
 
 bool are_below(const Word* values, std::size_t rows, Word limit) {

@@ -12,8 +12,9 @@ namespace keyfold::core::simd {
 void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
                     Word* out);
 
-/// Converts signed integers of at most 51 bits to doubles, which may take their place.
-void small_integers_to_doubles(const Word* values, std::size_t rows, Word* out);
+/// The same for integers of up to 4 bytes, to the bits of doubles.
+void narrow_integers_to_doubles(const std::byte* values, std::size_t width, bool is_signed,
+                                std::size_t rows, Word* out);
 
 struct Range {
   std::int64_t min;

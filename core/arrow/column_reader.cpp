@@ -132,6 +132,13 @@ const Word* ColumnReader::doubles(Word* scratch) const {
     return scratch;
   }
 
+  if (type().is_integer() && type().width < sizeof(Word) && indices_ == nullptr && !is_void()) {
+    simd::narrow_integers_to_doubles(values().data + (values().offset + first_) * type().width,
+                                     type().width, type().kind == Kind::signed_integer, rows,
+                                     scratch);
+    return scratch;
+  }
+
   const Word* raw = integers(scratch);
   const auto convert = [=](auto to_double) {
     for (std::size_t i = 0; i < rows; ++i) scratch[i] = bits_of(to_double(raw[i]));
@@ -140,10 +147,6 @@ const Word* ColumnReader::doubles(Word* scratch) const {
   if (type().kind == Kind::floating) {
     if (type().width == sizeof(double)) return raw;
     return convert([](Word w) { return std::bit_cast<float>(static_cast<std::uint32_t>(w)); });
-  }
-  if (type().width < sizeof(Word)) {
-    simd::small_integers_to_doubles(raw, rows, scratch);
-    return scratch;
   }
   if (type().kind == Kind::unsigned_integer) {
     return convert([](Word w) { return static_cast<double>(w); });

@@ -149,7 +149,7 @@ bool is_lock_free(const StateLayout& layout) {
 }
 
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& table, Lookahead* lookahead, const RowMask* only) {
+              const StateTable& states, Lookahead* lookahead, const RowMask* only) {
   if (layout.hot_words() == 0) return;
   const std::size_t rows = values.rows;
   RowMask storage;
@@ -161,6 +161,7 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
   };
 
   bool is_counted = false;
+  StateTable table = states;
   for (const Accumulator& accumulator : layout.accumulators()) {
     const RowMask* mask = values.masks[accumulator.condition];
     const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
@@ -168,6 +169,7 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
                 accumulator.offset, counts_rows, lookahead},
                accumulator, &values);
     is_counted |= counts_rows;
+    table.is_far = false;  // The first pass has fetched them.
   }
   const Pass counting{ids, rows, only, {}, table, kAfterCount, true, lookahead};
   if (!is_counted) {

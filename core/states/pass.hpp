@@ -81,6 +81,9 @@ struct Pass {
   }
 
  private:
+  /// Fetching this far ahead overlaps the misses with the work, which a loop of its own does not.
+  static constexpr std::size_t kRowsAhead = 16;
+
   template <typename Step>
   void run_locked(const Step step) const {
     const auto lock_at = -static_cast<std::ptrdiff_t>(offset + 1);
@@ -103,11 +106,23 @@ struct Pass {
       return reinterpret_cast<Word*>(states + groups[i] * stride);
     };
     if (mask != nullptr) {
+      if (table.is_far) prefetch_items({table.hot, table.stride}, table.stride, ids, rows);
       return for_each_in(mask, rows,
                          [=, items = source](std::size_t i) { step(state_of(i), items[i], i); });
     }
+    const std::size_t fetched_rows = table.is_far && rows > kRowsAhead ? rows - kRowsAhead : 0;
+    const std::size_t words_before = offset;
+    const std::size_t last_word = table.stride - 1;
     with_width<(kUnroll > 1 ? 1 : 0)>(source.stride, [&](auto item_stride) {
       in_steps(lookahead, rows, [=, items = source.data](std::size_t first, auto count) {
+        if (first + count.value < fetched_rows) {
+#pragma GCC unroll 8
+          for (std::size_t k = 0; k < count.value; ++k) {
+            const Word* row = state_of(first + kRowsAhead + k) - words_before;
+            __builtin_prefetch(row);
+            __builtin_prefetch(row + last_word);
+          }
+        }
         constexpr std::size_t kFew = std::min(kUnroll, decltype(count)::value);
 #pragma GCC unroll 2
         for (std::size_t done = 0; done < count.value; done += kFew) {

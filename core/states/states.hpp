@@ -83,6 +83,8 @@ struct StateTable {
   /// Where long strings are copied. Null if they outlive the table anyway.
   StringHeap* heap = nullptr;
   Sharing sharing = Sharing::none;
+  /// True if the states may be outside the L2 cache, and are to be fetched a few rows ahead.
+  bool is_far = false;
 
   /// From group `first` on.
   StateVector view(std::size_t first) const {

@@ -62,13 +62,13 @@ bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size
 
   context_.tuning().record(Event::array_vector);
   Word* hot = hot_.data();
-  if (slots_ * stride_ * sizeof(Word) > kCachedBytes) {
-    prefetch_items({hot, stride_}, stride_, ids_.data(), rows);
-  }
+  const bool is_far = slots_ * stride_ * sizeof(Word) > kCachedBytes;
   if (layout_.hot_words() == 0) {
+    if (is_far) prefetch_items({hot, stride_}, stride_, ids_.data(), rows);
     for_each_in_steps(&lookahead_, rows, [&](std::size_t i) { hot[ids_[i]] = 1; });
   }
-  add_rows(layout_, values, ids_.data(), {hot, stride_, &cold_, &heap_}, &lookahead_);
+  add_rows(layout_, values, ids_.data(), {hot, stride_, &cold_, &heap_, Sharing::none, is_far},
+           &lookahead_);
   if (heap_.bytes() > context_.tuning().array_bytes) flush();
   return true;
 }
