@@ -14,8 +14,8 @@ namespace keyfold::core {
 /// `in_steps`, and fetch two cache lines every few rows. Even bursts of 16 lines cost a fifth more.
 class Lookahead {
  public:
-  static constexpr std::size_t kRowsPerStep = 64;
-  static constexpr std::size_t kFetchesPerStep = 16;
+  static constexpr std::size_t kRowsPerStep = 128;
+  static constexpr std::size_t kFetchesPerStep = 32;
 
   /// What a step is to fetch: `kFetchesPerStep` addresses, at most a cache line apart.
   struct Share {
@@ -65,8 +65,8 @@ class Lookahead {
   }
 
  private:
-  /// About as many cache lines as a core can have in flight.
-  static constexpr std::size_t kMaxStepBytes = 24 * kCacheLine;
+  /// Beyond a share, about as many cache lines as a core can have in flight.
+  static constexpr std::size_t kMaxStepBytes = (kFetchesPerStep + 16) * kCacheLine;
   /// More would push the current vector out of the cache.
   static constexpr std::size_t kMaxRangeBytes = 64 * kMaxVectorRows;
 

@@ -40,6 +40,25 @@ void widen_integers(const std::byte* values, std::size_t width, bool is_signed, 
 }
 
 template <typename T>
+Word widen_indices_as(const std::byte* HWY_RESTRICT values, std::size_t rows,
+                      Word* HWY_RESTRICT out) {
+  T greatest = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const auto index = load<T>(values + i * sizeof(T));
+    greatest = std::max(greatest, index);
+    out[i] = index;
+  }
+  return greatest;
+}
+
+void widen_indices(const std::byte* values, std::size_t width, std::size_t rows, Word* out,
+                   Word* greatest) {
+  constexpr std::array kByWidth = {widen_indices_as<std::uint8_t>, widen_indices_as<std::uint16_t>,
+                                   widen_indices_as<std::uint32_t>, widen_indices_as<Word>};
+  *greatest = kByWidth[std::countr_zero(width)](values, rows, out);
+}
+
+template <typename T>
 void convert_as(const std::byte* HWY_RESTRICT values, std::size_t rows, Word* HWY_RESTRICT out) {
   for (std::size_t i = 0; i < rows; ++i) {
     out[i] = std::bit_cast<Word>(static_cast<double>(load<T>(values + i * sizeof(T))));
@@ -72,13 +91,6 @@ void range_of(const Word* words, std::size_t rows, Range* range) {
   for (; i < rows; ++i) *range = {std::min(range->min, values[i]), std::max(range->max, values[i])};
 }
 
-// A value is in range if neither it nor the greatest allowed one minus it is negative.
-bool are_below(const Word* values, std::size_t rows, Word limit) {
-  Word signs = 0;
-  for (std::size_t i = 0; i < rows; ++i) signs |= values[i] | (limit - 1 - values[i]);
-  return (signs & kSignBit) == 0;
-}
-
 template <typename T>
 bool are_spaced_as(const std::byte* offsets, std::size_t count, std::size_t step) {
   T differences = 0;
@@ -99,7 +111,7 @@ bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const
   const Word min = axis.min;
   const Word last = axis.count - 1;
   const GroupId step = axis.step;
-  Word signs = 0;  // As in `are_below`.
+  Word signs = 0;  // A position is on the axis if neither it nor the last minus it is negative.
   std::size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
   const hn::ScalableTag<Word> d;
@@ -140,7 +152,7 @@ namespace keyfold::core::simd {
 HWY_EXPORT(widen_integers);
 HWY_EXPORT(narrow_integers_to_doubles);
 HWY_EXPORT(range_of);
-HWY_EXPORT(are_below);
+HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(add_positions);
 HWY_EXPORT(stream_lines);
@@ -155,8 +167,10 @@ void narrow_integers_to_doubles(const std::byte* values, std::size_t width, bool
   HWY_DYNAMIC_DISPATCH(narrow_integers_to_doubles)(values, width, is_signed, rows, out);
 }
 
-bool are_below(const Word* values, std::size_t rows, Word limit) {
-  return HWY_DYNAMIC_DISPATCH(are_below)(values, rows, limit);
+Word widen_indices(const std::byte* values, std::size_t width, std::size_t rows, Word* out) {
+  Word greatest = 0;
+  HWY_DYNAMIC_DISPATCH(widen_indices)(values, width, rows, out, &greatest);
+  return greatest;
 }
 
 bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,

@@ -16,6 +16,9 @@ void widen_integers(const std::byte* values, std::size_t width, bool is_signed, 
 void narrow_integers_to_doubles(const std::byte* values, std::size_t width, bool is_signed,
                                 std::size_t rows, Word* out);
 
+/// Extends them as unsigned, and returns the greatest.
+Word widen_indices(const std::byte* values, std::size_t width, std::size_t rows, Word* out);
+
 struct Range {
   std::int64_t min;
   std::int64_t max;
@@ -23,9 +26,6 @@ struct Range {
 
 /// The least and greatest of `rows` > 0 values, taken as signed.
 Range range_of(const Word* values, std::size_t rows);
-
-/// True if all values are less than `limit`, which is less than 2^63.
-bool are_below(const Word* values, std::size_t rows, Word limit);
 
 /// True if each of `count` offsets of `width` bytes is `step` more than the one before.
 bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,

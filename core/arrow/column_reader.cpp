@@ -54,12 +54,19 @@ void ColumnReader::resolve_dictionary() {
   const Type& index_type = *column_->field->index_type;
   const ArrayView& dictionary = column_->dictionary;
   Word* indices = index_scratch_.data();
-  simd::widen_integers(column_->rows.data + (column_->rows.offset + first_) * index_type.width,
-                       index_type.width, index_type.kind == Kind::signed_integer, rows_, indices);
+  Word greatest =
+      simd::widen_indices(column_->rows.data + (column_->rows.offset + first_) * index_type.width,
+                          index_type.width, rows_, indices);
   for_each_not_in(valid(), rows_, [=](std::size_t row) { indices[row] = 0; });
   indices_ = indices;
 
-  bool in_range = dictionary.length == 0 || simd::are_below(indices, rows_, dictionary.length);
+  // A negative index has become one with its top bit set.
+  const Word top_bit = Word{1} << (8 * index_type.width - 1);
+  const Word limit = index_type.kind == Kind::signed_integer
+                         ? std::min<Word>(dictionary.length, top_bit)
+                         : dictionary.length;
+  if (greatest >= limit && has_nulls_) greatest = *std::max_element(indices, indices + rows_);
+  bool in_range = dictionary.length == 0 || greatest < limit;
   if (dictionary.length == 0) for_each_in(valid(), rows_, [&](std::size_t) { in_range = false; });
   if (!in_range) fail_column(*column_->field, "an index is outside its dictionary");
 

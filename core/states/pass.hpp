@@ -53,14 +53,17 @@ struct Pass {
   template <std::size_t kUnroll = 4, typename Step>
   [[gnu::noinline, gnu::flatten]] void run(const Step step) const {
     if (table.sharing != Sharing::none) return run_locked(step);
-    if (counts_rows) {
-      each_row<kUnroll>([=](Word* state, const Word* item, std::size_t i) {
-        ++state[-1];
-        step(state, item, i);
-      });
-    } else {
-      each_row<kUnroll>(step);
+    if (!counts_rows) return each_row<kUnroll>(step);
+    const auto counting_step = [=](Word* state, const Word* item, std::size_t i) {
+      ++state[-1];
+      step(state, item, i);
+    };
+    // The commonest state of all, in the cache, gets a loop with nothing to spare.
+    if (kUnroll > 1 && table.stride == 2 && source.stride == 1 && mask == nullptr &&
+        !table.is_far) {
+      return each_pair(counting_step);
     }
+    each_row<kUnroll>(counting_step);
   }
 
   /// The same for a step that is atomic by itself.
@@ -94,6 +97,19 @@ struct Pass {
       if (counts && !is_atomic) ++state[-1];
       step(state, item, i);
     });
+  }
+
+  template <typename Step>
+  [[gnu::noinline, gnu::flatten]] void each_pair(const Step step) const {
+    in_steps(lookahead, rows,
+             [step, groups = ids, states = table.hot + offset, items = source.data](
+                 std::size_t first, auto count) {
+               std::size_t at[decltype(count)::value];
+               for (std::size_t k = 0; k < count.value; ++k) at[k] = GroupId{2} * groups[first + k];
+#pragma GCC unroll 8
+               for (std::size_t k = 0; k < count.value; ++k)
+                 step(states + at[k], items + first + k, first + k);
+             });
   }
 
   /// Addresses come first, a few at a time: a load may have to wait until the address of every

@@ -44,7 +44,31 @@ TEST_F(Steps, StatesOfVersion1StillOpen) {
   Frame stored = {{{"k", "s"}, {-1}},
                   {{"s", "u"}, {"one key"}},
                   {{"_kf1_4_bytes", "z"}, {"a rather long apple"}}};
-  const std::vector<std::pair<std::string, std::int64_t>> words = {};
+  const std::vector<std::pair<std::string, std::int64_t>> words = {
+      {"rows", 3},
+      {"1_count", 2},
+      {"1_word0", -3},
+      {"1_carry", 0},
+      {"2_count", 2},
+      {"2_word0", -9223372036854775804},
+      {"3_count", 3},
+      {"3_word0", -4604930618986332160},
+      {"4_count", 3},
+      {"5_count", 3},
+      {"5_word0", 3},
+      {"5_word1", 4613937818241073152},
+      {"5_word2", 0},
+      {"5_word3", 4624070917402656768},
+      {"6_count", 2},
+      {"6_word0", 2},
+      {"6_word1", -4613937818241073152},
+      {"6_word2", 4615063718147915776},
+      {"6_word3", 0},
+      {"6_word4", 0},
+      {"6_word5", 4627589354611539968},
+      {"6_word6", 4625619029774565376},
+      {"6_word7", 4623226492472524800},
+      {"checksum", 7387800574685566871}};
   for (const auto& [name, word] : words) stored.push_back({{"_kf1_" + name, "l"}, {word}});
   const Frame groups = decode(finish(stored).to_arrow());
   const Values expected = {65535, "one key", 3, -3, -5, 6.0, "a rather long apple"};
