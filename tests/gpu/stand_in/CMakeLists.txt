@@ -48,6 +48,10 @@ endfunction()
 
 set(libraries "")
 set(runtimes "")
+# Each is compiled by itself, so that clang-tidy finds the settings beside it.
+file(GLOB drivers drivers/*.cpp)
+set_source_files_properties(${drivers} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 find_library(KEYFOLD_OPENCL_LOADER NAMES libOpenCL.so.1)
 mark_as_advanced(KEYFOLD_OPENCL_LOADER)
 if(TARGET keyfold_opencl_sdk AND KEYFOLD_OPENCL_LOADER)
