@@ -28,7 +28,7 @@ std::size_t value_bytes(const BlockColumn& column, std::size_t count) {
 
 BlockLayout::BlockLayout(const core::InputSchema& input, const std::vector<bool>& reads_values,
                          std::size_t row_capacity, std::size_t character_capacity)
-    : columns(input.fields().size()), rows(row_capacity), characters(character_capacity), bytes(0) {
+    : columns(input.fields().size()), rows(row_capacity), characters(character_capacity) {
   // The slack lets bits be written a word at a time.
   const auto place = [&](std::size_t size) {
     return std::exchange(bytes, core::round_up(bytes + size + 2 * sizeof(u64), 2 * sizeof(u64)));

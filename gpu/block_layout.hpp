@@ -19,7 +19,7 @@ struct BlockLayout {
   std::vector<BlockColumn> columns;
   std::size_t rows;        ///< The most rows, and the most entries of a dictionary.
   std::size_t characters;  ///< The most bytes of each string column.
-  std::size_t bytes;
+  std::size_t bytes = 0;
 };
 
 /// The bytes of `values` that hold `count` of them.

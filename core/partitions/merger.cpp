@@ -99,7 +99,7 @@ bool Merger::fill_table(Partition& partition) {
   // The estimate may be wrong, and strings that lost to a later one are still on the table's heap.
   const std::size_t most = tuning.merge_memory_bytes + tuning.merge_memory_bytes / 2;
   for (std::size_t limit = most;;) {
-    fold(partition.pin(reloads_));
+    partition.add(fold(partition.pin(reloads_), limit));
     if (partition.empty()) return true;
     if (table_->bytes() <= limit) continue;
     tuning.record(Event::merge_overflow);
@@ -109,14 +109,15 @@ bool Merger::fill_table(Partition& partition) {
     if (groups > 1 && partition.hash_bits < kMaxHashBits && live[0].bytes() > most / 4) {
       partition.expected_groups = std::max(partition.expected_groups, 2 * groups);
       partition.add(std::move(live));
+      table_.reset();
       return false;
     }
-    for (Run& run : live) fold(std::move(run));
+    for (Run& run : live) fold(std::move(run), ~std::size_t{0});
     limit = std::max(most, 2 * table_->bytes());
   }
 }
 
-void Merger::fold(Run run) {
+Runs Merger::fold(Run run, std::size_t limit) {
   const StateLayout& layout = context_.plan().states();
   const Tuning& tuning = context_.tuning();
   GroupTable& table = *table_;
@@ -125,18 +126,24 @@ void Merger::fold(Run run) {
       run.strings.empty() || (borrowed_bytes_ + run.string_bytes <= tuning.merge_memory_bytes &&
                               (run.was_spilled || !context_.budget().is_tight()));
   table.set_strings(borrows ? GroupTable::Strings::borrow : GroupTable::Strings::copy);
+  Partitioner rest(context_, {0, 0, {&arena_, 1}, false});
+  bool is_full = false;
   run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
     context_.check_running();
+    if (is_full) return rest.add(rows, nullptr, all_rows(rows.rows));
     table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids_.data(), &lookahead_);
     if (rows.format.is_state) {
       add_states(layout, RowCodec::states_of(rows), rows.rows, ids_.data(), table.states());
     } else {
       add_rows(layout, codec_.values_of(rows), ids_.data(), table.states(), &lookahead_);
     }
+    is_full = table.bytes() > limit;
   });
-  if (!borrows) return;
-  borrowed_bytes_ += run.string_bytes;
-  std::move(run.strings.begin(), run.strings.end(), std::back_inserter(borrowed_));
+  if (borrows) {
+    borrowed_bytes_ += run.string_bytes;
+    std::move(run.strings.begin(), run.strings.end(), std::back_inserter(borrowed_));
+  }
+  return is_full ? std::move(std::move(rest).finish().front()) : Runs();
 }
 
 Runs Merger::table_as_runs() {

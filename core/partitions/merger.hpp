@@ -34,7 +34,8 @@ class Merger {
   unsigned bits_to_fit(const Partition& partition) const;
   /// False if the groups turn out not to fit. All rows are then still in the partition.
   bool fill_table(Partition& partition);
-  void fold(Run run);
+  /// Returns the rows that are left once the table is over `limit` bytes.
+  Runs fold(Run run, std::size_t limit);
   Runs table_as_runs();
   void clear_table();
 

@@ -149,7 +149,7 @@ bool is_lock_free(const StateLayout& layout) {
 }
 
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
-              const StateTable& states, Lookahead* lookahead, const RowMask* only) {
+              const StateTable& table, Lookahead* lookahead, const RowMask* only) {
   if (layout.hot_words() == 0) return;
   const std::size_t rows = values.rows;
   RowMask storage;
@@ -161,17 +161,17 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
   };
 
   bool is_counted = false;
-  StateTable table = states;
+  StateTable states = table;
   for (const Accumulator& accumulator : layout.accumulators()) {
     const RowMask* mask = values.masks[accumulator.condition];
     const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
-    accumulate({ids, rows, among_only(mask), values.inputs[accumulator.input], table,
+    accumulate({ids, rows, among_only(mask), values.inputs[accumulator.input], states,
                 accumulator.offset, counts_rows, lookahead},
                accumulator, &values);
     is_counted |= counts_rows;
-    table.is_far = false;  // The first pass has fetched them.
+    states.is_far = false;  // The first pass has fetched them.
   }
-  const Pass counting{ids, rows, only, {}, table, kAfterCount, true, lookahead};
+  const Pass counting{ids, rows, only, {}, states, kAfterCount, true, lookahead};
   if (!is_counted) {
     const auto nothing_else = [](Word*, const Word*, std::size_t) {};
     table.sharing == Sharing::atomic ? counting.run_atomic(nothing_else)

@@ -28,18 +28,21 @@ void gather_part(const StateColumn& part, const GroupVector& groups, Word* out) 
 /// The checksum of each row of a vector. It is part of the format, and sees values, not layouts.
 class RowChecksums {
  public:
-  RowChecksums(const Plan& plan, const GroupVector& groups) : rows_(groups.size()) {
-    const StateSchema& schema = plan.state_schema();
-    std::fill_n(sums_.data(), rows_, XXH3_64bits(schema.signature.data(), schema.signature.size()));
-    for (const KeyField& field : plan.keys().fields) add_key(field, groups.keys);
-    PerRow<Word> words;
-    for (const StateColumn& part : schema.parts) {
-      if (part.source == Source::string) {
-        add_strings(groups.states.hot.field(part.offset));
-        continue;
-      }
-      gather_part(part, groups, words.data());
-      for (std::size_t i = 0; i < rows_; ++i) add(i, words[i]);
+  /// The other columns follow in order.
+  RowChecksums(const Plan& plan, const KeyVector& keys) : rows_(keys.rows) {
+    const std::string& signature = plan.state_schema().signature;
+    std::fill_n(sums_.data(), rows_, XXH3_64bits(signature.data(), signature.size()));
+    for (const KeyField& field : plan.keys().fields) add_key(field, keys);
+  }
+
+  void add_words(const Word* words) {
+    for (std::size_t i = 0; i < rows_; ++i) add(i, words[i]);
+  }
+
+  void add_strings(Words cells) {
+    for (std::size_t i = 0; i < rows_; ++i) {
+      const std::string_view text = string_cell::text(cells[i]);
+      add(i, string_cell::is_null(cells[i]) ? 0 : XXH3_64bits(text.data(), text.size()));
     }
   }
 
@@ -49,13 +52,6 @@ class RowChecksums {
   /// One to one in the sum and in the word, so that a change of one word always shows.
   void add(std::size_t row, Word word) {
     sums_[row] = std::rotl((sums_[row] ^ word) * 0x9E37'79B9'7F4A'7C15, 29);
-  }
-
-  void add_strings(Words cells) {
-    for (std::size_t i = 0; i < rows_; ++i) {
-      const std::string_view text = string_cell::text(cells[i]);
-      add(i, string_cell::is_null(cells[i]) ? 0 : XXH3_64bits(text.data(), text.size()));
-    }
   }
 
   void add_key(const KeyField& field, const KeyVector& keys) {
@@ -85,16 +81,19 @@ void append_states(const Plan& plan, const GroupVector& groups, std::span<Column
     column++->append_fixed(reinterpret_cast<const std::byte*>(words), sizeof(Word), groups.size(),
                            nullptr);
   };
+  RowChecksums checksums(plan, groups.keys);
   PerRow<Word> words;
   for (const StateColumn& part : plan.state_schema().parts) {
     if (part.source == Source::string) {
       column++->append_strings(groups.states.hot.field(part.offset), groups.size());
+      checksums.add_strings(groups.states.hot.field(part.offset));
     } else {
       gather_part(part, groups, words.data());
       append_words(words.data());
+      checksums.add_words(words.data());
     }
   }
-  append_words(RowChecksums(plan, groups).data());
+  append_words(checksums.data());
 }
 
 StateReader::StateReader(const Context& context)
@@ -115,14 +114,18 @@ const Word* StateReader::read_words(const RowRange& range, std::size_t column) {
 GroupVector StateReader::read(const RowRange& range) {
   const std::size_t hot_words = plan_.states().hot_words();
   std::size_t column = plan_.keys().fields.size();
+  const KeyVector keys = keys_.encode(range);
+  RowChecksums expected(plan_, keys);
   Word any_cold = 0;
   for (const auto& [source, offset] : plan_.state_schema().parts) {
     if (source == Source::string) {
       reader_.seek(range, column++);
       reader_.strings(&states_[offset], stride_, ColumnReader::Hashes::skip);
+      expected.add_strings({&states_[offset], stride_});
       continue;
     }
     const Word* words = read_words(range, column++);
+    expected.add_words(words);
     for (std::size_t i = 0; i < range.rows; ++i) {
       Word* state = &states_[i * stride_];
       if (source == Source::hot_word) {
@@ -134,11 +137,9 @@ GroupVector StateReader::read(const RowRange& range) {
     }
   }
   const Words hot{states_.data(), stride_};
-  const GroupVector groups{keys_.encode(range),
-                           {hot, any_cold != 0 ? hot.field(hot_words) : Words{}}};
+  const GroupVector groups{keys, {hot, any_cold != 0 ? hot.field(hot_words) : Words{}}};
 
   const Word* stored = read_words(range, column);
-  const RowChecksums expected(plan_, groups);
   if (!std::equal(stored, stored + range.rows, expected.data())) {
     fail(ErrorCode::invalid_argument,
          "a row of the partial states fails its checksum: it is damaged, or was made by another "

@@ -88,7 +88,7 @@ Outcome sum(const Arguments& in) {
   return fits ? Outcome(Value(total.narrow())) : std::nullopt;
 }
 
-Outcome mean(const Arguments& in) {
+Outcome average(const Arguments& in) {
   if (in.types[0].kind == Kind::real) return real_sum(in.values[0], in.rows);
   const Real exact = ExactSum(in.values[0]).rounded() * unit_of(in.types[0]) / in.rows;
   return Expected::near(exact, 2 * kEpsilon * std::abs(exact));
@@ -174,7 +174,7 @@ const std::vector<Function>& functions() {
   static const std::vector<Function> all = {
       {"count", 1, any_type, int64, count, 0},
       {"sum", 1, summable, sum_type, sum},
-      {"mean", 1, averageable, float64, mean},
+      {"mean", 1, averageable, float64, average},
       {"min", 1, any_type, same_type, least},
       {"max", 1, any_type, same_type, greatest},
       {"any_value", 1, any_type, same_type, any_value},
