@@ -1,5 +1,6 @@
 #include "core/arrow/column_builder.hpp"
 
+#include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
@@ -55,6 +56,11 @@ void ColumnBuilder::append_strings(Words cells, std::size_t rows) {
     std::memset(out, 0, rows * type_->width);
     for (std::size_t i = 0; i < rows; ++i) {
       const std::string_view text = string_cell::text(cells[i]);
+      if (text.size() != type_->width && !string_cell::is_null(cells[i])) {
+        fail(ErrorCode::invalid_argument,
+             "the partial states are damaged: they hold a value of {} bytes, which is no {}",
+             text.size(), type_->name());
+      }
       std::memcpy(out + i * type_->width, text.data(), text.size());
     }
   } else if (type_->width == 4) {

@@ -115,7 +115,7 @@ std::string extension_entries(const char* metadata) {
 std::vector<int> format_parameters(std::string_view format) {
   std::vector<int> numbers;
   const char* end = format.data() + format.size();
-  for (const char* at = format.data() + format.find(':') + 1; at != end;) {
+  for (const char* at = format.data() + (format.find(':') + 1); at != end;) {
     if (!numbers.empty() && *at++ != ',') return {};
     const auto [next, error] = std::from_chars(at, end, numbers.emplace_back());
     if (error != std::errc{}) return {};
