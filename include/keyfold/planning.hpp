@@ -1,6 +1,9 @@
 // What an engine can ask before it has any rows.
 #pragma once
 
+#include <cstdint>
+#include <string>
+
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
 #include "keyfold/options.hpp"
@@ -12,5 +15,18 @@ namespace keyfold {
 /// `options` it reads only `step` and `input_schema`.
 KEYFOLD_API Schema output_schema(const ArrowSchema& input, const Query& query,
                                  const Options& options = {});
+
+struct Assessment {
+  bool can_run = false;
+  /// True if a GPU is known to gain over the CPU alone, with transfers counted.
+  bool is_worthwhile = false;
+  std::string
+      reason;  ///< For the first of these that is false, or else for both. Words may change.
+};
+
+/// Whether `options.device` can run the query, and is known to gain over the CPU on this many rows.
+/// A query or option that is wrong on every device throws `invalid_argument`.
+KEYFOLD_API Assessment assess(const ArrowSchema& input, const Query& query, std::uint64_t rows,
+                              const Options& options = {});
 
 }  // namespace keyfold

@@ -12,6 +12,7 @@
 
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
+#include "keyfold/options.hpp"
 
 namespace keyfold {
 
@@ -78,6 +79,7 @@ class KEYFOLD_API ResultStream {
   /// The batches not yet read, gathered into a result.
   Result collect();
   Stats stats() const;
+  Progress progress() const;
 
  private:
   std::shared_ptr<detail::Execution> execution_;
