@@ -27,7 +27,7 @@ class CancelToken {
 struct Progress {
   std::uint64_t rows = 0;     ///< Input rows folded in.
   bool has_all_rows = false;  ///< True once the input has ended, and merging can start.
-  double merged = 0;          ///< The share of the merging that is done, from 0 to 1.
+  double merged = 0;          ///< At least this share of the merging is done: 0 to 1.
 };
 
 /// How to run a query. No option changes the groups. Set the fields by name: releases add more.
@@ -88,8 +88,9 @@ struct Options {
   std::optional<std::uint64_t> expected_groups{};
 
   std::optional<CancelToken> cancel{};
-  /// Called about every 50 ms by `group_by`, `group_by_stream` and a result stream's reader, on the
-  /// calling thread, and so never by a shorter call. Returning false cancels the aggregation.
+  /// Called on the calling thread, about once for every 50 ms spent in `group_by`, in
+  /// `group_by_stream` or in reading the result stream, and so never for a short aggregation.
+  /// Returning false cancels it.
   std::function<bool(const Progress&)> on_progress{};
 };
 

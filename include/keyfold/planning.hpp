@@ -20,12 +20,11 @@ struct Assessment {
   bool can_run = false;
   /// True if a GPU is known to gain over the CPU alone, with transfers counted.
   bool is_worthwhile = false;
-  std::string
-      reason;  ///< For the first of these that is false, or else for both. Words may change.
+  std::string reason;  ///< Why, in words that may change.
 };
 
 /// Whether `options.device` can run the query, and is known to gain over the CPU on this many rows.
-/// A query or option that is wrong on every device throws `invalid_argument`.
+/// A wrong query or option still throws `invalid_argument`. A named GPU is opened, as for a run.
 KEYFOLD_API Assessment assess(const ArrowSchema& input, const Query& query, std::uint64_t rows,
                               const Options& options = {});
 
