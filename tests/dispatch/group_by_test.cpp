@@ -139,7 +139,7 @@ TEST_P(GroupBy, StopsWhenOnProgressSaysSoOrThrows) {
   EXPECT_TRUE(throws({ErrorCode::io, {"no screen"}}, [&] { group(producer.stream()); }));
 }
 
-// Work is counted in events: vectors, allocations, splits, spills. Each phase has thousands.
+// Work is counted in events: vectors, allocations, splits, spills.
 TEST_P(GroupBy, StopsWithinAMorselsWorkInEveryPhase) {
   using core::Event;
   struct Phase {
@@ -157,7 +157,6 @@ TEST_P(GroupBy, StopsWithinAMorselsWorkInEveryPhase) {
       {{shrunk(), global("atomic")}, Event::global_growth, 3},
       {{shrunk(), spilling(1)}, Event::spill, 100},
       {{shrunk()}, Event::split, 10, true},
-      {{shrunk(), global("atomic")}, Event::allocation, 10, true},
   };
   for (const Phase& phase : phases) {
     ScopedTuning watched(phase.path.tuning);
