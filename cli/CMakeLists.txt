@@ -13,6 +13,8 @@ target_link_libraries(keyfold_cli PRIVATE
 # Flags and JSON need no speed, and optimising their libraries is slow.
 set_source_files_properties(json.cpp main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
-if(KEYFOLD_INSTALL)
+if(SKBUILD)
+  install(TARGETS keyfold_cli DESTINATION "${SKBUILD_SCRIPTS_DIR}" COMPONENT python)
+elseif(KEYFOLD_INSTALL)
   install(TARGETS keyfold_cli)
 endif()
