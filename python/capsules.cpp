@@ -3,6 +3,7 @@
 #include <cerrno>
 #include <cstdint>
 #include <new>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -25,16 +26,17 @@ void release(Struct* raw) {
 }
 
 template <typename Struct>
-Owned<Struct> from_capsule(nb::handle capsule) {
+Owned<Struct> from_capsule(nb::handle capsule, const char* argument = "data") {
   Owned<Struct> owned;
   const char* name = capsule_name(owned.get());
   if (PyCapsule_IsValid(capsule.ptr(), name) == 0) {
-    nb::raise_type_error("data must export a PyCapsule named '%s', not %s", name,
+    nb::raise_type_error("%s must export a PyCapsule named '%s', not %s", argument, name,
                          nb::repr(capsule).c_str());
   }
   auto* raw = static_cast<Struct*>(PyCapsule_GetPointer(capsule.ptr(), name));
   if (raw->release == nullptr) {
-    throw Error(ErrorCode::invalid_argument, "data exported a capsule that was already read");
+    throw Error(ErrorCode::invalid_argument,
+                std::string(argument) + " exported a capsule that was already read");
   }
   *owned.get() = *raw;
   raw->release = nullptr;
@@ -124,8 +126,20 @@ Stream import_stream(nb::handle data) {
   return one_batch_stream(from_capsule<ArrowSchema>(pair[0]), from_capsule<ArrowArray>(pair[1]));
 }
 
+Schema import_schema(nb::handle source, const char* argument) {
+  if (!nb::hasattr(source, "__arrow_c_schema__")) {
+    nb::raise_type_error(
+        "%s must have __arrow_c_schema__, as the schemas of pyarrow and Polars do; %s has not",
+        argument, nb::inst_name(source).c_str());
+  }
+  return from_capsule<ArrowSchema>(source.attr("__arrow_c_schema__")(), argument);
+}
+
 nb::capsule to_capsule(Schema schema) { return into_capsule(std::move(schema)); }
 nb::capsule to_capsule(Stream stream) { return into_capsule(std::move(stream)); }
+nb::capsule to_capsule(const std::shared_ptr<const Schema>& schema) {
+  return into_capsule(share(*schema->get(), schema));
+}
 nb::capsule to_capsule(const std::shared_ptr<const Batch>& batch) {
   return into_capsule(share(*batch->get(), batch));
 }

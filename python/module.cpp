@@ -1,6 +1,7 @@
 // keyfold._native. The package around it checks arguments and chooses what is public.
 
 #include <nanobind/nanobind.h>
+#include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
@@ -18,6 +19,7 @@ namespace {
 
 namespace nb = nanobind;
 
+using Path = std::filesystem::path;
 using Names = std::vector<std::string>;
 using OptionalName = std::optional<std::string>;
 /// An aggregate's output name, function, columns, `where` and `wide`.
@@ -36,17 +38,67 @@ Query make_query(const Names& keys, const std::vector<Call>& calls) {
   return query;
 }
 
+/// Python's `Options`: the library's, and the objects behind them. They serve one call.
+struct CallOptions : Options {
+  nb::object schema_source = nb::none();
+  Schema schema;
+
+  /// Reads the objects, which needs the GIL.
+  void resolve() {
+    if (schema_source.is_none()) return;
+    schema = import_schema(schema_source, "input_schema");
+    input_schema = schema.get();
+  }
+};
+
+/// Python's `Schema`.
+struct OutputSchema {
+  std::shared_ptr<const Schema> schema;
+
+  Names names() const {
+    Names names;
+    for (std::int64_t i = 0; i < (*schema)->n_children; ++i) {
+      names.emplace_back((*schema)->children[i]->name);
+    }
+    return names;
+  }
+};
+
 /// Adds a function that runs a query and returns `finish` of its groups.
 template <typename Finish>
 void bind_run(nb::module_& module, const char* name, Finish finish) {
   const auto run = [finish](nb::handle data, const Names& keys, const std::vector<Call>& calls,
-                            const Options& options) {
+                            CallOptions& options) {
+    options.resolve();
     Stream input = import_stream(data);
     const WithoutGil without_gil;
     return finish(group_by_stream(input.get(), make_query(keys, calls), options));
   };
   module.def(name, run, nb::arg("data").none(), nb::arg("keys"), nb::arg("calls"),
              nb::arg("options"));
+}
+
+/// Adds a function that asks about a query before there are rows.
+template <typename Ask, typename... Extra>
+void bind_question(nb::module_& module, const char* name, Ask ask, const Extra&... extra) {
+  module.def(name, ask, nb::arg("schema").none(), nb::arg("keys"), nb::arg("calls"),
+             nb::arg("options"), extra...);
+}
+
+void bind_planning(nb::module_& module) {
+  nb::class_<OutputSchema>(module, "Schema", "Names and types of columns, for an Arrow library.")
+      .def_prop_ro("names", &OutputSchema::names)
+      .def("__arrow_c_schema__", [](const OutputSchema& self) { return to_capsule(self.schema); })
+      .def("__repr__", [](const OutputSchema& self) {
+        return nb::str("Schema(names={})").format(self.names());
+      });
+  bind_question(module, "output_schema",
+                [](nb::handle schema, const Names& keys, const std::vector<Call>& calls,
+                   CallOptions& options) {
+                  options.resolve();
+                  return OutputSchema{std::make_shared<Schema>(output_schema(
+                      import_schema(schema, "schema"), make_query(keys, calls), options))};
+                });
 }
 
 void bind_options(nb::module_& module) {
@@ -56,17 +108,35 @@ void bind_options(nb::module_& module) {
            "Make every aggregation that was given this token fail with 'cancelled'.")
       .def_prop_ro("cancelled", &CancelToken::cancelled);
 
-  nb::class_<Options>(module, "Options")
+  nb::class_<MemoryPool>(module, "MemoryPool",
+                         "One memory limit, in bytes, for all the queries that are given it.")
+      .def(nb::init<std::uint64_t>(), nb::arg("limit"))
+      .def_prop_ro("limit", &MemoryPool::limit)
+      .def_prop_ro("used", &MemoryPool::used, "The bytes held now.")
+      .def_prop_ro("peak", &MemoryPool::peak, "The most bytes ever held.")
+      .def("__repr__", [](const MemoryPool& self) {
+        return nb::str("MemoryPool(limit={}, used={}, peak={})")
+            .format(self.limit(), self.used(), self.peak());
+      });
+
+  nb::class_<CallOptions>(module, "Options")
       .def(nb::init<>())
       .def_rw("device", &Options::device)
       .def_rw("strategy", &Options::strategy)
+      .def_rw("updates", &Options::updates)
       .def_rw("preaggregate", &Options::preaggregate)
       .def_rw("threads", &Options::threads)
       .def_rw("memory_limit", &Options::memory_limit)
+      .def_rw("memory_pool", &Options::memory_pool)
+      .def_prop_rw(
+          "spill_dir", [](const CallOptions& self) { return Path(self.spill_dir); },
+          [](CallOptions& self, const Path& folder) { self.spill_dir = folder; })
       .def_rw("device_memory_limit", &Options::device_memory_limit)
       .def_rw("groups_per_unit", &Options::groups_per_unit)
       .def_rw("group_size", &Options::group_size)
       .def_rw("autotune", &Options::autotune)
+      .def_rw("step", &Options::step)
+      .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)
       .def_rw("cancel", &Options::cancel);
 }
@@ -108,6 +178,7 @@ void bind_module(nb::module_& module) {
   module.attr("__version__") = version();
   bind_options(module);
   bind_devices(module);
+  bind_planning(module);
   bind_results(module);
   bind_tune(module);
   bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });

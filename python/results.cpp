@@ -42,6 +42,7 @@ void bind_stats(nb::module_& module) {
       .def_ro("rows_by_device", &Stats::rows_by_device, "Input rows by device id.")
       .def_ro("peak_memory", &Stats::peak_memory, "The most bytes held against `memory_limit`.")
       .def_ro("spilled_bytes", &Stats::spilled_bytes, "Bytes written to disk.")
+      .def_ro("updates", &Stats::updates, "The global table's method, if that table took rows.")
       .def_ro("reason", &Stats::reason, "Why it ran that way, in words that may change.")
       .def_ro("groups_per_unit", &Stats::groups_per_unit, "On a GPU, that of the last block.")
       .def_ro("group_size", &Stats::group_size, "On a GPU, that of the last block.")
@@ -49,11 +50,11 @@ void bind_stats(nb::module_& module) {
       .def("__repr__", [](const Stats& stats) {
         return nb::str(
                    "Stats(rows={}, groups={}, strategy={!r}, rows_by_device={}, peak_memory={}, "
-                   "spilled_bytes={}, reason={!r}, groups_per_unit={}, group_size={}, "
-                   "tuning_blocks={})")
+                   "spilled_bytes={}, updates={!r}, reason={!r}, groups_per_unit={}, "
+                   "group_size={}, tuning_blocks={})")
             .format(stats.rows, stats.groups, stats.strategy, stats.rows_by_device,
-                    stats.peak_memory, stats.spilled_bytes, stats.reason, stats.groups_per_unit,
-                    stats.group_size, stats.tuning_blocks);
+                    stats.peak_memory, stats.spilled_bytes, stats.updates, stats.reason,
+                    stats.groups_per_unit, stats.group_size, stats.tuning_blocks);
       });
 }
 

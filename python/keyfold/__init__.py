@@ -28,9 +28,11 @@ from keyfold._group_by import group_by, group_by_stream
 from keyfold._native import (
     CancelToken,
     Device,
+    MemoryPool,
     Result,
     ResultStream,
     Runtime,
+    Schema,
     Stats,
     Sweep,
     SweepPoint,
@@ -42,6 +44,7 @@ from keyfold._native import (
     devices,
     runtimes,
 )
+from keyfold._planning import output_schema
 from keyfold._tune import replay_tuning, tune
 
 __all__ = [
@@ -49,9 +52,11 @@ __all__ = [
     "CancelToken",
     "Device",
     "Error",
+    "MemoryPool",
     "Result",
     "ResultStream",
     "Runtime",
+    "Schema",
     "Stats",
     "Sweep",
     "SweepPoint",
@@ -73,6 +78,7 @@ __all__ = [
     "max",
     "mean",
     "min",
+    "output_schema",
     "replay_tuning",
     "runtimes",
     "stddev_pop",

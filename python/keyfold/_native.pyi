@@ -1,3 +1,4 @@
+import os
 from collections.abc import Callable
 from typing import Self, TypeAlias
 
@@ -12,17 +13,31 @@ class CancelToken:
     @property
     def cancelled(self) -> bool: ...
 
+class MemoryPool:
+    def __init__(self, limit: int) -> None: ...
+    @property
+    def limit(self) -> int: ...
+    @property
+    def used(self) -> int: ...
+    @property
+    def peak(self) -> int: ...
+
 class Options:
     def __init__(self) -> None: ...
     device: str
     strategy: str
+    updates: str
     preaggregate: str
     threads: int
     memory_limit: int | None
+    memory_pool: MemoryPool | None
+    spill_dir: str | os.PathLike[str]
     device_memory_limit: int | None
     groups_per_unit: int
     group_size: int
     autotune: bool
+    step: str
+    input_schema: object
     expected_groups: int | None
     cancel: CancelToken | None
 
@@ -38,6 +53,11 @@ class Runtime:
     @property
     def absent_reason(self) -> str: ...
 
+class Schema:
+    @property
+    def names(self) -> list[str]: ...
+    def __arrow_c_schema__(self) -> object: ...
+
 class Stats:
     @property
     def rows(self) -> int: ...
@@ -51,6 +71,8 @@ class Stats:
     def peak_memory(self) -> int: ...
     @property
     def spilled_bytes(self) -> int: ...
+    @property
+    def updates(self) -> str: ...
     @property
     def reason(self) -> str: ...
     @property
@@ -159,6 +181,9 @@ def cached_tunings() -> list[TuneResult]: ...
 def clear_tunings() -> int: ...
 def devices() -> list[Device]: ...
 def runtimes() -> list[Runtime]: ...
+def output_schema(
+    schema: object, keys: list[str], calls: list[_Call], options: Options
+) -> Schema: ...
 def group_by(data: object, keys: list[str], calls: list[_Call], options: Options) -> Result: ...
 def group_by_stream(
     data: object, keys: list[str], calls: list[_Call], options: Options

@@ -1,10 +1,15 @@
 """The keyword options of `group_by`, and their way into the library."""
 
+import os
 from collections.abc import Mapping
-from typing import SupportsIndex, TypedDict
+from typing import Protocol, SupportsIndex, TypedDict
 
 from keyfold import _native
 from keyfold._error import Error, wrong_type
+
+
+class ArrowSchema(Protocol):
+    def __arrow_c_schema__(self) -> object: ...
 
 
 class Options(TypedDict, total=False):
@@ -12,13 +17,18 @@ class Options(TypedDict, total=False):
 
     device: str | list[str] | tuple[str, ...] | None
     strategy: str | None
+    updates: str | None
     preaggregate: str | None
     threads: int | None
     memory_limit: int | None
+    memory_pool: _native.MemoryPool | None
+    spill_dir: str | os.PathLike[str] | None
     device_memory_limit: int | None
     groups_per_unit: int | None
     group_size: int | None
     autotune: bool | None
+    step: str | None
+    input_schema: ArrowSchema | None
     expected_groups: int | None
     cancel: _native.CancelToken | None
 
@@ -26,13 +36,18 @@ class Options(TypedDict, total=False):
 _TYPES: dict[str, type] = {
     "device": str,
     "strategy": str,
+    "updates": str,
     "preaggregate": str,
     "threads": int,
     "memory_limit": int,
+    "memory_pool": _native.MemoryPool,
+    "spill_dir": os.PathLike,
     "device_memory_limit": int,
     "groups_per_unit": int,
     "group_size": int,
     "autotune": bool,
+    "step": str,
+    "input_schema": object,  # The extension checks it.
     "expected_groups": int,
     "cancel": _native.CancelToken,
 }
@@ -66,6 +81,10 @@ def checked(name: str, value: object, expected: type) -> object:
             code = "unsupported" if value else "invalid_argument"
             raise Error(code, f"device must list exactly one device, not {value!r}")
         value = value[0]
+    if expected is os.PathLike:
+        if isinstance(value, str | os.PathLike):
+            return value
+        raise wrong_type(name, "str or os.PathLike", value)
     if expected is int and isinstance(value, SupportsIndex) and not isinstance(value, bool):
         return value.__index__()
     if expected is not int and isinstance(value, expected):

@@ -87,6 +87,8 @@ def test_an_aggregate_prints_as_its_call_and_survives_pickling():
         {"device": "cpu"},
         {"device": ["cpu"]},
         {"strategy": "partitioned", "preaggregate": "never"},
+        {"strategy": "global", "updates": "locked"},
+        {"strategy": "spillable", "step": "single"},
         {"threads": np.int64(1)},
         {"threads": None, "memory_limit": None, "device": None},
         {"memory_limit": 2**24, "expected_groups": 10**12},
@@ -110,6 +112,9 @@ def test_options_leave_the_groups_alone(run, options):
         ({"device": []}, "invalid_argument", "device"),
         ({"device": ["cpu", "cuda:99"]}, "unsupported", "cuda:99"),
         ({"strategy": "fastest"}, "invalid_argument", "fastest"),
+        ({"updates": "seldom"}, "invalid_argument", "seldom"),
+        ({"step": "last"}, "invalid_argument", "last"),
+        ({"step": "final"}, "invalid_argument", "input_schema"),
         ({"preaggregate": "often"}, "invalid_argument", "often"),
         ({"threads": -1}, "invalid_argument", "threads"),
         ({"threads": 2**40}, "invalid_argument", "threads"),
@@ -141,6 +146,9 @@ def test_a_wrong_value_is_an_error_that_names_it(arguments, code, named):
         ({"threads": True}, "threads must be int, not bool"),
         ({"memory_limit": 1e9}, "memory_limit must be int, not float"),
         ({"device": [0]}, "device must be str, not int"),
+        ({"spill_dir": 3}, "spill_dir must be str or os.PathLike, not int"),
+        ({"memory_pool": 2**30}, "memory_pool must be MemoryPool, not int"),
+        ({"input_schema": SALES}, "input_schema must have __arrow_c_schema__.*Table has not"),
         ({"cancel": True}, "cancel must be CancelToken, not bool"),
     ],
 )
@@ -160,6 +168,12 @@ def test_a_wrong_type_is_a_type_error_that_names_it(arguments, message):
 def test_builders_check_their_arguments(build, message):
     with pytest.raises(TypeError, match=message):
         build()
+
+
+@pytest.mark.parametrize("updates", ["atomic", "locked", "thread_local", "hybrid"])
+def test_stats_name_the_global_tables_method(updates):
+    stats = kf.group_by(SALES, "city", [kf.sum("x")], strategy="global", updates=updates).stats
+    assert (stats.strategy, stats.updates) == ("global", updates)
 
 
 def test_an_error_survives_pickling():

@@ -1,0 +1,52 @@
+"""Memory limits, pools and spilling."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import keyfold as kf
+
+LIMIT = 2**24
+ROWS = 2_000_000
+DISTINCT = pa.table({"k": np.arange(ROWS) * 1_000_003})
+
+
+def spill(**options):
+    """Groups more than fits `LIMIT`, and returns the stats."""
+    result = kf.group_by(DISTINCT, "k", {"n": kf.count()}, **options)
+    assert np.array_equal(np.sort(pa.table(result)["k"]), DISTINCT["k"])
+    return result.stats
+
+
+@pytest.mark.parametrize("name", ["plain", os.fsdecode(b"not utf-8 \xff")], ids=ascii)
+@pytest.mark.parametrize("spell", [str, lambda path: path], ids=["str", "path"])
+def test_spill_dir_takes_what_does_not_fit(tmp_path, name, spell):
+    folder = tmp_path / name
+    with pytest.raises(kf.Error, match=name[:5]) as caught:
+        spill(memory_limit=LIMIT, spill_dir=spell(folder))
+    assert caught.value.code == "io"
+
+    folder.mkdir()
+    stats = spill(memory_limit=LIMIT, spill_dir=spell(folder))
+    assert stats.spilled_bytes > 0
+    assert stats.peak_memory <= LIMIT
+    assert not list(folder.iterdir())
+
+
+def test_queries_share_a_pool():
+    pool = kf.MemoryPool(LIMIT)
+    assert repr(pool) == f"MemoryPool(limit={LIMIT}, used=0, peak=0)"
+    with ThreadPoolExecutor(2) as threads:
+        both = list(threads.map(lambda _: spill(memory_pool=pool), range(2)))
+    assert all(stats.spilled_bytes > 0 for stats in both)
+    assert pool.used == 0
+    assert 0 < pool.peak <= pool.limit
+
+
+def test_a_small_pool_is_refused():
+    with pytest.raises(kf.Error, match="pool's limit") as caught:
+        kf.MemoryPool(1000)
+    assert caught.value.code == "invalid_argument"

@@ -1,0 +1,34 @@
+"""What can be asked before there are rows."""
+
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import keyfold as kf
+
+SALES = pa.table({"city": ["Oslo", "Lima", "Oslo"], "price": pa.array([3, 5, 4], pa.int8())})
+QUERY = "city", {"total": kf.sum("price"), "least": kf.min("price")}
+
+
+def test_the_output_schema_can_be_read_many_times():
+    schema = kf.output_schema(SALES.schema, *QUERY)
+    assert repr(schema) == "Schema(names=['city', 'total', 'least'])"
+    assert pa.schema(schema).types == [pa.string(), pa.int64(), pa.int8()]
+    assert pl.Schema(schema) == {"city": pl.String, "total": pl.Int64, "least": pl.Int8}
+
+
+@pytest.mark.parametrize("step", ["single", "partial", "merge", "final"])
+def test_the_output_schema_is_that_of_the_result(step):
+    data, options = SALES, {"step": step}
+    if step in ("merge", "final"):
+        data = pa.table(kf.group_by(SALES, *QUERY, step="partial"))
+        options["input_schema"] = SALES.schema
+    expected = pa.schema(kf.group_by(data, *QUERY, **options))
+    assert pa.schema(kf.output_schema(data.schema, *QUERY, **options)) == expected
+
+
+def test_a_wrong_query_or_schema_is_refused():
+    with pytest.raises(kf.Error, match=r"citi.*city"):
+        kf.output_schema(SALES.schema, "citi")
+    with pytest.raises(TypeError, match=r"schema must have __arrow_c_schema__.*NoneType has not"):
+        kf.output_schema(None, "city")
