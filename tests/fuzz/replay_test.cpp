@@ -14,7 +14,7 @@ void replay(const char* folder, bool (&target)(std::string_view)) {
   for (const bool is_accepted : {true, false}) {
     const auto inputs = std::filesystem::path(KEYFOLD_FUZZ_INPUTS) / folder /
                         (is_accepted ? "accepted" : "refused");
-    for (const std::filesystem::path file : std::filesystem::directory_iterator(inputs)) {
+    for (const std::filesystem::path& file : std::filesystem::directory_iterator(inputs)) {
       SCOPED_TRACE(file);
       EXPECT_NO_THROW(EXPECT_EQ(target(gpu::stand_in::read_file(file)), is_accepted));
     }
