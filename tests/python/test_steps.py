@@ -139,7 +139,9 @@ def test_every_function_survives(keys, where, carry):
 
 def test_a_sum_may_overflow_in_a_part_but_not_in_the_end(carry):
     large = Decimal(10**38 - 1)
-    table = pa.table({"d": pa.array([large] * 30 + [large.copy_negate()] * 29, pa.decimal128(38, 0))})
+    table = pa.table(
+        {"d": pa.array([large] * 30 + [large.copy_negate()] * 29, pa.decimal128(38, 0))}
+    )
     assert pa.table(in_steps(table, [], [kf.sum("d")], carry))[0].to_pylist() == [large]
     with pytest.raises(kf.Error) as caught:
         in_steps(table[:-1], [], [kf.sum("d")], carry)
