@@ -113,7 +113,7 @@ std::optional<Entry> TuningCache::find(const Key& key) const {
   return entry;
 }
 
-std::optional<Entry> TuningCache::nearest(const Key& key) const {
+std::vector<std::string> TuningCache::files_near(const Key& key) const {
   const std::string stem = stem_of(key);
   const auto differs = [&](const std::string& file, NamePart part) {
     return part_of(file, part) != part_of(stem, part);
@@ -129,10 +129,35 @@ std::optional<Entry> TuningCache::nearest(const Key& key) const {
   });
   std::stable_sort(files.begin(), files.end(),
                    [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
-  for (const std::string& file : files) {
+  return files;
+}
+
+std::optional<Entry> TuningCache::nearest(const Key& key) const {
+  for (const std::string& file : files_near(key)) {
     if (std::optional<Entry> entry = load(file)) return entry;
   }
   return std::nullopt;
+}
+
+std::optional<Assessment> TuningCache::nearest_assessment(const Key& key) const {
+  for (const std::string& file : files_near(key)) {
+    const std::optional<Entry> entry = load(file);
+    if (entry && entry->assessment) return entry->assessment;
+  }
+  return std::nullopt;
+}
+
+std::vector<Key> TuningCache::assessed_devices() const {
+  std::vector<Key> keys;
+  std::string last_device;  // The files of a device are neighbours.
+  for (const std::string& file : folder_.list()) {
+    if (part_of(file, kDevicePart) == last_device || !file.ends_with(kWinnerSuffix)) continue;
+    const std::optional<Entry> entry = load(file);
+    if (!entry || !entry->assessment) continue;
+    keys.push_back(entry->key);
+    last_device = part_of(file, kDevicePart);
+  }
+  return keys;
 }
 
 std::vector<Entry> TuningCache::finished() const {

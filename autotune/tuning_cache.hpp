@@ -55,7 +55,11 @@ class TuningCache {
   /// The finished entry of the same device that is most alike: by shape, then by groups, then by
   /// driver and kernels.
   std::optional<Entry> nearest(const Key& key) const;
+  /// The same among those with an assessment.
+  std::optional<Assessment> nearest_assessment(const Key& key) const;
   std::vector<Entry> finished() const;
+  /// A key for each device that has an assessment.
+  std::vector<Key> assessed_devices() const;
 
   /// Returns whether it was written.
   bool save(const Entry& entry) const;
@@ -64,6 +68,8 @@ class TuningCache {
 
  private:
   std::optional<Entry> load(const std::string& file) const;
+  /// The winners' files of the key's device, the nearest first.
+  std::vector<std::string> files_near(const Key& key) const;
   bool is_newer(const std::string& file) const;
 
   CacheFolder folder_;

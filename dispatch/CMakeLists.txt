@@ -1,12 +1,16 @@
 add_library(keyfold STATIC
   aggregation.cpp
   column_text.cpp
+  device_choice.cpp
+  device_team.cpp
   execution.cpp
   group_by.cpp
+  group_estimate.cpp
   library.cpp
   memory_pool.cpp
   morsel_queue.cpp
   planning.cpp
+  progress_reporter.cpp
   result.cpp
   result_stream.cpp
   sink_state.cpp

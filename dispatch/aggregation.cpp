@@ -15,6 +15,13 @@ void Sink::consume(Batch batch) {
   state_->consume(std::move(batch));
 }
 
+void Sink::consume(ArrowDeviceArray* batch) {
+  if (batch == nullptr) return consume(Batch());
+  // NOLINTNEXTLINE(performance-move-const-arg): released, and then refused
+  if (state_ == nullptr) return consume(std::move(batch->array));
+  state_->consume(*batch, [] {});
+}
+
 void Sink::close() {
   if (state_ != nullptr) state_->close();
 }
@@ -33,5 +40,7 @@ ResultStream Aggregation::finish() {
 }
 
 void Aggregation::cancel() noexcept { execution_->cancel(); }
+
+Progress Aggregation::progress() const { return execution_->progress(); }
 
 }  // namespace keyfold

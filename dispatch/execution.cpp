@@ -7,8 +7,6 @@
 #include "cpu/cpu_backend.hpp"
 #include "cpu/machine.hpp"
 #include "dispatch/thread_team.hpp"
-#include "gpu/configuration.hpp"
-#include "gpu/gpu_backend.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -45,23 +43,6 @@ core::Resources resources(const Options& options, Execution::Threads threads) {
   return resources;
 }
 
-std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
-                                            const Options& options) {
-  if (options.device != "auto" && options.device != cpu::kDeviceId) {
-    if (context.plan().takes_states()) {
-      fail(ErrorCode::unsupported, "step '{}' runs only on the CPU, but device is '{}'",
-           options.step, options.device);
-    }
-    return gpu::make_backend(context, store, options);
-  }
-  if (std::count(gpu::kStrategyNames.begin(), gpu::kStrategyNames.end(), options.strategy) > 0) {
-    fail(ErrorCode::invalid_argument,
-         "strategy '{}' runs on a GPU, but device is '{}'; name one, such as 'opencl:0'",
-         options.strategy, options.device);
-  }
-  return cpu::make_backend(context, store, options);
-}
-
 }  // namespace
 
 std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
@@ -73,29 +54,40 @@ std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Qu
 Execution::Execution(const ArrowSchema& schema, const Query& query, const Options& options,
                      Threads threads)
     : threads_(threads),
+      options_(options),
       context_(core::Plan(schema, query, options), resources(options, threads)),
       store_(context_),
-      backend_(make_backend(context_, store_, options)) {}
+      devices_(context_, store_, options_),
+      reporter_(options_, [this] { return progress(); }) {}
 
 Stats Execution::stats() const {
-  const std::lock_guard lock(mutex_);
   Stats stats;
-  stats.rows = rows_;
   stats.groups = groups_;
-  stats.rows_by_device = {{std::string(backend_->device_id()), rows_}};
   stats.peak_memory = context_.budget().peak();
   if (const core::SpillFolder* folder = context_.spill_folder()) {
     stats.spilled_bytes = folder->written();
   }
-  backend_->describe(stats);
+  devices_.describe(stats);
   return stats;
+}
+
+// Each row or state to merge gives at most one group, so the groups so far are a lower bound.
+Progress Execution::progress() const {
+  const std::lock_guard lock(mutex_);
+  Progress progress{.rows = devices_.rows(), .has_all_rows = results_ != nullptr};
+  if (has_merged_all_) {
+    progress.merged = 1;
+  } else if (const std::uint64_t groups = groups_; groups > 0) {
+    progress.merged = static_cast<double>(groups) / results_->rows_to_merge();
+  }
+  return progress;
 }
 
 void Execution::fail_with_current_error() noexcept {
   const std::lock_guard lock(mutex_);
   if (!failure_) failure_ = core::current_error();
   context_.stop();
-  backend_->abandon();
+  devices_.abandon();
   store_.clear();
   if (results_ != nullptr) results_->clear();
   context_.budget().stop_reuse();
@@ -106,7 +98,7 @@ void Execution::throw_failure() const {
   throw Error(*failure_);
 }
 
-std::unique_ptr<core::BackendSink> Execution::make_sink() {
+std::unique_ptr<DeviceTeam::Sink> Execution::make_sink() {
   guard([] {});
   {
     // First, since making a sink may merge, and `finish` must not overtake that.
@@ -114,13 +106,12 @@ std::unique_ptr<core::BackendSink> Execution::make_sink() {
     if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
     ++open_sinks_;
   }
-  return guard([&] { return backend_->make_sink(); });
+  return guard([&] { return std::make_unique<DeviceTeam::Sink>(devices_); });
 }
 
-void Execution::sink_gone(std::uint64_t rows) noexcept {
+void Execution::sink_gone() noexcept {
   const std::lock_guard lock(mutex_);
   --open_sinks_;
-  rows_ += rows;
 }
 
 void Execution::finish() {
@@ -135,26 +126,34 @@ void Execution::finish() {
     is_finished_ = true;
   }
   guard([&] {
-    backend_->finish();
+    devices_.finish();
     auto results = std::make_unique<core::ResultQueue>(context_, store_);
     const std::lock_guard lock(mutex_);
     results_ = std::move(results);
   });
 }
 
-void Execution::merge(std::size_t enough_bytes) {
-  const auto work = [this, enough_bytes] {
+void Execution::merge(std::size_t enough_bytes, const std::function<void()>& after_task) {
+  const auto work = [this, enough_bytes](const auto& then) {
     guard_quietly([&] {
-      while (results_->work(enough_bytes)) {
-      }
+      while (results_->work(enough_bytes)) then();
     });
   };
   ThreadTeam team(context_.threads(), context_.tuning());
   if (threads_ == Threads::ours) {
     const std::size_t useful = results_->rows_to_merge() / context_.tuning().parallel_rows + 1;
-    for (std::size_t i = 1; i < std::min(useful, context_.threads()); ++i) team.start(work);
+    for (std::size_t i = 1; i < std::min(useful, context_.threads()); ++i) {
+      team.start([work] { work([] {}); });
+    }
   }
-  work();
+  work(after_task);
+}
+
+bool Execution::has_more() {
+  if (results_->wait()) return true;
+  context_.check_running();  // A failure also empties the queue, and must not look like the end.
+  has_merged_all_ = true;
+  return false;
 }
 
 core::SharedBatch Execution::pop() {
@@ -165,23 +164,28 @@ core::SharedBatch Execution::pop() {
 
 core::SharedBatch Execution::next_batch() {
   return guard([&] {
+    ProgressReporter::Call call(reporter_);
     core::SharedBatch batch = pop();
     // Our threads work in rounds, which must be long enough to even out. The caller's need not.
     const std::size_t enough = threads_ == Threads::ours ? context_.tuning().ready_bytes : 1;
-    for (; batch == nullptr && results_->wait(); batch = pop()) merge(enough);
-    context_.check_running();  // A failure also empties the queue, and must not look like the end.
+    for (; batch == nullptr && has_more(); batch = pop()) merge(enough, [&] { call.poll(); });
     return batch;
   });
 }
 
 std::vector<core::SharedBatch> Execution::remaining_batches() {
   return guard([&] {
+    ProgressReporter::Call call(reporter_);
     std::vector<core::SharedBatch> batches;
-    while (results_->wait()) {
-      merge(std::numeric_limits<std::size_t>::max());
+    const auto gather = [&] {
       while (core::SharedBatch batch = pop()) batches.push_back(std::move(batch));
+    };
+    for (; has_more(); gather()) {
+      merge(std::numeric_limits<std::size_t>::max(), [&] {
+        gather();
+        call.poll();
+      });
     }
-    context_.check_running();
     return batches;
   });
 }

@@ -1,15 +1,17 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <vector>
 
-#include "core/backend.hpp"
 #include "core/context.hpp"
 #include "core/output/result_queue.hpp"
 #include "core/partitions/state_store.hpp"
+#include "dispatch/device_team.hpp"
+#include "dispatch/progress_reporter.hpp"
 #include "keyfold/error.hpp"
 #include "keyfold/options.hpp"
 #include "keyfold/result.hpp"
@@ -30,7 +32,10 @@ class Execution {
 
   const core::Context& context() const { return context_; }
   core::StateStore& store() { return store_; }
+  const DeviceTeam& devices() const { return devices_; }
+  ProgressReporter& reporter() { return reporter_; }
   Stats stats() const;
+  Progress progress() const;
 
   /// Runs `body`, unless the execution has failed. What it throws fails the execution.
   template <typename Body>
@@ -56,8 +61,8 @@ class Execution {
   void cancel() noexcept { context_.stop(); }
 
   /// Each sink is to be reported with `sink_gone` once it is destroyed.
-  std::unique_ptr<core::BackendSink> make_sink();
-  void sink_gone(std::uint64_t rows) noexcept;
+  std::unique_ptr<DeviceTeam::Sink> make_sink();
+  void sink_gone() noexcept;
   /// Ends the input.
   void finish();
 
@@ -68,20 +73,25 @@ class Execution {
  private:
   void fail_with_current_error() noexcept;
   [[noreturn]] void throw_failure() const;
-  /// Works on each thread until about `enough_bytes` of batches are ready.
-  void merge(std::size_t enough_bytes);
+  /// Works on each thread until about `enough_bytes` of batches are ready. The calling one
+  /// runs `after_task` after each of its tasks.
+  void merge(std::size_t enough_bytes, const std::function<void()>& after_task);
+  /// Waits until there is a batch or a task. False at the end.
+  bool has_more();
   core::SharedBatch pop();
 
   const Threads threads_;
+  const Options options_;
   core::Context context_;
   core::StateStore store_;
-  std::unique_ptr<core::Backend> backend_;
+  DeviceTeam devices_;
+  ProgressReporter reporter_;
   std::atomic<std::uint64_t> groups_ = 0;
+  std::atomic<bool> has_merged_all_ = false;
 
   mutable std::mutex mutex_;
   std::optional<Error> failure_;
   std::size_t open_sinks_ = 0;
-  std::uint64_t rows_ = 0;
   bool is_finished_ = false;
   std::unique_ptr<core::ResultQueue> results_;
 };

@@ -3,6 +3,7 @@
 #include "keyfold/group_by.hpp"
 
 #include <atomic>
+#include <functional>
 #include <system_error>
 #include <thread>
 
@@ -17,7 +18,8 @@ namespace {
 using detail::Execution;
 using detail::SinkState;
 
-void check_status(int status, Stream& stream) {
+template <typename Struct>
+void check_status(int status, Owned<Struct>& stream) {
   if (status == 0) return;
   const char* message =
       stream->get_last_error == nullptr ? nullptr : stream->get_last_error(stream.get());
@@ -25,14 +27,23 @@ void check_status(int status, Stream& stream) {
              message != nullptr ? message : std::generic_category().message(status));
 }
 
+template <typename Array, typename Struct>
+Array read_next(Owned<Struct>& stream) {
+  Array array{};
+  check_status(stream->get_next(stream.get(), &array), stream);
+  return array;
+}
+
 /// Feeds a stream to an execution. No helper ever waits for input: it ends when the queue is empty
 /// and is started again when there is more, so a slow producer ties up no thread.
 class StreamDriver {
  public:
-  StreamDriver(Stream& stream, std::shared_ptr<Execution> execution)
-      : stream_(stream),
+  /// `read` gives a released batch at the end.
+  StreamDriver(std::function<Batch()> read, std::shared_ptr<Execution> execution)
+      : read_(std::move(read)),
         execution_(std::move(execution)),
         context_(execution_->context()),
+        call_(execution_->reporter()),
         queue_(context_),
         workers_(context_.threads()),
         team_(context_.threads(), context_.tuning()) {
@@ -49,7 +60,10 @@ class StreamDriver {
     // An error stops the helpers before the team waits for them.
     execution_->guard([&] {
       while (read_ahead()) consume_one(workers_[0]);
-      while (consume_one(workers_[0])) start_helpers();
+      while (consume_one(workers_[0])) {
+        start_helpers();
+        call_.poll();
+      }
       close(workers_[0]);
       team_.wait();
       for (Worker& worker : workers_) {
@@ -67,10 +81,9 @@ class StreamDriver {
 
   /// False at the end of the stream.
   bool read_ahead() {
-    while (!queue_.is_full()) {
+    for (call_.poll(); !queue_.is_full(); call_.poll()) {
       context_.check_running();
-      Batch batch;
-      check_status(stream_->get_next(stream_.get(), batch.get()), stream_);
+      Batch batch = read_();
       if (!batch) {
         has_ended_ = true;
         return false;
@@ -123,9 +136,10 @@ class StreamDriver {
     if (worker.sink != nullptr) std::exchange(worker.sink, nullptr)->close();
   }
 
-  Stream& stream_;
+  const std::function<Batch()> read_;
   const std::shared_ptr<Execution> execution_;
   const core::Context& context_;
+  detail::ProgressReporter::Call call_;
   detail::MorselQueue queue_;
   std::weak_ptr<const core::InputBatch> previous_;
   std::atomic<bool> has_ended_ = false;
@@ -133,21 +147,59 @@ class StreamDriver {
   detail::ThreadTeam team_;      // Last, so that it waits before the rest is destroyed.
 };
 
-}  // namespace
+void feed(Stream& stream, const std::shared_ptr<Execution>& execution) {
+  StreamDriver([&] { return read_next<ArrowArray>(stream); }, execution).run();
+}
 
-ResultStream group_by_stream(ArrowArrayStream* input, const Query& query, const Options& options) {
+void feed(Owned<ArrowDeviceArrayStream>& stream, const std::shared_ptr<Execution>& execution) {
+  if (stream->device_type == ARROW_DEVICE_CPU) {
+    const auto read = [&] {
+      auto next = read_next<ArrowDeviceArray>(stream);
+      Batch batch(std::move(next.array));  // NOLINT(performance-move-const-arg): the hand-over
+      if (!batch || next.device_type == ARROW_DEVICE_CPU) return batch;
+      core::fail(ErrorCode::invalid_argument,
+                 "a batch has device_type {}, but its stream is the CPU's", next.device_type);
+    };
+    return StreamDriver(read, execution).run();
+  }
+
+  // The device does the work, so there is none for helpers.
+  SinkState sink(execution);
+  execution->guard([&] {
+    detail::ProgressReporter::Call call(execution->reporter());
+    for (;; call.poll()) {
+      auto batch = read_next<ArrowDeviceArray>(stream);
+      if (batch.array.release == nullptr) return sink.close();
+      sink.consume(batch, [&] { call.poll(); });
+    }
+  });
+}
+
+template <typename Struct>
+ResultStream aggregate_stream(Struct* input, const Query& query, const Options& options) {
   if (input == nullptr || input->release == nullptr) {
     core::fail(ErrorCode::invalid_argument, "the input stream is null or already released");
   }
-  Stream stream(std::move(*input));  // NOLINT(performance-move-const-arg): marks the hand-over
+  Owned<Struct> stream(std::move(*input));
   return core::with_errors([&] {
     Schema schema;
     check_status(stream->get_schema(stream.get(), schema.get()), stream);
     const auto execution = Execution::create(schema, query, options, Execution::Threads::ours);
-    StreamDriver(stream, execution).run();
+    feed(stream, execution);
     execution->finish();
     return ResultStream(execution);
   });
+}
+
+}  // namespace
+
+ResultStream group_by_stream(ArrowArrayStream* input, const Query& query, const Options& options) {
+  return aggregate_stream(input, query, options);
+}
+
+ResultStream group_by_stream(ArrowDeviceArrayStream* input, const Query& query,
+                             const Options& options) {
+  return aggregate_stream(input, query, options);
 }
 
 }  // namespace keyfold

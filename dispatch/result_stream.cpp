@@ -38,4 +38,6 @@ Result ResultStream::collect() {
 
 Stats ResultStream::stats() const { return execution_->stats(); }
 
+Progress ResultStream::progress() const { return execution_->progress(); }
+
 }  // namespace keyfold

@@ -1,5 +1,7 @@
 #include "dispatch/sink_state.hpp"
 
+#include <algorithm>
+
 #include "core/fail.hpp"
 
 namespace keyfold::detail {
@@ -30,15 +32,35 @@ void SinkState::guard(const Body& body) {
 
 void SinkState::consume(const core::Morsel& morsel) {
   guard([&] { sink_->consume(morsel); });
-  rows_ += morsel.range.rows;
 }
 
 void SinkState::consume(Batch batch) {
+  guard([&] { consume_on_host(std::move(batch)); });
+}
+
+void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& after_block) {
+  const ArrowDeviceArray view = batch;
+  Batch owner(std::move(batch.array));  // NOLINT(performance-move-const-arg): marks the hand-over
   guard([&] {
-    const core::InputBatch input(std::move(batch), execution_->context().plan().input());
-    sink_->consume({{&input, 0, input.rows()}});
-    rows_ += input.rows();
+    if (!owner || view.device_type == ARROW_DEVICE_CPU) return consume_on_host(std::move(owner));
+    const gpu::DeviceBatch input(view, execution_->context().plan().input());
+    if (input.device() == nullptr) return consume_on_host(std::move(owner));
+    for (std::size_t first = 0; first < input.rows(); after_block()) {
+      first += sink_->consume(input, first);
+    }
   });
+}
+
+// In morsels, so that devices can share a large batch, and progress shows within it.
+void SinkState::consume_on_host(Batch batch) {
+  const core::Context& context = execution_->context();
+  const core::InputBatch input(std::move(batch), context.plan().input());
+  for (std::size_t left = input.rows(); left > 0;) {
+    const core::RowRange range{&input, input.rows() - left,
+                               std::min(left, context.tuning().morsel_rows)};
+    left -= range.rows;
+    sink_->consume({range, left});
+  }
 }
 
 void SinkState::close() {
@@ -51,7 +73,7 @@ void SinkState::close() {
 void SinkState::discard() noexcept {
   if (sink_ == nullptr) return;
   sink_.reset();
-  execution_->sink_gone(rows_);
+  execution_->sink_gone();
 }
 
 }  // namespace keyfold::detail

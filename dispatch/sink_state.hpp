@@ -1,6 +1,7 @@
 #pragma once
 
 #include <exception>
+#include <functional>
 #include <memory>
 #include <utility>
 
@@ -20,16 +21,18 @@ class SinkState {
 
   void consume(const core::Morsel& morsel);
   void consume(Batch batch);
+  /// Takes `batch` over. If it is on a device, `after_block` runs after each of its blocks.
+  void consume(ArrowDeviceArray& batch, const std::function<void()>& after_block);
   void close();
 
  private:
   template <typename Body>
   void guard(const Body& body);
+  void consume_on_host(Batch batch);
   void discard() noexcept;
 
   std::shared_ptr<Execution> execution_;
-  std::unique_ptr<core::BackendSink> sink_;
-  std::uint64_t rows_ = 0;
+  std::unique_ptr<DeviceTeam::Sink> sink_;
   int exceptions_at_start_ = std::uncaught_exceptions();
   bool is_closed_ = false;
 };

@@ -27,7 +27,7 @@ std::size_t value_bytes(const BlockColumn& column, std::size_t count) {
 }
 
 BlockLayout::BlockLayout(const core::InputSchema& input, const std::vector<bool>& reads_values,
-                         std::size_t row_capacity, std::size_t character_capacity)
+                         std::size_t row_capacity, std::size_t character_capacity, Writer writer)
     : columns(input.fields().size()), rows(row_capacity), characters(character_capacity) {
   // The slack lets bits be written a word at a time.
   const auto place = [&](std::size_t size) {
@@ -41,8 +41,11 @@ BlockLayout::BlockLayout(const core::InputSchema& input, const std::vector<bool>
     column.kind = reads_values[i] ? kind_of(field.type) : u32{kNoValues};
     if (column.kind == kNoValues) continue;
     column.width = column.kind == kStrings ? 0 : narrow(field.type.width);
-    column.values = place(value_bytes(column, rows));
-    if (field.index_type) column.indices = place(rows * sizeof(u32));
+    const bool is_scattered = writer == Writer::device && column.kind == kStrings;
+    column.values = place(value_bytes(column, is_scattered ? 2 * rows : rows));
+    if (is_scattered || (writer == Writer::host && field.index_type)) {
+      column.indices = place(rows * sizeof(u32));
+    }
     if (column.kind == kStrings) column.characters = place(characters);
   }
 }

@@ -12,8 +12,12 @@ struct BlockLayout {
   /// What each string column starts with room for, for each row.
   static constexpr std::size_t kCharactersPerRow = 16;
 
+  /// The device decodes dictionaries, and gives each string an index and two offsets.
+  enum class Writer { host, device };
+
   BlockLayout(const core::InputSchema& input, const std::vector<bool>& reads_values,
-              std::size_t row_capacity, std::size_t character_capacity);
+              std::size_t row_capacity, std::size_t character_capacity,
+              Writer writer = Writer::host);
 
   /// With every buffer that the column may need.
   std::vector<BlockColumn> columns;

@@ -57,6 +57,7 @@ Executor::Executor(const core::Context& context, core::StateStore& store, const 
       parts_{context, plan, device, memory_, kernels_},
       passes_(parts_, Pins(options), sizes.private_table_bytes),
       table_(parts_, store, sizes.block_rows, sizes.expected_groups),
+      block_rows_(sizes.block_rows),
       tuner_(parts_, passes_, options) {}
 
 Executor::~Executor() {
@@ -95,8 +96,21 @@ void Executor::aggregate(Place& place) {
   place.aggregated = kernels_.queue().mark();
 }
 
-void Executor::finish() {
+std::size_t Executor::submit(const DeviceBatch& batch, std::size_t first) {
+  if (!importer_) importer_.emplace(parts_, table_, block_rows_);
+  const DeviceBlock& block = importer_->import(batch, first);
+  table_.find_or_insert(block);
+  tuner_.run(block, table_);
+  return block.rows;
+}
+
+void Executor::flush() {
   for (Place& place : places_) aggregate(place);
+  kernels_.queue().finish();
+}
+
+void Executor::finish() {
+  flush();
   tuner_.collect();
   table_.close();
 }

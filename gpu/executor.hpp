@@ -2,8 +2,10 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 
 #include "gpu/block.hpp"
+#include "gpu/block_importer.hpp"
 #include "gpu/device_table.hpp"
 #include "gpu/online_tuner.hpp"
 
@@ -35,7 +37,11 @@ class Executor {
   /// Starts to copy `block`, and aggregates the one before. `block` must stay as it is until the
   /// returned marker is reached, or the executor is destroyed.
   std::shared_ptr<const Marker> submit(Block& block);
-  /// Aggregates the last block, and moves all groups to the store.
+  /// Aggregates a block of a batch that is on the device, from `first` on. Returns its rows.
+  std::size_t submit(const DeviceBatch& batch, std::size_t first);
+  /// Aggregates the last block, and waits for the device.
+  void flush();
+  /// The same, and moves all groups to the store.
   void finish();
 
   const RunReport& report() const { return tuner_.report(); }
@@ -57,6 +63,8 @@ class Executor {
   DeviceTable table_;
   std::array<Place, 2> places_;
   std::size_t submitted_ = 0;
+  const std::size_t block_rows_;
+  std::optional<BlockImporter> importer_;
   OnlineTuner tuner_;
 };
 

@@ -7,7 +7,6 @@
 
 #include "core/keys/string_cell.hpp"
 #include "gpu/executor.hpp"
-#include "gpu/runtime/registry.hpp"
 
 namespace keyfold::gpu {
 namespace {
@@ -15,11 +14,12 @@ namespace {
 using namespace core;
 
 /// Sinks fill blocks side by side, and take turns at the one executor.
-class GpuBackend final : public Backend {
+class GpuBackend final : public DeviceBackend {
  public:
-  GpuBackend(const Context& context, StateStore& store, const Options& options)
+  GpuBackend(const Context& context, StateStore& store, std::shared_ptr<Device> device,
+             const Options& options)
       : context_(context),
-        device_(open_device(options.device)),
+        device_(std::move(device)),
         plan_(context.plan(), device_->info()),
         sizes_(context, plan_, device_->info(), options),
         executor_(std::in_place, context, store, plan_, *device_, sizes_, options),
@@ -27,6 +27,13 @@ class GpuBackend final : public Backend {
 
   std::string_view device_id() const override { return device_->info().id; }
   std::unique_ptr<BackendSink> make_sink() override;
+  std::size_t prove(const RowRange& rows) override;
+
+  std::size_t consume(const DeviceBatch& batch, std::size_t first) override {
+    std::size_t taken = 0;
+    with_executor([&](Executor& executor) { taken = executor.submit(batch, first); });
+    return taken;
+  }
 
   void describe(Stats& stats) const override {
     const std::lock_guard lock(report_mutex_);
@@ -113,7 +120,6 @@ class GpuSink final : public BackendSink {
     if (block_ != nullptr && block_->rows() > 0) backend_.submit(*block_);
   }
 
- private:
   /// Appends as many of the first rows as it can, or makes room for them.
   std::size_t append_some(RowRange range) {
     if (block_ == nullptr) block_ = backend_.make_block(stretch_);
@@ -132,6 +138,7 @@ class GpuSink final : public BackendSink {
     return 0;
   }
 
+ private:
   const Context& context_;
   GpuBackend& backend_;
   std::unique_ptr<Block> block_;
@@ -142,11 +149,22 @@ std::unique_ptr<BackendSink> GpuBackend::make_sink() {
   return std::make_unique<GpuSink>(context_, *this);
 }
 
+// One block cannot make an empty table drain.
+std::size_t GpuBackend::prove(const RowRange& rows) {
+  GpuSink sink(context_, *this);
+  std::size_t taken = 0;
+  while (taken == 0) taken = sink.append_some(rows);
+  sink.close();
+  with_executor([](Executor& executor) { executor.flush(); });
+  return taken;
+}
+
 }  // namespace
 
-std::unique_ptr<Backend> make_backend(const Context& context, StateStore& store,
-                                      const Options& options) {
-  return std::make_unique<GpuBackend>(context, store, options);
+std::unique_ptr<DeviceBackend> make_backend(const Context& context, StateStore& store,
+                                            std::shared_ptr<Device> device,
+                                            const Options& options) {
+  return std::make_unique<GpuBackend>(context, store, std::move(device), options);
 }
 
 }  // namespace keyfold::gpu

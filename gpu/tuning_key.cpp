@@ -28,7 +28,8 @@ std::string_view cost_class_of(u32 operation) {
   }
 }
 
-/// Such as "key8 count 2*sum": the bytes of a key, and the passes over a block.
+}  // namespace
+
 std::string shape_of(const core::KeyLayout& keys, const DevicePlan& plan) {
   std::string shape =
       fmt::format("{}{}", keys.strings > 0 ? "text" : "key", keys.lean_words * sizeof(u64));
@@ -41,8 +42,6 @@ std::string shape_of(const core::KeyLayout& keys, const DevicePlan& plan) {
   }
   return shape;
 }
-
-}  // namespace
 
 autotune::Key tuning_key(const DeviceTable::Parts& parts, const Pins& pins) {
   const DeviceInfo& device = parts.device.info();

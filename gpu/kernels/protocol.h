@@ -31,6 +31,13 @@ struct Counters {
   u64 string_bytes_copied;
 };
 
+// What the kernels of import.cl tell the host about one column.
+struct ImportReport {
+  u32 has_bad_index;
+  u32 has_bad_offsets;
+  u64 characters;
+};
+
 // What one pass adds to a word or two of each row's state. Where it reads the state, as the last
 // five do, it reads other words than it writes.
 enum {

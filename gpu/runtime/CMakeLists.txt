@@ -24,6 +24,6 @@ function(keyfold_add_runtime name)
   endif()
 endfunction()
 
-keyfold_add_runtime(opencl opencl/api.cpp opencl/device.cpp opencl/runtime.cpp)
+keyfold_add_runtime(opencl opencl/api.cpp opencl/caller_memory.cpp opencl/device.cpp opencl/runtime.cpp)
 keyfold_add_runtime(cuda cuda/nvrtc.cpp cuda/runtime.cpp)
 keyfold_add_runtime(hip hip/hiprtc.cpp hip/runtime.cpp)

@@ -86,6 +86,22 @@ std::shared_ptr<Device> open_anew(std::string_view id) {
              core::quoted_list(ids));
 }
 
+std::string_view name_of_type(ArrowDeviceType type) {
+  switch (type) {
+    case ARROW_DEVICE_OPENCL:
+      return "OpenCL";
+    case ARROW_DEVICE_CUDA:
+    case ARROW_DEVICE_CUDA_HOST:
+    case ARROW_DEVICE_CUDA_MANAGED:
+      return "CUDA";
+    case ARROW_DEVICE_ROCM:
+    case ARROW_DEVICE_ROCM_HOST:
+      return "HIP";
+    default:
+      return "neither the CPU nor OpenCL";
+  }
+}
+
 }  // namespace
 
 std::vector<RuntimeStatus> survey() {
@@ -93,6 +109,23 @@ std::vector<RuntimeStatus> survey() {
   std::vector<RuntimeStatus> statuses(kVendors.size());
   std::transform(kVendors.begin(), kVendors.end(), statuses.begin(), status_of);
   return statuses;
+}
+
+RuntimeStatus survey(std::string_view runtime) {
+  const std::lock_guard lock(per_process<Registry>().mutex);
+  for (const Vendor& vendor : kVendors) {
+    if (vendor.name == runtime) return status_of(vendor);
+  }
+  return status_of({runtime});
+}
+
+const CallerMemory& caller_memory(ArrowDeviceType type) {
+#ifdef KEYFOLD_HAS_OPENCL
+  if (type == ARROW_DEVICE_OPENCL) return kOpenClMemory;
+#endif
+  core::fail(ErrorCode::unsupported,
+             "a batch has device_type {} ({}), which this keyfold cannot read; copy it to the host",
+             type, name_of_type(type));
 }
 
 std::shared_ptr<Device> open_device(std::string_view id) {

@@ -6,8 +6,10 @@
 #include <string_view>
 #include <vector>
 
+#include "gpu/runtime/caller_memory.hpp"
 #include "gpu/runtime/device.hpp"
 #include "gpu/runtime/program_cache.hpp"
+#include "keyfold/arrow_abi.h"
 
 namespace keyfold::gpu {
 
@@ -19,10 +21,15 @@ struct RuntimeStatus {
 
 /// Loads every driver that is installed, and opens no device.
 std::vector<RuntimeStatus> survey();
+/// Loads only this one.
+RuntimeStatus survey(std::string_view runtime);
 
 /// Loads only the runtime that `id` names. The device then stays open for the process. Throws a
 /// `device` error that says what there is instead, or why the runtime is absent.
 std::shared_ptr<Device> open_device(std::string_view id);
+
+/// Throws `unsupported`, naming the type, if arrays on such a device cannot be read.
+const CallerMemory& caller_memory(ArrowDeviceType type);
 
 /// Lets go of the open devices and of the programs kept in memory. For tests.
 void forget_devices();

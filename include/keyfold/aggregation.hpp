@@ -26,6 +26,8 @@ class KEYFOLD_API Sink {
 
   /// Folds a batch in on the calling thread, and releases it before returning or throwing.
   void consume(Batch batch);
+  /// The same for a batch that may be on a device, as docs/gpu.md describes. It is taken over.
+  void consume(ArrowDeviceArray* batch);
   /// Hands this sink's groups to the aggregation. A second call does nothing.
   void close();
 
@@ -47,6 +49,7 @@ class KEYFOLD_API Aggregation {
   ResultStream finish();
   /// Makes the sinks, `finish` and the stream fail with `cancelled`, within a morsel's work.
   void cancel() noexcept;
+  Progress progress() const;
 
  private:
   std::shared_ptr<detail::Execution> execution_;

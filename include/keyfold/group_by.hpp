@@ -22,6 +22,15 @@ inline Result group_by(ArrowArrayStream* input, const Query& query, const Option
   return group_by_stream(input, query, options).collect();
 }
 
+/// The same for batches that may be on a device, as docs/gpu.md describes.
+KEYFOLD_API ResultStream group_by_stream(ArrowDeviceArrayStream* input, const Query& query,
+                                         const Options& options = {});
+
+inline Result group_by(ArrowDeviceArrayStream* input, const Query& query,
+                       const Options& options = {}) {
+  return group_by_stream(input, query, options).collect();
+}
+
 inline ResultStream group_by_stream(const Table& input, const Query& query,
                                     const Options& options = {}) {
   return group_by_stream(input.to_arrow().get(), query, options);

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -22,9 +23,18 @@ class CancelToken {
   std::shared_ptr<std::atomic<bool>> flag_ = std::make_shared<std::atomic<bool>>(false);
 };
 
+/// How far an aggregation has come.
+struct Progress {
+  std::uint64_t rows = 0;     ///< Input rows folded in.
+  bool has_all_rows = false;  ///< True once the input has ended, and merging can start.
+  double merged = 0;          ///< At least this share of the merging is done: 0 to 1.
+};
+
 /// How to run a query. No option changes the groups. Set the fields by name: releases add more.
 struct Options {
-  /// "auto", which is the CPU, or an id from `devices()`: "cpu", "opencl:0", "cuda:0", "hip:0".
+  /// An id from `devices()`, such as "cpu", "opencl:0", "cuda:0" or "hip:0"; a list of them with
+  /// commas, which share the rows; or "auto": the CPU, joined on a large input by the GPUs that
+  /// `tune` has found to be faster.
   std::string device = "auto";
 
   /// "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared", "independent" or
@@ -78,6 +88,10 @@ struct Options {
   std::optional<std::uint64_t> expected_groups{};
 
   std::optional<CancelToken> cancel{};
+  /// Called on the calling thread, about once for every 50 ms spent in `group_by`, in
+  /// `group_by_stream` or in reading the result stream, and so never for a short aggregation.
+  /// Returning false cancels it.
+  std::function<bool(const Progress&)> on_progress{};
 };
 
 }  // namespace keyfold

@@ -1,6 +1,9 @@
 // What an engine can ask before it has any rows.
 #pragma once
 
+#include <cstdint>
+#include <string>
+
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
 #include "keyfold/options.hpp"
@@ -12,5 +15,17 @@ namespace keyfold {
 /// `options` it reads only `step` and `input_schema`.
 KEYFOLD_API Schema output_schema(const ArrowSchema& input, const Query& query,
                                  const Options& options = {});
+
+struct Assessment {
+  bool can_run = false;
+  /// True if a GPU is known to gain over the CPU alone, with transfers counted.
+  bool is_worthwhile = false;
+  std::string reason;  ///< Why, in words that may change.
+};
+
+/// Whether `options.device` can run the query, and is known to gain over the CPU on this many rows.
+/// A wrong query or option still throws `invalid_argument`. A named GPU is opened, as for a run.
+KEYFOLD_API Assessment assess(const ArrowSchema& input, const Query& query, std::uint64_t rows,
+                              const Options& options = {});
 
 }  // namespace keyfold

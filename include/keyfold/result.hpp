@@ -12,6 +12,7 @@
 
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
+#include "keyfold/options.hpp"
 
 namespace keyfold {
 
@@ -24,7 +25,7 @@ class Execution;
 struct Stats {
   std::uint64_t rows = 0;    ///< Input rows.
   std::uint64_t groups = 0;  ///< Output rows; for a stream, those handed out so far.
-  std::string strategy;      ///< The strategy that ran, never "auto".
+  std::string strategy;      ///< The one that was forced, or else took the most rows.
   std::map<std::string, std::uint64_t> rows_by_device;  ///< Input rows by device id.
   std::uint64_t peak_memory = 0;    ///< The most bytes held against `memory_limit`.
   std::uint64_t spilled_bytes = 0;  ///< Bytes written to disk.
@@ -78,6 +79,7 @@ class KEYFOLD_API ResultStream {
   /// The batches not yet read, gathered into a result.
   Result collect();
   Stats stats() const;
+  Progress progress() const;
 
  private:
   std::shared_ptr<detail::Execution> execution_;

@@ -153,6 +153,32 @@ TEST_F(Push, AnErrorInASinksDestructorIsThrownByFinish) {
   EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] { aggregation->finish(); }));
 }
 
+TEST_F(Push, ShowsItsProgress) {
+  Sink sink = sink_with(0);
+  EXPECT_EQ(aggregation->progress().rows, kTwoBatches.batch_rows);
+  sink.consume(batch(1));
+  sink.close();
+  EXPECT_FALSE(aggregation->progress().has_all_rows);
+
+  ResultStream groups = aggregation->finish();
+  EXPECT_TRUE(groups.progress().has_all_rows);
+  EXPECT_EQ(groups.progress().rows, kTwoBatches.rows);
+  EXPECT_EQ(groups.progress().merged, 0);
+  for (double before = 0; groups.next(); before = groups.progress().merged) {
+    EXPECT_GT(groups.progress().merged, before);
+    EXPECT_LE(groups.progress().merged, 1);
+  }
+  EXPECT_EQ(aggregation->progress().merged, 1);
+}
+
+TEST_F(Push, RefusesADeviceArrayThatIsNullOrReleased) {
+  ArrowDeviceArray released{};
+  for (ArrowDeviceArray* array : {&released, static_cast<ArrowDeviceArray*>(nullptr)}) {
+    Aggregation own(producer.schema(), CountingRows::query());
+    EXPECT_TRUE(throws(invalid({"released"}), [&] { own.sink().consume(array); }));
+  }
+}
+
 TEST_F(Push, CancelStopsSinksAndFinish) {
   Sink sink = sink_with(0);
   aggregation->cancel();

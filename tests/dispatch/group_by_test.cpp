@@ -6,9 +6,12 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <chrono>
+#include <numeric>
 #include <stdexcept>
 #include <thread>
 
+#include "tests/dispatch/late_cancel.hpp"
 #include "tests/model/path.hpp"
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/refusal.hpp"
@@ -30,6 +33,9 @@ class GroupBy : public testing::TestWithParam<int> {
   Result group(Stream stream) const {
     return group_by(stream.get(), CountingRows::query(), options);
   }
+
+  /// Makes `on_progress` due, however fast the machine is.
+  static void outlast_an_interval() { std::this_thread::sleep_for(std::chrono::milliseconds(51)); }
 
   ScopedTuning tuning{Path{shrunk()}.tuning};
   Options options{.threads = GetParam(), .cancel = CancelToken()};
@@ -98,6 +104,105 @@ TEST_P(GroupBy, ReportsWhatItDid) {
   EXPECT_EQ(stats.rows_by_device, (decltype(stats.rows_by_device){{"cpu", kManyBatches.rows}}));
   EXPECT_GT(stats.peak_memory, 0);
   EXPECT_EQ(stats.spilled_bytes, 0);
+}
+
+TEST_P(GroupBy, ReportsProgressOnTheCallingThread) {
+  std::vector<Progress> reports;
+  options.on_progress = [&, caller = std::this_thread::get_id()](const Progress& progress) {
+    EXPECT_EQ(std::this_thread::get_id(), caller);
+    reports.push_back(progress);
+    return true;
+  };
+  before_batch = [](std::size_t index) {
+    if (index == 150 || !kManyBatches.batch(index)) outlast_an_interval();
+  };
+  EXPECT_TRUE(kManyBatches.is_answer(group(producer.stream()).to_arrow()));
+
+  EXPECT_TRUE(std::ranges::is_sorted(reports, {}, &Progress::rows));
+  EXPECT_TRUE(std::ranges::is_sorted(reports, {}, &Progress::merged));
+  EXPECT_TRUE(std::ranges::any_of(reports, [](const Progress& progress) {
+    return progress.rows > 0 && progress.rows < kManyBatches.rows && !progress.has_all_rows;
+  }));
+  if (options.threads > 1) return;  // Helpers may leave the caller nothing to merge.
+  EXPECT_TRUE(reports.back().has_all_rows);
+  EXPECT_EQ(reports.back().rows, kManyBatches.rows);
+}
+
+TEST_P(GroupBy, StopsWhenOnProgressSaysSoOrThrows) {
+  before_batch = [](std::size_t /*index*/) { outlast_an_interval(); };
+  options.on_progress = [](const Progress& /*progress*/) { return false; };
+  EXPECT_TRUE(throws({ErrorCode::cancelled, {"on_progress"}}, [&] { group(producer.stream()); }));
+  EXPECT_LE(producer.reads(), 1);
+  options.on_progress = [](const Progress& /*progress*/) -> bool {
+    throw std::runtime_error("no screen");
+  };
+  EXPECT_TRUE(throws({ErrorCode::io, {"no screen"}}, [&] { group(producer.stream()); }));
+}
+
+// Work is counted in events: vectors, allocations, splits, spills.
+TEST_P(GroupBy, StopsWithinAMorselsWorkInEveryPhase) {
+  using core::Event;
+  struct Phase {
+    Path path;
+    Event event;
+    std::uint64_t times;
+    bool is_after_input = false;
+    std::uint64_t groups = 30'000;
+  };
+  const Phase phases[] = {
+      {{shrunk()}, Event::array_vector, 100, false, 1},
+      {{shrunk(), preaggregate("always")}, Event::table_flush, 100},
+      {{shrunk(), preaggregate("never")}, Event::partitioned_vector, 100},
+      {{shrunk(), preaggregate("never")}, Event::early_merge, 1, false, 15'000},
+      {{shrunk(), global("atomic")}, Event::global_growth, 3},
+      {{shrunk(), spilling(1)}, Event::spill, 100},
+      {{shrunk()}, Event::split, 10, true},
+  };
+  for (const Phase& phase : phases) {
+    ScopedTuning watched(phase.path.tuning);
+    const core::Probe& probe = watched.probe();
+    const auto query = [&](const CancelToken& token, const std::function<void()>& start) {
+      Options own = phase.path.options;
+      own.threads = options.threads;
+      own.cancel = token;
+      Producer rows =
+          CountingRows{.rows = 120'000, .groups = phase.groups, .batch_rows = 60'000}.producer();
+      if (!phase.is_after_input) start();
+      ResultStream groups = group_by_stream(rows.stream().get(), CountingRows::query(), own);
+      if (phase.is_after_input) start();
+      groups.collect();
+    };
+    const auto mark = [&] { return probe.count(phase.event); };
+    const auto work = [&] {
+      return std::accumulate(probe.counts.begin(), probe.counts.end(), std::uint64_t{0});
+    };
+    const auto after = work_after_cancel(query, mark, phase.times, work);
+    EXPECT_LE(after.value_or(~0U), 40U * options.threads)
+        << phase.path.name << ' ' << static_cast<int>(phase.event);
+  }
+}
+
+TEST_P(GroupBy, ReadsADeviceStreamOfTheCpu) {
+  Stream host = producer.stream();
+  Owned stream(ArrowDeviceArrayStream{
+      .device_type = ARROW_DEVICE_CPU,
+      .get_schema =
+          [](ArrowDeviceArrayStream* self, ArrowSchema* out) {
+            auto* inner = static_cast<ArrowArrayStream*>(self->private_data);
+            return inner->get_schema(inner, out);
+          },
+      .get_next =
+          [](ArrowDeviceArrayStream* self, ArrowDeviceArray* out) {
+            auto* inner = static_cast<ArrowArrayStream*>(self->private_data);
+            *out = {{}, -1, ARROW_DEVICE_CPU, nullptr, {}};
+            return inner->get_next(inner, &out->array);
+          },
+      .get_last_error = nullptr,
+      .release = [](ArrowDeviceArrayStream* self) { self->release = nullptr; },
+      .private_data = host.get()});
+  EXPECT_TRUE(
+      kManyBatches.is_answer(group_by(stream.get(), CountingRows::query(), options).to_arrow()));
+  EXPECT_FALSE(stream);
 }
 
 TEST_P(GroupBy, PrintsNothing) {

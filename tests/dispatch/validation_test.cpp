@@ -98,9 +98,29 @@ TEST(Validation, AnOptionIsNamedWithItsChoices) {
       is_refused(invalid({"memory_limit", "16 MiB"}), query, {.memory_limit = (16 << 20) - 1}));
 }
 
+TEST(Validation, AListNamesEachDeviceOnce) {
+  for (const char* list : {"cpu,cpu", "cpu,", ",cpu", "auto,cpu", ""}) {
+    EXPECT_TRUE(is_refused(invalid({"device", "commas"}), {{"carrier"}}, {.device = list})) << list;
+  }
+  EXPECT_TRUE(
+      is_refused({ErrorCode::device, {"'abacus:0'"}}, {{"carrier"}}, {.device = "cpu, abacus:0"}));
+}
+
+TEST(Validation, AssessAnswersWhatARunWouldThrowButForAMistake) {
+  const Schema schema = export_schema({{"k", "i"}, {"half", "e"}});
+  const Assessment on_cpu = assess(schema, {{"k"}}, 1000);
+  EXPECT_TRUE(on_cpu.can_run && !on_cpu.is_worthwhile);
+  const Assessment of_type = assess(schema, {{"half"}}, 1000);
+  EXPECT_TRUE(!of_type.can_run && of_type.reason.find("'half'") != std::string::npos);
+  const Assessment absent = assess(schema, {{"k"}}, 1000, {.device = "abacus:0"});
+  EXPECT_TRUE(!absent.can_run && absent.reason.find("'abacus:0'") != std::string::npos);
+  EXPECT_TRUE(throws(invalid({"'j'"}), [&] { assess(schema, {{"j"}}, 1000); }));
+}
+
 TEST(Validation, TheInputMustBeALiveTable) {
   const Query query{{}, {count()}};
-  EXPECT_TRUE(throws(invalid({"stream"}), [&] { group_by(nullptr, query); }));
+  EXPECT_TRUE(throws(invalid({"stream"}),
+                     [&] { group_by(static_cast<ArrowArrayStream*>(nullptr), query); }));
   EXPECT_TRUE(throws(invalid({"released"}), [&] { group_by(Stream().get(), query); }));
   EXPECT_TRUE(throws(invalid({"released"}), [&] { const Aggregation none(Schema(), query); }));
   EXPECT_TRUE(throws(invalid({"int32", "struct"}), [&] {

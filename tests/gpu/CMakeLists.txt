@@ -30,15 +30,18 @@ endif()
 
 # The tests of answers again, on the paths of device_paths.cpp, and those that only a device has.
 keyfold_add_gpu_executable(keyfold_gpu_tests
-  backend_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp runtime/device_fixture.cpp
-  tuning_test.cpp)
-target_link_libraries(keyfold_gpu_tests PRIVATE keyfold_answer_tests keyfold_stand_in GTest::gmock)
+  ../support/counting_rows.cpp auto_device_test.cpp backend_test.cpp caller_context.cpp
+  device_input_test.cpp device_list_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp
+  runtime/device_fixture.cpp tuning_test.cpp)
+target_link_libraries(keyfold_gpu_tests PRIVATE
+  keyfold_answer_tests keyfold_opencl_sdk keyfold_stand_in GTest::gmock)
 
 # PoCL compiles a kernel again for each group size, so the tuner gets only two.
 set(two_sizes POCL_MAX_WORK_GROUP_SIZE=2)
 if(KEYFOLD_SANITIZE)
   # PoCL's compiler never frees its memory. The stand-ins count what keyfold leaks of a driver's.
-  keyfold_add_gpu_test(reduced "Each/*:Device.*:*Quirk*" ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+  keyfold_add_gpu_test(reduced "Each/*:Device*:AutoDevice.*:*Quirk*"
+    ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
   keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT "${two_sizes};ASAN_OPTIONS=detect_leaks=0")
   return()
 endif()

@@ -23,9 +23,13 @@ struct Api {
   KEYFOLD_ENTRY_POINT(device_ids, clGetDeviceIDs);
   KEYFOLD_ENTRY_POINT(device_info, clGetDeviceInfo);
   KEYFOLD_ENTRY_POINT(create_context, clCreateContext);
+  KEYFOLD_ENTRY_POINT(context_info, clGetContextInfo);
+  KEYFOLD_ENTRY_POINT(retain_context, clRetainContext);
   KEYFOLD_ENTRY_POINT(release_context, clReleaseContext);
 
   KEYFOLD_ENTRY_POINT(create_buffer, clCreateBuffer);
+  KEYFOLD_ENTRY_POINT(buffer_info, clGetMemObjectInfo);
+  KEYFOLD_ENTRY_POINT(retain_buffer, clRetainMemObject);
   KEYFOLD_ENTRY_POINT(release_buffer, clReleaseMemObject);
   KEYFOLD_ENTRY_POINT(map, clEnqueueMapBuffer);
   KEYFOLD_ENTRY_POINT(unmap, clEnqueueUnmapMemObject);

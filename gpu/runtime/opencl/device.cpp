@@ -109,6 +109,8 @@ class ClProgram final : public Program {
 
   std::vector<std::byte> binary() const override {
     if (!offers_binary_) return {};
+    // A caller's context may have several devices, and the program then has a binary for each.
+    if (query<cl_uint>(&Api::program_info, handle_.get(), CL_PROGRAM_NUM_DEVICES) > 1) return {};
     std::vector<std::byte> bytes(
         query<std::size_t>(&Api::program_info, handle_.get(), CL_PROGRAM_BINARY_SIZES));
     std::byte* place = bytes.data();
@@ -220,13 +222,18 @@ ContextHandle make_context(DeviceAddress address) {
       create(&Api::create_context, properties, 1, &address.device, nullptr, nullptr));
 }
 
+ContextHandle retain_context(cl_context context) {
+  Cl::call(&Api::retain_context, context);
+  return ContextHandle(context);
+}
+
 class ClDevice final : public Device {
  public:
-  ClDevice(DeviceAddress address, DeviceInfo info)
+  ClDevice(DeviceAddress address, DeviceInfo info, ContextHandle context)
       : info_(std::move(info)),
         device_(address.device),
         rules_(address.platform),
-        context_(make_context(address)),
+        context_(std::move(context)),
         mapping_queue_(make_queue_handle()) {}
 
   const DeviceInfo& info() const override { return info_; }
@@ -276,8 +283,15 @@ class ClDevice final : public Device {
 
 }  // namespace
 
-std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info) {
-  return std::make_shared<ClDevice>(address, info);
+std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info,
+                                    cl_context context) {
+  return std::make_shared<ClDevice>(
+      address, info, context != nullptr ? retain_context(context) : make_context(address));
+}
+
+std::unique_ptr<DeviceBuffer> retain_buffer(cl_mem memory) {
+  Cl::call(&Api::retain_buffer, memory);
+  return std::make_unique<ClBuffer>(BufferHandle(memory));
 }
 
 }  // namespace keyfold::gpu::opencl

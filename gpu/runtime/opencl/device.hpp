@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "gpu/runtime/device.hpp"
 #include "gpu/runtime/opencl/api.hpp"
@@ -12,7 +13,12 @@ struct DeviceAddress {
   cl_device_id device;
 };
 
-/// Makes a context for the device alone.
-std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info);
+/// The devices of all platforms, in the order of their ids.
+std::vector<DeviceAddress> addresses();
+
+/// Works in a caller's `context`, which it retains, or else makes one for the device alone.
+std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info,
+                                    cl_context context = nullptr);
+std::unique_ptr<DeviceBuffer> retain_buffer(cl_mem memory);
 
 }  // namespace keyfold::gpu::opencl

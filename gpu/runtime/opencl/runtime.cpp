@@ -3,6 +3,8 @@
 
 #include <CL/cl_ext.h>
 
+#include <atomic>
+
 #include "gpu/runtime/llvm_clash.hpp"
 #include "gpu/runtime/opencl/device.hpp"
 
@@ -11,8 +13,8 @@ namespace opencl {
 namespace {
 
 std::vector<cl_platform_id> platforms() {
-  // The first call loads every driver. The registry's lock guards the flag.
-  static bool has_drivers_loaded = false;
+  // The first call loads every driver, and is made under the registry's lock.
+  static std::atomic<bool> has_drivers_loaded = false;
   if (!has_drivers_loaded) refuse_opencl_after_comgr();
   has_drivers_loaded = true;
 
@@ -24,22 +26,6 @@ std::vector<cl_platform_id> platforms() {
   std::vector<cl_platform_id> ids(count);
   Cl::call(&Api::platform_ids, count, ids.data(), nullptr);
   return ids;
-}
-
-std::vector<DeviceAddress> addresses() {
-  std::vector<DeviceAddress> all;
-  for (cl_platform_id platform : platforms()) {
-    // A platform without its hardware, or a broken one, must not hide the others.
-    cl_uint count = 0;
-    if (Cl::api().device_ids.call(platform, CL_DEVICE_TYPE_ALL, 0, nullptr, &count) != CL_SUCCESS ||
-        count == 0) {
-      continue;
-    }
-    std::vector<cl_device_id> devices(count);
-    Cl::call(&Api::device_ids, platform, CL_DEVICE_TYPE_ALL, count, devices.data(), nullptr);
-    for (cl_device_id device : devices) all.push_back({platform, device});
-  }
-  return all;
 }
 
 DeviceInfo describe(DeviceAddress address) {
@@ -80,6 +66,23 @@ std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
 }
 
 }  // namespace
+
+std::vector<DeviceAddress> addresses() {
+  std::vector<DeviceAddress> all;
+  for (cl_platform_id platform : platforms()) {
+    // A platform without its hardware, or a broken one, must not hide the others.
+    cl_uint count = 0;
+    if (Cl::api().device_ids.call(platform, CL_DEVICE_TYPE_ALL, 0, nullptr, &count) != CL_SUCCESS ||
+        count == 0) {
+      continue;
+    }
+    std::vector<cl_device_id> devices(count);
+    Cl::call(&Api::device_ids, platform, CL_DEVICE_TYPE_ALL, count, devices.data(), nullptr);
+    for (cl_device_id device : devices) all.push_back({platform, device});
+  }
+  return all;
+}
+
 }  // namespace opencl
 
 const Runtime kOpenClRuntime{opencl::list, opencl::open};

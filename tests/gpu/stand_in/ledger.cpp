@@ -14,6 +14,7 @@ struct Ledger {
   std::map<Call, std::size_t> calls;
   std::multiset<std::pair<Call, std::size_t>> doomed;
   std::map<std::string, int> handles;
+  std::size_t bytes_read = 0;
   std::vector<std::string> violations;
 };
 
@@ -48,6 +49,10 @@ void count_handles(const std::string& kind, int change) {
   });
 }
 
+void count_bytes_read(std::size_t bytes) {
+  with_ledger([&](Ledger& ledger) { ledger.bytes_read += bytes; });
+}
+
 void record_violation(const std::string& text) {
   with_ledger([&](Ledger& ledger) { ledger.violations.push_back(text); });
 }
@@ -64,6 +69,10 @@ bool Failure::happened() const { return call_count(call_) >= number_; }
 
 std::size_t call_count(Call call) {
   return with_ledger([&](Ledger& ledger) { return ledger.calls[call]; });
+}
+
+std::size_t bytes_read() {
+  return with_ledger([](Ledger& ledger) { return ledger.bytes_read; });
 }
 
 std::map<std::string, int> live_handles() {

@@ -10,6 +10,7 @@ namespace keyfold::gpu::stand_in {
 /// Counts a call, and returns whether a test wants it to fail.
 bool is_to_fail(Call call);
 void count_handles(const std::string& kind, int change);
+void count_bytes_read(std::size_t bytes);
 void record_violation(const std::string& text);
 
 /// Counts as a live handle while it exists.

@@ -26,6 +26,7 @@ enum class Call {
   launch,
   creation,  ///< Of a context, queue, kernel or marker.
   wait,      ///< For a queue or marker. The work is done all the same.
+  listing,   ///< Of OpenCL's platforms, which is what loads their drivers.
 };
 
 /// While it lives, the `nth` call of a kind from now on, counting from 1, fails once.
@@ -46,6 +47,9 @@ class Failure {
 
 /// How many calls of a kind the process has made.
 std::size_t call_count(Call call);
+
+/// The bytes that OpenCL has copied to the host.
+std::size_t bytes_read();
 
 /// What has been made and not released, by kind: "context", "memory", "pinned", "program",
 /// "kernel", "queue", "marker". Open devices and cached programs count, until `forget_devices`.

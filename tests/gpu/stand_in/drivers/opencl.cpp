@@ -63,6 +63,13 @@ auto creating(const char* kind, Call call, cl_int failure) {
   };
 }
 
+auto retaining(const char* kind) {
+  return [=](auto real, auto object) {
+    kLive->add(object, kind);
+    return real(object);
+  };
+}
+
 template <std::size_t kIndex = 0>
 auto releasing() {
   return [](auto real, auto... args) {
@@ -81,9 +88,16 @@ auto enqueuing(Call call) {
   };
 }
 
-auto building() {
+auto reading() {
   return [](auto real, auto... args) {
-    return is_to_fail(Call::build) ? CL_OUT_OF_HOST_MEMORY : real(args...);
+    count_bytes_read(std::get<4>(std::tuple(args...)));
+    return enqueuing(Call::copy)(real, args...);
+  };
+}
+
+auto failing_as(Call call) {
+  return [=](auto real, auto... args) {
+    return is_to_fail(call) ? CL_OUT_OF_HOST_MEMORY : real(args...);
   };
 }
 
@@ -112,21 +126,25 @@ auto waiting() {
 
 // NOLINTEND(bugprone-macro-parentheses)
 
-STAND_IN(clGetPlatformIDs, unchanged())
+STAND_IN(clGetPlatformIDs, failing_as(Call::listing))
 STAND_IN(clGetPlatformInfo, unchanged())
 STAND_IN(clGetDeviceIDs, unchanged())
 STAND_IN(clGetDeviceInfo, unchanged())
 STAND_IN(clCreateContext, creating("context", Call::creation, CL_OUT_OF_HOST_MEMORY))
+STAND_IN(clGetContextInfo, unchanged())
+STAND_IN(clRetainContext, retaining("context"))
 STAND_IN(clReleaseContext, releasing())
 
 STAND_IN(clCreateBuffer, creating("memory", Call::allocation, CL_MEM_OBJECT_ALLOCATION_FAILURE))
+STAND_IN(clGetMemObjectInfo, unchanged())
+STAND_IN(clRetainMemObject, retaining("memory"))
 STAND_IN(clReleaseMemObject, releasing())
 STAND_IN(clEnqueueMapBuffer, creating("pinned", Call::allocation, CL_MAP_FAILURE))
 STAND_IN(clEnqueueUnmapMemObject, releasing<2>())
 
 STAND_IN(clCreateProgramWithSource, creating("program", Call::creation, CL_OUT_OF_HOST_MEMORY))
 STAND_IN(clCreateProgramWithBinary, creating("program", Call::creation, CL_OUT_OF_HOST_MEMORY))
-STAND_IN(clBuildProgram, building())
+STAND_IN(clBuildProgram, failing_as(Call::build))
 STAND_IN(clGetProgramBuildInfo, unchanged())
 STAND_IN(clGetProgramInfo, unchanged())
 STAND_IN(clReleaseProgram, releasing())
@@ -137,7 +155,7 @@ STAND_IN(clReleaseKernel, releasing())
 
 STAND_IN(clCreateCommandQueue, creating("queue", Call::creation, CL_OUT_OF_HOST_MEMORY))
 STAND_IN(clEnqueueWriteBuffer, enqueuing(Call::copy))
-STAND_IN(clEnqueueReadBuffer, enqueuing(Call::copy))
+STAND_IN(clEnqueueReadBuffer, reading())
 STAND_IN(clEnqueueCopyBuffer, enqueuing(Call::copy))
 STAND_IN(clEnqueueFillBuffer, enqueuing(Call::copy))
 STAND_IN(clEnqueueNDRangeKernel, enqueuing(Call::launch))
@@ -146,6 +164,8 @@ STAND_IN(clFlush, unchanged())
 STAND_IN(clFinish, waiting())
 STAND_IN(clReleaseCommandQueue, releasing())
 
+STAND_IN(clCreateUserEvent, creating("marker", Call::creation, CL_OUT_OF_HOST_MEMORY))
+STAND_IN(clSetUserEventStatus, unchanged())
 STAND_IN(clWaitForEvents, waiting())
 STAND_IN(clGetEventProfilingInfo, unchanged())
 STAND_IN(clReleaseEvent, releasing())

@@ -1,0 +1,201 @@
+#include "dispatch/device_team.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+#include "core/fail.hpp"
+#include "cpu/cpu_backend.hpp"
+#include "dispatch/group_estimate.hpp"
+#include "gpu/runtime/registry.hpp"
+
+namespace keyfold::detail {
+namespace {
+
+/// One thread fills a block while the other waits for the copy of its own.
+constexpr std::size_t kGpuSeats = 2;
+
+}  // namespace
+
+/// A thread's time on the device that has the smallest share of its seats taken. Among equals, as
+/// all are to a lone thread, it is the one that has had the least time.
+class DeviceTeam::Turn {
+ public:
+  explicit Turn(DeviceTeam& team) : mutex_(team.mutex_) {
+    const auto load = [](const Member& member) {
+      return std::tuple(static_cast<double>(member.threads) / member.seats, member.time_taken);
+    };
+    const std::lock_guard lock(mutex_);
+    member_ = team.first_;
+    for (Member& member : team.members_) {
+      if (member.seats > 0 && load(member) < load(*member_)) member_ = &member;
+    }
+    ++member_->threads;
+  }
+  Turn(const Turn&) = delete;
+  Turn& operator=(const Turn&) = delete;
+  ~Turn() {
+    const std::lock_guard lock(mutex_);
+    --member_->threads;
+    member_->time_taken += Clock::now() - start_;
+  }
+
+  Member& member() const { return *member_; }
+
+ private:
+  std::mutex& mutex_;
+  Member* member_;
+  const Clock::time_point start_ = Clock::now();
+};
+
+DeviceTeam::DeviceTeam(const core::Context& context, core::StateStore& store,
+                       const Options& options)
+    : context_(context),
+      store_(store),
+      options_(options),
+      choice_(context, options),
+      is_growing_(choice_.may_grow()) {
+  for (const std::string& id : choice_.ids()) {
+    if (id == cpu::kDeviceId) {
+      add(cpu::make_backend(context, store, choice_.options_for(id)), context.threads());
+      continue;
+    }
+    try {
+      add(make_gpu(id), kGpuSeats);
+    } catch (const Error& error) {
+      if (choice_.ids().size() == 1) throw;
+      core::fail(error.code(), "in the list '{}': {}", options.device, error.what());
+    }
+  }
+}
+
+std::unique_ptr<gpu::DeviceBackend> DeviceTeam::make_gpu(const std::string& id) {
+  const Options options = choice_.options_for(id);  // Its refusals need no driver.
+  return gpu::make_backend(context_, store_, gpu::open_device(id), options);
+}
+
+DeviceTeam::Member& DeviceTeam::add(std::unique_ptr<core::Backend> backend, std::size_t seats) {
+  const std::lock_guard lock(mutex_);
+  // One that came after `abandon` would keep its memory.
+  if (first_ != nullptr) context_.check_running();
+  Member& member = members_.emplace_back();
+  member.backend = std::move(backend);
+  member.seats = seats;
+  if (first_ == nullptr) {
+    first_ = &member;
+  } else if (seats > 0) {
+    is_shared_ = true;
+  }
+  return member;
+}
+
+void DeviceTeam::count(Member& member, std::size_t rows) {
+  member.rows.fetch_add(rows, std::memory_order_relaxed);
+  rows_.fetch_add(rows, std::memory_order_relaxed);
+}
+
+std::size_t DeviceTeam::grow(const core::RowRange& range) {
+  if (!is_growing_ || rows() < choice_.rows_before_growing()) return 0;
+  const std::unique_lock lock(joining_, std::try_to_lock);  // The other threads go on meanwhile.
+  if (!lock || !is_growing_) return 0;
+  if (!candidates_) {
+    candidates_.emplace(context_.plan(), [&] {
+      return options_.expected_groups ? *options_.expected_groups
+                                      : estimate_groups(context_, range, rows());
+    });
+    for (const std::string& text : candidates_->absent) remark(text);
+  }
+  auto& waiting = candidates_->present;
+  is_growing_ = waiting.size() > 1;
+  if (waiting.empty()) return 0;
+  const std::string id = waiting.front().id;
+  waiting.erase(waiting.begin());
+
+  try {
+    std::unique_ptr<gpu::DeviceBackend> backend = make_gpu(id);
+    const std::size_t taken = backend->prove(range);
+    count(add(std::move(backend), kGpuSeats), taken);
+    return taken;
+  } catch (const Error& error) {
+    // The CPU takes the same rows, and so meets any error that was not the device's.
+    remark(fmt::format("{} was dropped: {}", id, error.what()));
+    return 0;
+  }
+}
+
+void DeviceTeam::remark(std::string text) {
+  const std::lock_guard lock(mutex_);
+  remarks_.push_back(std::move(text));
+}
+
+DeviceTeam::Guest DeviceTeam::guest_on(const std::shared_ptr<gpu::Device>& device) {
+  const std::lock_guard lock(joining_);
+  if (const auto found = guests_.find(device.get()); found != guests_.end()) return found->second;
+  std::unique_ptr<gpu::DeviceBackend> backend =
+      gpu::make_backend(context_, store_, device, choice_.options_for(device->info().id));
+  gpu::DeviceBackend* lent = backend.get();
+  return guests_[device.get()] = {&add(std::move(backend), 0), lent};
+}
+
+void DeviceTeam::describe(Stats& stats) const {
+  const std::lock_guard lock(mutex_);
+  std::multimap<std::uint64_t, const core::Backend*> by_rows;
+  for (const Member& member : members_) by_rows.emplace(member.rows, member.backend.get());
+  const bool has_several_at_work = by_rows.size() - by_rows.count(0) > 1;
+
+  // The device with the most rows has the last word, and the first reason.
+  std::string reasons;
+  for (const auto& [rows, backend] : by_rows) {
+    stats.rows += rows;
+    stats.rows_by_device[std::string(backend->device_id())] += rows;
+    backend->describe(stats);
+    if (!has_several_at_work || rows == 0) continue;
+    reasons = fmt::format("{}: {}{}{}", backend->device_id(), stats.reason,
+                          reasons.empty() ? "" : "; ", reasons);
+  }
+  if (has_several_at_work) stats.reason = reasons;
+  for (const std::string& text : remarks_) stats.reason += "; " + text;
+  if (options_.strategy != "auto") stats.strategy = options_.strategy;
+}
+
+// No sink is open, so no member can come.
+void DeviceTeam::finish() {
+  for (const Member& member : members_) member.backend->finish();
+}
+
+void DeviceTeam::abandon() noexcept {
+  const std::lock_guard lock(mutex_);
+  for (const Member& member : members_) member.backend->abandon();
+}
+
+DeviceTeam::Sink::Sink(DeviceTeam& team) : team_(team) { sink_on(*team.first_); }
+
+core::BackendSink& DeviceTeam::Sink::sink_on(Member& member) {
+  for (const auto& [owner, sink] : sinks_) {
+    if (owner == &member) return *sink;
+  }
+  return *sinks_.emplace_back(&member, member.backend->make_sink()).second;
+}
+
+void DeviceTeam::Sink::consume(core::Morsel morsel) {
+  const std::size_t taken = team_.grow(morsel.range);
+  morsel.range.first += taken;
+  morsel.range.rows -= taken;
+
+  std::optional<Turn> turn;
+  Member& member = team_.is_shared_ ? turn.emplace(team_).member() : *team_.first_;
+  sink_on(member).consume(morsel);
+  team_.count(member, morsel.range.rows);
+}
+
+std::size_t DeviceTeam::Sink::consume(const gpu::DeviceBatch& batch, std::size_t first) {
+  const auto [member, backend] = team_.guest_on(batch.device());
+  const std::size_t taken = backend->consume(batch, first);
+  team_.count(*member, taken);
+  return taken;
+}
+
+void DeviceTeam::Sink::close() {
+  for (const auto& [member, sink] : sinks_) sink->close();
+}
+
+}  // namespace keyfold::detail

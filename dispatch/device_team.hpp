@@ -1,0 +1,101 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <list>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/backend.hpp"
+#include "core/partitions/state_store.hpp"
+#include "dispatch/device_choice.hpp"
+#include "gpu/faster_devices.hpp"
+#include "gpu/gpu_backend.hpp"
+
+namespace keyfold::detail {
+
+/// The devices of one aggregation, which all leave their states in one store. No device has a
+/// thread of its own: each morsel goes, with the thread that brings it, to the one that is least
+/// busy. So each takes rows at its own pace. It outlives its sinks. Thread-safe.
+class DeviceTeam {
+ public:
+  class Sink;
+
+  DeviceTeam(const core::Context& context, core::StateStore& store, const Options& options);
+
+  const DeviceChoice& choice() const { return choice_; }
+  /// The rows that the devices have taken.
+  std::uint64_t rows() const { return rows_.load(std::memory_order_relaxed); }
+  /// Sets the rows, and what the back ends say.
+  void describe(Stats& stats) const;
+
+  /// As a back end's.
+  void finish();
+  void abandon() noexcept;
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  struct Member {
+    std::unique_ptr<core::Backend> backend;
+    std::size_t seats =
+        0;  // The threads that it has use for. 0 if it takes no input of the host's.
+    std::size_t threads = 0;
+    Clock::duration time_taken{};
+    std::atomic<std::uint64_t> rows = 0;
+  };
+  struct Guest {
+    Member* member;
+    gpu::DeviceBackend* backend;
+  };
+  class Turn;
+
+  Member& add(std::unique_ptr<core::Backend> backend, std::size_t seats);
+  std::unique_ptr<gpu::DeviceBackend> make_gpu(const std::string& id);
+  void count(Member& member, std::size_t rows);
+  /// Under "auto", lets the next GPU that gains try the first of `range`. Returns the rows taken.
+  std::size_t grow(const core::RowRange& range);
+  void remark(std::string text);
+  /// The back end in a caller's context.
+  Guest guest_on(const std::shared_ptr<gpu::Device>& device);
+
+  const core::Context& context_;
+  core::StateStore& store_;
+  const Options& options_;
+  const DeviceChoice choice_;
+  std::atomic<std::uint64_t> rows_ = 0;
+  std::atomic<bool> is_shared_ = false;
+  std::atomic<bool> is_growing_;
+
+  mutable std::mutex mutex_;
+  std::list<Member> members_;
+  Member* first_ = nullptr;
+  std::vector<std::string> remarks_;
+
+  std::mutex joining_;  // Held while a device is set up, which may take seconds.
+  std::optional<gpu::FasterDevices> candidates_;
+  std::map<const gpu::Device*, Guest> guests_;
+};
+
+/// One thread's sinks on all devices. After it throws, it is only destroyed.
+class DeviceTeam::Sink {
+ public:
+  explicit Sink(DeviceTeam& team);
+
+  void consume(core::Morsel morsel);
+  /// Takes a block from `first` on, and returns its rows.
+  std::size_t consume(const gpu::DeviceBatch& batch, std::size_t first);
+  void close();
+
+ private:
+  core::BackendSink& sink_on(Member& member);
+
+  DeviceTeam& team_;
+  std::vector<std::pair<const Member*, std::unique_ptr<core::BackendSink>>> sinks_;
+};
+
+}  // namespace keyfold::detail

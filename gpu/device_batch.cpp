@@ -1,0 +1,120 @@
+#include "gpu/device_batch.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/arrow/input_batch.hpp"
+#include "core/fail.hpp"
+#include "gpu/runtime/registry.hpp"
+
+namespace keyfold::gpu {
+
+using core::fail;
+using core::fail_column;
+using core::Kind;
+
+namespace {
+
+void check_struct(const ArrowArray& batch, const core::InputSchema& schema) {
+  if (batch.length < 0 || batch.offset < 0) {
+    fail(ErrorCode::invalid_argument, "a batch has length {} and offset {}", batch.length,
+         batch.offset);
+  }
+  const std::int64_t columns = batch.children == nullptr ? 0 : batch.n_children;
+  if (std::cmp_not_equal(columns, schema.columns_in_batch())) {
+    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}", columns,
+         schema.columns_in_batch());
+  }
+  if (batch.null_count != 0 && batch.n_buffers > 0 && batch.buffers != nullptr &&
+      batch.buffers[0] != nullptr) {
+    fail(ErrorCode::invalid_argument,
+         "a batch on a device needs a null_count of 0 or no bitmap; only its columns may hold "
+         "nulls");
+  }
+}
+
+/// The kernels read indices and offsets as unsigned, so a negative one is at least this.
+std::uint64_t least_negative(std::size_t width) { return std::uint64_t{1} << (8 * width - 1); }
+
+}  // namespace
+
+DeviceBatch::DeviceBatch(const ArrowDeviceArray& batch, const core::InputSchema& schema)
+    : memory_(caller_memory(batch.device_type)), device_id_(batch.device_id) {
+  if (batch.sync_event != nullptr) memory_.wait(batch.sync_event);
+  check_struct(batch.array, schema);
+  rows_ = static_cast<std::size_t>(batch.array.length);
+  if (rows_ == 0) return;
+  for (const core::Field& field : schema.fields()) {
+    columns_.push_back(view_column(batch.array, field));
+  }
+}
+
+DeviceColumn DeviceBatch::view_column(const ArrowArray& batch, const core::Field& field) {
+  if (field.null_rule || field.type.kind == Kind::string_view) {
+    fail(ErrorCode::unsupported,
+         "column '{}' has type {}, which cannot be read on a device; cast it, or pass it on the "
+         "host",
+         field.name, field.type_name());
+  }
+  const ArrowArray* array = batch.children[field.position];
+  if (array == nullptr) fail_column(field, "it is missing from the batch");
+  if (array->length < batch.length || array->length - batch.length < batch.offset) {
+    fail_column(field, fmt::format("it has {} rows, which is fewer than its batch", array->length));
+  }
+
+  DeviceColumn column;
+  if (field.type.kind == Kind::null) return column;
+  if (!field.index_type) {
+    column.validity = view_array(*array, field.type, field, column.values, column.characters);
+  } else {
+    const core::Type& index = *field.index_type;
+    const ArrowArray* entries = array->dictionary;
+    if (entries == nullptr) fail_column(field, "its dictionary is missing");
+    column.validity = view_array(*array, index, field, column.indices, column.characters);
+    column.entry_validity =
+        view_array(*entries, field.type, field, column.values, column.characters);
+    column.first_entry = entries->offset;
+    column.entries = entries->length;
+    if (index.kind == Kind::signed_integer) {
+      column.entries = std::min(column.entries, least_negative(index.width));
+    }
+  }
+  column.first = array->offset + batch.offset;
+  return column;
+}
+
+CallerBuffer DeviceBatch::view_array(const ArrowArray& array, const core::Type& type,
+                                     const core::Field& field, CallerBuffer& data,
+                                     CallerBuffer& characters) {
+  // Of a type that it does not know, the host's view checks the extent and reads nothing.
+  const core::ArrayView view = core::ArrayView::of(array, {}, field);
+  if (view.length == 0) return {};
+  const std::size_t end = view.offset + view.length;
+  if (type.kind != Kind::other && (type.kind != Kind::fixed_binary || type.width > 0)) {
+    const int is_string = type.kind == Kind::string ? 1 : 0;
+    if (array.n_buffers != 2 + is_string) {
+      fail_column(field, fmt::format("it has {} buffers, not {}", array.n_buffers, 2 + is_string));
+    }
+    if (array.buffers[1] == nullptr) fail_column(field, "its data buffer is missing");
+    data = borrow(array.buffers[1], end + is_string, type.width, field);
+    if (is_string != 0) {
+      characters = borrow(array.buffers[2], 0, 1, field);
+      characters.bytes = std::min(characters.bytes, least_negative(type.width) - 1);
+    }
+  }
+  return borrow(view.validity, end, 0, field);
+}
+
+CallerBuffer DeviceBatch::borrow(const void* handle, std::size_t count, std::size_t width,
+                                 const core::Field& field) {
+  if (handle == nullptr) return {};
+  CallerBuffer borrowed = memory_.borrow(handle, device_id_);
+  if (width == 0 ? borrowed.bytes < core::ceil_div(count, 8) : borrowed.bytes / width < count) {
+    fail_column(field, fmt::format("a buffer of {} bytes is too short for it", borrowed.bytes));
+  }
+  if (device_ == nullptr) device_ = borrowed.device;
+  if (device_ != borrowed.device) fail_column(field, "its batch lies in more than one context");
+  return borrowed;
+}
+
+}  // namespace keyfold::gpu
