@@ -12,3 +12,9 @@ target_link_libraries(keyfold_cli PRIVATE
   keyfold::keyfold CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 # Flags and JSON need no speed, and optimising their libraries is slow.
 set_source_files_properties(json.cpp main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+if(SKBUILD)
+  install(TARGETS keyfold_cli DESTINATION "${SKBUILD_SCRIPTS_DIR}" COMPONENT python)
+elseif(KEYFOLD_INSTALL)
+  install(TARGETS keyfold_cli)
+endif()

@@ -82,3 +82,4 @@ add_test(NAME keyfold_tests.slow COMMAND keyfold_tests --gtest_filter=Slow*)
 set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)
 
 add_subdirectory(gpu)
+add_subdirectory(c)

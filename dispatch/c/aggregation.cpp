@@ -1,0 +1,117 @@
+// The pull and push APIs for C.
+
+#include "dispatch/c/boundary.hpp"
+#include "dispatch/c/handles.hpp"
+#include "dispatch/c/options.hpp"
+
+namespace keyfold::c {
+namespace {
+
+/// Done before anything can fail, so that the caller never has to ask whose the input is.
+template <typename Struct>
+Owned<Struct> take_over(Struct* input) noexcept {
+  // NOLINTNEXTLINE(performance-move-const-arg): marks the hand-over
+  return input == nullptr ? Owned<Struct>() : Owned<Struct>(std::move(*input));
+}
+
+/// `Handle` is a result or a result stream.
+template <typename Input, typename Handle>
+KeyfoldStatus pull(Input* input, const KeyfoldQuery* query, const KeyfoldOptions* options,
+                   Handle** out, KeyfoldError* error) noexcept {
+  Owned<Input> owned = take_over(input);
+  return give(out, error, [&] {
+    ResultStream groups = group_by_stream(owned.get(), unwrap(query), read_options(options));
+    if constexpr (std::is_same_v<Handle, KeyfoldResult>) {
+      return new Handle{groups.collect()};
+    } else {
+      return new Handle{std::move(groups)};
+    }
+  });
+}
+
+}  // namespace
+}  // namespace keyfold::c
+
+using namespace keyfold;
+using namespace keyfold::c;
+
+KeyfoldStatus keyfold_group_by(ArrowArrayStream* input, const KeyfoldQuery* query,
+                               const KeyfoldOptions* options, KeyfoldResult** out,
+                               KeyfoldError* error) {
+  return pull(input, query, options, out, error);
+}
+
+KeyfoldStatus keyfold_group_by_stream(ArrowArrayStream* input, const KeyfoldQuery* query,
+                                      const KeyfoldOptions* options, KeyfoldResultStream** out,
+                                      KeyfoldError* error) {
+  return pull(input, query, options, out, error);
+}
+
+KeyfoldStatus keyfold_group_by_device(ArrowDeviceArrayStream* input, const KeyfoldQuery* query,
+                                      const KeyfoldOptions* options, KeyfoldResult** out,
+                                      KeyfoldError* error) {
+  return pull(input, query, options, out, error);
+}
+
+KeyfoldStatus keyfold_group_by_stream_device(ArrowDeviceArrayStream* input,
+                                             const KeyfoldQuery* query,
+                                             const KeyfoldOptions* options,
+                                             KeyfoldResultStream** out, KeyfoldError* error) {
+  return pull(input, query, options, out, error);
+}
+
+KeyfoldStatus keyfold_aggregation_create(const ArrowSchema* schema, const KeyfoldQuery* query,
+                                         const KeyfoldOptions* options, KeyfoldAggregation** out,
+                                         KeyfoldError* error) {
+  return give(out, error, [&] {
+    return new KeyfoldAggregation{
+        Aggregation(*required(schema, "schema"), unwrap(query), read_options(options))};
+  });
+}
+
+KeyfoldStatus keyfold_aggregation_sink(KeyfoldAggregation* aggregation, KeyfoldSink** out,
+                                       KeyfoldError* error) {
+  return give(out, error, [&] {
+    Aggregation& owner = unwrap(aggregation);
+    return new KeyfoldSink{owner.sink(), owner};
+  });
+}
+
+KeyfoldStatus keyfold_aggregation_finish(KeyfoldAggregation* aggregation, KeyfoldResultStream** out,
+                                         KeyfoldError* error) {
+  return give(out, error, [&] { return new KeyfoldResultStream{unwrap(aggregation).finish()}; });
+}
+
+KeyfoldStatus keyfold_aggregation_progress(const KeyfoldAggregation* aggregation,
+                                           KeyfoldProgress* progress, KeyfoldError* error) {
+  return call(error, [&] { write_progress(unwrap(aggregation).progress(), progress); });
+}
+
+void keyfold_aggregation_cancel(KeyfoldAggregation* aggregation) {
+  if (aggregation != nullptr) aggregation->value.cancel();
+}
+
+void keyfold_aggregation_free(KeyfoldAggregation* aggregation) { delete aggregation; }
+
+KeyfoldStatus keyfold_sink_consume(KeyfoldSink* sink, ArrowArray* batch, KeyfoldError* error) {
+  Batch owned = take_over(batch);
+  return call(error, [&] { unwrap(sink).consume(std::move(owned)); });
+}
+
+KeyfoldStatus keyfold_sink_consume_device(KeyfoldSink* sink, ArrowDeviceArray* batch,
+                                          KeyfoldError* error) {
+  if (sink == nullptr && batch != nullptr) take_over(&batch->array);
+  return call(error, [&] { unwrap(sink).consume(batch); });
+}
+
+KeyfoldStatus keyfold_sink_close(KeyfoldSink* sink, KeyfoldError* error) {
+  return call(error, [&] {
+    unwrap(sink).close();
+    sink->is_open = false;
+  });
+}
+
+void keyfold_sink_free(KeyfoldSink* sink) {
+  if (sink != nullptr && sink->is_open) sink->aggregation.cancel();
+  delete sink;
+}

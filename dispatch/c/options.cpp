@@ -1,0 +1,94 @@
+#include "dispatch/c/options.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <type_traits>
+
+#include "dispatch/c/boundary.hpp"
+#include "dispatch/c/handles.hpp"
+
+namespace keyfold::c {
+
+// Padding would hold garbage where a later release has a field.
+static_assert(std::has_unique_object_representations_v<KeyfoldOptions>);
+
+Options read_options(const KeyfoldOptions* options) {
+  Options read;
+  if (options == nullptr) return read;
+  const KeyfoldOptions given = read_sized(*options, "KeyfoldOptions");
+  const auto unless_zero = [](auto& option, auto value) {
+    if (value != decltype(value){}) option = value;
+  };
+  unless_zero(read.device, given.device);
+  unless_zero(read.strategy, given.strategy);
+  unless_zero(read.updates, given.updates);
+  unless_zero(read.preaggregate, given.preaggregate);
+  unless_zero(read.threads, given.threads);
+  unless_zero(read.groups_per_unit, given.groups_per_unit);
+  unless_zero(read.group_size, given.group_size);
+  unless_zero(read.memory_limit, given.memory_limit);
+  unless_zero(read.spill_dir, given.spill_dir);
+  unless_zero(read.device_memory_limit, given.device_memory_limit);
+  unless_zero(read.step, given.step);
+  unless_zero(read.input_schema, given.input_schema);
+  unless_zero(read.expected_groups, given.expected_groups);
+  read.autotune = given.disable_autotune == 0;
+  if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
+  if (given.cancel != nullptr) read.cancel = given.cancel->value;
+  if (given.on_progress != nullptr) {
+    read.on_progress = [callback = given.on_progress, data = given.user_data](const Progress& now) {
+      KeyfoldProgress progress{};
+      progress.size = sizeof progress;
+      write_progress(now, &progress);
+      return callback(&progress, data);
+    };
+  }
+  return read;
+}
+
+void write_progress(const Progress& progress, KeyfoldProgress* out) {
+  const KeyfoldProgress known{.size = size_tag(required(out, "progress"), "KeyfoldProgress"),
+                              .rows = progress.rows,
+                              .has_all_rows = progress.has_all_rows ? 1 : 0,
+                              .merged = progress.merged};
+  std::memset(out, 0, known.size);
+  std::memcpy(out, &known, std::min(known.size, sizeof known));
+}
+
+}  // namespace keyfold::c
+
+using namespace keyfold;
+using namespace keyfold::c;
+
+KeyfoldStatus keyfold_cancel_token_create(KeyfoldCancelToken** out, KeyfoldError* error) {
+  return give(out, error, [] { return new KeyfoldCancelToken; });
+}
+
+void keyfold_cancel_token_cancel(KeyfoldCancelToken* token) {
+  if (token != nullptr) token->value.cancel();
+}
+
+bool keyfold_cancel_token_cancelled(const KeyfoldCancelToken* token) {
+  return token != nullptr && token->value.cancelled();
+}
+
+void keyfold_cancel_token_free(KeyfoldCancelToken* token) { delete token; }
+
+KeyfoldStatus keyfold_memory_pool_create(uint64_t limit, KeyfoldMemoryPool** out,
+                                         KeyfoldError* error) {
+  return give(out, error, [&] { return new KeyfoldMemoryPool{MemoryPool(limit)}; });
+}
+
+uint64_t keyfold_memory_pool_limit(const KeyfoldMemoryPool* pool) {
+  return pool == nullptr ? 0 : pool->value.limit();
+}
+
+uint64_t keyfold_memory_pool_used(const KeyfoldMemoryPool* pool) {
+  return pool == nullptr ? 0 : pool->value.used();
+}
+
+uint64_t keyfold_memory_pool_peak(const KeyfoldMemoryPool* pool) {
+  return pool == nullptr ? 0 : pool->value.peak();
+}
+
+void keyfold_memory_pool_free(KeyfoldMemoryPool* pool) { delete pool; }

@@ -1,0 +1,8 @@
+cmake_minimum_required(VERSION 3.25)
+project(consumer LANGUAGES CXX)
+
+add_subdirectory(../../../examples/acero example)
+
+find_package(GTest REQUIRED CONFIG)
+add_executable(node_test node_test.cpp)
+target_link_libraries(node_test PRIVATE keyfold_node GTest::gtest)
