@@ -1,5 +1,8 @@
 find_package(CLI11 QUIET CONFIG)
-if(NOT CLI11_FOUND)
+if(NOT CLI11_FOUND AND SKBUILD)
+  message(WARNING "The wheel will lack the keyfold command, which needs CLI11 (Debian: libcli11-dev)")
+  return()
+elseif(NOT CLI11_FOUND)
   message(FATAL_ERROR "The keyfold command needs CLI11 (Debian: libcli11-dev). "
                       "-DKEYFOLD_BUILD_CLI=OFF leaves it out.")
 endif()

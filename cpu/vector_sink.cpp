@@ -37,7 +37,6 @@ bool VectorSink::is_too_long(const core::ValueVector& values) const {
 
 void VectorSink::consume(const core::Morsel& morsel) {
   const auto& [batch, first, rows] = morsel.range;
-  vector_rows_ = std::min(2 * vector_rows_, context_.tuning().vector_rows);
   for (std::size_t done = 0; done < rows;) {
     context_.check_running();
     const core::RowRange vector{batch, first + done, std::min(vector_rows_, rows - done)};
@@ -49,7 +48,8 @@ void VectorSink::consume(const core::Morsel& morsel) {
     }
     if (add(vector, morsel.rows_ahead + rows_left)) {
       done += vector.rows;
-      if (done % kRowsPerRetry < vector.rows) vector_rows_ = context_.tuning().vector_rows;
+      rows_seen_ += vector.rows;
+      if (rows_seen_ % kRowsPerRetry < vector.rows) vector_rows_ = context_.tuning().vector_rows;
     } else {
       vector_rows_ = vector.rows / 2;
     }

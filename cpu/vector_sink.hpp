@@ -31,6 +31,7 @@ class VectorSink : public core::BackendSink {
 
  private:
   std::size_t vector_rows_ = context_.tuning().vector_rows;
+  std::size_t rows_seen_ = 0;
 };
 
 }  // namespace keyfold::cpu

@@ -71,15 +71,10 @@ Stats Execution::stats() const {
   return stats;
 }
 
-// Each row or state to merge gives at most one group, so the groups so far are a lower bound.
 Progress Execution::progress() const {
   const std::lock_guard lock(mutex_);
   Progress progress{.rows = devices_.rows(), .has_all_rows = results_ != nullptr};
-  if (has_merged_all_) {
-    progress.merged = 1;
-  } else if (const std::uint64_t groups = groups_; groups > 0) {
-    progress.merged = static_cast<double>(groups) / results_->rows_to_merge();
-  }
+  if (progress.has_all_rows) progress.merged = has_merged_all_ ? 1 : results_->merged();
   return progress;
 }
 

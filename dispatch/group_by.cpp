@@ -49,7 +49,9 @@ class StreamDriver {
         team_(context_.threads(), context_.tuning()) {
     // While the reader merges it reads nothing, so the helpers would otherwise go home.
     execution_->store().on_early_merge([this, reader = std::this_thread::get_id()] {
-      if (std::this_thread::get_id() == reader && !has_ended_) start_helpers(workers_.size());
+      if (std::this_thread::get_id() != reader) return;
+      if (!has_ended_) start_helpers(workers_.size());
+      call_.poll();
     });
   }
   StreamDriver(const StreamDriver&) = delete;

@@ -1,7 +1,6 @@
 #include "gpu/device_batch.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "core/arrow/input_batch.hpp"
 #include "core/fail.hpp"
@@ -15,24 +14,6 @@ using core::Kind;
 
 namespace {
 
-void check_struct(const ArrowArray& batch, const core::InputSchema& schema) {
-  if (batch.length < 0 || batch.offset < 0) {
-    fail(ErrorCode::invalid_argument, "a batch has length {} and offset {}", batch.length,
-         batch.offset);
-  }
-  const std::int64_t columns = batch.children == nullptr ? 0 : batch.n_children;
-  if (std::cmp_not_equal(columns, schema.columns_in_batch())) {
-    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}", columns,
-         schema.columns_in_batch());
-  }
-  if (batch.null_count != 0 && batch.n_buffers > 0 && batch.buffers != nullptr &&
-      batch.buffers[0] != nullptr) {
-    fail(ErrorCode::invalid_argument,
-         "a batch on a device needs a null_count of 0 or no bitmap; only its columns may hold "
-         "nulls");
-  }
-}
-
 /// The kernels read indices and offsets as unsigned, so a negative one is at least this.
 std::uint64_t least_negative(std::size_t width) { return std::uint64_t{1} << (8 * width - 1); }
 
@@ -41,7 +22,12 @@ std::uint64_t least_negative(std::size_t width) { return std::uint64_t{1} << (8 
 DeviceBatch::DeviceBatch(const ArrowDeviceArray& batch, const core::InputSchema& schema)
     : memory_(caller_memory(batch.device_type)), device_id_(batch.device_id) {
   if (batch.sync_event != nullptr) memory_.wait(batch.sync_event);
-  check_struct(batch.array, schema);
+  core::check_batch_shape(batch.array, schema);
+  if (core::may_have_null_rows(batch.array)) {
+    fail(ErrorCode::invalid_argument,
+         "a batch on a device needs a null_count of 0 or no bitmap; only its columns may hold "
+         "nulls");
+  }
   rows_ = static_cast<std::size_t>(batch.array.length);
   if (rows_ == 0) return;
   for (const core::Field& field : schema.fields()) {

@@ -17,6 +17,10 @@ namespace nb = nanobind;
 constexpr const char* capsule_name(const ArrowSchema*) { return "arrow_schema"; }
 constexpr const char* capsule_name(const ArrowArray*) { return "arrow_array"; }
 constexpr const char* capsule_name(const ArrowArrayStream*) { return "arrow_array_stream"; }
+constexpr const char* capsule_name(const ArrowDeviceArray*) { return "arrow_device_array"; }
+constexpr const char* capsule_name(const ArrowDeviceArrayStream*) {
+  return "arrow_device_array_stream";
+}
 
 /// The `release` callback of a struct whose private data is a `State`.
 template <typename State, typename Struct>
@@ -25,22 +29,35 @@ void release(Struct* raw) {
   raw->release = nullptr;
 }
 
+/// The struct that carries the `release` callback.
 template <typename Struct>
-Owned<Struct> from_capsule(nb::handle capsule, const char* argument = "data") {
-  Owned<Struct> owned;
-  const char* name = capsule_name(owned.get());
+auto& owner_in(Struct& raw) {
+  if constexpr (std::is_same_v<Struct, ArrowDeviceArray>) {
+    return raw.array;
+  } else {
+    return raw;
+  }
+}
+
+/// The capsule's struct, which is still the capsule's to release.
+template <typename Struct>
+Struct& open_capsule(nb::handle capsule, const char* argument = "data") {
+  const char* name = capsule_name(static_cast<Struct*>(nullptr));
   if (PyCapsule_IsValid(capsule.ptr(), name) == 0) {
     nb::raise_type_error("%s must export a PyCapsule named '%s', not %s", argument, name,
                          nb::repr(capsule).c_str());
   }
-  auto* raw = static_cast<Struct*>(PyCapsule_GetPointer(capsule.ptr(), name));
-  if (raw->release == nullptr) {
+  auto& raw = *static_cast<Struct*>(PyCapsule_GetPointer(capsule.ptr(), name));
+  if (owner_in(raw).release == nullptr) {
     throw Error(ErrorCode::invalid_argument,
                 std::string(argument) + " exported a capsule that was already read");
   }
-  *owned.get() = *raw;
-  raw->release = nullptr;
-  return owned;
+  return raw;
+}
+
+template <typename Struct>
+Owned<Struct> take_over(Struct& raw) {
+  return {std::move(raw)};  // NOLINT(performance-move-const-arg): marks the hand-over
 }
 
 template <typename Struct>
@@ -79,60 +96,78 @@ Owned<Struct> share(const Struct& source, const std::shared_ptr<const void>& own
   return shared;
 }
 
-Stream one_batch_stream(Schema schema, Batch batch) {
+/// A stream of one batch, from the pair of capsules that an array exports.
+template <typename RawStream, typename RawBatch>
+Owned<RawStream> one_batch_stream(const nb::object& pair) {
+  if (!nb::isinstance<nb::tuple>(pair) || nb::len(pair) != 2) {
+    nb::raise_type_error("data must export a pair of PyCapsules, not %s", nb::repr(pair).c_str());
+  }
   struct State {
     std::shared_ptr<const Schema> schema;
+    RawBatch raw;  // For what lies around the array.
     Batch batch;
   };
-  return ArrowArrayStream{
-      .get_schema =
-          [](ArrowArrayStream* self, ArrowSchema* out) {
-            const auto& held = static_cast<State*>(self->private_data)->schema;
-            try {
-              *out = share(*held->get(), held).take();
-            } catch (const std::bad_alloc&) {
-              return ENOMEM;
-            }
-            return 0;
-          },
-      .get_next =
-          [](ArrowArrayStream* self, ArrowArray* out) {
-            *out = static_cast<State*>(self->private_data)->batch.take();
-            return 0;
-          },
-      .get_last_error = [](ArrowArrayStream*) -> const char* { return nullptr; },
-      .release = release<State>,
-      .private_data = new State{std::make_shared<Schema>(std::move(schema)), std::move(batch)},
+  auto schema = std::make_shared<Schema>(take_over(open_capsule<ArrowSchema>(pair[0])));
+  auto& batch = open_capsule<RawBatch>(pair[1]);
+
+  RawStream stream{};
+  if constexpr (std::is_same_v<RawBatch, ArrowDeviceArray>) stream.device_type = batch.device_type;
+  stream.get_schema = [](RawStream* self, ArrowSchema* out) {
+    const auto& held = static_cast<State*>(self->private_data)->schema;
+    try {
+      *out = share(*held->get(), held).take();
+    } catch (const std::bad_alloc&) {
+      return ENOMEM;
+    }
+    return 0;
   };
+  stream.get_next = [](RawStream* self, RawBatch* out) {
+    State& state = *static_cast<State*>(self->private_data);
+    owner_in(*out = state.raw) = state.batch.take();
+    return 0;
+  };
+  stream.get_last_error = [](RawStream*) -> const char* { return nullptr; };
+  stream.release = release<State>;
+  stream.private_data = new State{std::move(schema), batch, take_over(owner_in(batch))};
+  return take_over(stream);
+}
+
+/// What the method returns, or a null object if `source` has no such method.
+nb::object call_if_present(nb::handle source, const char* name) {
+  const nb::object method = nb::getattr(source, name, nb::none());
+  return method.is_none() ? nb::object() : method();
 }
 
 }  // namespace
 
-Stream import_stream(nb::handle data) {
-  if (const nb::object method = nb::getattr(data, "__arrow_c_stream__", nb::none());
-      !method.is_none()) {
-    return from_capsule<ArrowArrayStream>(method());
+AnyStream import_stream(nb::handle data) {
+  if (const nb::object capsule = call_if_present(data, "__arrow_c_stream__"); capsule.is_valid()) {
+    return take_over(open_capsule<ArrowArrayStream>(capsule));
   }
-  if (!nb::hasattr(data, "__arrow_c_array__")) {
-    nb::raise_type_error(
-        "data must have __arrow_c_stream__ or __arrow_c_array__, as the tables of pyarrow, Polars, "
-        "pandas and DuckDB do; %s has neither",
-        nb::inst_name(data).c_str());
+  if (const nb::object pair = call_if_present(data, "__arrow_c_array__"); pair.is_valid()) {
+    return one_batch_stream<ArrowArrayStream, ArrowArray>(pair);
   }
-  const nb::object pair = data.attr("__arrow_c_array__")();
-  if (!nb::isinstance<nb::tuple>(pair) || nb::len(pair) != 2) {
-    nb::raise_type_error("data must export a pair of PyCapsules, not %s", nb::repr(pair).c_str());
+  if (const nb::object capsule = call_if_present(data, "__arrow_c_device_stream__");
+      capsule.is_valid()) {
+    return take_over(open_capsule<ArrowDeviceArrayStream>(capsule));
   }
-  return one_batch_stream(from_capsule<ArrowSchema>(pair[0]), from_capsule<ArrowArray>(pair[1]));
+  if (const nb::object pair = call_if_present(data, "__arrow_c_device_array__"); pair.is_valid()) {
+    return one_batch_stream<ArrowDeviceArrayStream, ArrowDeviceArray>(pair);
+  }
+  nb::raise_type_error(
+      "data must have __arrow_c_stream__ or __arrow_c_array__, as the tables of pyarrow, Polars, "
+      "pandas and DuckDB do, or their forms for devices; %s has neither",
+      nb::inst_name(data).c_str());
 }
 
 Schema import_schema(nb::handle source, const char* argument) {
-  if (!nb::hasattr(source, "__arrow_c_schema__")) {
+  const nb::object capsule = call_if_present(source, "__arrow_c_schema__");
+  if (!capsule.is_valid()) {
     nb::raise_type_error(
         "%s must have __arrow_c_schema__, as the schemas of pyarrow and Polars do; %s has not",
         argument, nb::inst_name(source).c_str());
   }
-  return from_capsule<ArrowSchema>(source.attr("__arrow_c_schema__")(), argument);
+  return take_over(open_capsule<ArrowSchema>(capsule, argument));
 }
 
 nb::capsule to_capsule(Schema schema) { return into_capsule(std::move(schema)); }

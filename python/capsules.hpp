@@ -4,13 +4,17 @@
 #include <nanobind/nanobind.h>
 
 #include <memory>
+#include <variant>
 
 #include "keyfold/arrow.hpp"
 
 namespace keyfold::python {
 
-/// The rows of an object with `__arrow_c_stream__` or `__arrow_c_array__`. Nothing is copied.
-Stream import_stream(nanobind::handle data);
+using AnyStream = std::variant<Stream, Owned<ArrowDeviceArrayStream>>;
+
+/// The rows of an object that exports a stream or an array, by the device interface if it has no
+/// other way. Nothing is copied.
+AnyStream import_stream(nanobind::handle data);
 /// The schema of an object with `__arrow_c_schema__`. Errors call it `argument`.
 Schema import_schema(nanobind::handle source, const char* argument);
 

@@ -38,13 +38,36 @@ Query make_query(const Names& keys, const std::vector<Call>& calls) {
   return query;
 }
 
+/// An `Options::on_progress` that hears Ctrl-C, and calls `progress` if that is callable.
+std::function<bool(const Progress&)> watcher(nb::handle progress) {
+  if (PyCallable_Check(progress.ptr()) == 0) {
+    return [](const Progress&) { return !is_main_thread() || Interruptible::poll([] {}); };
+  }
+  // A result stream keeps it, and any thread may release that.
+  const std::shared_ptr<PyObject> held(progress.inc_ref().ptr(), [](PyObject* callable) {
+    if (nb::is_alive()) with_gil([&] { Py_DECREF(callable); });
+  });
+  return [held](const Progress& now) {
+    return Interruptible::poll([&] { nb::handle(held.get())(Progress(now)); });
+  };
+}
+
+/// Whether Ctrl-C struck in a generator behind the input, of whose exception only the text arrives.
+bool is_interrupted_input(const Error& error) {
+  std::string_view message = error.what();
+  if (message.ends_with('\n')) message.remove_suffix(1);
+  return error.code() == ErrorCode::io && message.ends_with("\nKeyboardInterrupt");
+}
+
 /// Python's `Options`: the library's, and the objects behind them. They serve one call.
 struct CallOptions : Options {
   nb::object schema_source = nb::none();
+  nb::object progress = nb::none();
   Schema schema;
 
   /// Reads the objects, which needs the GIL.
   void resolve() {
+    on_progress = watcher(progress);
     if (schema_source.is_none()) return;
     schema = import_schema(schema_source, "input_schema");
     input_schema = schema.get();
@@ -70,9 +93,11 @@ void bind_run(nb::module_& module, const char* name, Finish finish) {
   const auto run = [finish](nb::handle data, const Names& keys, const std::vector<Call>& calls,
                             CallOptions& options) {
     options.resolve();
-    Stream input = import_stream(data);
-    const WithoutGil without_gil;
-    return finish(group_by_stream(input.get(), make_query(keys, calls), options));
+    AnyStream input = import_stream(data);
+    const auto group = [&](auto& stream) {
+      return finish(group_by_stream(stream.get(), make_query(keys, calls), options));
+    };
+    return Interruptible::run([&] { return std::visit(group, input); });
   };
   module.def(name, run, nb::arg("data").none(), nb::arg("keys"), nb::arg("calls"),
              nb::arg("options"));
@@ -99,6 +124,28 @@ void bind_planning(nb::module_& module) {
                   return OutputSchema{std::make_shared<Schema>(output_schema(
                       import_schema(schema, "schema"), make_query(keys, calls), options))};
                 });
+
+  nb::class_<Assessment>(module, "Assessment", "Whether to give a query to a device.")
+      .def_ro("can_run", &Assessment::can_run)
+      .def_ro("is_worthwhile", &Assessment::is_worthwhile,
+              "Whether a GPU is known to gain over the CPU alone.")
+      .def_prop_ro(
+          "reason", [](const Assessment& self) { return to_text(self.reason); },
+          "Why, in words that may change.")
+      .def("__repr__", [](const Assessment& self) {
+        return nb::str("Assessment(can_run={}, is_worthwhile={}, reason={!r})")
+            .format(self.can_run, self.is_worthwhile, to_text(self.reason));
+      });
+  bind_question(
+      module, "assess",
+      [](nb::handle schema, const Names& keys, const std::vector<Call>& calls, CallOptions& options,
+         std::uint64_t rows) {
+        options.resolve();
+        const Schema input = import_schema(schema, "schema");
+        const WithoutGil without_gil;
+        return assess(input, make_query(keys, calls), rows, options);
+      },
+      nb::arg("rows"));
 }
 
 void bind_options(nb::module_& module) {
@@ -138,7 +185,8 @@ void bind_options(nb::module_& module) {
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)
-      .def_rw("cancel", &Options::cancel);
+      .def_rw("cancel", &Options::cancel)
+      .def_rw("progress", &CallOptions::progress);
 }
 
 void bind_devices(nb::module_& module) {
@@ -166,6 +214,7 @@ void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {
   try {
     std::rethrow_exception(thrown);
   } catch (const Error& error) {
+    if (is_interrupted_input(error)) return PyErr_SetNone(PyExc_KeyboardInterrupt);
     const nb::object type = nb::module_::import_("keyfold._error").attr("Error");
     PyErr_SetObject(type.ptr(), type(to_string(error.code()), to_text(error.what())).ptr());
   }

@@ -27,8 +27,7 @@ struct BatchIterator {
   ResultStream stream;
 
   ResultBatch next() {
-    const WithoutGil without_gil;
-    std::optional<Batch> batch = stream.next();
+    std::optional<Batch> batch = Interruptible::run([this] { return stream.next(); });
     if (!batch) throw nb::stop_iteration();
     return {stream, std::make_shared<Batch>(std::move(*batch))};
   }
@@ -55,6 +54,17 @@ void bind_stats(nb::module_& module) {
             .format(stats.rows, stats.groups, stats.strategy, stats.rows_by_device,
                     stats.peak_memory, stats.spilled_bytes, stats.updates, stats.reason,
                     stats.groups_per_unit, stats.group_size, stats.tuning_blocks);
+      });
+}
+
+void bind_progress(nb::module_& module) {
+  nb::class_<Progress>(module, "Progress", "How far an aggregation has come.")
+      .def_ro("rows", &Progress::rows, "Input rows folded in.")
+      .def_ro("has_all_rows", &Progress::has_all_rows, "Whether the input has ended.")
+      .def_ro("merged", &Progress::merged, "The share of the merging that is done, from 0 to 1.")
+      .def("__repr__", [](const Progress& self) {
+        return nb::str("Progress(rows={}, has_all_rows={}, merged={:.2f})")
+            .format(self.rows, self.has_all_rows, self.merged);
       });
 }
 
@@ -89,6 +99,7 @@ void bind_stream(nb::module_& module) {
   nb::class_<OnePassStream>(module, "ResultStream",
                             "The groups, once: pass it to an Arrow library, or iterate over it.")
       .def_prop_ro("stats", [](const OnePassStream& self) { return self.peek().stats(); })
+      .def_prop_ro("progress", [](const OnePassStream& self) { return self.peek().progress(); })
       .def("__iter__", [](OnePassStream& self) { return BatchIterator{self.claim()}; })
       .def("__arrow_c_schema__",
            [](const OnePassStream& self) { return to_capsule(self.peek().schema()); })
@@ -117,6 +128,7 @@ nb::str to_text(std::string_view bytes) {
 
 void bind_results(nb::module_& module) {
   bind_stats(module);
+  bind_progress(module);
   bind_result(module);
   bind_batches(module);
   bind_stream(module);

@@ -26,7 +26,7 @@ class OnePassStream {
 /// Text that quotes the user's data, which need not be valid UTF-8.
 nanobind::str to_text(std::string_view bytes);
 
-/// Adds `Result`, `ResultStream`, `Stats` and the batches of a stream.
+/// Adds `Result`, `ResultStream`, `Stats`, `Progress` and the batches of a stream.
 void bind_results(nanobind::module_& module);
 
 }  // namespace keyfold::python

@@ -4,8 +4,6 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <exception>
-
 #include "keyfold/error.hpp"
 #include "keyfold/tune.hpp"
 #include "python/gil.hpp"
@@ -16,27 +14,14 @@ namespace {
 
 namespace nb = nanobind;
 
-/// Takes the GIL at each step, so that Ctrl-C is heard. What Python raises then is raised again
-/// once the library has unwound.
 std::vector<TuneResult> tune_interruptibly(TuneOptions options, nb::handle progress) {
-  std::exception_ptr raised;
   options.progress = [&](const TuneProgress& step) {
-    const nb::gil_scoped_acquire gil;
-    try {
-      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    const bool goes_on = Interruptible::poll([&] {
       if (!progress.is_none()) progress(TuneProgress(step));
-    } catch (const nb::python_error&) {
-      raised = std::current_exception();
-      throw Error(ErrorCode::cancelled, "tuning was interrupted");
-    }
+    });
+    if (!goes_on) throw Error(ErrorCode::cancelled, "tuning was interrupted");
   };
-  try {
-    const WithoutGil without_gil;
-    return tune(options);
-  } catch (const Error&) {
-    if (raised) std::rethrow_exception(raised);
-    throw;
-  }
+  return Interruptible::run([&] { return tune(options); });
 }
 
 template <typename Struct>

@@ -83,3 +83,4 @@ set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)
 
 add_subdirectory(gpu)
 add_subdirectory(c)
+add_subdirectory(fuzz)

@@ -47,20 +47,20 @@ void view_characters(ArrayView& view, const ArrowArray& array, const Type& type,
 }
 
 /// An estimate, which bad offsets or views can only make wrong.
-std::size_t string_bytes_of(const ArrayView& view, const Type& type, std::size_t first,
-                            std::size_t rows) {
+std::size_t string_bytes_of(const ArrayView& view, const Type& type) {
+  const std::size_t rows = view.length;
   if (view.data == nullptr) return 0;
   if (type.kind == Kind::fixed_binary) return rows * type.width;
   if (type.kind == Kind::string) {
     const auto at = [&](std::size_t row) {
       return static_cast<std::size_t>(offset_at(view, type, row));
     };
-    return std::min(at(first + rows) - at(first), view.characters.size());
+    return std::min(at(rows) - at(0), view.characters.size());
   }
   if (view.view_buffers.empty()) return 0;
   const std::size_t step = ceil_div(rows, kSampledRows);
   std::size_t total = 0;
-  for (std::size_t row = first; row < first + rows; row += step) {
+  for (std::size_t row = 0; row < rows; row += step) {
     const std::size_t at = view.offset + row;
     const bool is_null = view.validity != nullptr && !bit_at(view.validity, at);
     total += is_null ? 0 : load<std::uint32_t>(view.data + at * type.width) * step;
@@ -69,20 +69,8 @@ std::size_t string_bytes_of(const ArrayView& view, const Type& type, std::size_t
 }
 
 void check_batch(const ArrowArray& batch, const InputSchema& schema) {
-  if (batch.release == nullptr) fail(ErrorCode::invalid_argument, "the batch is already released");
-  if (!has_sane_extent(batch)) {
-    fail(ErrorCode::invalid_argument, "a batch has length {} and offset {}", batch.length,
-         batch.offset);
-  }
-  if (std::cmp_not_equal(batch.n_children, schema.columns_in_batch()) ||
-      (batch.n_children > 0 && batch.children == nullptr)) {
-    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}",
-         batch.children == nullptr ? 0 : batch.n_children, schema.columns_in_batch());
-  }
-  if (batch.null_count == 0 || batch.n_buffers < 1 || batch.buffers == nullptr ||
-      batch.buffers[0] == nullptr) {
-    return;
-  }
+  check_batch_shape(batch, schema);
+  if (!may_have_null_rows(batch)) return;
   const auto length = static_cast<std::size_t>(batch.length);
   RowMask valid;
   for (std::size_t first = 0; first < length; first += kMaxVectorRows) {
@@ -115,6 +103,24 @@ void view_dictionary(Column& column, const Column* previous) {
 }
 
 }  // namespace
+
+void check_batch_shape(const ArrowArray& batch, const InputSchema& schema) {
+  if (batch.release == nullptr) fail(ErrorCode::invalid_argument, "the batch is already released");
+  if (!has_sane_extent(batch)) {
+    fail(ErrorCode::invalid_argument, "a batch has length {} and offset {}", batch.length,
+         batch.offset);
+  }
+  if (std::cmp_not_equal(batch.n_children, schema.columns_in_batch()) ||
+      (batch.n_children > 0 && batch.children == nullptr)) {
+    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}",
+         batch.children == nullptr ? 0 : batch.n_children, schema.columns_in_batch());
+  }
+}
+
+bool may_have_null_rows(const ArrowArray& batch) {
+  return batch.null_count != 0 && batch.n_buffers > 0 && batch.buffers != nullptr &&
+         batch.buffers[0] != nullptr;
+}
 
 void fail_column(const Field& field, std::string_view problem) {
   fail(ErrorCode::invalid_argument, "column '{}' of type {} is not a valid Arrow array: {}",
@@ -196,7 +202,7 @@ std::size_t InputBatch::bytes() const {
   std::size_t total = rows() * static_cast<std::size_t>(batch_->n_children) * sizeof(Word);
   for (const Column& column : columns_) {
     const ArrayView& view = column.field->index_type ? column.dictionary : column.rows;
-    total += string_bytes_of(view, column.field->type, 0, view.length);
+    total += string_bytes_of(view, column.field->type);
   }
   return total;
 }

@@ -64,6 +64,11 @@ struct RowRange {
 /// Asks for the used columns of `range` to be fetched.
 void fetch_ahead(const RowRange& range, Lookahead& lookahead);
 
+/// Throws `invalid_argument` unless the struct itself fits `schema`. It reads no buffer.
+void check_batch_shape(const ArrowArray& batch, const InputSchema& schema);
+/// True if only the batch's own bitmap can tell that no row is null as a whole.
+bool may_have_null_rows(const ArrowArray& batch);
+
 /// Throws `invalid_argument` for a column that breaks Arrow's rules.
 [[noreturn]] void fail_column(const Field& field, std::string_view problem);
 

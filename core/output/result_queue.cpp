@@ -1,5 +1,6 @@
 #include "core/output/result_queue.hpp"
 
+#include <algorithm>
 #include <iterator>
 
 #include "core/output/batch_writer.hpp"
@@ -48,6 +49,11 @@ ResultQueue::ResultQueue(const Context& context, StateStore& store)
 
 ResultQueue::~ResultQueue() = default;
 
+double ResultQueue::merged() const {
+  return static_cast<double>(rows_merged_) /
+         static_cast<double>(std::max<std::size_t>(rows_to_merge_, 1));
+}
+
 void ResultQueue::add_table(const std::shared_ptr<SharedGroups>& table) {
   const bool is_whole = store_.rows() == 0;
   const std::size_t pieces = table->pieces();
@@ -62,13 +68,19 @@ void ResultQueue::add_table(const std::shared_ptr<SharedGroups>& table) {
 ResultQueue::Outcome ResultQueue::run(Worker& worker, Task task) {
   Outcome outcome;
   if (auto* partition = std::get_if<Partition>(&task)) {
+    const std::size_t rows = partition->totals().rows;
     outcome.partitions = worker.merger.merge(std::move(*partition), [&](const GroupTable& table) {
       outcome.batches = worker.writer.write(table.groups());
+      rows_merged_ += rows;
     });
     return outcome;
   }
   auto& [table, first, end, is_whole] = std::get<TablePart>(task);
-  if (is_whole) return {{}, worker.writer.write(table->take(first))};
+  if (is_whole) {
+    const GroupVector groups = table->take(first);
+    rows_merged_ += groups.size();
+    return {{}, worker.writer.write(groups)};
+  }
   StoreWriter writer(context_, store_);
   for (std::size_t piece = first; piece < end; ++piece) writer.add_groups(table->take(piece));
   writer.close();

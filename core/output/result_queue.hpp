@@ -26,6 +26,8 @@ class ResultQueue {
 
   /// The rows and states that there were to merge: a measure of the work.
   std::size_t rows_to_merge() const { return rows_to_merge_; }
+  /// The share of those that have become results, from 0 to 1.
+  double merged() const;
 
   /// Does one task, unless none is left or about `enough_bytes` of batches are ready: then returns
   /// false. If it throws, call `clear`.
@@ -56,6 +58,7 @@ class ResultQueue {
   const Context& context_;
   StateStore& store_;
   std::size_t rows_to_merge_ = 0;
+  std::atomic<std::size_t> rows_merged_ = 0;
   std::atomic<std::size_t> parts_to_hand_over_ = 0;
 
   std::mutex mutex_;

@@ -80,7 +80,8 @@ std::optional<StateStore::Claim> StateStore::claim() {
       merged_bytes_ += totals.bytes;  // It is hardly repeats at all.
       continue;
     }
-    Claim claimed{index, Partition(context_, context_.tuning().partition_bits, groups)};
+    Claim claimed{index, Partition(context_, context_.tuning().partition_bits, groups),
+                  before_early_merge_};
     claimed.partition.absorb(partitions_[index]);
     bytes_ -= totals.bytes;
     return claimed;
@@ -88,13 +89,12 @@ std::optional<StateStore::Claim> StateStore::claim() {
   return {};
 }
 
-void StateStore::on_early_merge(std::function<void()> call_for_help) {
+void StateStore::on_early_merge(std::function<void()> hook) {
   const std::lock_guard lock(mutex_);
-  call_for_help_ = std::move(call_for_help);
+  before_early_merge_ = std::move(hook);
 }
 
 void StateStore::merge_early() {
-  std::function<void()> call_for_help;
   {
     const std::lock_guard lock(mutex_);
     if (unclaimed_ == 0) {
@@ -104,15 +104,14 @@ void StateStore::merge_early() {
       merged_bytes_ = 0;
       merges_all_ = is_running_out();
     }
-    call_for_help = call_for_help_;
   }
-  if (call_for_help) call_for_help();
   help_merge();
 }
 
 void StateStore::help_merge() {
   Merger merger(context_);
   while (std::optional<Claim> claimed = claim()) {
+    if (claimed->hook) claimed->hook();
     merger.compact(std::move(claimed->partition), [&](Runs runs) {
       const std::lock_guard lock(mutex_);
       if (partitions_.empty()) return;  // The aggregation has failed.

@@ -33,8 +33,8 @@ class StateStore {
   void merge_early();
   /// Shares the work of an early merge, if one is under way.
   void help_merge();
-  /// Sets what `merge_early` calls before it gets to work.
-  void on_early_merge(std::function<void()> call_for_help);
+  /// Sets what a thread calls before each partition that it merges early.
+  void on_early_merge(std::function<void()> hook);
 
   /// The table, or null.
   std::shared_ptr<SharedGroups> take_table();
@@ -48,6 +48,7 @@ class StateStore {
   struct Claim {
     std::size_t index;
     Partition partition;
+    std::function<void()> hook;
   };
 
   /// True if what is stored must shrink for the aggregation to go on.
@@ -68,7 +69,7 @@ class StateStore {
   std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.
   std::size_t merged_bytes_ = 0;  // What the last early merge left.
   bool merges_all_ = false;
-  std::function<void()> call_for_help_;
+  std::function<void()> before_early_merge_;
 };
 
 }  // namespace keyfold::core

@@ -24,7 +24,7 @@ struct StateColumn {
 };
 
 /// Partial states as Arrow columns: the keys, the parts of each aggregate's state, and a checksum.
-/// Users store these, so docs/embedding.md defines them without regard to any layout in memory.
+/// Users store these, so docs/steps.md defines them without regard to any layout in memory.
 struct StateSchema {
   /// What the name of every column but the keys starts with. It holds the format's version.
   static constexpr std::string_view kPrefix = "_kf1_";

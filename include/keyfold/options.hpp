@@ -27,7 +27,7 @@ class CancelToken {
 struct Progress {
   std::uint64_t rows = 0;     ///< Input rows folded in.
   bool has_all_rows = false;  ///< True once the input has ended, and merging can start.
-  double merged = 0;          ///< At least this share of the merging is done: 0 to 1.
+  double merged = 0;          ///< The share of the merging that is done: 0 to 1.
 };
 
 /// How to run a query. No option changes the groups. Set the fields by name: releases add more.

@@ -26,9 +26,11 @@ from keyfold._aggregates import (
 from keyfold._error import Error
 from keyfold._group_by import group_by, group_by_stream
 from keyfold._native import (
+    Assessment,
     CancelToken,
     Device,
     MemoryPool,
+    Progress,
     Result,
     ResultStream,
     Runtime,
@@ -44,15 +46,17 @@ from keyfold._native import (
     devices,
     runtimes,
 )
-from keyfold._planning import output_schema
+from keyfold._planning import assess, output_schema
 from keyfold._tune import replay_tuning, tune
 
 __all__ = [
     "Aggregate",
+    "Assessment",
     "CancelToken",
     "Device",
     "Error",
     "MemoryPool",
+    "Progress",
     "Result",
     "ResultStream",
     "Runtime",
@@ -64,6 +68,7 @@ __all__ = [
     "TuneResult",
     "__version__",
     "any_value",
+    "assess",
     "bool_and",
     "bool_or",
     "cached_tunings",

@@ -4,6 +4,7 @@ from typing import Protocol, TypeAlias, Unpack
 
 from keyfold import _native
 from keyfold._options import Options, to_native
+from keyfold._progress_bar import ProgressBar
 from keyfold._query import Aggregates, Keys, key_names, to_calls
 
 
@@ -15,7 +16,15 @@ class ArrowArray(Protocol):
     def __arrow_c_array__(self) -> tuple[object, object]: ...
 
 
-Data: TypeAlias = ArrowStream | ArrowArray
+class ArrowDeviceStream(Protocol):
+    def __arrow_c_device_stream__(self) -> object: ...
+
+
+class ArrowDeviceArray(Protocol):
+    def __arrow_c_device_array__(self) -> tuple[object, object]: ...
+
+
+Data: TypeAlias = ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray
 
 
 def group_by(
@@ -24,11 +33,12 @@ def group_by(
     """Group the rows of `data` and return all groups, in no particular order.
 
     Args:
-        data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`. It is read in place.
+        data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`, or else with
+            `__arrow_c_device_stream__` or `__arrow_c_device_array__`. It is read in place.
         keys: A column's name, or several. An empty list gives one row.
         aggregates: A mapping from output names to aggregates, or a list of aggregates, which are
             then named like "sum(v)". Without any, the result is the distinct keys.
-        device: "auto", or an id from `devices()`, which may be in a list.
+        device: "auto", an id from `devices()`, or a list of ids, which share the rows.
         strategy: "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared",
             "independent" or "workgroup_local". A forced strategy runs as forced or is refused.
         updates: For "global": "auto", "atomic", "locked", "thread_local" or "hybrid".
@@ -47,11 +57,16 @@ def group_by(
             anything with `__arrow_c_schema__`.
         expected_groups: A guess at the number of groups, which may be wrong by any factor.
         cancel: A `CancelToken` with which another thread can stop the call.
+        progress: True for a bar on standard error, or a function to be called with a `Progress`
+            about every 50 ms. What it raises ends the call, as Ctrl-C does.
 
     Raises:
         Error: The query was refused or failed; its `code` tells why.
         TypeError: An argument has the wrong type.
     """
+    if options.get("progress") is True:
+        with ProgressBar(data) as options["progress"]:
+            return group_by(data, keys, aggregates, **options)
     return _native.group_by(data, key_names(keys), to_calls(aggregates), to_native(options))
 
 
@@ -61,5 +76,9 @@ def group_by_stream(
     """As `group_by`, but the groups are merged as they are read, and can be read only once.
 
     All of `data` has been read when this returns. Errors such as "overflow" may still arrive.
+    A `progress` function is also called while the groups are read; the bar ends with this call.
     """
+    if options.get("progress") is True:
+        with ProgressBar(data) as options["progress"]:
+            return group_by_stream(data, keys, aggregates, **options)
     return _native.group_by_stream(data, key_names(keys), to_calls(aggregates), to_native(options))

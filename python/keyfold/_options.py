@@ -1,7 +1,7 @@
 """The keyword options of `group_by`, and their way into the library."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol, SupportsIndex, TypedDict
 
 from keyfold import _native
@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     input_schema: ArrowSchema | None
     expected_groups: int | None
     cancel: _native.CancelToken | None
+    progress: bool | Callable[[_native.Progress], object] | None
 
 
 _TYPES: dict[str, type] = {
@@ -50,6 +51,7 @@ _TYPES: dict[str, type] = {
     "input_schema": object,  # The extension checks it.
     "expected_groups": int,
     "cancel": _native.CancelToken,
+    "progress": bool,
 }
 
 
@@ -77,10 +79,13 @@ def checked(name: str, value: object, expected: type) -> object:
     if type(value) is expected:
         return value
     if name == "device" and isinstance(value, list | tuple):
-        if len(value) != 1:
-            code = "unsupported" if value else "invalid_argument"
-            raise Error(code, f"device must list exactly one device, not {value!r}")
-        value = value[0]
+        if not value:
+            raise Error("invalid_argument", "device must list at least one device")
+        return ",".join(str(checked(name, device, str)) for device in value)
+    if name == "progress":
+        if callable(value):
+            return value
+        raise wrong_type(name, "bool or callable", value)
     if expected is os.PathLike:
         if isinstance(value, str | os.PathLike):
             return value

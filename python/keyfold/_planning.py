@@ -1,9 +1,10 @@
 """What can be asked about a query before there are rows."""
 
-from typing import Unpack
+from typing import Unpack, cast
 
 from keyfold import _native
-from keyfold._options import ArrowSchema, Options, to_native
+from keyfold._error import Error
+from keyfold._options import ArrowSchema, Options, checked, to_native
 from keyfold._query import Aggregates, Keys, key_names, to_calls
 
 
@@ -16,3 +17,21 @@ def output_schema(
     `input_schema` have a bearing on it.
     """
     return _native.output_schema(schema, key_names(keys), to_calls(aggregates), to_native(options))
+
+
+def assess(
+    schema: ArrowSchema,
+    keys: Keys,
+    aggregates: Aggregates = (),
+    *,
+    rows: int,
+    **options: Unpack[Options],
+) -> _native.Assessment:
+    """Whether the `device` option can run a query, and is known to gain over the CPU on `rows`.
+
+    What is known comes from `tune`. A query or option that is wrong on every device raises `Error`.
+    """
+    rows = cast(int, checked("rows", rows, int))
+    if not 0 <= rows < 2**64:
+        raise Error("invalid_argument", f"rows is out of range: {rows}")
+    return _native.assess(schema, key_names(keys), to_calls(aggregates), to_native(options), rows)

@@ -17,13 +17,6 @@ namespace {
 
 using core::kMiB;
 
-Stats run_in_pool(const CountingRows& rows, const Options& options) {
-  ResultStream groups =
-      group_by_stream(rows.producer().stream().get(), CountingRows::query(), options);
-  EXPECT_TRUE(rows.is_answer(groups.to_arrow()));
-  return groups.stats();
-}
-
 /// An aggregation that has had all its rows, and whose sink is still open.
 struct IdleAggregation {
   explicit IdleAggregation(const Options& options)
@@ -74,7 +67,7 @@ TEST(SharedPool, EvictsAnIdleAggregationForOneThatCannotSpill) {
   EXPECT_EQ(alone.finish().spilled_bytes, 0);
 
   IdleAggregation idle({.threads = 1, .memory_pool = pool});
-  run_in_pool({2'200'000, 2'200'000}, {.strategy = "partitioned", .memory_pool = pool});
+  group_and_check({2'200'000, 2'200'000}, {.strategy = "partitioned", .memory_pool = pool});
   EXPECT_GT(idle.finish().spilled_bytes, 4 * kMiB);
 }
 
@@ -83,7 +76,7 @@ TEST(SharedPool, OneMembersLostFolderIsNotAnothersError) {
   const Disk disk;
   IdleAggregation idle({.threads = 1, .memory_pool = pool, .spill_dir = disk.folder()});
   std::filesystem::remove(disk.folder());
-  EXPECT_GT(run_in_pool({2'000'000, 2'000'000}, {.memory_pool = pool}).spilled_bytes, 0);
+  EXPECT_GT(group_and_check({2'000'000, 2'000'000}, {.memory_pool = pool}).spilled_bytes, 0);
   EXPECT_EQ(idle.finish().spilled_bytes, 0);
 }
 
@@ -91,7 +84,7 @@ TEST(SharedPool, AMembersOwnLimitHoldsToo) {
   const MemoryPool pool(65536 * kMiB);
   IdleAggregation idle({.threads = 1, .memory_pool = pool});
   const Stats stats =
-      run_in_pool({2'000'000, 2'000'000}, {.memory_limit = 16 * kMiB, .memory_pool = pool});
+      group_and_check({2'000'000, 2'000'000}, {.memory_limit = 16 * kMiB, .memory_pool = pool});
   EXPECT_LE(stats.peak_memory, 16 * kMiB);
   EXPECT_EQ(idle.finish().spilled_bytes, 0);
 }
@@ -99,7 +92,7 @@ TEST(SharedPool, AMembersOwnLimitHoldsToo) {
 TEST(SharedPool, ThatIsFullOfPinnedMemoryIsNamedInTheError) {
   const MemoryPool pool(16 * kMiB);
   EXPECT_TRUE(throws({ErrorCode::out_of_memory, {"memory_pool"}}, [&] {
-    run_in_pool({2'000'000, 2'000'000}, {.strategy = "partitioned", .memory_pool = pool});
+    group_and_check({2'000'000, 2'000'000}, {.strategy = "partitioned", .memory_pool = pool});
   }));
   EXPECT_EQ(pool.used(), 0);
 }

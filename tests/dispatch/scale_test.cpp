@@ -17,13 +17,6 @@ namespace {
 
 using core::kMiB;
 
-Stats group_and_check(const CountingRows& rows, const Options& options) {
-  ResultStream groups =
-      group_by_stream(rows.producer().stream().get(), CountingRows::query(), options);
-  EXPECT_TRUE(rows.is_answer(groups.to_arrow())) << options.preaggregate;
-  return groups.stats();
-}
-
 TEST(SlowScale, MoreKeyBytesThanAStringArrayCanHold) {
   constexpr std::size_t kKeys = 2200;
   const Field field{"k", "u"};

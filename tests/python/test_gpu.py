@@ -37,6 +37,13 @@ def test_options_reach_the_device(option, good, bad):
         run(bad)
 
 
+def test_a_list_of_devices_shares_the_rows():
+    result = kf.group_by(TABLE, "k", [kf.sum("v")], device=["cpu", "opencl:0"])
+    assert groups(result) == {"a": 4, "b": 2}
+    assert set(result.stats.rows_by_device) == {"cpu", "opencl:0"}
+    assert sum(result.stats.rows_by_device.values()) == len(TABLE)
+
+
 def test_a_runtime_has_devices_or_a_reason():
     present = {device.id.partition(":")[0] for device in kf.devices()}
     assert {runtime.name: not runtime.absent_reason for runtime in kf.runtimes()} == {

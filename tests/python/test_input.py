@@ -1,5 +1,6 @@
-"""Producers: the two capsule protocols, generators, and when their memory is let go."""
+"""Producers: the capsule protocols, generators, and when their memory is let go."""
 
+import ctypes
 import weakref
 from types import SimpleNamespace
 
@@ -24,9 +25,58 @@ def test_one_array_is_enough(data):
     assert groups(kf.group_by(only_array, "k", [kf.count()])) == {"a": 2, "b": 1}
 
 
+def test_one_device_array_is_enough():
+    data = exporting("device_array", BATCH.slice(1).__arrow_c_device_array__())
+    assert groups(kf.group_by(data, "k", [kf.count()])) == {"a": 2, "b": 1}
+    with pytest.raises(kf.Error, match="already read"):
+        kf.group_by(data, "k")
+
+
+class DeviceStream:
+    """Copies of `BATCH` by the device stream interface, which no library here exports."""
+
+    NAME = b"arrow_device_array_stream"
+    Getter = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+    Releaser = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+    def __init__(self, batches):
+        self.left, self.releases = batches, 0
+        self.callbacks = self.Getter(self.get_schema), self.Getter(self.get_next)
+        self.releaser = self.Releaser(self.release)
+        get_schema, get_next, release = (
+            ctypes.cast(callback, ctypes.c_void_p) for callback in (*self.callbacks, self.releaser)
+        )
+        cpu = 1
+        self.struct = (ctypes.c_void_p * 6)(cpu, get_schema, get_next, None, release, None)
+
+    def get_schema(self, _, out):
+        BATCH.schema._export_to_c(out)
+        return 0
+
+    def get_next(self, _, out):
+        self.left -= 1
+        BATCH._export_to_c_device(out) if self.left >= 0 else ctypes.memset(out, 0, 80)
+        return 0
+
+    def release(self, _):
+        self.releases += 1
+
+    def __arrow_c_device_stream__(self):
+        signature = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
+        return signature(("PyCapsule_New", ctypes.pythonapi))(self.struct, self.NAME, None)
+
+
+def test_a_device_stream_is_read_and_released():
+    data = DeviceStream(5)
+    assert groups(kf.group_by(data, "k", [kf.count()])) == {"a": 15, "b": 5}
+    assert data.releases == 1
+
+
 @pytest.mark.parametrize(
     "data",
     [
+        exporting("device_stream", BATCH.__arrow_c_stream__()),
+        exporting("device_array", BATCH.__arrow_c_array__()),
         exporting("stream", None),
         exporting("stream", BATCH.schema.__arrow_c_schema__()),
         exporting("array", BATCH.__arrow_c_array__()[1]),
@@ -92,7 +142,7 @@ def test_an_exception_in_a_generator_is_an_io_error(batches):
     assert producer.alive() == 0
 
 
-@pytest.mark.parametrize("method", ["stream", "array"])
+@pytest.mark.parametrize("method", ["stream", "array", "device_array"])
 def test_input_is_released_when_the_query_is_refused(method):
     keys = np.arange(10)
     alive = weakref.ref(keys)

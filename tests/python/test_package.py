@@ -43,7 +43,7 @@ def test_every_option_is_typed_checked_and_documented():
 
 
 def test_only_documented_names_are_public():
-    public = {name for name in dir(kf) if not name.startswith("_")}
+    public = {name for name in dir(kf) if not name.startswith("_")} - {"spark"}
     assert public | {"__version__"} == set(kf.__all__)
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     for name in public:
@@ -55,6 +55,18 @@ def test_the_version_is_the_projects():
     assert (
         f"VERSION {kf.__version__} " in (Path(__file__).parents[2] / "CMakeLists.txt").read_text()
     )
+
+
+def test_without_pyspark_the_adapter_says_what_to_install(run_python):
+    script = """
+        import sys
+        sys.modules["pyspark"] = None
+        try:
+            import keyfold.spark
+        except ImportError as error:
+            print(error)
+    """
+    assert run_python(script) == "keyfold.spark needs pyspark: pip install 'keyfold[spark]'"
 
 
 def test_importing_needs_no_other_package(run_python):

@@ -32,3 +32,28 @@ def test_a_wrong_query_or_schema_is_refused():
         kf.output_schema(SALES.schema, "citi")
     with pytest.raises(TypeError, match=r"schema must have __arrow_c_schema__.*NoneType has not"):
         kf.output_schema(None, "city")
+
+
+@pytest.mark.parametrize(
+    ("aggregate", "device", "can_run", "reason"),
+    [
+        (kf.sum("price"), "cpu", True, "CPU"),
+        (kf.sum("price"), ["cpu", "opencl:0"], True, "tune"),
+        (kf.min("city"), "opencl:0", False, "min"),
+        (kf.sum("price"), "cuda:99", False, "cuda:99"),
+    ],
+)
+def test_an_assessment_gives_its_reason(aggregate, device, can_run, reason):
+    found = kf.assess(SALES.schema, "city", [aggregate], rows=10**9, device=device)
+    assert (found.can_run, found.is_worthwhile) == (can_run, False)
+    assert reason in found.reason
+    assert repr(found).startswith(f"Assessment(can_run={can_run}, is_worthwhile=False, reason=")
+
+
+def test_an_assessment_refuses_what_is_wrong_on_any_device():
+    with pytest.raises(kf.Error, match="citi"):
+        kf.assess(SALES.schema, "citi", rows=1)
+    with pytest.raises(kf.Error, match="rows is out of range"):
+        kf.assess(SALES.schema, "city", rows=-1)
+    with pytest.raises(TypeError, match="rows must be int, not float"):
+        kf.assess(SALES.schema, "city", rows=1e9)

@@ -110,7 +110,7 @@ def test_options_leave_the_groups_alone(run, options):
         ({"data": SALES["x"]}, "invalid_argument", "struct"),
         ({"device": "cuda:99"}, "device", "cuda:99"),
         ({"device": []}, "invalid_argument", "device"),
-        ({"device": ["cpu", "cuda:99"]}, "unsupported", "cuda:99"),
+        ({"device": ["cpu", "cuda:99"]}, "device", "cuda:99"),
         ({"strategy": "fastest"}, "invalid_argument", "fastest"),
         ({"updates": "seldom"}, "invalid_argument", "seldom"),
         ({"step": "last"}, "invalid_argument", "last"),
@@ -149,6 +149,7 @@ def test_a_wrong_value_is_an_error_that_names_it(arguments, code, named):
         ({"spill_dir": 3}, "spill_dir must be str or os.PathLike, not int"),
         ({"memory_pool": 2**30}, "memory_pool must be MemoryPool, not int"),
         ({"input_schema": SALES}, "input_schema must have __arrow_c_schema__.*Table has not"),
+        ({"progress": "bar"}, "progress must be bool or callable, not str"),
         ({"cancel": True}, "cancel must be CancelToken, not bool"),
     ],
 )

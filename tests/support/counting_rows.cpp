@@ -1,5 +1,7 @@
 #include "tests/support/counting_rows.hpp"
 
+#include <gtest/gtest.h>
+
 #include <algorithm>
 
 #include "tests/support/decode.hpp"
@@ -51,5 +53,12 @@ bool CountingRows::is_answer(const std::vector<Batch>& batches) const {
 }
 
 bool CountingRows::is_answer(Stream stream) const { return is_answer(read_batches(stream)); }
+
+Stats group_and_check(const CountingRows& rows, const Options& options) {
+  ResultStream groups =
+      group_by_stream(rows.producer().stream().get(), CountingRows::query(), options);
+  EXPECT_TRUE(rows.is_answer(groups.to_arrow())) << options.strategy << ' ' << options.preaggregate;
+  return groups.stats();
+}
 
 }  // namespace keyfold::test

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "keyfold/query.hpp"
+#include "keyfold/group_by.hpp"
 #include "tests/support/producer.hpp"
 
 namespace keyfold::test {
@@ -28,5 +28,8 @@ struct CountingRows {
   bool is_answer(const std::vector<Batch>& batches) const;
   bool is_answer(Stream stream) const;
 };
+
+/// Groups the rows as a stream, and expects the right answer.
+Stats group_and_check(const CountingRows& rows, const Options& options);
 
 }  // namespace keyfold::test

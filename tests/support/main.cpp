@@ -1,9 +1,11 @@
 #include <gtest/gtest.h>
 
 #include "core/tuning.hpp"
+#include "tests/autotune/scratch_cache.hpp"
 #include "tests/support/sanitizer.hpp"
 
 int main(int argc, char** argv) {
+  const keyfold::autotune::ScratchCache cache;  // The user's might bring in a GPU.
   keyfold::core::Tuning::defaults().plain_threads = keyfold::test::kThreadSanitizer;
   testing::InitGoogleTest(&argc, argv);
   return RUN_ALL_TESTS();
