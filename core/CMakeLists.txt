@@ -15,6 +15,9 @@ add_library(keyfold_core STATIC
   keys/key_hash.cpp
   keys/key_layout.cpp
   keys/string_cell.cpp
+  lists/list_merger.cpp
+  lists/quantile.cpp
+  lists/regrouper.cpp
   memory/arena.cpp
   memory/budget.cpp
   memory/buffer_manager.cpp
@@ -33,9 +36,14 @@ add_library(keyfold_core STATIC
   spill/spill_file.cpp
   spill/spilled_runs.cpp
   states/accumulate.cpp
+  states/best_values.cpp
+  states/binned_sum.cpp
   states/finish.cpp
   states/functions.cpp
+  states/registers.cpp
+  states/signatures.cpp
   states/state_layout.cpp
+  states/user_calls.cpp
   states/value_reader.cpp
   steps/state_codec.cpp
   steps/state_schema.cpp

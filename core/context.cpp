@@ -60,20 +60,39 @@ std::size_t memory_to_plan_for(const Resources& resources) {
                   std::max(resources.pool->limit() / members, kMinThreadBytes));
 }
 
+/// What each thread fills side by side: the groups, their lists, and each second grouping.
+std::size_t parts_of(const Plan& plan) {
+  const bool has_plain_lists = plan.states().lists().size() > plan.refinements().size();
+  return 1 + (has_plain_lists ? 1 : 0) + plan.refinements().size();
+}
+
 }  // namespace
 
 Context::Context(Plan plan, const Resources& resources)
     : Context(std::move(plan), resources, memory_to_plan_for(resources)) {}
 
 Context::Context(Plan plan, const Resources& resources, std::size_t planned_bytes)
-    : plan_(std::move(plan)),
-      threads_(std::clamp<std::size_t>(planned_bytes / kMinThreadBytes, 1, resources.threads)),
-      share_(planned_bytes / (resources.are_callers_threads ? resources.threads : threads_)),
+    : whole_(*this),
+      plan_(std::move(plan)),
+      threads_(std::clamp<std::size_t>(planned_bytes / parts_of(plan_) / kMinThreadBytes, 1,
+                                       resources.threads)),
+      share_(planned_bytes / parts_of(plan_) /
+             (resources.are_callers_threads ? resources.threads : threads_)),
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
-      budget_(resources.memory_limit, resources.pool, share_, tuning_),
+      budget_(std::in_place, resources.memory_limit, resources.pool, share_, tuning_),
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
+  for (const Plan& refinement : plan_.refinements()) {
+    refinements_.push_back(std::unique_ptr<Context>(new Context(*this, refinement)));
+  }
 }
+
+Context::Context(const Context& whole, Plan refinement)
+    : whole_(whole),
+      plan_(std::move(refinement)),
+      threads_(whole.threads_),
+      share_(whole.share_),
+      tuning_(fit(Tuning::defaults(), plan_, share_, threads_)) {}
 
 void Context::check_running() const {
   if (is_stopped()) fail(ErrorCode::cancelled, "the aggregation was cancelled");

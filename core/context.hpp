@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
@@ -33,33 +34,41 @@ class Context {
   Context(Plan plan, const Resources& resources);
 
   const Plan& plan() const { return plan_; }
+  /// One for each of the plan's. They share this one's memory, spill files and stop signal.
+  const std::vector<std::unique_ptr<Context>>& refinements() const { return refinements_; }
   const Tuning& tuning() const { return tuning_; }
   std::size_t threads() const { return threads_; }
-  /// The memory that each thread can count on, of which it pins about half.
+  /// The memory that each thread can count on for this grouping, of which it pins about half.
   std::size_t share() const { return share_; }
-  MemoryBudget& budget() const { return budget_; }
+  MemoryBudget& budget() const { return *whole_.budget_; }
   /// Null if the aggregation may not spill.
-  SpillFolder* spill_folder() const { return spill_folder_ ? &*spill_folder_ : nullptr; }
+  SpillFolder* spill_folder() const {
+    return whole_.spill_folder_ ? &*whole_.spill_folder_ : nullptr;
+  }
 
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
   /// True once the aggregation was cancelled or has failed.
   bool is_stopped() const noexcept {
-    return stopped_.load(std::memory_order_relaxed) || (cancel_ && cancel_->cancelled());
+    return whole_.stopped_.load(std::memory_order_relaxed) ||
+           (whole_.cancel_ && whole_.cancel_->cancelled());
   }
   /// Throws `cancelled` if so.
   void check_running() const;
 
  private:
   Context(Plan plan, const Resources& resources, std::size_t planned_bytes);
+  Context(const Context& whole, Plan refinement);
 
+  const Context& whole_;  // Itself, unless it is a refinement's.
   Plan plan_;
   std::size_t threads_;
   std::size_t share_;
   Tuning tuning_;
-  mutable MemoryBudget budget_;
+  mutable std::optional<MemoryBudget> budget_;
   mutable std::optional<SpillFolder> spill_folder_;
   std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;
+  std::vector<std::unique_ptr<Context>> refinements_;
 };
 
 }  // namespace keyfold::core

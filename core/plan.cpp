@@ -37,7 +37,7 @@ void check_names(const std::vector<NamedType>& columns) {
 Plan::Plan(const ArrowSchema& schema, const Query& query, const Options& options)
     : takes_states_(options.step == "merge" || options.step == "final"),
       gives_states_(options.step == "partial" || options.step == "merge"),
-      input_(schema) {
+      input_(std::make_shared<InputSchema>(schema)) {
   parse_option("step", options.step, {"single", "partial", "merge", "final"});
   if (takes_states_) {
     if (options.input_schema == nullptr) {
@@ -45,33 +45,64 @@ Plan::Plan(const ArrowSchema& schema, const Query& query, const Options& options
            "step '{}' needs input_schema: the schema of the rows that the states came from",
            options.step);
     }
-    input_ = InputSchema(*options.input_schema);
+    *input_ = InputSchema(*options.input_schema);
   }
-  lower_query(takes_states_ ? *options.input_schema : schema, query);
-  if (!takes_states_ && !gives_states_) return;
-
-  state_schema_ = StateSchema(input_, keys_, states_, aggregates_, query);
-  check_names(state_schema_.columns);
-  // In both inputs the keys are the first fields, so the key layout serves either.
-  if (takes_states_) input_ = state_schema_.match(schema);
-  if (gives_states_) output_ = state_schema_.columns;
+  lower_query(takes_states_ ? *options.input_schema : schema, query, options.reproducible);
+  for (std::size_t list = 0; list < states_.lists().size(); ++list) {
+    const ValueList::Kind kind = states_.lists()[list].kind;
+    if (kind == ValueList::Kind::distinct || (kind == ValueList::Kind::rounded && !takes_states_)) {
+      refinements_.push_back(Plan(*this, list));
+    }
+  }
+  if (takes_states_ || gives_states_) lower_steps(schema, query);
 }
 
-void Plan::lower_query(const ArrowSchema& schema, const Query& query) {
+Plan::Plan(const Plan& whole, std::size_t list)
+    : takes_states_(whole.takes_states_), gives_states_(false), input_(whole.input_), list_(list) {
+  const auto& [kind, column, condition] = whole.states_.lists()[list];
+  const bool is_rounded = kind == ValueList::Kind::rounded;
+  std::vector<KeyField> fields = whole.keys_.fields;
+  fields.push_back({.column = column,
+                    .type = is_rounded ? Type::from_format("g") : input_->fields()[column].type,
+                    .is_rounded = is_rounded});
+  keys_ = KeyLayout(std::move(fields));
+
+  // Partial states hold only values that passed the filter.
+  const std::optional<std::size_t>& filter = whole.states_.conditions()[condition].filter;
+  const bool is_filtered = filter && !takes_states_;
+  if (is_rounded || is_filtered) states_.count_rows();
+  if (is_filtered) states_.add_condition({}, filter);
+}
+
+void Plan::lower_steps(const ArrowSchema& schema, const Query& query) {
+  state_schema_ = StateSchema(*input_, keys_, states_, aggregates_, query);
+  check_names(state_schema_.columns);
+  if (gives_states_) output_ = state_schema_.columns;
+  if (!takes_states_) return;
+  // In both inputs the keys are the first fields, so the key layout serves either.
+  *input_ = state_schema_.match(schema);
+  for (Plan& refinement : refinements_) {
+    refinement.keys_.fields.back().column = state_schema_.list_columns[refinement.list_];
+  }
+}
+
+void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_reproducible) {
   check_count("keys", query.keys.size(), KeyLayout::kMaxFields);
   check_count("aggregates", query.aggregates.size(), kMaxAggregates);
 
-  std::vector<std::size_t> key_columns;
+  std::vector<KeyField> key_fields;
   for (const std::string& name : query.keys) {
-    const Field& field = input_.fields()[key_columns.emplace_back(input_.use(schema, name))];
+    const std::size_t column = input_->use(schema, name);
+    const Field& field = input_->fields()[column];
+    key_fields.push_back({column, field.type});
     field.require_key_type("as a key");
     output_.push_back({name, field.type});
   }
-  keys_ = KeyLayout(input_, key_columns);
+  keys_ = KeyLayout(std::move(key_fields));
 
   for (const Aggregate& aggregate : query.aggregates) {
     const LoweredAggregate& lowered =
-        aggregates_.emplace_back(lower(aggregate, schema, input_, states_));
+        aggregates_.emplace_back(lower(aggregate, schema, is_reproducible, *input_, states_));
     output_.push_back({lowered.name, lowered.type});
   }
   check_names(output_);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "core/arrow/export.hpp"
@@ -18,7 +19,7 @@ class Plan {
  public:
   static constexpr std::size_t kMaxAggregates = 4096;
 
-  /// Of `options` it reads the step and `input_schema`.
+  /// Of `options` it reads the step, `input_schema` and `reproducible`.
   Plan(const ArrowSchema& schema, const Query& query, const Options& options = {});
 
   /// Whether the input, and the output, are partial states.
@@ -26,27 +27,38 @@ class Plan {
   bool gives_states() const { return gives_states_; }
   const StateSchema& state_schema() const { return state_schema_; }
 
-  const InputSchema& input() const { return input_; }
+  const InputSchema& input() const { return *input_; }
   const KeyLayout& keys() const { return keys_; }
   const StateLayout& states() const { return states_; }
   const std::vector<LoweredAggregate>& aggregates() const { return aggregates_; }
   /// The keys, then the aggregates or their states.
   const std::vector<NamedType>& output() const { return output_; }
 
+  /// The second groupings: one for each list that has one, by the keys and then the list's value.
+  const std::vector<Plan>& refinements() const { return refinements_; }
+  /// Of a refinement, the list that it feeds.
+  std::size_t list() const { return list_; }
+
   /// A bound on the words of a key with its raw values or with its state.
   std::size_t widest_row_words() const;
 
  private:
-  void lower_query(const ArrowSchema& schema, const Query& query);
+  /// The refinement of `whole` for one of its lists.
+  Plan(const Plan& whole, std::size_t list);
+
+  void lower_query(const ArrowSchema& schema, const Query& query, bool is_reproducible);
+  void lower_steps(const ArrowSchema& schema, const Query& query);
 
   bool takes_states_;
   bool gives_states_;
-  InputSchema input_;
+  std::shared_ptr<InputSchema> input_;  // Refinements read the same batches.
   KeyLayout keys_;
   StateLayout states_;
   std::vector<LoweredAggregate> aggregates_;
   StateSchema state_schema_;
   std::vector<NamedType> output_;
+  std::vector<Plan> refinements_;
+  std::size_t list_ = 0;
 };
 
 }  // namespace keyfold::core

@@ -96,6 +96,13 @@ template <typename Visit>
   for (std::size_t row = 0; row < rows; ++row) visit(row);
 }
 
+inline RowList list_rows(const RowMask* mask, std::size_t rows, PerRow<RowIndex>& storage) {
+  if (mask == nullptr) return all_rows(rows);
+  RowCollector listed(storage.data());
+  for_each_in(mask, rows, [&](std::size_t row) { listed.add_if(true, row); });
+  return listed.rows();
+}
+
 /// Calls `visit(row)` for each row that `mask` leaves out.
 template <typename Visit>
 [[gnu::always_inline]] inline void for_each_not_in(const RowMask* mask, std::size_t rows,

@@ -137,6 +137,45 @@ bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const
   return (signs & kSignBit) == 0;
 }
 
+void greatest_exponent(const Word* doubles, std::size_t rows, Word* out) {
+  std::int32_t greatest = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    greatest = std::max(greatest, static_cast<std::int32_t>(doubles[i] >> 32) & 0x7FF0'0000);
+  }
+  *out = static_cast<Word>(greatest) << 32;
+}
+
+void split_digits(const Word* doubles, std::size_t rows, double scale, int bits,
+                  std::int64_t* out) {
+  // Added to a small whole number, this leaves it in the low bits. Few targets can convert.
+  constexpr double kMagic = 0x1.8p52;
+  const auto base = static_cast<double>(Word{1} << bits);
+  std::size_t i = 0;
+#if HWY_HAVE_FLOAT64
+  const hn::ScalableTag<double> d;
+  const hn::RebindToSigned<decltype(d)> integers;
+  const hn::RebindToUnsigned<decltype(d)> words;
+  const auto magic = hn::Set(d, kMagic);
+  for (; i + hn::Lanes(d) <= rows; i += hn::Lanes(d)) {
+    auto rest = hn::Mul(hn::BitCast(d, hn::LoadU(words, doubles + i)), hn::Set(d, scale));
+    for (std::size_t place = 0; place < 3; ++place) {
+      const auto digit = hn::Trunc(rest);
+      const auto biased = hn::BitCast(integers, hn::Add(digit, magic));
+      hn::StoreU(hn::Sub(biased, hn::BitCast(integers, magic)), integers,
+                 out + place * kMaxVectorRows + i);
+      rest = hn::Mul(hn::Sub(rest, digit), hn::Set(d, base));
+    }
+  }
+#endif
+  for (; i < rows; ++i) {
+    double rest = std::bit_cast<double>(doubles[i]) * scale;
+    for (std::size_t place = 0; place < 3; ++place) {
+      const auto digit = out[place * kMaxVectorRows + i] = static_cast<std::int64_t>(rest);
+      rest = (rest - static_cast<double>(digit)) * base;
+    }
+  }
+}
+
 void stream_lines(const Word* from, std::size_t words, Word* to) {
   const hn::CappedTag<Word, kCacheLine / sizeof(Word)> d;
   for (std::size_t i = 0; i < words; i += hn::Lanes(d))
@@ -155,6 +194,8 @@ HWY_EXPORT(range_of);
 HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(add_positions);
+HWY_EXPORT(greatest_exponent);
+HWY_EXPORT(split_digits);
 HWY_EXPORT(stream_lines);
 
 void widen_integers(const std::byte* values, std::size_t width, bool is_signed, std::size_t rows,
@@ -187,6 +228,17 @@ Range range_of(const Word* values, std::size_t rows) {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out) {
   return HWY_DYNAMIC_DISPATCH(add_positions)(values, rows, axis, base, out);
+}
+
+Word greatest_exponent(const Word* doubles, std::size_t rows) {
+  Word greatest = 0;
+  HWY_DYNAMIC_DISPATCH(greatest_exponent)(doubles, rows, &greatest);
+  return greatest;
+}
+
+void split_digits(const Word* doubles, std::size_t rows, double scale, int bits,
+                  std::int64_t* out) {
+  HWY_DYNAMIC_DISPATCH(split_digits)(doubles, rows, scale, bits, out);
 }
 
 void stream_lines(const Word* from, std::size_t words, Word* to) {

@@ -42,6 +42,13 @@ struct Axis {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out);
 
+/// The greatest exponent field among the bits of `rows` doubles, in its place.
+Word greatest_exponent(const Word* doubles, std::size_t rows);
+
+/// Cuts each double, times `scale`, into its whole part and two digits of `bits` after the point,
+/// all with its sign. The whole part has at most `bits` too. The three are `kMaxVectorRows` apart.
+void split_digits(const Word* doubles, std::size_t rows, double scale, int bits, std::int64_t* out);
+
 /// Copies whole cache lines past the cache, so that their destination is not read first. Call
 /// `finish_streaming` before another thread reads them.
 void stream_lines(const Word* from, std::size_t words, Word* to);

@@ -7,6 +7,7 @@ add_library(keyfold_cpu STATIC
   global/ticket_slots.cpp
   global/ticket_table.cpp
   global/updater.cpp
+  listing_backend.cpp
   machine.cpp
   merge_backend.cpp
   partitioned/adaptive_hashing.cpp

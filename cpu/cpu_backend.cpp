@@ -2,6 +2,7 @@
 
 #include "core/fail.hpp"
 #include "cpu/global/global_backend.hpp"
+#include "cpu/listing_backend.hpp"
 #include "cpu/merge_backend.hpp"
 #include "cpu/partitioned/partitioned_backend.hpp"
 
@@ -28,13 +29,21 @@ std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::
     return std::make_unique<MergeBackend>(context, store,
                                           options.strategy == PartitionedBackend::kSpillableName);
   }
-  if (options.strategy == GlobalBackend::kName) {
-    return std::make_unique<GlobalBackend>(
-        context, store, GlobalGroups::Settings{updates, options.expected_groups.value_or(0)});
-  }
-  return std::make_unique<PartitionedBackend>(
-      context, store, options.strategy,
-      HashingPolicy{preaggregate, options.expected_groups.value_or(0)}, updates);
+
+  const auto group_into = [&](core::StateStore& target,
+                              std::uint64_t groups) -> std::unique_ptr<core::Backend> {
+    if (options.strategy == GlobalBackend::kName) {
+      return std::make_unique<GlobalBackend>(target.context(), target,
+                                             GlobalGroups::Settings{updates, groups});
+    }
+    return std::make_unique<PartitionedBackend>(target.context(), target, options.strategy,
+                                                HashingPolicy{preaggregate, groups}, updates);
+  };
+  std::vector<std::unique_ptr<core::Backend>> parts;
+  parts.push_back(group_into(store, options.expected_groups.value_or(0)));
+  if (context.plan().states().lists().empty()) return std::move(parts.front());
+  for (const auto& refinement : store.refinements()) parts.push_back(group_into(*refinement, 0));
+  return std::make_unique<ListingBackend>(store, std::move(parts));
 }
 
 }  // namespace keyfold::cpu

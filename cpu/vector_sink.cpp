@@ -28,9 +28,15 @@ bool VectorSink::is_too_long(const core::KeyVector& keys) const {
 bool VectorSink::is_too_long(const core::ValueVector& values) const {
   if (!values.long_strings || values.rows == 1) return false;
   std::size_t bytes = 0;
-  for (const core::Accumulator& accumulator : context_.plan().states().accumulators()) {
-    if (context_.plan().states().inputs()[accumulator.input].form != core::Form::string) continue;
-    bytes += cell::heap_bytes(values.inputs[accumulator.input], values.rows);
+  const core::StateLayout& layout = context_.plan().states();
+  const auto count_copies_of = [&](std::size_t input) {
+    if (layout.inputs()[input].form == core::Form::string)
+      bytes += cell::heap_bytes(values.inputs[input], values.rows);
+  };
+  for (const core::Accumulator& accumulator : layout.accumulators()) {
+    count_copies_of(accumulator.input);
+    if (accumulator.primitive == core::Primitive::best_pair)
+      count_copies_of(accumulator.second_input);
   }
   return bytes > context_.share() / kStringShare;
 }

@@ -123,7 +123,7 @@ std::string value_text(const core::ColumnReader& reader, const core::Type& type)
 std::string printable(std::string_view text, const core::Type& type) {
   const bool is_binary =
       type.kind == Kind::fixed_binary || type.name().find("binary") != std::string::npos;
-  const bool may_cut = is_binary || type.has_variable_length();
+  const bool may_cut = is_binary || type.has_variable_length() || type.item != nullptr;
   std::string shown;
   for (std::size_t at = 0; at < text.size();) {
     if (may_cut && shown.size() >= kMaxPrintedBytes) return shown + "...";

@@ -34,10 +34,35 @@ void read_column(const ResultData& data, const std::string& name, std::size_t ma
   }
 }
 
-std::vector<std::optional<std::string>> read_texts(const ResultData& data,
-                                                   const core::NamedType& column,
-                                                   std::size_t max_rows) {
-  std::vector<std::optional<std::string>> texts;
+using Texts = std::vector<std::optional<std::string>>;
+
+Texts read_texts(const ResultData& data, const core::NamedType& column, std::size_t max_rows);
+
+/// Such as "[9, 7]".
+Texts read_lists(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
+  Texts texts;
+  for (const core::SharedBatch& batch : data.batches) {
+    const core::ColumnData& lists = batch->columns[&column - data.columns.data()];
+    const auto* offsets = static_cast<const std::int32_t*>(lists.buffers[1].get());
+    const std::size_t rows = std::min(batch->rows, max_rows - texts.size());
+    ResultData items;
+    items.columns = {{"item", *column.type.item}};
+    items.batches = {lists.items};
+    const Texts item_texts = read_texts(items, items.columns[0], offsets[rows]);
+    for (std::size_t row = 0; row < rows; ++row) {
+      std::optional<std::string>& text = texts.emplace_back();  // Only a null list is empty.
+      for (std::int32_t i = offsets[row]; i < offsets[row + 1]; ++i) {
+        (text ? text->append(", ") : text.emplace("[")).append(item_texts[i].value_or("null"));
+      }
+      if (text) *text += ']';
+    }
+  }
+  return texts;
+}
+
+Texts read_texts(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
+  if (column.type.item != nullptr) return read_lists(data, column, max_rows);
+  Texts texts;
   read_column(data, column.name, max_rows, 1, [&](const core::ColumnReader& reader, std::size_t) {
     texts.emplace_back();
     if (reader.valid() == nullptr) texts.back() = detail::value_text(reader, column.type);

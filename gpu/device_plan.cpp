@@ -3,12 +3,18 @@
 #include <utility>
 
 #include "core/fail.hpp"
+#include "core/states/binned_sum.hpp"
 
 namespace keyfold::gpu {
 
 using core::Primitive;
 
 namespace {
+
+bool has_kernels(Primitive primitive) {
+  return primitive != Primitive::best_pair && primitive != Primitive::best_few &&
+         primitive != Primitive::registers && primitive != Primitive::user;
+}
 
 void check_support(const core::Plan& plan, const DeviceInfo& device) {
   if (!device.has_atomics64) {
@@ -17,14 +23,23 @@ void check_support(const core::Plan& plan, const DeviceInfo& device) {
   }
   for (const core::LoweredAggregate& aggregate : plan.aggregates()) {
     if (aggregate.finish == core::Finish::count) continue;
-    const core::Input& input = plan.states().inputs()[aggregate.accumulator.input];
-    const core::Field& field = plan.input().fields()[input.column];
-    const bool is_real = input.form == core::Form::real || input.form == core::Form::ordered_real;
-    if (!field.type.has_variable_length() && (!is_real || device.has_doubles)) continue;
-    core::fail(ErrorCode::unsupported,
-               "device '{}' cannot run {} of column '{}' of type {}, because {}; use device 'cpu'",
-               device.id, aggregate.function, field.name, field.type_name(),
-               is_real ? "it has no doubles" : "states on a device have a fixed width");
+    const core::StateLayout& layout = plan.states();
+    const auto refuse = [&](std::size_t column, std::string_view reason) {
+      const core::Field& field = plan.input().fields()[column];
+      core::fail(
+          ErrorCode::unsupported,
+          "device '{}' cannot run {} of column '{}' of type {}, because {}; use device 'cpu'",
+          device.id, aggregate.function, field.name, field.type_name(), reason);
+    };
+    if (aggregate.list) refuse(layout.lists()[*aggregate.list].column, "its state grows");
+    const auto& [column, form, offset] = layout.inputs()[aggregate.accumulator.input];
+    if (!has_kernels(aggregate.accumulator.primitive)) refuse(column, "there is no kernel for it");
+    if ((form == core::Form::real || form == core::Form::ordered_real) && !device.has_doubles) {
+      refuse(column, "it has no doubles");
+    }
+    if (plan.input().fields()[column].type.has_variable_length()) {
+      refuse(column, "states on a device have a fixed width");
+    }
   }
 }
 
@@ -89,6 +104,8 @@ void DevicePlan::lower(const core::Accumulator& accumulator) {
       return add_sum(kAddWide);
     case Primitive::real_sum:
       return passes_.push_back(with(pass, kAddReal, pass.target));
+    case Primitive::binned_sum:
+      return lower_binned_sum(pass);
     case Primitive::extreme:
       return lower_choice(pass, 1);
     case Primitive::wide_extreme:
@@ -108,6 +125,25 @@ void DevicePlan::lower(const core::Accumulator& accumulator) {
     case Primitive::co_moments:
       pass.y = narrow(layout_.inputs()[accumulator.second_input].column);
       return lower_moments(pass, 2);
+    case Primitive::best_pair:
+    case Primitive::best_few:
+    case Primitive::registers:
+    case Primitive::user:
+      return;  // Refused.
+  }
+}
+
+// The highest bin comes first, and then an integer sum for each bin.
+void DevicePlan::lower_binned_sum(Pass pass) {
+  const u32 head = pass.target;
+  const u32 top = add_words(1 + core::BinnedSum::kBins);
+  binned_sums_.push_back({head, top + 1});
+  passes_.push_back(with(pass, kKeepTopBin, top));
+  passes_.push_back(
+      preparing(with(pass, kKeepTopBin, head, top), "raise_bins", core::BinnedSum::kBins));
+  for (u32 place = 0; place < core::BinnedSum::kBins; ++place) {
+    pass.flip = place;
+    passes_.push_back(with(pass, kAddSigned, head + 1 + place, top + 1 + place));
   }
 }
 

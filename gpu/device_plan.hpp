@@ -32,6 +32,12 @@ struct ChosenBytes {
   std::size_t offset = 0;  ///< Of its words, the most significant last.
 };
 
+/// A `core::BinnedSum`, whose carries the device keeps in words of their own.
+struct DeviceBins {
+  std::size_t offset = 0;
+  std::size_t carries = 0;
+};
+
 /// A plan's accumulators, lowered to passes. A state on the device is the host's hot words, then
 /// its cold words, then words that only the device has.
 class DevicePlan {
@@ -42,12 +48,14 @@ class DevicePlan {
   const std::vector<Pass>& passes() const { return passes_; }
   std::size_t state_words() const { return state_words_; }
   const std::vector<ChosenBytes>& chosen_bytes() const { return chosen_bytes_; }
+  const std::vector<DeviceBins>& binned_sums() const { return binned_sums_; }
   /// The columns whose values are read, not only their nulls.
   const std::vector<bool>& reads_values() const { return reads_values_; }
 
  private:
   void lower(const core::Accumulator& accumulator);
   void lower_choice(Pass pass, std::size_t words);
+  void lower_binned_sum(Pass pass);
   void lower_moments(const Pass& pass, u32 dimensions);
   u32 cold(std::size_t word) const { return narrow(layout_.hot_words() + word); }
   u32 add_words(std::size_t count);
@@ -57,6 +65,7 @@ class DevicePlan {
   std::vector<Pass> passes_;
   std::size_t state_words_;
   std::vector<ChosenBytes> chosen_bytes_;
+  std::vector<DeviceBins> binned_sums_;
   std::vector<bool> reads_values_;
 };
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/keys/string_cell.hpp"
+#include "core/states/binned_sum.hpp"
 
 namespace keyfold::gpu {
 
@@ -53,6 +54,13 @@ void decode_bytes(const StateLayout& layout, const ChosenBytes& chosen, Word* st
   string_cell::write(state + accumulator.offset, {bytes, chosen.width});
 }
 
+void decode_bins(const DeviceBins& bins, Word* state) {
+  for (unsigned place = 0; place < BinnedSum::kBins; ++place) {
+    reinterpret_cast<BinnedSum*>(state + bins.offset)
+        ->add_carry(place, load<std::int64_t>(state + bins.carries + place));
+  }
+}
+
 }  // namespace
 
 GroupVector decode_groups(const Plan& plan, const DevicePlan& device_plan, Word* keys, Word* states,
@@ -61,6 +69,9 @@ GroupVector decode_groups(const Plan& plan, const DevicePlan& device_plan, Word*
   const std::size_t stride = device_plan.state_words();
   for (const ChosenBytes& chosen : device_plan.chosen_bytes()) {
     for (std::size_t i = 0; i < rows; ++i) decode_bytes(layout, chosen, states + i * stride);
+  }
+  for (const DeviceBins& bins : device_plan.binned_sums()) {
+    for (std::size_t i = 0; i < rows; ++i) decode_bins(bins, states + i * stride);
   }
   const Words hot{states, stride};
   const Words cold = hot.field(layout.hot_words());

@@ -22,16 +22,18 @@ namespace nb = nanobind;
 using Path = std::filesystem::path;
 using Names = std::vector<std::string>;
 using OptionalName = std::optional<std::string>;
-/// An aggregate's output name, function, columns, `where` and `wide`.
-using Call = std::tuple<OptionalName, std::string, Names, OptionalName, bool>;
+/// An aggregate's output name, function, columns, `where`, `wide` and number.
+using Call =
+    std::tuple<OptionalName, std::string, Names, OptionalName, bool, std::optional<double>>;
 
 Query make_query(const Names& keys, const std::vector<Call>& calls) {
   Query query{.keys = keys};
   query.aggregates.reserve(calls.size());
-  for (const auto& [name, function, columns, where, wide] : calls) {
+  for (const auto& [name, function, columns, where, wide, parameter] : calls) {
     Aggregate aggregate(function, columns);
     if (name) aggregate = aggregate.as(*name);
     if (where) aggregate = aggregate.where(*where);
+    if (parameter) aggregate = aggregate.with(*parameter);
     if (wide) aggregate = aggregate.wide();
     query.aggregates.push_back(std::move(aggregate));
   }
@@ -182,6 +184,7 @@ void bind_options(nb::module_& module) {
       .def_rw("groups_per_unit", &Options::groups_per_unit)
       .def_rw("group_size", &Options::group_size)
       .def_rw("autotune", &Options::autotune)
+      .def_rw("reproducible", &Options::reproducible)
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)

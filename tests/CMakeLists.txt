@@ -9,6 +9,7 @@ add_library(keyfold_answer_tests OBJECT
   core/input_test.cpp
   core/keys_test.cpp
   core/malformed_input_test.cpp
+  core/reproducible_test.cpp
   model/answer.cpp
   model/every_path.cpp
   model/functions.cpp
@@ -32,11 +33,13 @@ keyfold_expose_folder(keyfold_answer_tests PUBLIC)
 target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
 
 add_executable(keyfold_tests
+  core/holistic_test.cpp
   core/memory_growth_test.cpp
   core/memory_pool_test.cpp
   core/memory_test.cpp
   core/spill_test.cpp
   core/steps_test.cpp
+  core/user_function_test.cpp
   cpu/auto_test.cpp
   cpu/global_test.cpp
   cpu/shortcuts_test.cpp
@@ -84,3 +87,8 @@ set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)
 add_subdirectory(gpu)
 add_subdirectory(c)
 add_subdirectory(fuzz)
+
+if(TARGET keyfold_geometric_mean)
+  add_test(NAME keyfold_geometric_mean COMMAND keyfold_geometric_mean)
+  set_tests_properties(keyfold_geometric_mean PROPERTIES PASS_REGULAR_EXPRESSION "bold +1.25 +1\n")
+endif()

@@ -33,8 +33,15 @@ struct Children {
 };
 
 Schema export_field(const NamedType& column) {
-  auto state = std::make_unique<NamedType>(column);
+  struct State : NamedType {
+    Children<ArrowSchema> children{};
+  };
+  auto state = std::make_unique<State>(State{column});
   ArrowSchema schema{};
+  if (column.type.item != nullptr) {
+    state->children.owned.push_back(export_field({"item", *column.type.item}));
+    state->children.attach_to(schema);
+  }
   schema.format = state->type.format.c_str();
   schema.name = state->name.c_str();
   schema.metadata = state->type.metadata.empty() ? nullptr : state->type.metadata.data();
@@ -46,6 +53,7 @@ Batch export_column(const SharedBatch& batch, const ColumnData& column) {
   struct State {
     SharedBatch batch;
     std::vector<const void*> buffers;
+    Children<ArrowArray> children;
   };
   auto state = std::make_unique<State>();
   state->batch = batch;
@@ -56,6 +64,10 @@ Batch export_column(const SharedBatch& batch, const ColumnData& column) {
   array.null_count = static_cast<std::int64_t>(column.null_count);
   array.n_buffers = std::ssize(state->buffers);
   array.buffers = state->buffers.data();
+  if (column.items != nullptr) {
+    state->children.owned.push_back(export_column(column.items, column.items->columns[0]));
+    state->children.attach_to(array);
+  }
   return own(array, std::move(state));
 }
 

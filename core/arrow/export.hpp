@@ -18,19 +18,21 @@ struct NamedType {
   Type type;
 };
 
+struct BatchData;
+using SharedBatch = std::shared_ptr<const BatchData>;
+
 /// A finished column, which can be exported any number of times.
 struct ColumnData {
   std::size_t null_count = 0;
   /// Arrow's buffers in order. Each keeps its memory alive, unless it is borrowed.
   std::vector<std::shared_ptr<const void>> buffers;
+  SharedBatch items{};  ///< A list's, as the one column of a batch.
 };
 
 struct BatchData {
   std::size_t rows = 0;
   std::vector<ColumnData> columns;
 };
-
-using SharedBatch = std::shared_ptr<const BatchData>;
 
 Schema export_schema(const std::vector<NamedType>& columns);
 

@@ -146,6 +146,12 @@ Type Type::from_format(std::string_view format) {
   return type;
 }
 
+Type Type::list_of(Type item) {
+  Type type = from_format("+l");
+  type.item = std::make_shared<Type>(std::move(item));
+  return type;
+}
+
 Type Type::from_schema(const ArrowSchema& schema) {
   Type type = from_format(schema.format == nullptr ? "" : schema.format);
   type.metadata = extension_entries(schema.metadata);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -32,8 +33,10 @@ struct Type {
   int scale = 0;          ///< Of a decimal.
   std::string format;     ///< In Arrow's notation.
   std::string metadata;   ///< The extension type's entries in Arrow's encoding, or empty.
+  std::shared_ptr<const Type> item;  ///< Of a list in the output.
 
   static Type from_format(std::string_view format);
+  static Type list_of(Type item);
   /// The type of `schema` itself, which for a dictionary is that of its indices.
   static Type from_schema(const ArrowSchema& schema);
 

@@ -1,28 +1,12 @@
 #include "core/keys/key_encoder.hpp"
 
-#include <bit>
-#include <limits>
+#include <algorithm>
 
 #include "core/fail.hpp"
+#include "core/keys/canonical_real.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
-namespace {
-
-/// The bits of each float with one NaN and one zero, so that equal keys have equal bits.
-template <typename Float, typename Bits>
-void canonicalise(const Word* raw, std::size_t rows, Word* out) {
-  // On the bits, since the caller's floating-point mode may treat subnormals as zero.
-  constexpr auto kInfinity = std::bit_cast<Bits>(std::numeric_limits<Float>::infinity());
-  constexpr auto kNan = std::bit_cast<Bits>(std::numeric_limits<Float>::quiet_NaN());
-  for (std::size_t i = 0; i < rows; ++i) {
-    const auto bits = static_cast<Bits>(raw[i]);
-    const Bits magnitude = bits & (~Bits{0} >> 1);
-    out[i] = magnitude > kInfinity ? kNan : (magnitude == 0 ? 0 : bits);
-  }
-}
-
-}  // namespace
 
 KeyEncoder::KeyEncoder(const Context& context)
     : layout_(context.plan().keys()),
@@ -34,7 +18,8 @@ KeyVector KeyEncoder::encode(const RowRange& range) {
   for (const KeyField& field : layout_.fields) {
     reader_.seek(range, field.column);
     const bool is_whole_key = layout_.fields.size() == 1 && field.width == sizeof(Word);
-    if (is_whole_key && width_ == 1 && field.type.fits_integer() && reader_.valid() == nullptr) {
+    if (is_whole_key && width_ == 1 && field.type.fits_integer() && reader_.type().fits_integer() &&
+        reader_.valid() == nullptr) {
       return {{reader_.integers(scratch_.data()), 1}, 1, rows_, false};
     }
     put_column(field);
@@ -64,9 +49,15 @@ void KeyEncoder::put_column(const KeyField& field) {
     long_strings_ |= reader_.strings(keys_.data() + field.offset / sizeof(Word), layout_.full_words,
                                      ColumnReader::Hashes::compute);
   } else if (field.type.kind == Kind::floating) {
-    const auto convert = field.width == 4 ? canonicalise<float, std::uint32_t>  //
-                                          : canonicalise<double, Word>;
-    convert(reader_.integers(scratch_.data()), rows_, scratch_.data());
+    Word* bits = scratch_.data();
+    const Word* raw = field.is_rounded ? reader_.doubles(bits) : reader_.integers(bits);
+    if (field.is_rounded) {
+      std::transform(raw, raw + rows_, bits, rounded_real);
+    } else if (field.width == sizeof(float)) {
+      std::transform(raw, raw + rows_, bits, canonical_real<float, std::uint32_t>);
+    } else {
+      std::transform(raw, raw + rows_, bits, canonical_real<double, Word>);
+    }
     put_integers(field, scratch_.data(), reader_.valid());
   } else if (field.type.kind == Kind::boolean) {
     put_integers(field, reader_.integers(scratch_.data()), reader_.valid());
@@ -84,7 +75,8 @@ void KeyEncoder::put_from_binary(const KeyField& field) {
   long_strings_ |= field.is_string && long_strings;
   for (std::size_t i = 0; i < rows_; ++i) {
     const std::string_view bytes = string_cell::text(cells[i]);
-    if (!string_cell::is_null(cells[i]) && bytes.size() != field.type.width) {
+    if (!string_cell::is_null(cells[i]) &&
+        bytes.size() != (field.is_string ? field.type.width : field.width)) {
       fail(ErrorCode::invalid_argument, "column '{}' has a value of {} bytes, which is no {}",
            reader_.field().name, bytes.size(), field.type.name());
     }
@@ -115,6 +107,21 @@ void KeyEncoder::put_strings(const KeyField& field, Words cells, const Word* pic
     store(out + i * stride, load<UInt128>(cells[picks[i]]));
   }
   long_strings_ |= long_strings;
+}
+
+[[gnu::flatten]] void KeyEncoder::put_from(const KeyField& field, const KeyVector& keys,
+                                           const KeyField& source) {
+  const std::size_t stride = layout_.full_words * sizeof(Word);
+  with_byte_width(field.width, [=, out = place_of(field)](auto width) {
+    for (std::size_t i = 0; i < keys.rows; ++i)
+      std::memcpy(out + i * stride, keys.bytes_of(source, i), width);
+  });
+  RowMask storage;
+  if (field.is_string) {
+    long_strings_ |= keys.long_strings;
+  } else {
+    put_nulls(field, keys.valid_rows(source, storage));
+  }
 }
 
 [[gnu::flatten]] void KeyEncoder::put_nulls(const KeyField& field, const RowMask* valid) {

@@ -21,6 +21,8 @@ class KeyEncoder {
   void put_integers(const KeyField& field, const Word* values, const RowMask* valid);
   /// Row `i` gets the string cell `cells[picks[i]]`.
   void put_strings(const KeyField& field, Words cells, const Word* picks, bool long_strings);
+  /// Takes the field from keys of another layout, in which it is `source`.
+  void put_from(const KeyField& field, const KeyVector& keys, const KeyField& source);
   KeyVector finish() const;
 
  private:

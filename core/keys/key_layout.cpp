@@ -6,12 +6,10 @@
 
 namespace keyfold::core {
 
-KeyLayout::KeyLayout(const InputSchema& input, const std::vector<std::size_t>& columns) {
+KeyLayout::KeyLayout(std::vector<KeyField> unplaced) : fields(std::move(unplaced)) {
   std::vector<KeyField*> packed;
   std::size_t bytes = 0;
-  fields.reserve(columns.size());
-  for (const std::size_t column : columns) {
-    KeyField& field = fields.emplace_back(KeyField{column, input.fields()[column].type});
+  for (KeyField& field : fields) {
     field.is_string = field.type.has_variable_length() || field.type.width > kMaxPackedBytes;
     if (field.is_string) {
       field.offset = bytes;
@@ -34,6 +32,31 @@ KeyLayout::KeyLayout(const InputSchema& input, const std::vector<std::size_t>& c
   for (KeyField* field : packed) field->null_bit = bits++;
   lean_words = std::max<std::size_t>(1, ceil_div(bytes, sizeof(Word)));
   full_words = std::max(lean_words, ceil_div(bits, kWordBits));
+}
+
+const RowMask* KeyVector::valid_rows(const KeyField& field, RowMask& storage) const {
+  if (field.type.kind == Kind::null) {
+    storage.fill(false);
+  } else if (field.is_string) {
+    storage.assign(
+        rows, [cells = cells_of(field)](std::size_t i) { return !string_cell::is_null(cells[i]); });
+  } else if (field.null_bit < width * kWordBits) {
+    const Words flags = words.field(field.null_bit / kWordBits);
+    const Word bit = Word{1} << (field.null_bit % kWordBits);
+    storage.assign(rows, [=](std::size_t i) { return (*flags[i] & bit) == 0; });
+  } else {
+    return nullptr;
+  }
+  return storage.unless_full(rows);
+}
+
+void KeyVector::write_cells(const KeyField& field, Word* cells) const {
+  std::fill_n(cells, rows * string_cell::kWords, 0);
+  RowMask storage;
+  for_each_in(valid_rows(field, storage), rows, [&](std::size_t i) {
+    string_cell::write(cells + i * string_cell::kWords,
+                       {reinterpret_cast<const char*>(bytes_of(field, i)), field.width});
+  });
 }
 
 }  // namespace keyfold::core

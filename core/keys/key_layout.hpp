@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "core/arrow/input_schema.hpp"
+#include "core/row_mask.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
@@ -16,6 +17,7 @@ struct KeyField {
   std::size_t offset = 0;    ///< In bytes.
   std::size_t width = 0;     ///< In bytes; 0 for the null type.
   std::size_t null_bit = 0;  ///< From the start of the key, unless `is_string`.
+  bool is_rounded = false;   ///< The column's numbers become `rounded_real`s.
 };
 
 /// The canonical form of a key, on which all hashing, comparing and partitioning is done: string
@@ -28,10 +30,13 @@ struct KeyLayout {
   static constexpr std::size_t kMaxFields = 256;
   /// Fixed-size binary is packed up to the size of a SHA-256 digest. Longer values are strings.
   static constexpr std::size_t kMaxPackedBytes = 32;
-  static constexpr std::size_t kMaxWords = kMaxFields * (8 * kMaxPackedBytes + 1) / kWordBits;
+  /// A second grouping has one field more.
+  static constexpr std::size_t kMaxWords =
+      ceil_div((kMaxFields + 1) * (8 * kMaxPackedBytes + 1), kWordBits);
 
   KeyLayout() = default;
-  KeyLayout(const InputSchema& input, const std::vector<std::size_t>& columns);
+  /// Places fields that have their column and type.
+  explicit KeyLayout(std::vector<KeyField> unplaced);
 
   std::vector<KeyField> fields;  ///< In the query's order.
   std::size_t strings = 0;       ///< String cells at the start.
@@ -45,6 +50,16 @@ struct KeyVector {
   std::size_t width = 0;  ///< The layout's `lean_words` or `full_words`.
   std::size_t rows = 0;
   bool long_strings = false;  ///< False promises that there are none.
+
+  /// A field's string cells.
+  Words cells_of(const KeyField& field) const { return words.field(field.offset / sizeof(Word)); }
+  const std::byte* bytes_of(const KeyField& field, std::size_t row) const {
+    return reinterpret_cast<const std::byte*>(words[row]) + field.offset;
+  }
+  /// The rows in which a field is not null.
+  const RowMask* valid_rows(const KeyField& field, RowMask& storage) const;
+  /// A string cell with the bytes of each value of a field that is no string. It may point here.
+  void write_cells(const KeyField& field, Word* cells) const;
 };
 
 }  // namespace keyfold::core

@@ -41,6 +41,16 @@ inline bool equal(const Word* a, const Word* b) {
   return a[0] == b[0] || (is_long(a) && text(a) == text(b));
 }
 
+/// The order of bytes, for cells that are not null.
+inline bool is_less(const Word* a, const Word* b) {
+  if (is_long(a) || is_long(b)) return text(a) < text(b);
+  // Short cells sort as big-endian numbers: padding is least, and the length breaks a tie.
+  const auto key = [](const Word* cell) {
+    return UInt128{__builtin_bswap64(cell[0])} << 64 | __builtin_bswap64(cell[1]);
+  };
+  return key(a) < key(b);
+}
+
 /// Makes a cell of at most `kMaxLength` bytes. If it is long it points at them, and has no hash.
 inline void write(Word* cell, std::string_view bytes) {
   if (bytes.size() > kMaxShort) {

@@ -5,7 +5,6 @@
 #include "core/arrow/column_builder.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/states/finish.hpp"
-#include "core/steps/state_codec.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -15,32 +14,16 @@ constexpr std::size_t kBlockWords = 4096;
 /// A batch is not made smaller than this just to save page faults.
 constexpr std::size_t kSmallBatchRows = 256;
 
-Words cells_of(const KeyField& field, const KeyVector& keys) {
-  return keys.words.field(field.offset / sizeof(Word));
-}
-
 void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out) {
-  if (field.is_string) return out.append_strings(cells_of(field, keys), keys.rows);
-  RowMask storage;
-  const RowMask* valid = nullptr;
-  if (field.type.kind == Kind::null) {
-    valid = &storage;
-  } else if (field.null_bit < keys.width * kWordBits) {
-    const Words flags = keys.words.field(field.null_bit / kWordBits);
-    const Word bit = Word{1} << (field.null_bit % kWordBits);
-    storage.assign(keys.rows, [=](std::size_t i) { return (*flags[i] & bit) == 0; });
-    valid = storage.unless_full(keys.rows);
-  }
-  const auto* values = reinterpret_cast<const char*>(keys.words.data) + field.offset;
-  const std::size_t stride = keys.words.stride * sizeof(Word);
+  if (field.is_string) return out.append_strings(keys.cells_of(field), keys.rows);
   if (!out.type().has_variable_length()) {
-    return out.append_fixed(reinterpret_cast<const std::byte*>(values), stride, keys.rows, valid);
+    RowMask storage;
+    return out.append_fixed(keys.bytes_of(field, 0), keys.words.stride * sizeof(Word), keys.rows,
+                            keys.valid_rows(field, storage));
   }
   // Partial states carry it as binary.
-  std::array<Word, string_cell::kWords * kMaxVectorRows> cells{};
-  for_each_in(valid, keys.rows, [&](std::size_t i) {
-    string_cell::write(&cells[i * string_cell::kWords], {values + i * stride, field.width});
-  });
+  std::array<Word, string_cell::kWords * kMaxVectorRows> cells;
+  keys.write_cells(field, cells.data());
   out.append_strings({cells.data(), string_cell::kWords}, keys.rows);
 }
 
@@ -52,7 +35,12 @@ BatchWriter::BatchWriter(const Context& context)
       arena_(context.budget(), Arena::Use::results),
       string_bytes_(plan_.output().size()) {}
 
-std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups) {
+StateVector BatchWriter::empty_states() {
+  zeros_.resize(plan_.states().hot_words());
+  return {{zeros_.data(), 0}, {}};
+}
+
+std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups, const ListCells& items) {
   // A buffer that fits a slab is written over a merged partition, and takes no page faults.
   const Tuning& tuning = context_.tuning();
   const std::size_t slab = context_.budget().slab_bytes() - kCacheLine;
@@ -65,14 +53,16 @@ std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups) {
     context_.check_running();
     const std::size_t left = groups.size() - first;
     std::size_t rows = ceil_div(left, ceil_div(left, most_rows));
-    while (measure_strings(groups.slice(first, rows)) > most_bytes(rows) && rows > 1) rows /= 2;
-    batches.push_back(write_batch(groups.slice(first, rows)));
+    while (measure_strings(groups.slice(first, rows), items.from(first)) > most_bytes(rows) &&
+           rows > 1)
+      rows /= 2;
+    batches.push_back(write_batch(groups.slice(first, rows), items.from(first)));
     first += rows;
   }
   return batches;
 }
 
-std::size_t BatchWriter::measure_strings(const GroupVector& groups) {
+std::size_t BatchWriter::measure_strings(const GroupVector& groups, const ListCells& items) {
   std::size_t column = 0;
   const auto measure = [&](bool is_string, Words cells) {
     const Type& type = plan_.output()[column].type;
@@ -82,23 +72,26 @@ std::size_t BatchWriter::measure_strings(const GroupVector& groups) {
   for (const KeyField& field : plan_.keys().fields) {
     const bool is_made_binary =
         !field.is_string && plan_.output()[column].type.has_variable_length();
-    measure(field.is_string, cells_of(field, groups.keys));
+    measure(field.is_string, groups.keys.cells_of(field));
     if (is_made_binary) string_bytes_[column - 1] = groups.size() * field.width;
   }
   if (plan_.gives_states()) {
-    for (const auto& [source, offset] : plan_.state_schema().parts) {
-      measure(source == StateColumn::Source::string, groups.states.hot.field(offset));
+    for (const StateColumn& part : plan_.state_schema().parts) {
+      string_bytes_[column++] = binary_bytes(part, groups, items);
     }
   } else {
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {
       measure(is_string_result(aggregate, plan_.states()),
               groups.states.hot.field(aggregate.accumulator.offset));
+      if (aggregate.type.item == nullptr) continue;
+      string_bytes_[column - 1] =
+          list_bytes(aggregate, plan_.states(), groups.states, groups.size());
     }
   }
   return string_bytes_.empty() ? 0 : std::ranges::max(string_bytes_);
 }
 
-SharedBatch BatchWriter::write_batch(const GroupVector& groups) {
+SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells& items) {
   const std::size_t rows = groups.size();
   std::vector<ColumnBuilder> builders;
   builders.reserve(string_bytes_.size());
@@ -113,7 +106,7 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups) {
     auto builder = builders.begin();
     for (const KeyField& field : plan_.keys().fields) append_key(field, keys, *builder++);
     if (plan_.gives_states()) {
-      append_states(plan_, {keys, states}, {builder, builders.end()});
+      append_states(plan_, {keys, states}, items.from(done), {builder, builders.end()});
       continue;
     }
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {
@@ -124,6 +117,12 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups) {
   auto batch = std::make_shared<BatchData>();
   batch->rows = rows;
   for (ColumnBuilder& builder : builders) batch->columns.push_back(builder.finish());
+  for (std::size_t i = 0; i < plan_.aggregates().size() && !plan_.gives_states(); ++i) {
+    const LoweredAggregate& aggregate = plan_.aggregates()[i];
+    if (aggregate.type.item == nullptr) continue;
+    batch->columns[plan_.keys().fields.size() + i] =
+        finish_lists(aggregate, plan_.states(), groups.states, rows, arena_);
+  }
   return batch;
 }
 

@@ -5,6 +5,7 @@
 #include "core/arrow/export.hpp"
 #include "core/context.hpp"
 #include "core/groups/group_vector.hpp"
+#include "core/steps/state_codec.hpp"
 
 namespace keyfold::core {
 
@@ -13,18 +14,21 @@ class BatchWriter {
  public:
   explicit BatchWriter(const Context& context);
 
-  std::vector<SharedBatch> write(const GroupVector& groups);
+  std::vector<SharedBatch> write(const GroupVector& groups, const ListCells& items);
+  /// Any number of them, for the rows that only carry items.
+  StateVector empty_states();
   std::size_t bytes_written() const { return arena_.bytes_given(); }
 
  private:
   /// Sets `string_bytes_`. Returns the greatest.
-  std::size_t measure_strings(const GroupVector& groups);
-  SharedBatch write_batch(const GroupVector& groups);
+  std::size_t measure_strings(const GroupVector& groups, const ListCells& items);
+  SharedBatch write_batch(const GroupVector& groups, const ListCells& items);
 
   const Context& context_;
   const Plan& plan_;
   Arena arena_;
   std::vector<std::size_t> string_bytes_;  // For each output column.
+  std::vector<Word> zeros_;
 };
 
 }  // namespace keyfold::core

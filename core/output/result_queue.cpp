@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iterator>
 
+#include "core/lists/regrouper.hpp"
 #include "core/output/batch_writer.hpp"
 #include "core/partitions/merger.hpp"
 #include "core/partitions/store_writer.hpp"
@@ -21,72 +22,127 @@ void add_empty_group(const Context& context, StateStore& store) {
 
 }  // namespace
 
-/// The memory that merging reuses from one partition to the next.
-struct ResultQueue::Worker {
-  explicit Worker(const Context& context) : merger(context), writer(context) {}
-
-  Merger merger;
-  BatchWriter writer;
+struct ResultQueue::Outcome {
+  std::vector<Task> tasks;
+  std::vector<SharedBatch> batches;
+  std::size_t bytes = 0;  ///< Of the batches.
 };
 
-struct ResultQueue::Outcome {
-  std::vector<Partition> partitions;
-  std::vector<SharedBatch> batches;
+/// The memory that merging reuses from one partition of a stage to the next.
+struct ResultQueue::Worker {
+  Worker(const StateStore& stage, StateStore& whole)
+      : gives_states(whole.context().plan().gives_states()),
+        merger(stage.context()),
+        lists(whole.context()),
+        writer(whole.context()) {
+    if (&stage != &whole) regrouper.emplace(stage.context().plan(), whole);
+  }
+
+  void write(const GroupVector& groups, const ListCells& items, Outcome& outcome) {
+    const std::size_t before = writer.bytes_written();
+    for (SharedBatch& batch : writer.write(groups, items))
+      outcome.batches.push_back(std::move(batch));
+    outcome.bytes += writer.bytes_written() - before;
+  }
+
+  ListMerger::WriteItems item_writer(Outcome& outcome) {
+    return [&](std::size_t list, const KeyVector& keys, Words cells) {
+      write({keys, writer.empty_states()}, {list, cells}, outcome);
+    };
+  }
+
+  void deliver(const GroupVector& groups, Outcome& outcome) {
+    regrouper ? regrouper->add(groups, item_writer(outcome)) : write(groups, {}, outcome);
+  }
+
+  void deliver(GroupTable& table, std::vector<Partition>& items, Outcome& outcome) {
+    gives_states ? lists.pass_on(table, items, item_writer(outcome)) : lists.finish(table, items);
+    deliver(table.groups(), outcome);
+  }
+
+  const bool gives_states;
+  Merger merger;
+  ListMerger lists;
+  BatchWriter writer;
+  std::optional<Regrouper> regrouper;
 };
 
 ResultQueue::ResultQueue(const Context& context, StateStore& store)
     : context_(context), store_(store) {
-  if (const auto table = store.take_table(); table != nullptr && table->groups() > 0) {
-    add_table(table);
-    return;
-  }
-  if (context.plan().keys().fields.empty()) add_empty_group(context, store);
-  for (Partition& partition : store.take_tasks()) {
-    rows_to_merge_ += partition.totals().rows;
-    tasks_.emplace_back(std::move(partition));
-  }
+  for (const auto& refinement : store.refinements()) stages_.push_back(refinement.get());
+  stages_.push_back(&store);
+  for (const StateStore* stage : stages_) rows_to_merge_ += stage->rows();
+  tasks_.emplace_back(NextStage{});
 }
 
 ResultQueue::~ResultQueue() = default;
 
+// The items that refinements make were not counted.
 double ResultQueue::merged() const {
-  return static_cast<double>(rows_merged_) /
-         static_cast<double>(std::max<std::size_t>(rows_to_merge_, 1));
+  return std::min(1.0, static_cast<double>(rows_merged_) /
+                           static_cast<double>(std::max<std::size_t>(rows_to_merge_, 1)));
 }
 
-void ResultQueue::add_table(const std::shared_ptr<SharedGroups>& table) {
-  const bool is_whole = store_.rows() == 0;
-  const std::size_t pieces = table->pieces();
-  const std::size_t step = is_whole ? 1 : ceil_div(pieces, context_.threads());
-  for (std::size_t first = 0; first < pieces; first += step) {
-    tasks_.emplace_back(TablePart{table, first, std::min(first + step, pieces), is_whole});
+std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
+  stage_ = stages_.front();
+  std::vector<Task> tasks;
+  if (const auto table = stage_->take_table(); table != nullptr && table->groups() > 0) {
+    const bool is_whole = stage_->rows() == 0;
+    const std::size_t pieces = table->pieces();
+    const std::size_t step = is_whole ? 1 : ceil_div(pieces, context_.threads());
+    for (std::size_t first = 0; first < pieces; first += step) {
+      tasks.emplace_back(TablePart{table, first, std::min(first + step, pieces), is_whole});
+    }
+    if (!is_whole) return tasks;
+  } else {
+    if (stage_->context().plan().keys().fields.empty()) add_empty_group(context_, store_);
+    for (Partition& partition : stage_->take_tasks()) tasks.emplace_back(std::move(partition));
   }
-  parts_to_hand_over_ = tasks_.size();
-  rows_to_merge_ = table->groups() + store_.rows();
+  stages_.pop_front();
+  return tasks;
 }
 
-ResultQueue::Outcome ResultQueue::run(Worker& worker, Task task) {
+ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task) {
   Outcome outcome;
-  if (auto* partition = std::get_if<Partition>(&task)) {
-    const std::size_t rows = partition->totals().rows;
-    outcome.partitions = worker.merger.merge(std::move(*partition), [&](const GroupTable& table) {
-      outcome.batches = worker.writer.write(table.groups());
-      rows_merged_ += rows;
-    });
+  if (std::holds_alternative<NextStage>(task)) {
+    outcome.tasks = start_next_stage();
     return outcome;
   }
-  auto& [table, first, end, is_whole] = std::get<TablePart>(task);
-  if (is_whole) {
-    const GroupVector groups = table->take(first);
-    rows_merged_ += groups.size();
-    return {{}, worker.writer.write(groups)};
+  if (const auto* retire = std::get_if<Retire>(&task)) {
+    if (retire->worker->regrouper) retire->worker->regrouper->close();
+    return outcome;
   }
-  StoreWriter writer(context_, store_);
-  for (std::size_t piece = first; piece < end; ++piece) writer.add_groups(table->take(piece));
-  writer.close();
-  table.reset();
-  if (--parts_to_hand_over_ == 0) outcome.partitions = store_.take_tasks();
+
+  if (worker == nullptr) worker = std::make_shared<Worker>(*stage_, store_);
+  if (auto* partition = std::get_if<Partition>(&task)) {
+    const std::size_t rows = partition->totals().rows + partition->item_totals().rows;
+    const auto use = [&](GroupTable& table, std::vector<Partition>& lists) {
+      worker->deliver(table, lists, outcome);
+      rows_merged_ += rows;
+    };
+    for (Partition& part : worker->merger.merge(std::move(*partition), use)) {
+      outcome.tasks.emplace_back(std::move(part));
+    }
+  } else if (const auto& [table, first, end, is_whole] = std::get<TablePart>(task); is_whole) {
+    const GroupVector groups = table->take(first);
+    worker->deliver(groups, outcome);
+    rows_merged_ += groups.size();
+  } else {
+    StoreWriter writer(stage_->context(), *stage_);
+    for (std::size_t piece = first; piece < end; ++piece) writer.add_groups(table->take(piece));
+    writer.close();
+  }
   return outcome;
+}
+
+void ResultQueue::end_stage() {
+  if (stages_.empty()) {
+    idle_workers_.clear();
+    return context_.budget().stop_reuse();
+  }
+  if (idle_workers_.empty()) tasks_.emplace_back(NextStage{});
+  for (auto& worker : idle_workers_) tasks_.emplace_back(Retire{std::move(worker)});
+  idle_workers_.clear();
 }
 
 bool ResultQueue::work(std::size_t enough_bytes) {
@@ -100,7 +156,7 @@ bool ResultQueue::work(std::size_t enough_bytes) {
   if (tasks_.empty() || ready_bytes_ >= enough_bytes) return false;
   Task task = std::move(tasks_.front());
   tasks_.pop_front();
-  std::unique_ptr<Worker> worker;
+  std::shared_ptr<Worker> worker;
   if (!idle_workers_.empty()) {
     worker = std::move(idle_workers_.back());
     idle_workers_.pop_back();
@@ -109,22 +165,17 @@ bool ResultQueue::work(std::size_t enough_bytes) {
   ++running_;
   lock.unlock();
 
-  if (worker == nullptr) worker = std::make_unique<Worker>(context_);
-  const std::size_t written = worker->writer.bytes_written();
-  Outcome outcome = run(*worker, std::move(task));
+  Outcome outcome = run(worker, std::move(task));
 
   lock.lock();
   context_.check_running();
   // Parts come first, while they are in the cache and not on the disk.
-  tasks_.insert(tasks_.begin(), std::make_move_iterator(outcome.partitions.begin()),
-                std::make_move_iterator(outcome.partitions.end()));
+  tasks_.insert(tasks_.begin(), std::make_move_iterator(outcome.tasks.begin()),
+                std::make_move_iterator(outcome.tasks.end()));
   batches_.insert(batches_.end(), outcome.batches.begin(), outcome.batches.end());
-  ready_bytes_ += worker->writer.bytes_written() - written;
-  idle_workers_.push_back(std::move(worker));
-  if (--running_ == 0 && tasks_.empty()) {
-    idle_workers_.clear();
-    context_.budget().stop_reuse();
-  }
+  ready_bytes_ += outcome.bytes;
+  if (worker != nullptr) idle_workers_.push_back(std::move(worker));
+  if (--running_ == 0 && tasks_.empty()) end_stage();
   changed_.notify_all();
   return true;
 }

@@ -16,6 +16,10 @@ namespace keyfold::core {
 
 /// The last phase: groups still to merge, and batches ready to hand out. It starts no thread; those
 /// that call it do the work. Thread-safe.
+///
+/// It works in stages, each of which starts when the one before has ended: each refinement's store,
+/// whose groups become items of the whole query's, and then that one. A store with a table that
+/// does not hold all of it takes two stages.
 class ResultQueue {
  public:
   /// Takes everything out of `store`, which outlives it.
@@ -40,33 +44,41 @@ class ResultQueue {
   void clear() noexcept;
 
  private:
-  /// Pieces of a back end's table. They are results as they stand if `is_whole`. Otherwise they are
-  /// handed to the store, whose partitions become tasks after the last of them.
+  struct Outcome;
+  struct Worker;
+  /// Pieces of a back end's table. They are merged groups as they stand if `is_whole`. Otherwise
+  /// they are handed to the store.
   struct TablePart {
     std::shared_ptr<SharedGroups> table;
     std::size_t first = 0;
     std::size_t end = 0;
     bool is_whole = false;
   };
-  using Task = std::variant<Partition, TablePart>;
-  struct Outcome;
-  struct Worker;
+  /// A worker whose stage has ended hands over what it holds.
+  struct Retire {
+    std::shared_ptr<Worker> worker;
+  };
+  struct NextStage {};
+  using Task = std::variant<Partition, TablePart, Retire, NextStage>;
 
-  void add_table(const std::shared_ptr<SharedGroups>& table);
-  Outcome run(Worker& worker, Task task);
+  std::vector<Task> start_next_stage();
+  Outcome run(std::shared_ptr<Worker>& worker, Task task);
+  /// With the lock held, when no task is waiting or running.
+  void end_stage();
 
   const Context& context_;
   StateStore& store_;
+  std::deque<StateStore*> stages_;  // Those to come.
+  StateStore* stage_ = nullptr;
   std::size_t rows_to_merge_ = 0;
   std::atomic<std::size_t> rows_merged_ = 0;
-  std::atomic<std::size_t> parts_to_hand_over_ = 0;
 
   std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<Task> tasks_;
   std::deque<SharedBatch> batches_;
   std::size_t ready_bytes_ = 0;
-  std::vector<std::unique_ptr<Worker>> idle_workers_;
+  std::vector<std::shared_ptr<Worker>> idle_workers_;
   std::size_t running_ = 0;
   bool is_cleared_ = false;
 };

@@ -5,7 +5,7 @@
 #include <iterator>
 
 #include "core/keys/key_hash.hpp"
-#include "core/partitions/partitioner.hpp"
+#include "core/lists/list_merger.hpp"
 #include "core/states/accumulate.hpp"
 
 namespace keyfold::core {
@@ -36,13 +36,27 @@ unsigned Merger::bits_to_fit(const Partition& partition) const {
                    tuning.partition_bits, kMaxHashBits - partition.hash_bits});
 }
 
-std::vector<Partition> Merger::merge(Partition partition,
-                                     const std::function<void(const GroupTable&)>& use) {
+unsigned Merger::bits_to_fit_items(const Partition& partition) const {
+  const Tuning& tuning = context_.tuning();
+  const std::size_t bytes = ListMerger::bytes_for(context_.plan().states(), partition.lists);
+  if (bytes <= tuning.merge_memory_bytes || table_->size() == 1) return 0;
+  const std::size_t parts = kOverPartitioning * ceil_div(bytes, tuning.merge_memory_bytes);
+  return std::min({static_cast<unsigned>(std::bit_width(parts - 1)), tuning.partition_bits,
+                   kMaxHashBits - partition.hash_bits});
+}
+
+std::vector<Partition> Merger::merge(Partition partition, const Use& use) {
   unsigned bits = bits_to_fit(partition);
   if (bits == 0 && fill_table(partition)) {
-    use(*table_);
+    bits = bits_to_fit_items(partition);
+    if (bits == 0) {
+      use(*table_, partition.lists);
+      clear_table();
+      return {};
+    }
+    partition.expected_groups = table_->size();
+    partition.add(table_as_runs());
     clear_table();
-    return {};
   }
   context_.tuning().record(Event::split);
   if (bits == 0) bits = std::max(1U, bits_to_fit(partition));
@@ -53,23 +67,29 @@ std::vector<Partition> Merger::merge(Partition partition,
 
 void Merger::compact(Partition partition, const std::function<void(Runs)>& keep) {
   if (partition.empty()) return;
-  for (Partition& part :
-       merge(std::move(partition), [&](const GroupTable& /*table*/) { keep(table_as_runs()); })) {
-    compact(std::move(part), keep);
-  }
+  const auto keep_table = [&](auto& /*table*/, auto& /*lists*/) { keep(table_as_runs()); };
+  for (Partition& part : merge(std::move(partition), keep_table)) compact(std::move(part), keep);
 }
 
 std::vector<Partition> Merger::split(Partition partition, unsigned bits) {
-  const Tuning& tuning = context_.tuning();
   std::vector<Partition> parts;
   for (std::size_t p = 0; p < std::size_t{1} << bits; ++p) {
     parts.emplace_back(context_, partition.hash_bits + bits,
                        (partition.expected_groups >> bits) + 1);
   }
-  const bool is_bulk = partition.totals().bytes > tuning.cached_split_bytes;
+  const Partitioner::Settings settings{partition.hash_bits, bits, {&arena_, 1}};
+  scatter(partition, settings, parts);
+  for (Partition& items : partition.lists) scatter(items, settings, parts);
+  return parts;
+}
+
+void Merger::scatter(Partition& partition, Partitioner::Settings settings,
+                     std::vector<Partition>& parts) {
+  const Tuning& tuning = context_.tuning();
+  settings.is_bulk = partition.totals().bytes > tuning.cached_split_bytes;
   while (!partition.empty()) {
     // In instalments, since what a partitioner holds is pinned.
-    Partitioner partitioner(context_, {partition.hash_bits, bits, {&arena_, 1}, is_bulk});
+    Partitioner partitioner(context_, settings);
     do {
       partition.pin(reloads_).for_each_vector(
           tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
@@ -82,15 +102,15 @@ std::vector<Partition> Merger::split(Partition partition, unsigned bits) {
     auto part = parts.begin();
     for (Runs& runs : std::move(partitioner).finish()) part++->add(std::move(runs));
   }
-  return parts;
 }
 
 bool Merger::fill_table(Partition& partition) {
   const Plan& plan = context_.plan();
   const Tuning& tuning = context_.tuning();
   const Partition::Totals& totals = partition.totals();
-  if (!table_ || table_->key_words() != totals.key_words) {
-    table_.emplace(context_, plan.keys(), plan.states(), totals.key_words);
+  const std::size_t key_words = std::max(totals.key_words, partition.item_totals().key_words);
+  if (!table_ || table_->key_words() != key_words) {
+    table_.emplace(context_, plan.keys(), plan.states(), key_words);
   }
   // An eighth more is four standard errors of the estimate.
   const std::size_t generous = partition.expected_groups + partition.expected_groups / 8;

@@ -8,6 +8,7 @@
 #include "core/context.hpp"
 #include "core/groups/group_table.hpp"
 #include "core/partitions/partition.hpp"
+#include "core/partitions/partitioner.hpp"
 #include "core/partitions/row_codec.hpp"
 
 namespace keyfold::core {
@@ -19,11 +20,12 @@ class Merger {
   explicit Merger(const Context& context)
       : context_(context), codec_(context), arena_(context.budget()), reloads_(context.budget()) {}
 
-  /// Calls `use` with each key of the partition once, with its whole state. If the groups would
-  /// outgrow the cache or the memory limit, it partitions them further instead, and returns the
-  /// parts.
-  std::vector<Partition> merge(Partition partition,
-                               const std::function<void(const GroupTable&)>& use);
+  using Use = std::function<void(GroupTable& table, std::vector<Partition>& lists)>;
+
+  /// Calls `use` with each key of the partition once, with its whole state, and with the items of
+  /// those keys. If they would outgrow the cache or the memory limit, it partitions them further
+  /// instead, and returns the parts.
+  std::vector<Partition> merge(Partition partition, const Use& use);
   /// Calls `keep` with the same rows as few partial states, on new pages.
   void compact(Partition partition, const std::function<void(Runs)>& keep);
   /// Partitions it by `bits` more bits of the hash.
@@ -32,6 +34,9 @@ class Merger {
  private:
   /// The bits to split by, or 0 if the groups should fit.
   unsigned bits_to_fit(const Partition& partition) const;
+  /// The same for the items, once the table has their keys.
+  unsigned bits_to_fit_items(const Partition& partition) const;
+  void scatter(Partition& partition, Partitioner::Settings settings, std::vector<Partition>& parts);
   /// False if the groups turn out not to fit. All rows are then still in the partition.
   bool fill_table(Partition& partition);
   /// Returns the rows that are left once the table is over `limit` bytes.

@@ -78,7 +78,28 @@ Partition::Partition(Partition&& other) noexcept = default;
 Partition& Partition::operator=(Partition&& other) noexcept = default;
 Partition::~Partition() = default;
 
+Partition::Totals Partition::item_totals() const {
+  Totals all;
+  for (const Partition& items : lists) all.add(items.totals_);
+  return all;
+}
+
+Partition& Partition::list(std::size_t index) {
+  while (lists.size() <= index) lists.emplace_back(*context_);
+  return lists[index];
+}
+
 void Partition::add(Runs runs) {
+  const auto is_own = [](const Run& run) { return !run.format.is_item(); };
+  const auto items = std::partition(runs.begin(), runs.end(), is_own);
+  for (auto run = items; run != runs.end(); ++run) {
+    list(run->format.list).shelve({std::make_move_iterator(run), std::make_move_iterator(run + 1)});
+  }
+  runs.erase(items, runs.end());
+  shelve(std::move(runs));
+}
+
+void Partition::shelve(Runs runs) {
   if (runs.empty()) return;
   if (shelves_.empty()) shelves_.push_back(std::make_unique<Shelf>(*context_));
   for (const Run& run : runs) {
@@ -92,6 +113,7 @@ void Partition::absorb(Partition& other) {
   std::move(other.shelves_.begin(), other.shelves_.end(), std::back_inserter(shelves_));
   other.shelves_.clear();
   totals_.add(std::exchange(other.totals_, {}));
+  for (std::size_t i = 0; i < other.lists.size(); ++i) list(i).absorb(other.lists[i]);
 }
 
 Run Partition::pin(Arena& arena) {

@@ -17,7 +17,7 @@ namespace keyfold::core {
 /// may move them to a file. Apart from that, it is for one thread at a time.
 class Partition {
  public:
-  /// Of all runs that were added, spilled or not.
+  /// Of all runs that were added, spilled or not, but for those of items.
   struct Totals {
     std::size_t runs = 0;
     std::size_t rows = 0;
@@ -37,6 +37,10 @@ class Partition {
   const Totals& totals() const { return totals_; }
   bool empty() const { return runs_taken_ == totals_.runs; }
 
+  /// The same of the items, in all lists.
+  Totals item_totals() const;
+
+  /// Runs of items go to `lists`.
   void add(Runs runs);
   /// Takes all runs of a partition from which none has been pinned.
   void absorb(Partition& other);
@@ -46,9 +50,14 @@ class Partition {
 
   unsigned hash_bits;  ///< The high bits of the hash that have been used to tell partitions.
   std::size_t expected_groups;
+  /// The items of each `ValueList` that belong to these keys. Each key has a row outside them too.
+  std::vector<Partition> lists;
 
  private:
   class Shelf;
+
+  void shelve(Runs runs);
+  Partition& list(std::size_t index);
 
   const Context* context_;
   std::vector<std::unique_ptr<Shelf>> shelves_;

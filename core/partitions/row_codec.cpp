@@ -9,6 +9,7 @@ namespace keyfold::core {
 std::vector<std::size_t> string_offsets(const Plan& plan, const RowFormat& format) {
   std::vector<std::size_t> offsets;
   for (std::size_t i = 0; i < plan.keys().strings; ++i) offsets.push_back(i * string_cell::kWords);
+  if (format.is_item()) return offsets;
   const StateLayout& layout = plan.states();
   for (const std::size_t at : format.is_state ? layout.state_strings() : layout.input_strings()) {
     offsets.push_back(format.key_words + at);
@@ -65,6 +66,14 @@ RowVector RowCodec::pack(const GroupVector& groups) {
   copy_items(states.cold, format.tail_words, keys.rows, packed + keys.width + format.body_words,
              stride);
   return {format, {packed, stride}, keys.rows, long_strings};
+}
+
+RowVector RowCodec::pack(const KeyVector& keys, std::size_t list, Words items) {
+  const RowFormat format{false, keys.width, 1, 0, list};
+  Word* packed = scratch();
+  copy_items(keys.words, keys.width, keys.rows, packed, format.words());
+  copy_items(items, 1, keys.rows, packed + keys.width, format.words());
+  return {format, {packed, format.words()}, keys.rows, keys.long_strings};
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows) {

@@ -18,6 +18,7 @@ class RowCodec {
 
   RowVector pack(const KeyVector& keys, const ValueVector& values);
   RowVector pack(const GroupVector& groups);
+  RowVector pack(const KeyVector& keys, std::size_t list, Words items);
 
   static KeyVector keys_of(const RowVector& rows);
   /// The keys, widened with zeros to `key_words` if they are narrower.

@@ -17,12 +17,16 @@ namespace keyfold::core {
 ///                      body           tail
 ///     raw row          the inputs     a bit for each condition that skips the row
 ///     partial state    hot words      cold words
+///     item of a list   one word
 struct RowFormat {
   bool is_state = false;
   std::size_t key_words = 0;
   std::size_t body_words = 0;
   std::size_t tail_words = 0;
+  std::size_t list = kNoList;
 
+  static constexpr std::size_t kNoList = ~std::size_t{0};
+  bool is_item() const { return list != kNoList; }
   std::size_t words() const { return key_words + body_words + tail_words; }
   bool operator==(const RowFormat&) const = default;
 };

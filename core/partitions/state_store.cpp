@@ -17,6 +17,12 @@ constexpr std::size_t kMaxLooseRuns = 128;
 
 }  // namespace
 
+StateStore::StateStore(const Context& context) : context_(context), loose_(context) {
+  for (const auto& refinement : context.refinements()) {
+    refinements_.push_back(std::make_unique<StateStore>(*refinement));
+  }
+}
+
 void StateStore::add(std::vector<Runs> partitions, const DistinctSketch& sketch) {
   const std::lock_guard lock(mutex_);
   while (partitions_.size() < partitions.size()) partitions_.emplace_back(context_);
@@ -46,7 +52,7 @@ void StateStore::add_table(std::shared_ptr<SharedGroups> table) {
 
 std::size_t StateStore::put(std::size_t index, Runs runs) {
   std::size_t bytes = 0;
-  for (const Run& run : runs) bytes += run.bytes();
+  for (const Run& run : runs) bytes += run.format.is_item() ? 0 : run.bytes();
   bytes_ += bytes;
   partitions_[index].add(std::move(runs));
   return bytes;
@@ -83,15 +89,17 @@ std::optional<StateStore::Claim> StateStore::claim() {
     Claim claimed{index, Partition(context_, context_.tuning().partition_bits, groups),
                   before_early_merge_};
     claimed.partition.absorb(partitions_[index]);
+    partitions_[index].lists = std::exchange(claimed.partition.lists, {});
     bytes_ -= totals.bytes;
     return claimed;
   }
   return {};
 }
 
-void StateStore::on_early_merge(std::function<void()> hook) {
+void StateStore::on_early_merge(const std::function<void()>& hook) {
+  for (const auto& refinement : refinements_) refinement->on_early_merge(hook);
   const std::lock_guard lock(mutex_);
-  before_early_merge_ = std::move(hook);
+  before_early_merge_ = hook;
 }
 
 void StateStore::merge_early() {
@@ -105,10 +113,15 @@ void StateStore::merge_early() {
       merges_all_ = is_running_out();
     }
   }
-  help_merge();
+  merge_claims();
 }
 
 void StateStore::help_merge() {
+  merge_claims();
+  for (const auto& refinement : refinements_) refinement->merge_claims();
+}
+
+void StateStore::merge_claims() {
   Merger merger(context_);
   while (std::optional<Claim> claimed = claim()) {
     if (claimed->hook) claimed->hook();
@@ -127,8 +140,9 @@ std::shared_ptr<SharedGroups> StateStore::take_table() {
 
 std::size_t StateStore::rows() const {
   const std::lock_guard lock(mutex_);
-  std::size_t rows = loose_.totals().rows;
-  for (const Partition& partition : partitions_) rows += partition.totals().rows;
+  std::size_t rows = loose_.totals().rows + (table_ == nullptr ? 0 : table_->groups());
+  for (const Partition& partition : partitions_)
+    rows += partition.totals().rows + partition.item_totals().rows;
   return rows;
 }
 
@@ -151,7 +165,7 @@ std::vector<Partition> StateStore::take_tasks() {
     partitions_[p].absorb(loose_parts[p]);
     if (partitions_[p].empty()) continue;
     if (tasks.empty() || tasks.back().expected_groups >= enough ||
-        tasks.back().totals().bytes >= room) {
+        tasks.back().totals().bytes + tasks.back().item_totals().bytes >= room) {
       tasks.emplace_back(context_, bits);
     }
     tasks.back().absorb(partitions_[p]);
@@ -162,6 +176,7 @@ std::vector<Partition> StateStore::take_tasks() {
 }
 
 void StateStore::clear() noexcept {
+  for (const auto& refinement : refinements_) refinement->clear();
   const std::lock_guard lock(mutex_);
   partitions_.clear();
   loose_ = Partition(context_);

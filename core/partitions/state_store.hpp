@@ -18,7 +18,11 @@ namespace keyfold::core {
 /// merged. Thread-safe.
 class StateStore {
  public:
-  explicit StateStore(const Context& context) : context_(context), loose_(context) {}
+  explicit StateStore(const Context& context);
+
+  const Context& context() const { return context_; }
+  /// The stores of the context's refinements. Hooks, help and clearing reach these too.
+  const std::vector<std::unique_ptr<StateStore>>& refinements() const { return refinements_; }
 
   /// Takes the runs of `2^partition_bits` partitions. `sketch` has seen all their keys.
   void add(std::vector<Runs> partitions, const DistinctSketch& sketch);
@@ -34,11 +38,11 @@ class StateStore {
   /// Shares the work of an early merge, if one is under way.
   void help_merge();
   /// Sets what a thread calls before each partition that it merges early.
-  void on_early_merge(std::function<void()> hook);
+  void on_early_merge(const std::function<void()>& hook);
 
   /// The table, or null.
   std::shared_ptr<SharedGroups> take_table();
-  /// The rows and states besides those.
+  /// The rows, states and items that it holds, the table's included.
   std::size_t rows() const;
   /// Empties the store into partitions of a size worth a task each. No `add` may follow.
   std::vector<Partition> take_tasks();
@@ -54,12 +58,14 @@ class StateStore {
   /// True if what is stored must shrink for the aggregation to go on.
   bool is_running_out() const;
   bool may_be_mostly_repeats() const;
+  void merge_claims();
   /// Takes the next partition of an early merge out of the store.
   std::optional<Claim> claim();
-  /// Returns the bytes that it adds.
+  /// Returns the bytes that it adds, but for items, which no merge shrinks.
   std::size_t put(std::size_t index, Runs runs);
 
   const Context& context_;
+  std::vector<std::unique_ptr<StateStore>> refinements_;
   mutable std::mutex mutex_;
   std::vector<Partition> partitions_;
   Partition loose_;

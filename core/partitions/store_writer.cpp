@@ -44,14 +44,18 @@ void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
     loose_groups_ += rows.rows;
     return;
   }
-  hash_and_partition(rows);
+  hash_and_partition(rows, all_rows(rows.rows));
 }
 
-void StoreWriter::hash_and_partition(const RowVector& rows) {
+void StoreWriter::add_items(const KeyVector& keys, std::size_t list, Words items, RowList picked) {
+  hash_and_partition(codec_.pack(keys, list, items), picked);
+}
+
+void StoreWriter::hash_and_partition(const RowVector& rows, RowList picked) {
   PerRow<Word> hashes;
   hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), context_.tuning().hash_mask,
             hashes.data());
-  partition(rows, hashes.data(), all_rows(rows.rows));
+  partition(rows, hashes.data(), picked);
 }
 
 void StoreWriter::add_groups(const GroupVector& groups) {
@@ -116,8 +120,9 @@ void StoreWriter::close() {
     Lookahead lookahead;
     while (!refused.empty()) {
       refused.pin(loose_arena_)
-          .for_each_vector(context_.tuning().vector_rows, lookahead,
-                           [this](const RowVector& rows) { hash_and_partition(rows); });
+          .for_each_vector(context_.tuning().vector_rows, lookahead, [this](const RowVector& rows) {
+            hash_and_partition(rows, all_rows(rows.rows));
+          });
     }
   }
   if (partitioner_) publish();

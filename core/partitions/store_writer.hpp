@@ -23,6 +23,8 @@ class StoreWriter {
   void add_groups(const GroupVector& groups, std::size_t total);
   /// The same for any number of them.
   void add_groups(const GroupVector& groups);
+  /// Adds the `picked` items of a list. The store must also get a row or a state for their keys.
+  void add_items(const KeyVector& keys, std::size_t list, Words items, RowList picked);
   /// Hands over the rest.
   void close();
 
@@ -35,7 +37,7 @@ class StoreWriter {
   /// As many of the first rows as have strings that can be copied at once.
   RowList first_few(const RowVector& rows, RowList picked) const;
   void partition_few(const RowVector& rows, const Word* hashes, RowList picked);
-  void hash_and_partition(const RowVector& rows);
+  void hash_and_partition(const RowVector& rows, RowList picked);
   void publish();
 
   const Context& context_;

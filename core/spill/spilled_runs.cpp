@@ -86,6 +86,7 @@ void SpilledRuns::push(const Run& run) {
                 format.key_words,
                 format.body_words,
                 format.tail_words,
+                format.list,
                 run.pages.size(),
                 run.strings.size(),
                 run.bytes() - run.string_bytes,
@@ -146,7 +147,7 @@ Run SpilledRuns::read_pages(const Header& header, const Room& room) {
   }
 
   const RowFormat format{header.is_state != 0, header.key_words, header.body_words,
-                         header.tail_words};
+                         header.tail_words, header.list};
   const std::size_t rows = header.row_bytes / sizeof(Word) / format.words();
   Run run{format, {{room.rows, rows}}, {}, rows, header.string_bytes, true};
   if (header.string_pages > 0) {

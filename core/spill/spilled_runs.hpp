@@ -19,7 +19,7 @@ namespace keyfold::core {
 class SpilledRuns {
  public:
   struct Header {
-    Word is_state, key_words, body_words, tail_words;
+    Word is_state, key_words, body_words, tail_words, list;
     Word row_pages, string_pages;
     Word row_bytes, string_bytes;
     Word table_checksum;

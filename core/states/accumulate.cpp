@@ -5,8 +5,12 @@
 #include <functional>
 
 #include "core/keys/string_cell.hpp"
+#include "core/states/best_values.hpp"
+#include "core/states/binned_sum.hpp"
 #include "core/states/moments.hpp"
 #include "core/states/pass.hpp"
+#include "core/states/registers.hpp"
+#include "core/states/user_calls.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -80,36 +84,34 @@ void choose_string(const Pass& pass, const Beats beats) {
   });
 }
 
-bool is_less(const Word* a, const Word* b) {
-  if (string_cell::is_long(a) || string_cell::is_long(b)) {
-    return string_cell::text(a) < string_cell::text(b);
-  }
-  // Short cells sort as big-endian numbers: padding is least, and the length breaks a tie.
-  const auto key = [](const Word* cell) {
-    return UInt128{__builtin_bswap64(cell[0])} << 64 | __builtin_bswap64(cell[1]);
-  };
-  return key(a) < key(b);
-}
-
 template <std::size_t kDims>
 void add_moments(const Pass& pass, Words second) {
-  pass.run<1>([second](Word* state, const Word* item, std::size_t row) {
+  pass.run<1>([=](Word* state, const Word* item, std::size_t row) {
     typename Moments<kDims>::Point point{std::bit_cast<double>(*item)};
     if constexpr (kDims == 2) point[1] = std::bit_cast<double>(*second[row]);
     reinterpret_cast<Moments<kDims>*>(state)->add(point);
   });
 }
 
-template <std::size_t kDims>
-void merge_moments(const Pass& pass) {
+void add_to_registers(const Pass& pass) {
   pass.run<1>([](Word* state, const Word* item, std::size_t /*row*/) {
-    reinterpret_cast<Moments<kDims>*>(state)->merge(load<Moments<kDims>>(item));
+    reinterpret_cast<Registers*>(state)->add(*item);
+  });
+}
+
+template <typename State>
+void merge_states(const Pass& pass) {
+  pass.run<1>([](Word* state, const Word* item, std::size_t /*row*/) {
+    reinterpret_cast<State*>(state)->merge(load<State>(item));
   });
 }
 
 /// Runs a pass over raw `values`, or over partial states if that is null. For most primitives these
 /// are the same: a partial state is just another value.
-void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVector* values) {
+void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& accumulator,
+                const ValueVector* values) {
+  using string_cell::is_less;
+  const Ranking ranking = layout.ranking(accumulator);
   const bool is_raw = values != nullptr;
   switch (accumulator.primitive) {
     case Primitive::signed_sum:
@@ -120,10 +122,12 @@ void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVec
       return exact_sum<Int128>(pass, accumulator);
     case Primitive::real_sum:
       return combine_states<double>(pass, std::plus<>());
+    case Primitive::binned_sum:
+      return is_raw ? add_to_binned_sums(pass) : merge_states<BinnedSum>(pass);
     case Primitive::extreme:
       return extreme<Word>(pass, is_raw ? accumulator.flip : 0);
     case Primitive::wide_extreme:
-      return extreme<UInt128>(pass, is_raw ? accumulator.wide_flip() : 0);
+      return extreme<UInt128>(pass, is_raw ? ranking.wide_flip() : 0);
     case Primitive::min_string:
       return choose_string(pass, [](const Word* a, const Word* b) { return is_less(a, b); });
     case Primitive::max_string:
@@ -131,10 +135,22 @@ void accumulate(const Pass& pass, const Accumulator& accumulator, const ValueVec
     case Primitive::any_string:
       return choose_string(pass, [](const Word* /*a*/, const Word* /*b*/) { return false; });
     case Primitive::moments:
-      return is_raw ? add_moments<1>(pass, {}) : merge_moments<1>(pass);
+      return is_raw ? add_moments<1>(pass, {}) : merge_states<Moments<1>>(pass);
     case Primitive::co_moments:
       return is_raw ? add_moments<2>(pass, values->inputs[accumulator.second_input])
-                    : merge_moments<2>(pass);
+                    : merge_states<Moments<2>>(pass);
+    case Primitive::best_pair:
+      return is_raw ? add_to_best_pairs(pass, values->inputs[accumulator.second_input], ranking,
+                                        layout.second_ranking(accumulator))
+                    : merge_best_pairs(pass, ranking, layout.second_ranking(accumulator));
+    case Primitive::best_few:
+      return (is_raw ? add_to_best_few : merge_best_few)(pass, ranking, accumulator.parameter);
+    case Primitive::registers:
+      return is_raw ? add_to_registers(pass) : merge_states<Registers>(pass);
+    case Primitive::user: {
+      const UserCall& call = layout.user_calls()[accumulator.parameter];
+      return is_raw ? add_to_user_states(pass, call, *values) : merge_user_states(pass, call);
+    }
   }
 }
 
@@ -167,7 +183,7 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
     const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
     accumulate({ids, rows, among_only(mask), values.inputs[accumulator.input], states,
                 accumulator.offset, counts_rows, lookahead},
-               accumulator, &values);
+               layout, accumulator, &values);
     is_counted |= counts_rows;
     states.is_far = false;  // The first pass has fetched them.
   }
@@ -197,7 +213,7 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
   const Pass counting = pass_over(StateLayout::kRowCount);
   combine_states<Word>(counting, std::plus<>());
   for (const Accumulator& accumulator : layout.accumulators()) {
-    accumulate(pass_over(accumulator.offset), accumulator, nullptr);
+    accumulate(pass_over(accumulator.offset), layout, accumulator, nullptr);
   }
 
   if (states.cold.data == nullptr) return;

@@ -5,8 +5,11 @@
 #include <limits>
 
 #include "core/fail.hpp"
+#include "core/states/binned_sum.hpp"
 #include "core/states/moments.hpp"
 #include "core/states/ordered_real.hpp"
+#include "core/states/registers.hpp"
+#include "core/states/user_calls.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -23,6 +26,47 @@ struct ExactSum {
   bool is_within(Int128 limit) const { return high == 0 && low > -limit && low < limit; }
 };
 
+/// The rows that an aggregate saw in each group.
+class RowsSeen {
+ public:
+  RowsSeen(const LoweredAggregate& aggregate, const StateLayout& layout, const StateVector& states)
+      : counts_(states.hot.field(StateLayout::kRowCount)) {
+    if (!aggregate.condition || states.cold.data == nullptr) return;
+    skipped_ = states.cold.field(layout.conditions()[*aggregate.condition].skipped);
+  }
+
+  bool may_skip() const { return skipped_.data != nullptr; }
+  Word operator()(std::size_t i) const { return *counts_[i] - (may_skip() ? *skipped_[i] : 0); }
+
+ private:
+  Words counts_;
+  Words skipped_;
+};
+
+template <typename Value>
+void append_each(const Value& value, std::size_t rows, const RowMask* valid, ColumnBuilder& out) {
+  PerRow<decltype(value(0))> values;
+  for_each_not_in(valid, rows, [&](std::size_t i) { values[i] = 0; });
+  for_each_in(valid, rows, [&](std::size_t i) { values[i] = value(i); });
+  out.append_fixed(reinterpret_cast<const std::byte*>(values.data()), sizeof values[0], rows,
+                   valid);
+}
+
+/// Appends values that a state holds as winners.
+void append_winners(Words winners, Ranking ranking, std::size_t rows, const RowMask* valid,
+                    ColumnBuilder& out) {
+  if (ranking.form == Form::string) return out.append_strings(winners, rows);
+  const auto append = [&](const auto& value) { append_each(value, rows, valid, out); };
+  if (ranking.form == Form::wide_integer) {
+    return append([&](std::size_t i) { return load<UInt128>(winners[i]) ^ ranking.wide_flip(); });
+  }
+  const auto value = [=](std::size_t i) { return *winners[i] ^ ranking.flip; };
+  if (ranking.form != Form::ordered_real) return append(value);
+  const auto real = [&](std::size_t i) { return from_ordered(value(i)); };
+  if (out.type().width == sizeof(double)) return append(real);
+  append([&](std::size_t i) { return static_cast<float>(real(i)); });
+}
+
 /// Finishes one aggregate for one vector of groups.
 class Finisher {
  public:
@@ -31,18 +75,16 @@ class Finisher {
       : aggregate_(aggregate),
         accumulator_(aggregate.accumulator),
         layout_(layout),
-        counts_(states.hot.field(StateLayout::kRowCount)),
+        count_(aggregate, layout, states),
         states_(states.hot.field(accumulator_.offset)),
         cold_(states.cold),
-        skipped_(aggregate.condition ? layout.conditions()[*aggregate.condition].skipped : 0),
-        may_skip_(aggregate.condition && cold_.data != nullptr),
         rows_(rows),
         out_(out) {}
 
   void run() const {
     switch (aggregate_.finish) {
       case Finish::count:
-        return emit(nullptr, [this](std::size_t i) { return count(i); });
+        return emit(nullptr, [this](std::size_t i) { return count_(i); });
       case Finish::sum:
         return sum();
       case Finish::mean:
@@ -56,29 +98,37 @@ class Finisher {
         return spread<2>();
       case Finish::correlation:
         return correlation();
+      case Finish::distinct_count:
+        return emit(nullptr, [this](std::size_t i) { return *states_[i]; });
+      case Finish::distinct_estimate:
+        return emit(nullptr, [this](std::size_t i) {
+          return reinterpret_cast<const Registers*>(states_[i])->estimate();
+        });
+      case Finish::quantile:
+        return emit([this, unit = std::pow(10.0, aggregate_.scale)](std::size_t i) {
+          return load<double>(states_[i]) / unit;
+        });
+      case Finish::user:
+        return finish_user_states(layout_.user_calls()[accumulator_.parameter], states_, rows_,
+                                  out_);
+      case Finish::chosen_values:  // `finish_lists` does these.
+        return;
     }
   }
 
  private:
-  /// The rows that the aggregate saw.
-  Word count(std::size_t i) const { return *counts_[i] - (may_skip_ ? cold_[i][skipped_] : 0); }
-
   /// The groups that have a value rather than null.
   const RowMask* groups_with_value(RowMask& storage) const {
     // Every group has a row, but for the one that a query without keys makes of no input.
-    if (!may_skip_ && !aggregate_.is_sample && *counts_[0] != 0) return nullptr;
+    if (!count_.may_skip() && !aggregate_.is_sample && count_(0) != 0) return nullptr;
     const Word least = aggregate_.is_sample ? 2 : 1;
-    storage.assign(rows_, [&](std::size_t i) { return count(i) >= least; });
+    storage.assign(rows_, [&](std::size_t i) { return count_(i) >= least; });
     return storage.unless_full(rows_);
   }
 
   template <typename Value>
   void emit(const RowMask* valid, const Value& value) const {
-    PerRow<decltype(value(0))> values;
-    for_each_not_in(valid, rows_, [&](std::size_t i) { values[i] = 0; });
-    for_each_in(valid, rows_, [&](std::size_t i) { values[i] = value(i); });
-    out_.append_fixed(reinterpret_cast<const std::byte*>(values.data()), sizeof values[0], rows_,
-                      valid);
+    append_each(value, rows_, valid, out_);
   }
 
   template <typename Value>
@@ -106,6 +156,9 @@ class Finisher {
   }
 
   void sum() const {
+    if (accumulator_.primitive == Primitive::binned_sum) {
+      return emit([this](std::size_t i) { return binned_sum(i); });
+    }
     if (aggregate_.type.kind == Kind::decimal) {
       return emit([this](std::size_t i) {
         const ExactSum total = exact_sum(i);
@@ -124,34 +177,37 @@ class Finisher {
   }
 
   void mean() const {
+    if (accumulator_.primitive == Primitive::binned_sum) {
+      return emit([this](std::size_t i) { return binned_sum(i) / static_cast<double>(count_(i)); });
+    }
     if (accumulator_.primitive == Primitive::real_sum) {
       return emit([this](std::size_t i) {
-        return load<double>(states_[i]) / static_cast<double>(count(i));
+        return load<double>(states_[i]) / static_cast<double>(count_(i));
       });
     }
     emit([this, unit = std::pow(10.0L, aggregate_.scale)](std::size_t i) {
       const ExactSum total = exact_sum(i);
       if (aggregate_.scale == 0 && total.is_within(kExactDoubleLimit)) {
         return static_cast<double>(static_cast<std::int64_t>(total.low)) /
-               static_cast<double>(count(i));
+               static_cast<double>(count_(i));
       }
       const long double sum = static_cast<long double>(total.low) + total.high * 0x1p128L;
-      return static_cast<double>(sum / (static_cast<long double>(count(i)) * unit));
+      return static_cast<double>(sum / (static_cast<long double>(count_(i)) * unit));
     });
   }
 
   void chosen_value() const {
-    if (is_string_result(aggregate_, layout_)) return out_.append_strings(states_, rows_);
-    if (accumulator_.primitive == Primitive::wide_extreme) {
-      return emit([this, flip = accumulator_.wide_flip()](std::size_t i) {
-        return load<UInt128>(states_[i]) ^ flip;
-      });
+    RowMask storage;
+    append_winners(states_, layout_.ranking(accumulator_), rows_, groups_with_value(storage), out_);
+  }
+
+  double binned_sum(std::size_t i) const {
+    if (count_(i) > BinnedSum::kMaxTerms) {
+      fail(ErrorCode::overflow,
+           "a group of '{}' has over {} values, the most for a reproducible sum", aggregate_.name,
+           BinnedSum::kMaxTerms);
     }
-    const auto value = [this](std::size_t i) { return *states_[i] ^ accumulator_.flip; };
-    if (aggregate_.type.kind != Kind::floating) return emit(value);
-    const auto real = [&](std::size_t i) { return from_ordered(value(i)); };
-    if (aggregate_.type.width == sizeof(double)) return emit(real);
-    emit([&](std::size_t i) { return static_cast<float>(real(i)); });
+    return load<BinnedSum>(states_[i]).value();
   }
 
   template <std::size_t kDims>
@@ -176,11 +232,9 @@ class Finisher {
   const LoweredAggregate& aggregate_;
   const Accumulator accumulator_;
   const StateLayout& layout_;
-  const Words counts_;
+  const RowsSeen count_;
   const Words states_;
   const Words cold_;
-  const std::size_t skipped_;
-  const bool may_skip_;
   const std::size_t rows_;
   ColumnBuilder& out_;
 };
@@ -195,6 +249,65 @@ bool is_string_result(const LoweredAggregate& aggregate, const StateLayout& layo
 void finish_aggregate(const LoweredAggregate& aggregate, const StateLayout& layout,
                       const StateVector& states, std::size_t rows, ColumnBuilder& out) {
   Finisher(aggregate, layout, states, rows, out).run();
+}
+
+std::size_t list_bytes(const LoweredAggregate& aggregate, const StateLayout& layout,
+                       const StateVector& states, std::size_t rows) {
+  const Accumulator& accumulator = aggregate.accumulator;
+  const Type& item = *aggregate.type.item;
+  if (layout.ranking(accumulator).form != Form::string)
+    return rows * accumulator.parameter * item.width;
+  std::size_t bytes = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Words cells{states.hot[i] + accumulator.offset, words_of(Form::string)};
+    bytes += ColumnBuilder::string_bytes(item, cells, accumulator.parameter);
+  }
+  return bytes;
+}
+
+ColumnData finish_lists(const LoweredAggregate& aggregate, const StateLayout& layout,
+                        const StateVector& states, std::size_t rows, Arena& arena) {
+  const Accumulator& accumulator = aggregate.accumulator;
+  const RowsSeen count(aggregate, layout, states);
+  const Page offsets_page = arena.allocate((rows + 1) * sizeof(std::int32_t));
+  const Page validity = arena.allocate(ceil_div(rows, 8));
+  auto* offsets = reinterpret_cast<std::int32_t*>(offsets_page.get());
+  std::memset(validity.get(), 0, ceil_div(rows, 8));
+  std::size_t nulls = 0;
+  offsets[0] = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const auto length = static_cast<std::int32_t>(std::min<Word>(count(i), accumulator.parameter));
+    offsets[i + 1] = offsets[i] + length;
+    validity.get()[i / 8] |= static_cast<std::byte>(length > 0) << i % 8;
+    nulls += length == 0 ? 1 : 0;
+  }
+
+  const Type& item = *aggregate.type.item;
+  const std::size_t bytes = list_bytes(aggregate, layout, states, rows);
+  if (bytes > std::numeric_limits<std::int32_t>::max() && item.width != sizeof(std::int64_t)) {
+    fail(ErrorCode::overflow, "a list of '{}' has {} bytes, too many for {}; cast to a large type",
+         aggregate.name, bytes, item.name());
+  }
+  const Ranking ranking = layout.ranking(accumulator);
+  const std::size_t words = ranking.words();
+  const auto total = static_cast<std::size_t>(offsets[rows]);
+  ColumnBuilder items(item, total, bytes, arena);
+  std::array<Word, 2 * kMaxVectorRows> winners;
+  std::size_t gathered = 0;
+  const auto flush = [&] {
+    append_winners({winners.data(), words}, ranking, std::exchange(gathered, 0), nullptr, items);
+  };
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Words best{states.hot[i] + accumulator.offset, words};
+    for (std::int32_t j = 0; j < offsets[i + 1] - offsets[i]; ++j) {
+      copy_words(best[j], words, &winners[gathered * words]);
+      if (++gathered == kMaxVectorRows) flush();
+    }
+  }
+  flush();
+  return {nulls,
+          {nulls > 0 ? validity : nullptr, offsets_page},
+          std::make_shared<BatchData>(BatchData{total, {items.finish()}})};
 }
 
 }  // namespace keyfold::core

@@ -1,86 +1,12 @@
 #include "core/states/functions.hpp"
 
-#include <algorithm>
-#include <array>
+#include <cmath>
 
 #include "core/fail.hpp"
+#include "core/states/signatures.hpp"
 
 namespace keyfold::core {
 namespace {
-
-/// The types that a function takes. The null type passes for any of them.
-struct Domain {
-  std::string_view description;
-  bool (*contains)(const Type&);
-};
-
-constexpr bool is_number(const Type& type) {
-  return type.kind == Kind::signed_integer || type.kind == Kind::unsigned_integer ||
-         type.kind == Kind::floating || type.kind == Kind::decimal;
-}
-
-constexpr Domain kAnyType{"", [](const Type&) { return true; }};
-constexpr Domain kBooleans{"a boolean", [](const Type& t) { return t.kind == Kind::boolean; }};
-constexpr Domain kNumbers{"an integer, float or decimal", is_number};
-constexpr Domain kAverageable{"an integer, float, decimal or boolean", [](const Type& t) {
-                                return is_number(t) || t.kind == Kind::boolean;
-                              }};
-constexpr Domain kSummable{"an integer, float, decimal, boolean or duration", [](const Type& t) {
-                             return kAverageable.contains(t) || t.kind == Kind::duration;
-                           }};
-
-enum class Variant { none, least, greatest, any, sample };
-
-struct Function {
-  std::string_view name;
-  std::size_t arity;
-  Domain domain;
-  Finish finish;
-  Variant variant = Variant::none;
-};
-
-constexpr std::array kFunctions = std::to_array<Function>({
-    {"count", 1, kAnyType, Finish::count},
-    {"sum", 1, kSummable, Finish::sum},
-    {"mean", 1, kAverageable, Finish::mean},
-    {"min", 1, kAnyType, Finish::chosen_value, Variant::least},
-    {"max", 1, kAnyType, Finish::chosen_value, Variant::greatest},
-    {"any_value", 1, kAnyType, Finish::chosen_value, Variant::any},
-    {"bool_and", 1, kBooleans, Finish::chosen_value, Variant::least},
-    {"bool_or", 1, kBooleans, Finish::chosen_value, Variant::greatest},
-    {"var_samp", 1, kNumbers, Finish::variance, Variant::sample},
-    {"var_pop", 1, kNumbers, Finish::variance},
-    {"stddev_samp", 1, kNumbers, Finish::deviation, Variant::sample},
-    {"stddev_pop", 1, kNumbers, Finish::deviation},
-    {"covar_samp", 2, kNumbers, Finish::covariance, Variant::sample},
-    {"covar_pop", 2, kNumbers, Finish::covariance},
-    {"corr", 2, kNumbers, Finish::correlation},
-});
-
-const Function& find_function(const Aggregate& aggregate) {
-  const auto* function = std::find_if(kFunctions.begin(), kFunctions.end(), [&](const Function& f) {
-    return f.name == aggregate.function();
-  });
-  if (function == kFunctions.end()) {
-    std::vector<std::string_view> names(kFunctions.size());
-    std::transform(kFunctions.begin(), kFunctions.end(), names.begin(),
-                   [](const Function& known) { return known.name; });
-    fail(ErrorCode::invalid_argument, "unknown function '{}'; {}", aggregate.function(),
-         suggest(aggregate.function(), names));
-  }
-  const std::size_t given = aggregate.columns().size();
-  if (given != function->arity && (given != 0 || function->finish != Finish::count)) {
-    fail(ErrorCode::invalid_argument, "{} takes {}, but was given {}", function->name,
-         function->arity == 1 ? "one column" : "two columns", given);
-  }
-  return *function;
-}
-
-void check_domain(const Field& field, const Domain& domain, std::string_view taker) {
-  if (field.type.kind == Kind::null || domain.contains(field.type)) return;
-  fail(ErrorCode::invalid_argument, "{} takes {} column, but column '{}' has type {}", taker,
-       domain.description, field.name, field.type_name());
-}
 
 Form natural_form(const Type& type) {
   if (type.fits_integer()) return Form::integer;
@@ -88,8 +14,9 @@ Form natural_form(const Type& type) {
   return type.kind == Kind::floating ? Form::real : Form::string;
 }
 
-Primitive sum_primitive(const Type& type) {
-  if (type.kind == Kind::floating) return Primitive::real_sum;
+Primitive sum_primitive(const Type& type, bool is_reproducible) {
+  if (type.kind == Kind::floating)
+    return is_reproducible ? Primitive::binned_sum : Primitive::real_sum;
   if (type.kind == Kind::unsigned_integer) return Primitive::unsigned_sum;
   return type.fits_integer() ? Primitive::signed_sum : Primitive::wide_sum;
 }
@@ -103,88 +30,148 @@ Type sum_type(const Type& type, bool is_wide) {
   return Type::from_format(type.kind == Kind::unsigned_integer ? "L" : "l");
 }
 
-/// Sets the primitive and flip of a minimum, maximum or any value, and returns its input's form.
-Form lower_choice(const Type& type, Variant variant, Accumulator& accumulator) {
+Ranking ranking_of(const Type& type, Variant winner) {
   const Form form = natural_form(type);
-  if (form == Form::string) {
-    accumulator.primitive = Primitive::any_string;
-    if (variant == Variant::least) accumulator.primitive = Primitive::min_string;
-    if (variant == Variant::greatest) accumulator.primitive = Primitive::max_string;
-    return form;
-  }
-  // For `any`, the greatest costs no more than the first, and is the same on every run.
-  accumulator.primitive = form == Form::wide_integer ? Primitive::wide_extreme : Primitive::extreme;
   const bool is_signed = form != Form::real && type.kind != Kind::unsigned_integer;
-  accumulator.flip = (is_signed ? kSignBit : 0) ^ (variant == Variant::least ? ~Word{0} : 0);
-  return form == Form::real ? Form::ordered_real : form;
+  return {form == Form::real ? Form::ordered_real : form,
+          (is_signed ? kSignBit : 0) ^ (winner == Variant::least ? ~Word{0} : 0)};
 }
+
+// For `any`, the greatest number costs no more than the first, and is the same on every run.
+Primitive choice_primitive(Form form, Variant variant, bool is_reproducible) {
+  if (form != Form::string)
+    return words_of(form) == 2 ? Primitive::wide_extreme : Primitive::extreme;
+  if (variant == Variant::least) return Primitive::min_string;
+  return variant == Variant::any && !is_reproducible ? Primitive::any_string
+                                                     : Primitive::max_string;
+}
+
+/// Lowers one checked call.
+class Lowering {
+ public:
+  Lowering(const Aggregate& aggregate, CheckedCall call, bool is_reproducible,
+           const InputSchema& input, StateLayout& layout)
+      : aggregate_(aggregate),
+        call_(std::move(call)),
+        is_reproducible_(is_reproducible),
+        input_(input),
+        layout_(layout),
+        result_{
+            aggregate.name(), aggregate.function(), Type::from_format("g"), call_.finish, {}, {}} {}
+
+  LoweredAggregate run() && {
+    layout_.count_rows();
+    if (!call_.columns.empty() || call_.filter) {
+      accumulator_.condition =
+          result_.condition.emplace(layout_.add_condition(call_.columns, call_.filter));
+    }
+    result_.is_sample = call_.variant == Variant::sample;
+    lower();
+    return std::move(result_);
+  }
+
+ private:
+  const Type& type_of(std::size_t i) const { return input_.fields()[call_.columns[i]].type; }
+
+  void lower() {
+    switch (call_.finish) {
+      case Finish::count:
+        result_.type = Type::from_format("l");
+        return;
+      case Finish::sum:
+        result_.type = sum_type(type_of(0), aggregate_.is_wide());
+        [[fallthrough]];
+      case Finish::mean:
+        result_.scale = type_of(0).scale;
+        return accumulate(sum_primitive(type_of(0), is_reproducible_), natural_form(type_of(0)));
+      case Finish::chosen_value:
+      case Finish::chosen_values:
+        return choose();
+      case Finish::variance:
+      case Finish::deviation:
+        result_.scale = 2 * type_of(0).scale;
+        return accumulate(Primitive::moments, Form::real);
+      case Finish::covariance:
+      case Finish::correlation:
+        result_.scale = type_of(0).scale + type_of(1).scale;
+        accumulator_.second_input = layout_.add_input(call_.columns[1], Form::real);
+        return accumulate(Primitive::co_moments, Form::real);
+      case Finish::distinct_count:
+        result_.type = Type::from_format("l");
+        return list(ValueList::Kind::distinct);
+      case Finish::distinct_estimate:
+        result_.type = Type::from_format("l");
+        return accumulate(Primitive::registers, Form::hash);
+      case Finish::quantile:
+        result_.scale = type_of(0).scale;
+        result_.fraction = aggregate_.parameter().value_or(0.5);
+        return list(call_.variant == Variant::approximate ? ValueList::Kind::rounded
+                                                          : ValueList::Kind::all);
+      case Finish::user:
+        return call_user();
+    }
+  }
+
+  void accumulate(Primitive primitive, Form form) {
+    accumulator_.primitive = primitive;
+    accumulator_.input = layout_.add_input(call_.columns[0], form);
+    result_.accumulator = layout_.add_accumulator(accumulator_);
+  }
+
+  void list(ValueList::Kind kind) {
+    result_.list = layout_.add_list({kind, call_.columns[0], accumulator_.condition});
+    result_.accumulator.offset = layout_.add_result_word();
+  }
+
+  void choose() {
+    const bool is_pair = call_.columns.size() == 2;
+    const Ranking ranking = ranking_of(type_of(0), is_pair ? Variant::least : call_.variant);
+    accumulator_.flip = ranking.flip;
+    result_.type = result_.function.starts_with("bool_") ? Type::from_format("b") : type_of(0);
+    Primitive primitive = choice_primitive(ranking.form, call_.variant, is_reproducible_);
+    if (is_pair) {
+      const Ranking by = ranking_of(type_of(1), call_.variant);
+      accumulator_.second_input = layout_.add_input(call_.columns[1], by.form);
+      accumulator_.second_flip = by.flip;
+      primitive = Primitive::best_pair;
+    } else if (call_.finish == Finish::chosen_values) {
+      result_.type = Type::list_of(type_of(0));
+      accumulator_.parameter = static_cast<std::size_t>(*aggregate_.parameter());
+      primitive = Primitive::best_few;
+    }
+    accumulate(primitive, ranking.form);
+  }
+
+  void call_user() {
+    UserCall call{aggregate_.user_function(), {}, {}};
+    const auto form_of = [&](std::size_t i) {
+      const std::string& format = call.function->arguments[i];
+      return format == "l" ? Form::integer : (format == "g" ? Form::real : Form::string);
+    };
+    for (std::size_t i = 0; i < call_.columns.size(); ++i) {
+      call.inputs.push_back(layout_.add_input(call_.columns[i], form_of(i)));
+      call.units.push_back(std::pow(10.0, type_of(i).scale));
+    }
+    result_.type = Type::from_format(call.function->result);
+    accumulator_.parameter = layout_.add_user_call(call);
+    accumulate(Primitive::user, form_of(0));
+  }
+
+  const Aggregate& aggregate_;
+  const CheckedCall call_;
+  const bool is_reproducible_;
+  const InputSchema& input_;
+  StateLayout& layout_;
+  Accumulator accumulator_;
+  LoweredAggregate result_;
+};
 
 }  // namespace
 
-LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, InputSchema& input,
-                       StateLayout& layout) {
-  const Function& function = find_function(aggregate);
-  std::vector<std::size_t> columns;
-  for (const std::string& name : aggregate.columns()) {
-    const Field& field = input.fields()[columns.emplace_back(input.use(schema, name))];
-    if (function.finish != Finish::count) field.require_key_type("by " + aggregate.function());
-    check_domain(field, function.domain, function.name);
-  }
-  std::optional<std::size_t> filter;
-  if (aggregate.filter()) {
-    filter = input.use(schema, *aggregate.filter());
-    check_domain(input.fields()[*filter], kBooleans, "where");
-  }
-  const auto type_of = [&](std::size_t i) -> const Type& {
-    return input.fields()[columns[i]].type;
-  };
-  if (aggregate.is_wide() &&
-      (function.finish != Finish::sum || type_of(0).kind == Kind::floating)) {
-    fail(ErrorCode::invalid_argument,
-         "'{}' cannot be wide: only a sum of integers, decimals, booleans or durations can",
-         aggregate.name());
-  }
-
-  LoweredAggregate result{
-      aggregate.name(), function.name, Type::from_format("g"), function.finish, {}, {}};
-  result.is_sample = function.variant == Variant::sample;
-  layout.count_rows();
-  if (!columns.empty() || filter) result.condition = layout.add_condition(columns, filter);
-
-  Accumulator accumulator;
-  Form form = Form::real;
-  switch (function.finish) {
-    case Finish::count:
-      result.type = Type::from_format("l");
-      return result;
-    case Finish::sum:
-      result.type = sum_type(type_of(0), aggregate.is_wide());
-      [[fallthrough]];
-    case Finish::mean:
-      accumulator.primitive = sum_primitive(type_of(0));
-      form = natural_form(type_of(0));
-      result.scale = type_of(0).scale;
-      break;
-    case Finish::chosen_value:
-      result.type = function.name.starts_with("bool_") ? Type::from_format("b") : type_of(0);
-      form = lower_choice(type_of(0), function.variant, accumulator);
-      break;
-    case Finish::variance:
-    case Finish::deviation:
-      accumulator.primitive = Primitive::moments;
-      result.scale = 2 * type_of(0).scale;
-      break;
-    case Finish::covariance:
-    case Finish::correlation:
-      accumulator.primitive = Primitive::co_moments;
-      accumulator.second_input = layout.add_input(columns[1], form);
-      result.scale = type_of(0).scale + type_of(1).scale;
-      break;
-  }
-  accumulator.input = layout.add_input(columns[0], form);
-  accumulator.condition = *result.condition;
-  result.accumulator = layout.add_accumulator(accumulator);
-  return result;
+LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, bool is_reproducible,
+                       InputSchema& input, StateLayout& layout) {
+  CheckedCall call = check_call(aggregate, schema, is_reproducible, input);
+  return Lowering(aggregate, std::move(call), is_reproducible, input, layout).run();
 }
 
 }  // namespace keyfold::core

@@ -2,7 +2,6 @@
 
 #include <optional>
 #include <string>
-#include <string_view>
 
 #include "core/arrow/input_schema.hpp"
 #include "core/states/state_layout.hpp"
@@ -11,22 +10,38 @@
 namespace keyfold::core {
 
 /// How a group's state becomes a value.
-enum class Finish { count, sum, mean, chosen_value, variance, deviation, covariance, correlation };
+enum class Finish {
+  count,
+  sum,
+  mean,
+  chosen_value,
+  chosen_values,
+  variance,
+  deviation,
+  covariance,
+  correlation,
+  distinct_count,
+  distinct_estimate,
+  quantile,
+  user,
+};
 
-/// An aggregate, lowered to an accumulator and a way to finish it.
+/// An aggregate, lowered to an accumulator or a list, and a way to finish it.
 struct LoweredAggregate {
   std::string name;
-  std::string_view function;
+  std::string function;
   Type type;  ///< Of the result.
   Finish finish = Finish::count;
   std::optional<std::size_t> condition;  ///< None for a plain `count()`.
-  Accumulator accumulator;               ///< Unused by `count`.
-  bool is_sample = false;                ///< Divides by one less than the count.
-  int scale = 0;                         ///< Decimal digits by which a float result is too large.
+  Accumulator accumulator;  ///< Unused by `count`. With a list, `offset` is the result word.
+  bool is_sample = false;   ///< Divides by one less than the count.
+  int scale = 0;            ///< Decimal digits by which a float result is too large.
+  std::optional<std::size_t> list{};
+  double fraction = 0;  ///< A quantile's.
 };
 
 /// Checks `aggregate` against `schema`, and adds what it needs to `input` and `layout`.
-LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, InputSchema& input,
-                       StateLayout& layout);
+LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, bool is_reproducible,
+                       InputSchema& input, StateLayout& layout);
 
 }  // namespace keyfold::core

@@ -4,8 +4,9 @@
 #include <tuple>
 #include <utility>
 
-#include "core/keys/string_cell.hpp"
+#include "core/states/binned_sum.hpp"
 #include "core/states/moments.hpp"
+#include "core/states/registers.hpp"
 
 namespace keyfold::core {
 
@@ -31,7 +32,8 @@ std::size_t StateLayout::add_condition(std::vector<std::size_t> not_null,
 
 Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
   const auto identity = [](const Accumulator& a) {
-    return std::tie(a.primitive, a.input, a.second_input, a.condition, a.flip);
+    return std::tie(a.primitive, a.input, a.second_input, a.condition, a.flip, a.second_flip,
+                    a.parameter);
   };
   for (const Accumulator& existing : accumulators_) {
     if (identity(existing) == identity(accumulator)) return existing;
@@ -46,13 +48,27 @@ Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
     case Primitive::real_sum:
     case Primitive::extreme:
     case Primitive::wide_extreme:
-      hot_words_ += inputs_[accumulator.input].words();
-      break;
     case Primitive::min_string:
     case Primitive::max_string:
     case Primitive::any_string:
-      state_strings_.push_back(hot_words_);
-      hot_words_ += string_cell::kWords;
+      add_values(accumulator.input, 1);
+      break;
+    case Primitive::best_pair:
+      add_values(accumulator.input, 1);
+      add_values(accumulator.second_input, 1);
+      break;
+    case Primitive::best_few:
+      add_values(accumulator.input, accumulator.parameter);
+      break;
+    case Primitive::binned_sum:
+      hot_words_ += sizeof(BinnedSum) / sizeof(Word);
+      break;
+    case Primitive::registers:
+      hot_words_ += sizeof(Registers) / sizeof(Word);
+      break;
+    case Primitive::user:
+      hot_words_ += 1 + ceil_div(user_calls_[accumulator.parameter].function->initial_state.size(),
+                                 sizeof(Word));
       break;
     case Primitive::moments:
       hot_words_ += sizeof(Moments<1>) / sizeof(Word);
@@ -61,7 +77,26 @@ Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
       hot_words_ += sizeof(Moments<2>) / sizeof(Word);
       break;
   }
+  accumulator.words = hot_words_ - accumulator.offset;
   return accumulators_.emplace_back(accumulator);
+}
+
+void StateLayout::add_values(std::size_t input, std::size_t count) {
+  for (std::size_t i = 0; i < count; ++i) {
+    if (inputs_[input].form == Form::string) state_strings_.push_back(hot_words_);
+    hot_words_ += inputs_[input].words();
+  }
+}
+
+std::size_t StateLayout::add_user_call(UserCall call) {
+  user_calls_.push_back(std::move(call));
+  return user_calls_.size() - 1;
+}
+
+std::size_t StateLayout::add_list(const ValueList& list) {
+  const std::size_t index = std::ranges::find(lists_, list) - lists_.begin();
+  if (index == lists_.size()) lists_.push_back(list);
+  return index;
 }
 
 }  // namespace keyfold::core

@@ -2,7 +2,12 @@
 
 #include <algorithm>
 
+#include "core/keys/canonical_real.hpp"
+#include "core/keys/string_cell.hpp"
 #include "core/states/ordered_real.hpp"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 namespace keyfold::core {
 
@@ -19,18 +24,19 @@ const ValueVector& ValueReader::read(const RowRange& range) {
   values_.rows = range.rows;
   values_.long_strings = false;
   for (std::size_t i = 0; i < layout_.inputs().size(); ++i) {
-    reader_.seek(range, layout_.inputs()[i].column);
-    values_.inputs[i] = read_input(layout_.inputs()[i], range.rows);
+    const auto& [column, form, offset] = layout_.inputs()[i];
+    values_.inputs[i] = read_column(column, form, range, scratch_.data() + offset * vector_rows_);
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {
-    values_.masks[i] = read_condition(layout_.conditions()[i], range, masks_[i]);
+    values_.masks[i] = read_condition(i, range);
   }
   return values_;
 }
 
-const RowMask* ValueReader::read_condition(const Condition& condition, const RowRange& range,
-                                           RowMask& storage) {
+const RowMask* ValueReader::read_condition(std::size_t index, const RowRange& range) {
+  const Condition& condition = layout_.conditions()[index];
+  RowMask& storage = masks_[index];
   const RowMask* mask = nullptr;
   if (condition.filter) {
     reader_.seek(range, *condition.filter);
@@ -47,10 +53,11 @@ const RowMask* ValueReader::read_condition(const Condition& condition, const Row
   return mask;
 }
 
-Words ValueReader::read_input(const Input& input, std::size_t rows) {
-  Word* scratch = scratch_.data() + input.offset * vector_rows_;
+Words ValueReader::read_column(std::size_t column, Form form, const RowRange& range,
+                               Word* scratch) {
+  reader_.seek(range, column);
   const Word* words = scratch;
-  switch (input.form) {
+  switch (form) {
     case Form::integer:
       words = reader_.integers(scratch);
       break;
@@ -62,14 +69,40 @@ Words ValueReader::read_input(const Input& input, std::size_t rows) {
       break;
     case Form::ordered_real: {
       const Word* doubles = reader_.doubles(scratch);
-      std::transform(doubles, doubles + rows, scratch, to_ordered);
+      std::transform(doubles, doubles + range.rows, scratch, to_ordered);
       break;
     }
     case Form::string:
-      values_.long_strings |= reader_.strings(scratch, input.words(), ColumnReader::Hashes::skip);
+      values_.long_strings |= reader_.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
+      break;
+    case Form::hash:
+      read_hashes(range.rows, scratch);
       break;
   }
-  return {words, input.words()};
+  return {words, words_of(form)};
+}
+
+// Stored sketches depend on these hashes, which docs/steps.md defines.
+void ValueReader::read_hashes(std::size_t rows, Word* out) const {
+  const Type& type = reader_.type();
+  std::array<Word, 2 * kMaxVectorRows> wide;
+  const auto hash_each = [&](const Word* words, auto width) {
+    for (std::size_t i = 0; i < rows; ++i)
+      out[i] = XXH3_64bits(words + i * width, width * sizeof(Word));
+  };
+  constexpr std::integral_constant<std::size_t, 1> kOneWord;
+  if (type.fits_integer()) return hash_each(reader_.integers(out), kOneWord);
+  if (type.kind == Kind::decimal) return hash_each(reader_.wide_integers(wide.data()), 2);
+  if (type.kind == Kind::floating) {
+    const Word* doubles = reader_.doubles(out);
+    std::transform(doubles, doubles + rows, out, canonical_real<double, Word>);
+    return hash_each(out, kOneWord);
+  }
+  reader_.strings(wide.data(), string_cell::kWords, ColumnReader::Hashes::skip);
+  for (std::size_t i = 0; i < rows; ++i) {
+    const std::string_view text = string_cell::text(&wide[i * string_cell::kWords]);
+    out[i] = XXH3_64bits(text.data(), text.size());
+  }
 }
 
 }  // namespace keyfold::core

@@ -15,11 +15,13 @@ class ValueReader {
 
   /// The result lasts until the next call, and may point into the batch.
   const ValueVector& read(const RowRange& range);
+  /// One of that result's masks alone.
+  const RowMask* read_condition(std::size_t index, const RowRange& range);
+  /// A column in any form. `scratch` has room for it.
+  Words read_column(std::size_t column, Form form, const RowRange& range, Word* scratch);
 
  private:
-  const RowMask* read_condition(const Condition& condition, const RowRange& range,
-                                RowMask& storage);
-  Words read_input(const Input& input, std::size_t rows);
+  void read_hashes(std::size_t rows, Word* out) const;
 
   const StateLayout& layout_;
   std::size_t vector_rows_;

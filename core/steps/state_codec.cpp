@@ -25,6 +25,28 @@ void gather_part(const StateColumn& part, const GroupVector& groups, Word* out) 
   }
 }
 
+using Cells = std::array<Word, string_cell::kWords * kMaxVectorRows>;
+
+/// The cells of a string or of a list.
+Words cells_of(const StateColumn& part, const GroupVector& groups, const ListCells& items) {
+  static constexpr Word kNull[string_cell::kWords] = {};
+  if (part.source == Source::string) return groups.states.hot.field(part.offset);
+  return items.cells.data != nullptr && items.list == part.offset ? items.cells : Words{kNull, 0};
+}
+
+/// A row that only carries a list's values has null here.
+Words block_cells(const StateColumn& part, const GroupVector& groups, Cells& storage) {
+  storage.fill(0);
+  for (std::size_t i = 0; i < groups.size(); ++i) {
+    const Word* state = groups.states.hot[i];
+    if (state[StateLayout::kRowCount] == 0) continue;
+    string_cell::write(
+        &storage[i * string_cell::kWords],
+        {reinterpret_cast<const char*>(state + part.offset), part.words * sizeof(Word)});
+  }
+  return {storage.data(), string_cell::kWords};
+}
+
 /// The checksum of each row of a vector. It is part of the format, and sees values, not layouts.
 class RowChecksums {
  public:
@@ -55,7 +77,7 @@ class RowChecksums {
   }
 
   void add_key(const KeyField& field, const KeyVector& keys) {
-    if (field.is_string) return add_strings(keys.words.field(field.offset / sizeof(Word)));
+    if (field.is_string) return add_strings(keys.cells_of(field));
     if (field.type.kind == Kind::null) return;
     const bool has_null_bit = field.null_bit < keys.width * kWordBits;
     for (std::size_t i = 0; i < rows_; ++i) {
@@ -75,7 +97,22 @@ class RowChecksums {
 
 }  // namespace
 
-void append_states(const Plan& plan, const GroupVector& groups, std::span<ColumnBuilder> columns) {
+std::size_t binary_bytes(const StateColumn& part, const GroupVector& groups,
+                         const ListCells& items) {
+  if (!part.is_binary()) return 0;
+  std::size_t bytes = 0;
+  for (std::size_t i = 0; i < groups.size(); ++i) {
+    if (part.source != Source::block) {
+      bytes += string_cell::length(cells_of(part, groups, items)[i]);
+    } else if (groups.states.hot[i][StateLayout::kRowCount] != 0) {
+      bytes += part.words * sizeof(Word);
+    }
+  }
+  return bytes;
+}
+
+void append_states(const Plan& plan, const GroupVector& groups, const ListCells& items,
+                   std::span<ColumnBuilder> columns) {
   auto column = columns.begin();
   const auto append_words = [&](const Word* words) {
     column++->append_fixed(reinterpret_cast<const std::byte*>(words), sizeof(Word), groups.size(),
@@ -84,9 +121,12 @@ void append_states(const Plan& plan, const GroupVector& groups, std::span<Column
   RowChecksums checksums(plan, groups.keys);
   PerRow<Word> words;
   for (const StateColumn& part : plan.state_schema().parts) {
-    if (part.source == Source::string) {
-      column++->append_strings(groups.states.hot.field(part.offset), groups.size());
-      checksums.add_strings(groups.states.hot.field(part.offset));
+    if (part.is_binary()) {
+      Cells storage;
+      const Words cells = part.source == Source::block ? block_cells(part, groups, storage)
+                                                       : cells_of(part, groups, items);
+      column++->append_strings(cells, groups.size());
+      checksums.add_strings(cells);
     } else {
       gather_part(part, groups, words.data());
       append_words(words.data());
@@ -98,7 +138,8 @@ void append_states(const Plan& plan, const GroupVector& groups, std::span<Column
 
 StateReader::StateReader(const Context& context)
     : plan_(context.plan()),
-      stride_(plan_.states().hot_words() + plan_.states().cold_words()),
+      stride_(plan_.states().hot_words() + plan_.states().cold_words() +
+              plan_.states().lists().size() * string_cell::kWords),
       keys_(context),
       states_(context.budget(), context.tuning().vector_rows * stride_) {}
 
@@ -111,19 +152,51 @@ const Word* StateReader::read_words(const RowRange& range, std::size_t column) {
   return reader_.integers(scratch_.data());
 }
 
+Words StateReader::items(std::size_t list) const {
+  return {&states_[stride_ - (list + 1) * string_cell::kWords], stride_};
+}
+
+void StateReader::read_binary(const StateColumn& part, const RowRange& range, std::size_t column,
+                              Word* cells) {
+  reader_.seek(range, column);
+  reader_.strings(cells, string_cell::kWords, ColumnReader::Hashes::skip);
+  const Words source{cells, string_cell::kWords};
+  if (part.source != Source::block) {
+    const std::size_t at =
+        part.source == Source::list ? items(part.offset).data - states_.data() : part.offset;
+    return copy_items(source, string_cell::kWords, range.rows, &states_[at], stride_);
+  }
+  for (std::size_t i = 0; i < range.rows; ++i) {
+    Word* block = &states_[i * stride_ + part.offset];
+    const std::string_view bytes = string_cell::text(source[i]);
+    if (string_cell::is_null(source[i])) {
+      std::fill_n(block, part.words, 0);
+    } else if (bytes.size() == part.words * sizeof(Word)) {
+      std::memcpy(block, bytes.data(), bytes.size());
+    } else {
+      fail(ErrorCode::invalid_argument,
+           "column '{}' has a state of {} bytes, not {}: it is damaged, or was made by another "
+           "query",
+           plan_.input().fields()[column].name, bytes.size(), part.words * sizeof(Word));
+    }
+  }
+}
+
 GroupVector StateReader::read(const RowRange& range) {
   const std::size_t hot_words = plan_.states().hot_words();
   std::size_t column = plan_.keys().fields.size();
   const KeyVector keys = keys_.encode(range);
   RowChecksums expected(plan_, keys);
   Word any_cold = 0;
-  for (const auto& [source, offset] : plan_.state_schema().parts) {
-    if (source == Source::string) {
-      reader_.seek(range, column++);
-      reader_.strings(&states_[offset], stride_, ColumnReader::Hashes::skip);
-      expected.add_strings({&states_[offset], stride_});
+  for (const StateColumn& part : plan_.state_schema().parts) {
+    if (part.is_binary()) {
+      Cells cells;
+      read_binary(part, range, column++, cells.data());
+      expected.add_strings({cells.data(), string_cell::kWords});
       continue;
     }
+    const Source source = part.source;
+    const std::size_t offset = part.offset;
     const Word* words = read_words(range, column++);
     expected.add_words(words);
     for (std::size_t i = 0; i < range.rows; ++i) {

@@ -10,8 +10,21 @@
 
 namespace keyfold::core {
 
+/// The values of one list that some rows of partial states carry, as string cells.
+struct ListCells {
+  std::size_t list = 0;
+  Words cells{};  ///< `data` is null if they carry none.
+
+  ListCells from(std::size_t first) const { return {list, cells.from(first)}; }
+};
+
+/// The bytes that these rows have in a column of the plan's `StateSchema`, if it is binary.
+std::size_t binary_bytes(const StateColumn& part, const GroupVector& groups,
+                         const ListCells& items);
+
 /// Appends a vector of states to the columns of the plan's `StateSchema` that follow the keys.
-void append_states(const Plan& plan, const GroupVector& groups, std::span<ColumnBuilder> columns);
+void append_states(const Plan& plan, const GroupVector& groups, const ListCells& items,
+                   std::span<ColumnBuilder> columns);
 
 /// Reads vectors of those columns back. For one thread.
 class StateReader {
@@ -21,15 +34,18 @@ class StateReader {
   /// The groups last until the next call, and may point into the batch. Throws `invalid_argument`
   /// for a row that is damaged or of another query.
   GroupVector read(const RowRange& range);
+  /// The string cells that those rows have for a list.
+  Words items(std::size_t list) const;
 
  private:
+  void read_binary(const StateColumn& part, const RowRange& range, std::size_t column, Word* cells);
   const Word* read_words(const RowRange& range, std::size_t column);
 
   const Plan& plan_;
   const std::size_t stride_;
   KeyEncoder keys_;
   ColumnReader reader_;
-  Array<Word> states_;  // Each row's hot words, then its cold ones.
+  Array<Word> states_;  // Each row's hot words, its cold ones, and a cell for each list.
   PerRow<Word> scratch_;
 };
 

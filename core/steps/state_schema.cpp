@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <utility>
+
 #include "core/fail.hpp"
-#include "core/states/moments.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -34,10 +36,39 @@ std::string logical_format(const Type& type) {
   return type.format;
 }
 
-std::size_t state_words(const Accumulator& accumulator, const StateLayout& layout) {
-  if (accumulator.primitive == Primitive::moments) return sizeof(Moments<1>) / sizeof(Word);
-  if (accumulator.primitive == Primitive::co_moments) return sizeof(Moments<2>) / sizeof(Word);
-  return layout.inputs()[accumulator.input].words();
+/// What tells a call from others of the same function and columns.
+std::string details_of(const Aggregate& call, const Accumulator& accumulator) {
+  if (call.parameter()) return fmt::format(" {:x}", std::bit_cast<Word>(*call.parameter()));
+  if (const auto& user = call.user_function()) {
+    return fmt::format(" version {} {}", user->version, user->initial_state.size());
+  }
+  return accumulator.primitive == Primitive::binned_sum ? " reproducible" : "";
+}
+
+/// The columns of an accumulator's state, with the ends of their names.
+std::vector<std::pair<std::string, StateColumn>> parts_of(const Accumulator& accumulator,
+                                                          const StateLayout& layout) {
+  using enum StateColumn::Source;
+  const auto is_string = [&](std::size_t at) {
+    return std::ranges::binary_search(layout.state_strings(), at);
+  };
+  const Primitive primitive = accumulator.primitive;
+  if (primitive == Primitive::registers || primitive == Primitive::user ||
+      (primitive == Primitive::best_few && !is_string(accumulator.offset))) {
+    return {{"block", {block, accumulator.offset, accumulator.words}}};
+  }
+  std::vector<std::pair<std::string, StateColumn>> parts;
+  for (std::size_t w = 0; w < accumulator.words;) {
+    const std::size_t at = accumulator.offset + w;
+    if (is_string(at)) {
+      parts.push_back({w == 0 ? "bytes" : fmt::format("bytes{}", w), {string, at}});
+      w += words_of(Form::string);
+    } else {
+      parts.push_back({fmt::format("word{}", w++), {hot_word, at}});
+    }
+  }
+  if (accumulator.has_carry()) parts.push_back({"carry", {cold_word, accumulator.carry}});
+  return parts;
 }
 
 }  // namespace
@@ -66,29 +97,26 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
     const Aggregate& call = query.aggregates[i];
     signature += "; " + call.function();
     for (const std::string& name : call.columns()) sign_column(name);
+    signature += details_of(call, aggregates[i].accumulator);
     if (call.filter()) {
       signature += " where";
       sign_column(*call.filter());
     }
 
     const auto add_part = [&](std::string_view name, StateColumn part) {
-      add_column(fmt::format("{}_{}", i, name), part.source == string ? "z" : "l");
+      add_column(fmt::format("{}_{}", i, name), part.is_binary() ? "z" : "l");
       parts.push_back(part);
     };
     const LoweredAggregate& aggregate = aggregates[i];
-    const Accumulator& accumulator = aggregate.accumulator;
     if (aggregate.condition) {
       add_part("count", {count, layout.conditions()[*aggregate.condition].skipped});
     }
-    if (aggregate.finish == Finish::count) continue;
-    if (layout.inputs()[accumulator.input].form == Form::string) {
-      add_part("bytes", {string, accumulator.offset});
-      continue;
+    if (aggregate.list == list_columns.size()) {  // The first that uses it.
+      list_columns.push_back(columns.size());
+      add_part("values", {list, *aggregate.list});
     }
-    for (std::size_t w = 0; w < state_words(accumulator, layout); ++w) {
-      add_part(fmt::format("word{}", w), {hot_word, accumulator.offset + w});
-    }
-    if (accumulator.has_carry()) add_part("carry", {cold_word, accumulator.carry});
+    if (aggregate.finish == Finish::count || aggregate.list) continue;
+    for (const auto& [name, part] : parts_of(aggregate.accumulator, layout)) add_part(name, part);
   }
   add_column("checksum", "l");
 }

@@ -18,9 +18,14 @@ struct StateColumn {
     cold_word,
     count,   ///< The group's rows, less the cold word's.
     string,  ///< The string cell among the hot words.
+    block,   ///< Several hot words, as binary.
+    list,    ///< Items of the list whose index is `offset`, in rows of their own.
   };
   Source source;
   std::size_t offset;
+  std::size_t words = 0;  ///< Of a block.
+
+  bool is_binary() const { return source >= Source::string; }
 };
 
 /// Partial states as Arrow columns: the keys, the parts of each aggregate's state, and a checksum.
@@ -38,7 +43,8 @@ struct StateSchema {
   InputSchema match(const ArrowSchema& schema) const;
 
   std::vector<NamedType> columns;
-  std::vector<StateColumn> parts;  ///< For the columns between the keys and the checksum.
+  std::vector<StateColumn> parts;         ///< For the columns between the keys and the checksum.
+  std::vector<std::size_t> list_columns;  ///< For each list, its place in `columns`.
   /// The query and the types that it reads, which the checksum covers too.
   std::string signature;
 };

@@ -113,7 +113,8 @@ void AdaptiveHashing::on_full_table() {
   const bool reduces = ratio(rows_hashed_, table_->size()) >= kMinReduction;
   if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
     stint_left_ = kStintTables * table_->size();
-    has_frequent_keys_ = true;  // Until the first vector shows otherwise.
+    // Until the first vector shows otherwise. A user's function must not see the spare group.
+    has_frequent_keys_ = context_.plan().states().user_calls().empty();
     return;
   }
   flush();

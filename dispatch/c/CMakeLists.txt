@@ -7,4 +7,5 @@ target_sources(keyfold PRIVATE
   report.cpp
   result.cpp
   table.cpp
-  tune.cpp)
+  tune.cpp
+  user_function.cpp)

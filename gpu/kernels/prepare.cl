@@ -17,6 +17,23 @@ KF_KERNEL forget_losers(KF_PASS_PARAMETERS, u32 count) {
 
 #ifdef KF_HAS_DOUBLES
 
+// Raises the host's `BinnedSum` at `target` to the top bin at `other`, after which are its carries.
+// One row of each group does it.
+KF_KERNEL raise_bins(KF_PASS_PARAMETERS, u32 bins) {
+  const Share share = share_of(rows);
+  KF_FOR_EACH(row, share) {
+    KF_GLOBAL u64* state = states + (u64)ids[row] * state_words;
+    const u64 old = kf_global_peek64(state + target);
+    const u64 top = state[other];
+    if (old == top || kf_global_cas64(state + target, old, top) != old) continue;
+    const u64 steps = top - old;
+    for (u32 w = bins; w > 0; --w) {
+      state[target + w] = w > steps ? state[target + w - steps] : 0;
+      state[other + w] = w > steps ? state[other + w - steps] : 0;
+    }
+  }
+}
+
 // Moves the centre of the host's `Moments` at `target` to the mean that they will have after this
 // block. At `other` are the block's count and its sums of distances, which one row of each group
 // takes and leaves as zeros.

@@ -38,16 +38,17 @@ struct ImportReport {
   u64 characters;
 };
 
-// What one pass adds to a word or two of each row's state. Where it reads the state, as the last
-// five do, it reads other words than it writes.
+// What one pass adds to a word or two of each row's state. Where it reads the state, it reads other
+// words than it writes.
 enum {
   kCountRows,
   kCountSkipped,
-  kAddSigned,    // `other` is the carry.
+  kAddSigned,    // `other` is the carry. Of a float, the digit `flip` bins below the top.
   kAddUnsigned,  // The same.
   kAddWide,      // The same, for two words.
   kAddReal,
   kKeepGreatest,  // Word `other` of the value, among the rows that have won all words before it.
+  kKeepTopBin,    // The highest bin that a float reaches.
   kPickCentre,    // Any value, for groups whose count at `other` is 0.
   kAddDistance,   // From the centre at `other`.
   kAddSquare,     // The same.

@@ -50,7 +50,7 @@ KF_FUNCTION void add_private(u32 operation, const Pass* pass, u32 id, Term term,
 
 // Whether every row adds 1, or its 64-bit value just as it lies in the block.
 KF_FUNCTION bool is_plain(u32 operation, const Pass* pass) {
-  const bool has_words = pass->x.width == 8 && pass->x.indices == 0;
+  const bool has_words = pass->x.width == 8 && pass->x.indices == 0 && pass->x.kind != kFloats;
   return !pass->may_skip && (operation == kCountRows || (operation == kAddSigned && has_words));
 }
 

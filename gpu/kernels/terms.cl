@@ -83,6 +83,34 @@ KF_FUNCTION bool has_won_so_far(const Pass* pass, u32 place, const KF_GLOBAL u64
   return true;
 }
 
+#ifdef KF_HAS_DOUBLES
+
+// The grid of the host's `BinnedSum`, which explains it.
+enum { kBinBits = 40, kLeastPower = -1130, kSpecialBin = 63 };
+
+KF_FUNCTION int exponent_of(u64 bits) { return (int)(bits >> 52) & 0x7FF; }
+
+KF_FUNCTION u64 top_bin_of(u64 bits) {
+  const int exponent = exponent_of(bits);
+  if (exponent == 0x7FF) return kSpecialBin;
+  return ((exponent == 0 ? 1 : exponent) - 1023 - kLeastPower) / kBinBits;
+}
+
+KF_FUNCTION u64 digit_of(u64 bits, int top, int place) {
+  const int exponent = exponent_of(bits);
+  const u64 fraction = bits << 12 >> 12;
+  if (top == kSpecialBin)
+    return exponent == 0x7FF && place == (fraction != 0 ? 2 : (int)(bits >> 63));
+  const u64 significand = fraction | (u64)(exponent != 0) << 52;
+  const int shift = (exponent == 0 ? 1 : exponent) - 1075 - kLeastPower - (top - place) * kBinBits;
+  if (shift <= -64 || shift >= 64) return 0;
+  const u64 digit =
+      (shift < 0 ? significand >> -shift : significand << shift) & (((u64)1 << kBinBits) - 1);
+  return bits >> 63 != 0 ? 0 - digit : digit;
+}
+
+#endif
+
 // False if the row adds nothing.
 KF_FUNCTION bool term_of(const Pass* pass, u32 operation, u32 row, u32 id, Term* term) {
   term->low = 1;
@@ -92,7 +120,7 @@ KF_FUNCTION bool term_of(const Pass* pass, u32 operation, u32 row, u32 id, Term*
 
   const u32 place = place_of(pass->block, pass->x, row);
   const KF_GLOBAL u64* state = state_of(pass, id);
-  if (operation == kAddSigned || operation == kAddUnsigned) {
+  if ((operation == kAddSigned && pass->x.kind != kFloats) || operation == kAddUnsigned) {
     term->low = read_word(pass->block, pass->x, place);
   } else if (operation == kAddWide) {
     term->low = read_half(pass->block, pass->x, place, 0);
@@ -103,6 +131,13 @@ KF_FUNCTION bool term_of(const Pass* pass, u32 operation, u32 row, u32 id, Term*
   } else {
 #ifdef KF_HAS_DOUBLES
     double value = read_double(pass->block, pass->x, place);
+    if (operation == kAddSigned || operation == kKeepTopBin) {
+      const u64 bits = kf_as_u64(value);
+      term->low = operation == kKeepTopBin
+                      ? top_bin_of(bits)
+                      : digit_of(bits, (int)state[pass->target - 1 - pass->flip], (int)pass->flip);
+      return true;
+    }
     if (operation == kPickCentre && state[pass->other] != 0) return false;
     if (operation >= kAddDistance) value -= kf_as_double(state[pass->other]);
     if (operation == kAddSquare) value *= value;
@@ -145,7 +180,7 @@ KF_FUNCTION void kf_own_add_double(KF_GLOBAL u64* word, double value) {
 // Each add returns what the word held, so whoever made it wrap knows, and passes the carry on.
 #define KF_DEFINE_COMBINE(prefix, SPACE)                                                          \
   KF_FUNCTION void prefix##combine(u32 operation, SPACE u64* word, SPACE u64* carry, Term term) { \
-    if (operation == kKeepGreatest || operation == kPickCentre) {                                 \
+    if (operation >= kKeepGreatest && operation <= kPickCentre) {                                 \
       if (term.low > prefix##peek64(word)) prefix##max64(word, term.low);                         \
     } else if (operation >= kAddReal) {                                                           \
       KF_ADD_BITS(prefix, word, term.low);                                                        \

@@ -57,6 +57,32 @@ KEYFOLD_API void keyfold_free(const void* report);
 /// The output has the keys, then the aggregates. No keys gives one row; no aggregates is DISTINCT.
 typedef struct KeyfoldQuery KeyfoldQuery;
 
+/// An argument of format "z".
+typedef struct KeyfoldBytes {
+  const char* data;
+  size_t size;
+} KeyfoldBytes;
+
+/// An aggregate function of your own. user_function.hpp explains each field. A callback returns
+/// NULL, or else a message that ends the query and that keyfold copies at once.
+typedef struct KeyfoldUserFunction {
+  size_t size;
+  const char* name;
+  uint32_t version;
+  uint32_t is_reproducible;
+  const char* arguments;  ///< A letter for each: 'l' int64_t, 'g' double, 'z' KeyfoldBytes.
+  const char* result;
+  size_t state_size;
+  const void* initial_state;  ///< NULL for zeros.
+  const char* (*update)(void* const* states, const void* const* arguments, size_t count,
+                        void* user_data);
+  const char* (*merge)(void* const* states, const void* const* others, size_t count,
+                       void* user_data);
+  const char* (*finish)(const void* const* states, void* results, bool* valid, size_t count,
+                        void* user_data);
+  void* user_data;  ///< It must outlive the result streams of the queries that use the function.
+} KeyfoldUserFunction;
+
 /// One output column. It is checked when it meets a schema.
 typedef struct KeyfoldAggregate {
   size_t size;
@@ -66,6 +92,10 @@ typedef struct KeyfoldAggregate {
   const char* name;           ///< Of the output column. By default the call: "sum(v)".
   const char* where;          ///< A boolean column: SQL's FILTER.
   int64_t wide;               ///< Non-zero makes an exact sum return decimal128 with 38 digits.
+  const double* parameter;    ///< A quantile's q, or the k of "top_k".
+  /// In place of `function` and its columns: your own, and a column for each of its arguments.
+  const KeyfoldUserFunction* user_function;
+  const char* const* user_columns;
 } KeyfoldAggregate;
 
 KEYFOLD_API KeyfoldStatus keyfold_query_create(KeyfoldQuery** out, KeyfoldError* error);
@@ -127,6 +157,7 @@ typedef struct KeyfoldOptions {
   /// Called about every 50 ms, on the thread that pulls or reads a result stream. False cancels.
   bool (*on_progress)(const KeyfoldProgress* progress, void* user_data);
   void* user_data;  ///< It must outlive the aggregation's result stream.
+  int64_t reproducible;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----

@@ -92,6 +92,10 @@ struct Options {
   /// `group_by_stream` or in reading the result stream, and so never for a short aggregation.
   /// Returning false cancels it.
   std::function<bool(const Progress&)> on_progress{};
+
+  /// Gives float `sum` and `mean` the same bits in any order of rows and on any device. Functions
+  /// that cannot promise that, such as the variance family, are refused. All steps must agree.
+  bool reproducible = false;
 };
 
 }  // namespace keyfold

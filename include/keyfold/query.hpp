@@ -1,11 +1,13 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "keyfold/export.hpp"
+#include "keyfold/user_function.hpp"
 
 namespace keyfold {
 
@@ -16,6 +18,7 @@ class KEYFOLD_API Aggregate {
   /// For callers that hold the function's name as text, such as "var_samp".
   Aggregate(std::string function, std::vector<std::string> columns)
       : function_(std::move(function)), columns_(std::move(columns)) {}
+  Aggregate(UserFunction function, std::vector<std::string> columns);
 
   /// A copy whose output column is called `name`.
   [[nodiscard]] Aggregate as(std::string name) const;
@@ -23,12 +26,17 @@ class KEYFOLD_API Aggregate {
   [[nodiscard]] Aggregate where(std::string column) const;
   /// A copy of an exact sum that returns decimal128 with 38 digits instead of 64 bits.
   [[nodiscard]] Aggregate wide() const;
+  /// A copy with the number that follows the columns: a quantile's `q`, or the `k` of `top_k`.
+  [[nodiscard]] Aggregate with(double parameter) const;
 
   const std::string& function() const noexcept { return function_; }
   const std::vector<std::string>& columns() const noexcept { return columns_; }
   const std::optional<std::string>& filter() const noexcept { return filter_; }
   bool is_wide() const noexcept { return wide_; }
-  /// The name given with `as`, or else the call: "count()", "sum(v)", "corr(x, y) where flag".
+  const std::optional<double>& parameter() const noexcept { return parameter_; }
+  /// Null for a function of keyfold's.
+  const std::shared_ptr<const UserFunction>& user_function() const noexcept { return user_; }
+  /// The name given with `as`, or else the call: "count()", "top_k(v, 2)", "corr(x, y) where flag".
   std::string name() const;
 
  private:
@@ -37,6 +45,8 @@ class KEYFOLD_API Aggregate {
   std::optional<std::string> filter_;
   std::optional<std::string> name_;
   bool wide_ = false;
+  std::optional<double> parameter_;
+  std::shared_ptr<const UserFunction> user_;
 };
 
 /// The output has the keys, then the aggregates. No keys gives one row; no aggregates is DISTINCT.
@@ -65,5 +75,26 @@ inline Aggregate covar_pop(const std::string& x, const std::string& y) {
   return {"covar_pop", {x, y}};
 }
 inline Aggregate corr(const std::string& x, const std::string& y) { return {"corr", {x, y}}; }
+inline Aggregate count_distinct(const std::string& x) { return {"count_distinct", {x}}; }
+inline Aggregate median(const std::string& x) { return {"median", {x}}; }
+inline Aggregate quantile(const std::string& x, double q) {
+  return Aggregate("quantile", {x}).with(q);
+}
+inline Aggregate top_k(const std::string& x, int k) { return Aggregate("top_k", {x}).with(k); }
+inline Aggregate arg_min(const std::string& a, const std::string& by) {
+  return {"arg_min", {a, by}};
+}
+inline Aggregate arg_max(const std::string& a, const std::string& by) {
+  return {"arg_max", {a, by}};
+}
+inline Aggregate approx_count_distinct(const std::string& x) {
+  return {"approx_count_distinct", {x}};
+}
+inline Aggregate approx_quantile(const std::string& x, double q) {
+  return Aggregate("approx_quantile", {x}).with(q);
+}
+inline Aggregate call(UserFunction function, std::vector<std::string> columns) {
+  return {std::move(function), std::move(columns)};
+}
 
 }  // namespace keyfold

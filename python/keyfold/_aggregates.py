@@ -1,5 +1,7 @@
 """The aggregate functions. All skip nulls, and take `where`, a boolean column: SQL's FILTER."""
 
+from numbers import Integral, Real
+
 from keyfold._error import wrong_type
 
 
@@ -12,7 +14,13 @@ class Aggregate:
     __slots__ = ("_call",)
 
     def __init__(
-        self, function: str, columns: tuple[str, ...], where: str | None, wide: bool = False, /
+        self,
+        function: str,
+        columns: tuple[str, ...],
+        where: str | None,
+        wide: bool = False,
+        number: float | None = None,
+        /,
     ) -> None:
         for column in columns:
             if not isinstance(column, str):
@@ -21,11 +29,13 @@ class Aggregate:
             raise wrong_type("where", "the name of a boolean column", where)
         if not isinstance(wide, bool):
             raise wrong_type("wide", "bool", wide)
-        self._call = (function, columns, where, wide)
+        self._call = (function, columns, where, wide, number)
 
     def __repr__(self) -> str:
-        function, columns, where, wide = self._call
+        function, columns, where, wide, number = self._call
         arguments = [repr(column) for column in columns]
+        if number is not None:
+            arguments.append(repr(number))
         if where is not None:
             arguments.append(f"where={where!r}")
         if wide:
@@ -106,3 +116,52 @@ def covar_pop(x: str, y: str, /, *, where: str | None = None) -> Aggregate:
 def corr(x: str, y: str, /, *, where: str | None = None) -> Aggregate:
     """Pearson's correlation, over the rows that have both values; NaN if either is constant."""
     return Aggregate("corr", (x, y), where)
+
+
+def count_distinct(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The exact number of different values. All NaNs are one value, and so are both zeros."""
+    return Aggregate("count_distinct", (x,), where)
+
+
+def approx_count_distinct(x: str, /, *, where: str | None = None) -> Aggregate:
+    """An estimate of `count_distinct`, with a standard error of 2.3%, from 2 KiB a group."""
+    return Aggregate("approx_count_distinct", (x,), where)
+
+
+def median(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The middle value, or the mean of the middle two, as float64."""
+    return Aggregate("median", (x,), where)
+
+
+def quantile(x: str, q: float, /, *, where: str | None = None) -> Aggregate:
+    """The value at the share `q`, from 0 to 1, of the sorted values; linear between two."""
+    return Aggregate("quantile", (x,), where, False, _fraction(q))
+
+
+def approx_quantile(x: str, q: float, /, *, where: str | None = None) -> Aggregate:
+    """`quantile` of the values rounded to within 0.4%, which takes far less memory."""
+    return Aggregate("approx_quantile", (x,), where, False, _fraction(q))
+
+
+def top_k(x: str, k: int, /, *, where: str | None = None) -> Aggregate:
+    """A list of the `k` greatest values, greatest first. `k` is at most 1,024."""
+    given: object = k
+    if not isinstance(given, Integral) or isinstance(given, bool):
+        raise wrong_type("k", "int", k)
+    return Aggregate("top_k", (x,), where, False, int(k))
+
+
+def arg_min(a: str, by: str, /, *, where: str | None = None) -> Aggregate:
+    """The value of `a` where `by` is least. A tie goes to the least `a`."""
+    return Aggregate("arg_min", (a, by), where)
+
+
+def arg_max(a: str, by: str, /, *, where: str | None = None) -> Aggregate:
+    """The value of `a` where `by` is greatest. A tie goes to the least `a`."""
+    return Aggregate("arg_max", (a, by), where)
+
+
+def _fraction(q: object) -> float:
+    if not isinstance(q, Real) or isinstance(q, bool):
+        raise wrong_type("q", "a number", q)
+    return float(q)

@@ -5,7 +5,7 @@ from typing import Self, TypeAlias
 __version__: str
 
 # An aggregate's output name, function, columns, `where` and `wide`.
-_Call: TypeAlias = tuple[str | None, str, tuple[str, ...], str | None, bool]
+_Call: TypeAlias = tuple[str | None, str, tuple[str, ...], str | None, bool, float | None]
 
 class CancelToken:
     def __init__(self) -> None: ...
@@ -36,6 +36,7 @@ class Options:
     groups_per_unit: int
     group_size: int
     autotune: bool
+    reproducible: bool
     step: str
     input_schema: object
     expected_groups: int | None

@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     groups_per_unit: int | None
     group_size: int | None
     autotune: bool | None
+    reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
     expected_groups: int | None
@@ -47,6 +48,7 @@ _TYPES: dict[str, type] = {
     "groups_per_unit": int,
     "group_size": int,
     "autotune": bool,
+    "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.
     "expected_groups": int,

@@ -28,7 +28,7 @@ _TASK_MEMORY_LIMIT = 2**30
 # Ours to set, or bound to the driver's process.
 _REFUSED_OPTIONS = {"step", "input_schema", "memory_pool", "cancel", "progress"}
 # The others choose how rows become states, which the final step does not do.
-_FINAL_OPTIONS = {"threads", "memory_limit", "spill_dir"}
+_FINAL_OPTIONS = {"threads", "memory_limit", "spill_dir", "reproducible"}
 
 
 def group_by(
@@ -71,7 +71,8 @@ def group_by(
         states = states.repartition(*states.columns[: len(keys)])
     else:
         # Spark may run no task at all for no rows. The state of no rows makes sure of one.
-        empty = _Step(keys, calls, schema, {"step": "partial"}).run([])
+        on_driver = {"step": "partial", "reproducible": given.get("reproducible")}
+        empty = _Step(keys, calls, schema, on_driver).run([])
         states = states.union(df.sparkSession.createDataFrame(pa.Table.from_batches(empty)))
         states = states.repartition(1)
     return final.map(states).toDF(*final.output_schema().names)
@@ -90,7 +91,7 @@ def _select(
     untyped = pa.schema([(name, pa.null()) for name in df.columns])
     _native.output_schema(untyped, keys, calls, to_native({}))
 
-    names = {*keys, *(name for _, _, columns, where, _ in calls for name in (*columns, where))}
+    names = {*keys, *(name for _, _, columns, where, *_ in calls for name in (*columns, where))}
     numbers = _numbered(len(df.columns))
     used = {
         number: field

@@ -45,7 +45,7 @@ TEST_P(ValueType, GoesThroughEveryFunctionThatTakesIt) {
     if (!function.takes(type)) continue;
     std::vector<std::string> columns = {"v", "w"};
     columns.resize(function.arity);
-    Aggregate aggregate(std::string(function.name), columns);
+    Aggregate aggregate = function.of(columns);
     if (function.name == "sum" && type.kind != Kind::real) aggregate = aggregate.wide();
     query.aggregates.push_back(aggregate);
     query.aggregates.push_back(aggregate.where("flag"));
@@ -61,7 +61,7 @@ TEST_P(ValueType, IsRefusedByEveryOtherFunction) {
   const Input input = encode({{{"v", GetParam()}, {kNull}}}, {1});
   for (const Function& function : functions()) {
     const std::string name(function.name);
-    const Query query{{}, {{name, std::vector<std::string>(function.arity, "v")}}};
+    const Query query{{}, {function.of(std::vector<std::string>(function.arity, "v"))}};
     if (function.takes(Type(GetParam()))) {
       EXPECT_EQ(run(input, query, {pull(1)}).frame[0].values, Values{function.empty});
     } else {

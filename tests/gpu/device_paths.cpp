@@ -10,7 +10,11 @@
 namespace keyfold::test {
 namespace {
 
-bool keeps_a_string(const std::string& function, const Type& type) {
+bool needs_the_cpu(const std::string& function, const Type& type) {
+  static const std::set<std::string> always = {
+      "approx_count_distinct", "approx_quantile", "arg_max",  "arg_min",
+      "count_distinct",        "median",          "quantile", "top_k"};
+  if (always.contains(function)) return true;
   return (function == "min" || function == "max" || function == "any_value") &&
          (type.kind == Kind::string || type.kind == Kind::view);
 }
@@ -30,7 +34,7 @@ Trait on_device(const std::string& device, const std::string& strategy) {
             path.options.device = device;
             path.options.strategy = strategy;
             path.options.autotune = false;
-            path.cannot_run = keeps_a_string;
+            path.cannot_run = needs_the_cpu;
           }};
 }
 

@@ -26,6 +26,7 @@ std::string to_string(const Query& query) {
   for (const Aggregate& aggregate : query.aggregates) {
     const std::string call = Aggregate(aggregate.function(), aggregate.columns()).name();
     text += "; " + call + (aggregate.is_wide() ? " wide" : "");
+    if (aggregate.parameter()) text += " with " + Value(*aggregate.parameter()).to_string();
     if (aggregate.filter()) text += " where " + *aggregate.filter();
     if (aggregate.name() != call) text += " as " + aggregate.name();
   }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <set>
 #include <stdexcept>
 
 namespace keyfold::test {
@@ -27,6 +28,12 @@ Field int64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "l"}; }
 Field float64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "g"}; }
 Field boolean(const Field& /*argument*/, bool /*is_wide*/) { return {"", "b"}; }
 Field same_type(const Field& argument, bool /*is_wide*/) { return argument; }
+
+Field list_type(const Field& argument, bool /*is_wide*/) {
+  Field item = argument;
+  item.name = "item";
+  return {.name = "", .format = "+l", .children = {item}};
+}
 
 Field sum_type(const Field& argument, bool is_wide) {
   const Type type(argument.format);
@@ -168,7 +175,73 @@ Outcome correlation(const Arguments& in) {
   return Expected::between(std::max(exact - error, -1.0L), std::min(exact + error, 1.0L));
 }
 
+std::size_t distinct_values(const Values& values) {
+  std::set<Value> seen;
+  for (const Value& value : values) seen.insert(value == -0.0 ? 0.0 : value);
+  return seen.size();
+}
+
+Outcome exact_distinct(const Arguments& in) { return Value(distinct_values(in.values[0])); }
+
+/// Within four standard errors, or the two values that chance may hide among a few.
+Outcome estimated_distinct(const Arguments& in) {
+  const auto exact = static_cast<std::int64_t>(distinct_values(in.values[0]));
+  const std::int64_t error = std::min(exact - 1, 2 + exact / 11);
+  return Expected::one_of(
+      tabulate(2 * error + 1, [&](std::int64_t i) { return exact - error + i; }));
+}
+
+enum class Precision { exact, rounded };
+
+template <Precision precision>
+Outcome quantile_of(const Arguments& in) {
+  Values sorted = in.values[0];
+  std::sort(sorted.begin(), sorted.end());
+  const auto at = [&](double rank) {
+    const Value& value = sorted[static_cast<std::size_t>(rank)];
+    return (value.is_real() ? value.real() : static_cast<double>(value.integer())) *
+           unit_of(in.types[0]);
+  };
+  const double place = in.parameter * static_cast<double>(in.rows - 1);
+  const Real low = at(std::floor(place));
+  const Real high = at(std::ceil(place));
+  if (!std::isfinite(low + high)) return Value(static_cast<double>(low + high));
+  const Real largest = std::max(std::abs(low), std::abs(high));
+  const Real error = precision == Precision::rounded ? std::max(largest, 0x1p-1022L) / 255
+                                                     : 4 * kEpsilon * largest + 0x1p-1074L;
+  return Expected::near(low + (high - low) * (place - std::floor(place)), error);
+}
+
+Outcome middle(const Arguments& in) {
+  Arguments at_half = in;
+  at_half.parameter = 0.5;
+  return quantile_of<Precision::exact>(at_half);
+}
+
+Outcome greatest_few(const Arguments& in) {
+  Values sorted = in.values[0];
+  std::sort(sorted.rbegin(), sorted.rend());
+  sorted.resize(std::min(sorted.size(), static_cast<std::size_t>(in.parameter)));
+  return Value::list(sorted);
+}
+
+template <bool wants_least>
+Outcome argument_at(const Arguments& in) {
+  const Values& by = in.values[1];
+  const Value best = wants_least ? std::ranges::min(by) : std::ranges::max(by);
+  Values tied;
+  for (std::size_t row = 0; row < in.rows; ++row) {
+    if (by[row] == best) tied.push_back(in.values[0][row]);
+  }
+  return std::ranges::min(tied);
+}
+
 }  // namespace
+
+Aggregate Function::of(std::vector<std::string> columns, std::size_t choice) const {
+  const Aggregate aggregate(std::string(name), std::move(columns));
+  return parameters.empty() ? aggregate : aggregate.with(parameters[choice % parameters.size()]);
+}
 
 const std::vector<Function>& functions() {
   static const std::vector<Function> all = {
@@ -187,6 +260,20 @@ const std::vector<Function>& functions() {
       {"covar_samp", 2, numbers, float64, moment<Statistic::covariance, Over::sample>},
       {"covar_pop", 2, numbers, float64, moment<Statistic::covariance, Over::population>},
       {"corr", 2, numbers, float64, correlation},
+      {"count_distinct", 1, any_type, int64, exact_distinct, 0},
+      {"approx_count_distinct", 1, any_type, int64, estimated_distinct, 0},
+      {"median", 1, numbers, float64, middle},
+      {"quantile", 1, numbers, float64, quantile_of<Precision::exact>, kNull, {0.3, 0, 0.99, 1}},
+      {"approx_quantile",
+       1,
+       numbers,
+       float64,
+       quantile_of<Precision::rounded>,
+       kNull,
+       {0.3, 0, 0.5, 1}},
+      {"top_k", 1, any_type, list_type, greatest_few, kNull, {3, 1, 2, 20}},
+      {"arg_min", 2, any_type, same_type, argument_at<true>},
+      {"arg_max", 2, any_type, same_type, argument_at<false>},
   };
   return all;
 }

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "keyfold/query.hpp"
 #include "tests/model/answer.hpp"
 #include "tests/support/type.hpp"
 
@@ -17,6 +18,7 @@ struct Arguments {
   std::vector<Values> values;
   std::size_t rows = 0;
   Type result_type;
+  double parameter = 0;
 };
 
 /// An aggregate function, defined as plainly as possible.
@@ -31,6 +33,11 @@ struct Function {
   std::optional<Expected> (*evaluate)(const Arguments&);
   /// The result for no rows.
   Value empty{};
+  /// Numbers to try after the columns, if it takes one.
+  std::vector<double> parameters{};
+
+  /// A call with one of those.
+  Aggregate of(std::vector<std::string> columns, std::size_t choice = 0) const;
 };
 
 /// A function that is added here joins the random queries and the tests of every type.

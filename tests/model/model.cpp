@@ -48,7 +48,11 @@ class Evaluator {
       : function_(function_called(aggregate.function())),
         columns_(columns_called(frame, aggregate.columns())),
         filter_(aggregate.filter() ? columns_called(frame, {*aggregate.filter()})[0] : nullptr),
-        no_rows_{{}, std::vector<Values>(columns_.size()), 0, Type(result.format)} {
+        no_rows_{{},
+                 std::vector<Values>(columns_.size()),
+                 0,
+                 Type(result.format),
+                 aggregate.parameter().value_or(0)} {
     for (const Column* column : columns_) no_rows_.types.emplace_back(column->field.format);
   }
 

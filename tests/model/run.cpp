@@ -93,7 +93,10 @@ Delivered by_steps(Producer& producer, const Query& query, const Options& option
   Options partial = options;
   partial.step = "partial";
   const Schema states = output_schema(rows, query, partial);
-  Options later{.threads = options.threads, .step = "merge", .input_schema = rows.get()};
+  Options later{.threads = options.threads,
+                .step = "merge",
+                .input_schema = rows.get(),
+                .reproducible = options.reproducible};
 
   std::vector<Batch> gathered;
   Stats stats;

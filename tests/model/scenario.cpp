@@ -153,7 +153,7 @@ class ScenarioMaker {
     std::vector<std::string> columns(function.name == "count" ? random_.below(2) : function.arity);
     for (std::string& column : columns) column = draw_argument(function.takes);
 
-    Aggregate aggregate(std::string(function.name), columns);
+    Aggregate aggregate = function.of(columns, random_.below(4));
     if (random_.one_in(4)) aggregate = aggregate.where(draw_argument(is_boolean));
     if (may_be_wide(aggregate) && random_.one_in(2)) aggregate = aggregate.wide();
     query_.aggregates.push_back(aggregate.as("a" + std::to_string(query_.aggregates.size())));

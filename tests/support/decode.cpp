@@ -127,17 +127,43 @@ class ColumnDecoder {
   const ArrowArray& array_;
 };
 
+void append_lists(Column& column, const ArrowArray& array) {
+  require_valid(array.n_children == 1 && array.n_buffers == 2 && array.offset == 0,
+                "a list is malformed");
+  Values items;
+  ColumnDecoder(column.field.children[0], *array.children[0]).append_to(items);
+  const auto* validity = static_cast<const char*>(array.buffers[0]);
+  const auto* offsets = static_cast<const std::int32_t*>(array.buffers[1]);
+  std::int64_t nulls = 0;
+  for (std::int64_t row = 0; row < array.length; ++row) {
+    require_valid(0 <= offsets[row] && offsets[row] <= offsets[row + 1] &&
+                      offsets[row + 1] <= std::ssize(items),
+                  "a list leaves its items");
+    const bool is_null = validity != nullptr && !bit_at(validity, row);
+    column.values.push_back(
+        is_null ? kNull
+                : Value::list({items.begin() + offsets[row], items.begin() + offsets[row + 1]}));
+    nulls += is_null ? 1 : 0;
+  }
+  require_valid(nulls == array.null_count, "null_count disagrees with the bitmap");
+}
+
+Field decode_field(const ArrowSchema& schema) {
+  require_valid(schema.release != nullptr, "a field is released");
+  Field field{schema.name, schema.format, "", decode_metadata(schema.metadata)};
+  const bool is_list = field.format == "+l";
+  require_valid(schema.n_children == (is_list ? 1 : 0) && schema.dictionary == nullptr,
+                "a field has the wrong children");
+  if (is_list) field.children = {decode_field(*schema.children[0])};
+  return field;
+}
+
 Frame empty_frame(const ArrowSchema& schema) {
   require_valid(schema.release != nullptr, "the schema is released");
   require_valid(std::string_view(schema.format) == "+s", "the schema is not a struct");
   Frame frame;
-  for (std::int64_t i = 0; i < schema.n_children; ++i) {
-    const ArrowSchema& child = *schema.children[i];
-    require_valid(child.release != nullptr, "a field is released");
-    require_valid(child.n_children == 0 && child.dictionary == nullptr,
-                  "a flat field has children");
-    frame.push_back({{child.name, child.format, "", decode_metadata(child.metadata)}, {}});
-  }
+  for (std::int64_t i = 0; i < schema.n_children; ++i)
+    frame.push_back({decode_field(*schema.children[i]), {}});
   return frame;
 }
 
@@ -152,7 +178,11 @@ void append_batch(Frame& frame, const ArrowSchema& schema, const ArrowArray& bat
     require_valid(column.length == batch.length, "a column is not as long as its batch");
     require_valid(column.null_count == 0 || (schema.children[i]->flags & ARROW_FLAG_NULLABLE) != 0,
                   "a column that is not nullable holds nulls");
-    ColumnDecoder(frame[i].field, column).append_to(frame[i].values);
+    if (frame[i].field.format == "+l") {
+      append_lists(frame[i], column);
+    } else {
+      ColumnDecoder(frame[i].field, column).append_to(frame[i].values);
+    }
   }
 }
 

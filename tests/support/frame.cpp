@@ -18,7 +18,8 @@ std::string describe(const Metadata& metadata) {
 std::string Field::to_string() const {
   const std::string encoding =
       is_dictionary() ? describe(dictionary_metadata) + " indexed by " + index_format : "";
-  return name + " " + format + encoding + describe(metadata);
+  return name + " " + format + encoding + describe(metadata) +
+         (children.empty() ? "" : " of " + test::to_string(children));
 }
 
 Values tabulate(std::size_t rows, const std::function<Value(std::size_t)>& value_at) {

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace keyfold::test {
@@ -25,7 +26,14 @@ std::string quoted(const std::string& bytes) {
 
 }  // namespace
 
+Value Value::list(Values items) {
+  Value value;
+  value.content_ = std::move(items);
+  return value;
+}
+
 std::string Value::to_string() const {
+  if (const auto* items = std::get_if<Values>(&content_)) return test::to_string(*items);
   if (is_null()) return "null";
   if (is_real()) return fmt::format("{:#}", real());
   return std::holds_alternative<Int128>(content_) ? fmt::format("{}", integer()) : quoted(bytes());
@@ -34,6 +42,11 @@ std::string Value::to_string() const {
 std::strong_ordering Value::operator<=>(const Value& other) const {
   if (is_null() || content_.index() != other.content_.index()) {
     return content_.index() <=> other.content_.index();
+  }
+  if (const auto* items = std::get_if<Values>(&content_)) {
+    const auto& others = std::get<Values>(other.content_);
+    return std::lexicographical_compare_three_way(items->begin(), items->end(), others.begin(),
+                                                  others.end());
   }
   if (is_real()) return compare_reals(real(), other.real());
   if (std::holds_alternative<Int128>(content_)) return integer() <=> other.integer();

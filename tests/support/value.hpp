@@ -33,6 +33,7 @@ class Value {
   Value(double real) : content_(real) {}
   Value(std::string bytes) : content_(std::move(bytes)) {}
   Value(const char* text) : content_(std::string(text)) {}
+  static Value list(std::vector<Value> items);
 
   bool is_null() const { return std::holds_alternative<std::monostate>(content_); }
   bool is_real() const { return std::holds_alternative<double>(content_); }
@@ -47,7 +48,7 @@ class Value {
   bool operator==(const Value& other) const { return std::is_eq(*this <=> other); }
 
  private:
-  std::variant<std::monostate, Int128, double, std::string> content_;
+  std::variant<std::monostate, Int128, double, std::string, std::vector<Value>> content_;
 };
 
 inline const Value kNull{};

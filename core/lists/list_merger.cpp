@@ -1,0 +1,144 @@
+#include "core/lists/list_merger.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "core/keys/string_cell.hpp"
+#include "core/lists/quantile.hpp"
+
+namespace keyfold::core {
+
+std::size_t ListMerger::bytes_for(const StateLayout& layout, const std::vector<Partition>& lists) {
+  std::size_t items = 0;
+  for (std::size_t i = 0; i < lists.size(); ++i) {
+    if (layout.lists()[i].kind != ValueList::Kind::distinct)
+      items = std::max(items, lists[i].totals().rows);
+  }
+  return items * (sizeof(GroupId) + 2 * sizeof(Word));
+}
+
+template <typename T>
+T* ListMerger::room(Array<T>& array, std::size_t count) {
+  // One that a large group left behind must not crowd out the next.
+  const std::size_t usual = context_.tuning().merge_memory_bytes / sizeof(T);
+  if (count > array.capacity() || array.capacity() > std::max(2 * count, usual)) {
+    array = {};
+    array = {context_.budget(), count + (count < usual ? count / 8 : 0)};
+  }
+  return array.data();
+}
+
+template <typename Visit>
+void ListMerger::look_up(GroupTable& table, Partition& items, const Visit& visit) {
+  PerRow<GroupId> ids;
+  while (!items.empty()) {
+    items.pin(reloads_).for_each_vector(
+        context_.tuning().vector_rows, lookahead_, [&](const RowVector& rows) {
+          context_.check_running();
+          table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids.data(), &lookahead_);
+          visit(ids.data(), rows.words.field(rows.format.key_words), rows.rows);
+        });
+  }
+}
+
+void ListMerger::sort(GroupTable& table, Partition& items) {
+  const std::size_t count = items.totals().rows;
+  const std::size_t groups = table.size();
+  std::size_t* ends = room(ends_, groups);
+  Word* sorted = room(sorted_, count);
+  // One group's items need no sorting, and may be many.
+  GroupId* ids = room(ids_, groups == 1 ? 1 : count);
+  Word* unsorted = room(unsorted_, groups == 1 ? 1 : count);
+  std::size_t done = 0;
+  look_up(table, items, [&](const GroupId* vector_ids, Words values, std::size_t rows) {
+    copy_items(values, 1, rows, (groups == 1 ? sorted : unsorted) + done, 1);
+    if (groups > 1) std::copy_n(vector_ids, rows, ids + done);
+    done += rows;
+  });
+  if (groups == 1) {
+    ends[0] = count;
+    return;
+  }
+
+  std::fill_n(ends, groups, 0);
+  const auto for_each_item = [&](const auto& visit) {
+    const std::size_t morsel = context_.tuning().morsel_rows;
+    for (std::size_t first = 0; first < count; first += morsel) {
+      context_.check_running();
+      for (std::size_t i = first, end = std::min(count, first + morsel); i < end; ++i) visit(i);
+    }
+  };
+  for_each_item([=](std::size_t i) { ++ends[ids[i]]; });
+  std::exclusive_scan(ends, ends + groups, ends, std::size_t{0});
+  for_each_item([=](std::size_t i) { sorted[ends[ids[i]]++] = unsorted[i]; });
+}
+
+template <typename Visit>
+void ListMerger::for_each_group(GroupTable& table, Partition& items, std::size_t list,
+                                const Visit& visit) {
+  if (items.empty()) return;
+  sort(table, items);
+  const bool is_rounded = context_.plan().states().lists()[list].kind == ValueList::Kind::rounded;
+  for (std::size_t group = 0, first = 0; group < table.size(); first = ends_[group++]) {
+    context_.check_running();
+    const std::span<Word> values(sorted_.data() + first, ends_[group] - first);
+    if (!values.empty()) visit(group, is_rounded ? tidy_buckets(values) : values);
+  }
+}
+
+void ListMerger::finish(GroupTable& table, std::vector<Partition>& lists) {
+  for (std::size_t list = 0; list < lists.size(); ++list) {
+    std::vector<const LoweredAggregate*> users;
+    for (const LoweredAggregate& aggregate : context_.plan().aggregates()) {
+      if (aggregate.list == list) users.push_back(&aggregate);
+    }
+    const ValueList::Kind kind = context_.plan().states().lists()[list].kind;
+    if (kind == ValueList::Kind::distinct) {
+      look_up(table, lists[list], [&](const GroupId* ids, Words counts, std::size_t rows) {
+        const StateTable states = table.states();
+        for (const LoweredAggregate* user : users) {
+          Word* results = states.hot + user->accumulator.offset;
+          for (std::size_t i = 0; i < rows; ++i) results[ids[i] * states.stride] += *counts[i];
+        }
+      });
+      continue;
+    }
+    for_each_group(table, lists[list], list, [&](std::size_t group, std::span<Word> items) {
+      const StateTable states = table.states();
+      for (const LoweredAggregate* user : users) {
+        store(states.hot + group * states.stride + user->accumulator.offset,
+              kind == ValueList::Kind::all ? quantile_of_values(items, user->fraction, context_)
+                                           : quantile_of_buckets(items, user->fraction));
+      }
+    });
+  }
+}
+
+void ListMerger::pass_on(GroupTable& table, std::vector<Partition>& lists,
+                         const WriteItems& write) {
+  if (lists.empty()) return;
+  const Tuning& tuning = context_.tuning();
+  const std::size_t chunk = ceil_div(tuning.page_bytes, sizeof(Word));
+  const std::size_t width = table.key_words();
+  const Array<Word> keys(context_.budget(), tuning.vector_rows * width);
+  std::array<Word, string_cell::kWords * kMaxVectorRows> cells;
+  for (std::size_t list = 0; list < lists.size(); ++list) {
+    std::size_t rows = 0;
+    const auto flush = [&] {
+      write(list, {{keys.data(), width}, width, std::exchange(rows, 0), true},
+            {cells.data(), string_cell::kWords});
+    };
+    for_each_group(table, lists[list], list, [&](std::size_t group, std::span<Word> items) {
+      for (std::size_t first = 0; first < items.size(); first += chunk) {
+        copy_words(table.groups().keys.words[group], width, &keys[rows * width]);
+        string_cell::write(&cells[rows * string_cell::kWords],
+                           {reinterpret_cast<const char*>(&items[first]),
+                            std::min(chunk, items.size() - first) * sizeof(Word)});
+        if (++rows == tuning.vector_rows) flush();
+      }
+    });
+    flush();
+  }
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,74 @@
+#include "cpu/listing_backend.hpp"
+
+#include "core/keys/key_encoder.hpp"
+#include "core/partitions/store_writer.hpp"
+#include "core/states/value_reader.hpp"
+#include "cpu/vector_sink.hpp"
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+namespace {
+
+/// Makes an item of each value of the lists that keep them all.
+class ItemSink final : public VectorSink {
+ public:
+  explicit ItemSink(StateStore& store)
+      : VectorSink(store.context()), keys_(context_), values_(context_), writer_(context_, store) {}
+
+  void close() override { writer_.close(); }
+
+ private:
+  bool add(const RowRange& vector, std::size_t /*rows_ahead*/) override {
+    const KeyVector keys = keys_.encode(vector);
+    const std::vector<ValueList>& lists = context_.plan().states().lists();
+    PerRow<Word> items;
+    PerRow<RowIndex> rows;
+    for (std::size_t i = 0; i < lists.size(); ++i) {
+      const auto& [kind, column, condition] = lists[i];
+      if (kind != ValueList::Kind::all) continue;
+      writer_.add_items(keys, i,
+                        values_.read_column(column, Form::ordered_real, vector, items.data()),
+                        list_rows(values_.read_condition(condition, vector), vector.rows, rows));
+    }
+    return true;
+  }
+
+  KeyEncoder keys_;
+  ValueReader values_;
+  StoreWriter writer_;
+};
+
+struct SinkGroup final : BackendSink {
+  void consume(const Morsel& morsel) override {
+    for (const auto& sink : sinks) sink->consume(morsel);
+  }
+  void close() override {
+    for (const auto& sink : sinks) sink->close();
+  }
+
+  std::vector<std::unique_ptr<BackendSink>> sinks;
+};
+
+}  // namespace
+
+std::unique_ptr<BackendSink> ListingBackend::make_sink() {
+  auto group = std::make_unique<SinkGroup>();
+  for (const auto& part : parts_) group->sinks.push_back(part->make_sink());
+  const Plan& plan = store_.context().plan();
+  if (plan.states().lists().size() > plan.refinements().size()) {
+    group->sinks.push_back(std::make_unique<ItemSink>(store_));
+  }
+  return group;
+}
+
+void ListingBackend::finish() {
+  for (const auto& part : parts_) part->finish();
+}
+
+void ListingBackend::abandon() noexcept {
+  for (const auto& part : parts_) part->abandon();
+}
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,164 @@
+// The functions that need more of a group than a few words: distinct counts, quantiles, best
+// values.
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+
+#include "keyfold/keyfold.hpp"
+#include "tests/model/every_path.hpp"
+#include "tests/model/palette.hpp"
+#include "tests/model/run.hpp"
+#include "tests/support/counting_rows.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using core::kMiB;
+
+testing::AssertionResult comes_to(const std::string& format, const Values& values,
+                                  const std::vector<Aggregate>& aggregates, const Values& results) {
+  return gives(Frame{{{"v", format}, values}}, {{}, aggregates}, Rows{results});
+}
+
+Result of_all(const CountingRows& rows, const std::vector<Aggregate>& aggregates,
+              const Options& options = {}) {
+  return group_by(rows.producer().stream().get(), {{}, aggregates}, options);
+}
+
+template <typename T>
+T only(const Result& result, const std::string& column) {
+  return result.column<T>(column).at(0).value();
+}
+
+TEST(CountDistinct, CountsByKeyEquality) {
+  const std::vector<Aggregate> both = {count_distinct("v"), approx_count_distinct("v")};
+  EXPECT_TRUE(comes_to("g", {0.0, -0.0, kNan, -kNan, kNull, 1.0, 1.0}, both, {3, 3}));
+  EXPECT_TRUE(
+      comes_to("z", {"", std::string(1, '\0'), kNull, "", std::string(40, 'x')}, both, {3, 3}));
+  EXPECT_TRUE(comes_to("l", {kNull, kNull}, both, {0, 0}));
+}
+
+TEST(Quantile, InterpolatesBetweenNeighbours) {
+  EXPECT_TRUE(comes_to("l", {4, 1, kNull, 3, 2},
+                       {median("v"), quantile("v", 0), quantile("v", 0.9), quantile("v", 1)},
+                       {2.5, 1.0, 3.7, 4.0}));
+  EXPECT_TRUE(comes_to("d:9,2", {150, 250}, {median("v"), approx_quantile("v", 0.5)}, {2.0, 2.0}));
+}
+
+TEST(Quantile, NeitherOverflowsNorMakesUpNan) {
+  constexpr double kMax = std::numeric_limits<double>::max();
+  EXPECT_TRUE(comes_to("g", {kMax, kMax}, {median("v")}, {kMax}));
+  EXPECT_TRUE(comes_to("g", {kMax, -kMax}, {median("v"), approx_quantile("v", 0.5)}, {0.0, 0.0}));
+  EXPECT_TRUE(comes_to("g", {kInfinity, kInfinity}, {median("v")}, {kInfinity}));
+  EXPECT_TRUE(comes_to("g", {1.0, -kInfinity}, {median("v")}, {-kInfinity}));
+  EXPECT_TRUE(comes_to("g", {kNan, 1.0, 2.0}, {median("v"), quantile("v", 0.6)}, {2.0, kNan}));
+}
+
+TEST(Quantile, HoldsOnInputThatDefeatsPivots) {
+  constexpr std::size_t kRows = 900;
+  const std::function<Value(std::size_t)> shapes[] = {
+      [](std::size_t i) { return i; }, [](std::size_t i) { return std::min(i, kRows - i); },
+      [](std::size_t i) { return i % 2; }, [](std::size_t i) { return i % 100 == 0 ? i : 0; }};
+  for (const auto& shape : shapes) {
+    EXPECT_TRUE(agrees_with_model({{{"v", "l"}, tabulate(kRows, shape)}},
+                                  {{}, {median("v"), quantile("v", 0.001), quantile("v", 0.9915)}},
+                                  {400}));
+  }
+}
+
+TEST(TopK, KeepsRepeatsAndTheLeastValueOfItsType) {
+  constexpr std::int64_t kLeast = std::numeric_limits<std::int64_t>::min();
+  EXPECT_TRUE(comes_to("l", {kLeast, 5, kNull, 5}, {top_k("v", 2), top_k("v", 1024)},
+                       {Value::list({5, 5}), Value::list({5, 5, kLeast})}));
+  EXPECT_TRUE(comes_to("u", {kNull}, {top_k("v", 2)}, {kNull}));
+}
+
+TEST(TopK, PrintsItsLists) {
+  const Result result = of_all({10, 10}, {top_k("v", 3).as("best")});
+  EXPECT_EQ(only<std::string>(result, "best"), "[9, 8, 7]");
+  EXPECT_EQ(result.to_string(), "     best\n---------\n[9, 8, 7]\n(1 group)");
+}
+
+TEST(ArgMax, BreaksATieByTheLeastArgumentAndSkipsNulls) {
+  const Frame frame = {{{"a", "u"}, {"z", "c", "b", kNull, "y", "a"}},
+                       {{"by", "i"}, {1, 9, 9, 10, 1, kNull}}};
+  EXPECT_TRUE(gives(frame, {{}, {arg_max("a", "by"), arg_min("a", "by"), arg_max("by", "a")}},
+                    Rows{{"b", "y", 1}}));
+}
+
+TEST(Parameter, IsCheckedByName) {
+  const std::pair<Aggregate, const char*> mistakes[] = {
+      {quantile("v", 1.5), "1.5"},    {approx_quantile("v", kNan), "nan"},
+      {{"quantile", {"v"}}, "none"},  {top_k("v", 0), "1024"},
+      {top_k("v", 1025), "1025"},     {top_k("v", 1).with(1.5), "whole"},
+      {sum("v").with(2), "no number"}};
+  for (const auto& [aggregate, words] : mistakes) {
+    EXPECT_TRUE(throws(invalid({aggregate.function(), words}), [&, &mistake = aggregate] {
+      of_all({1, 1}, {mistake});
+    }));
+  }
+}
+
+TEST(Lists, GiveTheErrorOfAnyRefusedAllocation) {
+  const Frame frame = {sample_column({"k", "u"}, Spread::strided, 300, 40),
+                       sample_column({"v", "l"}, Spread::dense, 300, 90)};
+  const Query query{{"k"},
+                    {count_distinct("v"), median("v"), approx_quantile("v", 0.5), top_k("k", 2)}};
+  const Input input = encode(frame, {300});
+  Path path{pull(1), shrunk(), spilling(1)};
+  const std::uint64_t allocations = run(input, query, path).events[core::Event::allocation];
+  for (path.failing_allocation = 1; path.failing_allocation <= allocations;
+       path.failing_allocation += 7) {
+    ASSERT_TRUE(throws({ErrorCode::out_of_memory}, [&] { run(input, query, path); }));
+  }
+}
+
+TEST(SlowSketches, KeepTheirErrorFromOneValueToTenMillion) {
+  double squares = 0;
+  int sizes = 0;
+  for (std::uint64_t n = 1; n <= 10'000'000;
+       n = n == 10'000'000 ? n + 1 : std::min<std::uint64_t>(n * 3 / 2 + 1, 10'000'000)) {
+    const Result result = of_all(
+        {n, n, 65'536}, {approx_count_distinct("k").as("n"), approx_quantile("v", 0.01).as("low"),
+                         approx_quantile("v", 0.9).as("high")});
+    const auto exact = static_cast<double>(n);
+    const double error = static_cast<double>(only<std::int64_t>(result, "n")) / exact - 1;
+    EXPECT_LE(std::abs(error), 3 * 0.023) << n;
+    squares += error * error;
+    ++sizes;
+    EXPECT_NEAR(only<double>(result, "low"), 0.01 * (exact - 1), std::ceil(0.01 * exact) / 256)
+        << n;
+    EXPECT_NEAR(only<double>(result, "high"), 0.9 * (exact - 1), std::ceil(0.9 * exact) / 256) << n;
+    EXPECT_LT(result.stats().peak_memory, 4 * kMiB) << n;
+  }
+  EXPECT_LE(std::sqrt(squares / sizes), 0.023);
+}
+
+TEST(SlowLimit, FiftyMillionDistinctValuesOfOneGroupAreCountedIn128MiB) {
+  const Result result = of_all({60'000'000, 50'000'000, 65'536}, {count_distinct("k").as("n")},
+                               {.memory_limit = 128 * kMiB});
+  EXPECT_EQ(only<std::int64_t>(result, "n"), 50'000'000);
+  EXPECT_LE(result.stats().peak_memory, 128 * kMiB);
+}
+
+TEST(SlowLimit, AMedianNeedsRoomOnlyForOneGroup) {
+  const MemoryPool pool(32 * kMiB);
+  const Options options{.memory_pool = pool};
+  EXPECT_EQ(only<double>(of_all({1'000'001, 1'000'001}, {median("v").as("m")}, options), "m"),
+            500'000);
+  EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] {
+    of_all({10'000'000, 10'000'000}, {median("v")}, options);
+  }));
+
+  const CountingRows rows{20'000'000, 200, 65'536};
+  const Result many =
+      group_by(rows.producer().stream().get(), {{"v"}, {median("v").as("m")}}, options);
+  const auto keys = many.column<std::uint64_t>("v");
+  EXPECT_EQ(many.column<double>("m"), std::vector<std::optional<double>>(keys.begin(), keys.end()));
+  EXPECT_EQ(many.rows(), rows.groups);
+  EXPECT_LE(pool.peak(), pool.limit());
+}
+
+}  // namespace
+}  // namespace keyfold::test
