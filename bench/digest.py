@@ -57,7 +57,8 @@ def digest(case: Case, result: pa.Table) -> Digest:
         weights = hashes | np.uint64(1)  # Odd, so that no error is multiplied to zero.
 
         values = batch.columns[len(case.keys) :]
-        for aggregate, column in zip(case.aggregates, values, strict=True):
+        for aggregate, given in zip(case.aggregates, values, strict=True):
+            column = _list_totals(given) if aggregate.function == "top_k" else given
             name = f"{aggregate.function}({', '.join(aggregate.columns)})"
             # Polars gives 0 for the sum of no values, where SQL gives null.
             if aggregate.function != "sum":
@@ -71,6 +72,12 @@ def digest(case: Case, result: pa.Table) -> Digest:
             else:
                 add_exact(name, weights * _words(column, null=np.uint64(0)))
     return Digest(len(result), exact, approximate)
+
+
+def _list_totals(lists: pa.Array) -> pa.Array:
+    """The sum of each list, since Polars leaves their order open."""
+    rows = np.repeat(np.arange(len(lists)), pc.list_value_length(lists).fill_null(0))
+    return pa.array(np.bincount(rows, lists.flatten().fill_null(0), len(lists)))
 
 
 def _nulls(column: pa.Array) -> NDArray[np.bool_]:

@@ -6,14 +6,15 @@ import pyarrow as pa
 from bench.distributions import SEED
 from bench.workload import COUNT, Aggregate, Case, each
 
-# Questions 6 and 8 need a median and a top-k, which keyfold does not have.
 QUESTIONS = [
     Case("q1", ["id1"], each("sum", "v1")),
     Case("q2", ["id1", "id2"], each("sum", "v1")),
     Case("q3", ["id3"], each("sum", "v1") + each("mean", "v3")),
     Case("q4", ["id4"], each("mean", "v1", "v2", "v3")),
     Case("q5", ["id6"], each("sum", "v1", "v2", "v3")),
+    Case("q6", ["id4", "id5"], each("median", "v3") + each("stddev_samp", "v3")),
     Case("q7", ["id3"], each("max", "v1") + each("min", "v2")),
+    Case("q8", ["id6"], [Aggregate("top_k", ("v3",), (2,))]),
     Case("q9", ["id2", "id4"], [Aggregate("corr", ("v1", "v2"))]),
     Case("q10", ["id1", "id2", "id3", "id4", "id5", "id6"], [*each("sum", "v3"), COUNT]),
 ]

@@ -4,8 +4,7 @@ import argparse
 import statistics
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,11 +16,12 @@ import keyfold as kf
 from bench import machine, tpch
 from bench.systems import sql
 from bench.systems.keyfold import query_of
-from bench.timing import FAR_BEHIND_WARMING_UP
+from bench.timing import FAR_BEHIND_WARMING_UP, paired_ratio, seconds_of
 from bench.workload import Case, Workload
 
 GROUPINGS = ("g6", "g10", "g13")
 DIVISORS = (4, 8, 16)  # Of the in-memory peak.
+PAIRS_A_ROUND = 4  # Telling 5% from noise takes more runs than the rest.
 MIB = 2**20
 LEAST_LIMIT = 16 * MIB
 
@@ -78,11 +78,13 @@ def _curve(name: str, table: pa.Table, case: Case, rounds: int) -> Curve:
         return groups.stats
 
     in_memory = drain("partitioned", None)
-    cost = _ratio(partial(drain, "spillable", None), partial(drain, "partitioned", None), rounds)
+    # With nothing between them, since a run that spills slows the next.
+    one, other = (partial(drain, strategy, None) for strategy in ("spillable", "partitioned"))
+    cost = paired_ratio(one, other, PAIRS_A_ROUND * rounds)
     limits = [None, *(max(in_memory.peak_memory // each, LEAST_LIMIT) for each in DIVISORS)]
     # Round by round, so that noise hits all limits alike.
     runs = [partial(drain, "spillable", limit) for limit in limits]
-    times = [[_seconds(run) for run in runs] for _ in range(rounds)]
+    times = [[seconds_of(run) for run in runs] for _ in range(rounds)]
     spillable = map(statistics.median, zip(*times, strict=True))
     points = [
         Point(limit, seconds, _duckdb_seconds(table, case, in_memory.groups, limit, seconds))
@@ -107,22 +109,10 @@ def _duckdb_seconds(
                 raise RuntimeError(f"DuckDB does not find {groups} groups for {case.name}")
 
         try:
-            first = _seconds(run)
-            return first if first > FAR_BEHIND_WARMING_UP * ours else min(first, _seconds(run))
+            first = seconds_of(run)
+            return first if first > FAR_BEHIND_WARMING_UP * ours else min(first, seconds_of(run))
         except duckdb.OutOfMemoryException:
             return None
-
-
-def _ratio(one: Callable[[], object], other: Callable[[], object], rounds: int) -> float:
-    """Of their best times, in turns with nothing between: a run that spills slows the next."""
-    ones, others = zip(*((_seconds(one), _seconds(other)) for _ in range(rounds + 1)), strict=True)
-    return float(min(ones) / min(others))
-
-
-def _seconds(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
 
 
 def _markdown(curves: list[Curve]) -> str:

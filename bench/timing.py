@@ -52,6 +52,24 @@ def measure(system: System, task: Task) -> Measurement:
     return best
 
 
+def seconds_of(call: Call) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def paired_ratio(one: Call, other: Call, rounds: int) -> float:
+    """The median of `one`'s time over `other`'s, from runs side by side that take turns to go first."""
+    one()
+    other()
+    ratios = []
+    for index in range(rounds):
+        calls = (one, other) if index % 2 == 0 else (other, one)
+        times = {call: seconds_of(call) for call in calls}
+        ratios.append(times[one] / times[other])
+    return statistics.median(ratios)
+
+
 def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Measurement | None:
     result = None
 

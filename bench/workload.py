@@ -18,6 +18,7 @@ class Aggregate:
 
     function: str
     columns: tuple[str, ...] = ()
+    numbers: tuple[float, ...] = ()  # The arguments that follow them.
 
 
 def each(function: str, *columns: str) -> list[Aggregate]:

@@ -62,8 +62,7 @@ std::size_t memory_to_plan_for(const Resources& resources) {
 
 /// What each thread fills side by side: the groups, their lists, and each second grouping.
 std::size_t parts_of(const Plan& plan) {
-  const bool has_plain_lists = plan.states().lists().size() > plan.refinements().size();
-  return 1 + (has_plain_lists ? 1 : 0) + plan.refinements().size();
+  return 1 + (plan.keeps_all_values() ? 1 : 0) + plan.refinements().size();
 }
 
 }  // namespace
@@ -93,6 +92,8 @@ Context::Context(const Context& whole, Plan refinement)
       threads_(whole.threads_),
       share_(whole.share_),
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)) {}
+
+std::size_t Context::limit() const { return budget().limit() / parts_of(whole_.plan_); }
 
 void Context::check_running() const {
   if (is_stopped()) fail(ErrorCode::cancelled, "the aggregation was cancelled");

@@ -40,6 +40,8 @@ class Context {
   std::size_t threads() const { return threads_; }
   /// The memory that each thread can count on for this grouping, of which it pins about half.
   std::size_t share() const { return share_; }
+  /// This grouping's part of the budget's limit.
+  std::size_t limit() const;
   MemoryBudget& budget() const { return *whole_.budget_; }
   /// Null if the aggregation may not spill.
   SpillFolder* spill_folder() const {

@@ -49,10 +49,8 @@ Plan::Plan(const ArrowSchema& schema, const Query& query, const Options& options
   }
   lower_query(takes_states_ ? *options.input_schema : schema, query, options.reproducible);
   for (std::size_t list = 0; list < states_.lists().size(); ++list) {
-    const ValueList::Kind kind = states_.lists()[list].kind;
-    if (kind == ValueList::Kind::distinct || (kind == ValueList::Kind::rounded && !takes_states_)) {
+    if (states_.lists()[list].kind != ValueList::Kind::all)
       refinements_.push_back(Plan(*this, list));
-    }
   }
   if (takes_states_ || gives_states_) lower_steps(schema, query);
 }

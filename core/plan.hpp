@@ -36,6 +36,8 @@ class Plan {
 
   /// The second groupings: one for each list that has one, by the keys and then the list's value.
   const std::vector<Plan>& refinements() const { return refinements_; }
+  /// Whether there is a list without one.
+  bool keeps_all_values() const { return states_.lists().size() > refinements_.size(); }
   /// Of a refinement, the list that it feeds.
   std::size_t list() const { return list_; }
 

@@ -11,6 +11,9 @@ using namespace core;
 
 namespace {
 
+/// The scratch within a sink. One is too little to count, but there may be thousands.
+constexpr std::size_t kSinkBytes = 64 * kKiB;
+
 /// Makes an item of each value of the lists that keep them all.
 class ItemSink final : public VectorSink {
  public:
@@ -41,6 +44,8 @@ class ItemSink final : public VectorSink {
 };
 
 struct SinkGroup final : BackendSink {
+  SinkGroup(MemoryBudget& budget, std::size_t parts) : room(budget, parts * kSinkBytes) {}
+
   void consume(const Morsel& morsel) override {
     for (const auto& sink : sinks) sink->consume(morsel);
   }
@@ -48,16 +53,16 @@ struct SinkGroup final : BackendSink {
     for (const auto& sink : sinks) sink->close();
   }
 
+  Reservation room;
   std::vector<std::unique_ptr<BackendSink>> sinks;
 };
 
 }  // namespace
 
 std::unique_ptr<BackendSink> ListingBackend::make_sink() {
-  auto group = std::make_unique<SinkGroup>();
+  auto group = std::make_unique<SinkGroup>(store_.context().budget(), parts_.size());
   for (const auto& part : parts_) group->sinks.push_back(part->make_sink());
-  const Plan& plan = store_.context().plan();
-  if (plan.states().lists().size() > plan.refinements().size()) {
+  if (store_.context().plan().keeps_all_values()) {
     group->sinks.push_back(std::make_unique<ItemSink>(store_));
   }
   return group;

@@ -24,7 +24,7 @@ namespace {
 
 constexpr std::int64_t kDefaultRows = 20'000'000;
 constexpr std::int64_t kLeastRows = 1000;
-constexpr int kStrategyRounds = 3;
+constexpr int kStrategyRounds = 21;
 
 /// Times something on an input with some threads. False if its answer is wrong.
 using Timer = std::function<bool(benchmark::State&, const Input&, int)>;

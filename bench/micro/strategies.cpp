@@ -2,12 +2,17 @@
 
 #include <algorithm>
 #include <chrono>
+#include <numeric>
 #include <random>
 #include <string>
 #include <vector>
 
 namespace keyfold::bench {
 namespace {
+
+/// A contender runs this often, and in further rounds until it has taken this long in all.
+constexpr std::size_t kLeastRuns = 3;
+constexpr double kEnoughMilliseconds = 2000;
 
 struct Contender {
   std::string name;
@@ -44,6 +49,10 @@ bool compare_strategies(benchmark::State& state, const Input& input, int threads
     // What runs just before matters: it leaves the system's free pages warm or cold.
     std::shuffle(all.begin(), all.end(), random);
     for (Contender& contender : all) {
+      const std::vector<double>& so_far = contender.milliseconds;
+      if (so_far.size() >= kLeastRuns &&
+          std::reduce(so_far.begin(), so_far.end()) > kEnoughMilliseconds)
+        continue;
       const auto start = std::chrono::steady_clock::now();
       const Result result = group(contender);
       const std::chrono::duration<double, std::milli> time =

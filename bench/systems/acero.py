@@ -22,8 +22,8 @@ class Driver(System):
         table = self._table.select(sorted(case.columns))
         aggregates = []
         for aggregate in case.aggregates:
-            if aggregate.function == "corr":
-                raise NotImplementedError("Acero has no corr")
+            if aggregate.function in ("corr", "median", "top_k"):
+                raise NotImplementedError(f"Acero has no {aggregate.function}")
             function = aggregate.function if aggregate.columns else "count_all"
             aggregates.append(
                 (list(aggregate.columns), {"any_value": "one"}.get(function, function))

@@ -11,6 +11,11 @@ from bench.workload import Case
 
 BLOCK_ROWS = 65_409  # ClickHouse's own `max_block_size`.
 ENUM_LABELS = 2**15
+DIALECT = {
+    "any_value": "any({0})",
+    "median": "quantileExactInclusive(0.5)({0})",
+    "top_k": "arrayMap(x -> -x, groupArraySorted({1})(-{0}))",
+}
 TYPES = {
     pa.bool_(): "Bool",
     pa.int32(): "Int32",
@@ -44,7 +49,7 @@ class Driver(System):
         )
 
     def prepare(self, case: Case) -> dict[str, Call]:
-        query = sql.select(case, {"any_value": "any"})
+        query = sql.select(case, DIALECT)
         self._session.query("DROP TABLE IF EXISTS output")
         self._session.query(f"CREATE TABLE output ENGINE = Memory EMPTY AS {query}")
         return {"": lambda: self._session.query(f"INSERT INTO output {query}")}

@@ -9,6 +9,10 @@ from bench.systems import Call, System, recast, sql
 from bench.workload import Case
 
 BATCH_ROWS = 65_536  # With many groups, faster than the default of 8,192.
+DIALECT = {
+    "any_value": "min({0})",  # Some value, and with many groups several times faster to get.
+    "top_k": "array_slice(array_sort(array_agg({0}), 'DESC', 'NULLS LAST'), 1, {1})",
+}
 
 
 class Driver(System):
@@ -29,8 +33,7 @@ class Driver(System):
         self._context.register_record_batches("input", partitions)
 
     def prepare(self, case: Case) -> dict[str, Call]:
-        # The least value is some value, and with many groups it is several times faster to get.
-        query = sql.select(case, {"any_value": "min"})
+        query = sql.select(case, DIALECT)
         return {"": lambda: self._context.sql(query).collect()}
 
     def to_arrow(self, result: Any) -> pa.Table:

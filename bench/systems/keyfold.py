@@ -12,7 +12,7 @@ from bench.workload import Case
 def query_of(case: Case) -> tuple[list[str], dict[str, kf.Aggregate]]:
     """The keys and the aggregates."""
     return list(case.keys), {
-        output: getattr(kf, aggregate.function)(*aggregate.columns)
+        output: getattr(kf, aggregate.function)(*aggregate.columns, *aggregate.numbers)
         for output, aggregate in case.outputs.items()
     }
 

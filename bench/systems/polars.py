@@ -8,6 +8,8 @@ import pyarrow as pa
 from bench.systems import Call, System
 from bench.workload import Aggregate, Case
 
+METHODS = {"count_distinct": "n_unique", "stddev_samp": "std"}
+
 
 class Driver(System):
     version = pl.__version__
@@ -36,7 +38,11 @@ class Driver(System):
                 return pl.len()
             case "corr", (x, y):
                 return pl.corr(x, y)
+            case "top_k", (x,):
+                values = pl.col(x).drop_nulls() if self._frame[x].has_nulls() else pl.col(x)
+                return values.top_k(int(aggregate.numbers[0]))
             case "any_value", (x,):
                 return pl.col(x).first(ignore_nulls=self._frame[x].has_nulls())
-        expression: pl.Expr = getattr(pl.col(aggregate.columns), aggregate.function)()
+        method = METHODS.get(aggregate.function, aggregate.function)
+        expression: pl.Expr = getattr(pl.col(aggregate.columns), method)()
         return expression

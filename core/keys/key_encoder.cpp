@@ -68,7 +68,7 @@ void KeyEncoder::put_column(const KeyField& field) {
 }
 
 void KeyEncoder::put_from_binary(const KeyField& field) {
-  std::array<Word, string_cell::kWords * kMaxVectorRows> storage;
+  string_cell::Cells storage;
   const Words cells{storage.data(), string_cell::kWords};
   const bool long_strings =
       reader_.strings(storage.data(), cells.stride, ColumnReader::Hashes::compute);

@@ -19,6 +19,9 @@ inline constexpr std::size_t kWords = 2;
 inline constexpr std::size_t kMaxShort = 15;
 inline constexpr std::size_t kMaxLength = 0xFFFF'FFFF;
 
+/// Room for the cells of a vector.
+using Cells = std::array<Word, kWords * kMaxVectorRows>;
+
 constexpr Word short_tag(std::size_t length) { return Word{length + 1} << 56; }
 
 inline bool is_null(const Word* cell) { return cell[1] == 0; }

@@ -7,6 +7,11 @@
 #include "core/lists/quantile.hpp"
 
 namespace keyfold::core {
+namespace {
+
+constexpr std::size_t kBytesPerItem = sizeof(GroupId) + 2 * sizeof(Word);
+
+}  // namespace
 
 std::size_t ListMerger::bytes_for(const StateLayout& layout, const std::vector<Partition>& lists) {
   std::size_t items = 0;
@@ -14,16 +19,14 @@ std::size_t ListMerger::bytes_for(const StateLayout& layout, const std::vector<P
     if (layout.lists()[i].kind != ValueList::Kind::distinct)
       items = std::max(items, lists[i].totals().rows);
   }
-  return items * (sizeof(GroupId) + 2 * sizeof(Word));
+  return items * kBytesPerItem;
 }
 
 template <typename T>
 T* ListMerger::room(Array<T>& array, std::size_t count) {
-  // One that a large group left behind must not crowd out the next.
-  const std::size_t usual = context_.tuning().merge_memory_bytes / sizeof(T);
-  if (count > array.capacity() || array.capacity() > std::max(2 * count, usual)) {
+  if (count > array.capacity()) {
     array = {};
-    array = {context_.budget(), count + (count < usual ? count / 8 : 0)};
+    array = {context_.budget(), count + std::min(count, context_.tuning().merge_table_bytes) / 8};
   }
   return array.data();
 }
@@ -74,19 +77,29 @@ void ListMerger::sort(GroupTable& table, Partition& items) {
 }
 
 template <typename Visit>
-void ListMerger::for_each_group(GroupTable& table, Partition& items, std::size_t list,
-                                const Visit& visit) {
+void ListMerger::for_each_group(GroupTable& table, Partition& items, const Visit& visit) {
   if (items.empty()) return;
   sort(table, items);
-  const bool is_rounded = context_.plan().states().lists()[list].kind == ValueList::Kind::rounded;
   for (std::size_t group = 0, first = 0; group < table.size(); first = ends_[group++]) {
     context_.check_running();
     const std::span<Word> values(sorted_.data() + first, ends_[group] - first);
-    if (!values.empty()) visit(group, is_rounded ? tidy_buckets(values) : values);
+    if (!values.empty()) visit(group, values);
   }
 }
 
 void ListMerger::finish(GroupTable& table, std::vector<Partition>& lists) {
+  if (bytes_for(context_.plan().states(), lists) <= context_.tuning().merge_memory_bytes) {
+    return set_results(table, lists);
+  }
+  // What is over a thread's share may need all that is free, and so takes turns.
+  const std::lock_guard turn(oversized_);
+  set_results(table, lists);
+  ids_ = {};
+  unsorted_ = {};
+  sorted_ = {};
+}
+
+void ListMerger::set_results(GroupTable& table, std::vector<Partition>& lists) {
   for (std::size_t list = 0; list < lists.size(); ++list) {
     std::vector<const LoweredAggregate*> users;
     for (const LoweredAggregate& aggregate : context_.plan().aggregates()) {
@@ -103,7 +116,7 @@ void ListMerger::finish(GroupTable& table, std::vector<Partition>& lists) {
       });
       continue;
     }
-    for_each_group(table, lists[list], list, [&](std::size_t group, std::span<Word> items) {
+    for_each_group(table, lists[list], [&](std::size_t group, std::span<Word> items) {
       const StateTable states = table.states();
       for (const LoweredAggregate* user : users) {
         store(states.hot + group * states.stride + user->accumulator.offset,
@@ -121,14 +134,23 @@ void ListMerger::pass_on(GroupTable& table, std::vector<Partition>& lists,
   const std::size_t chunk = ceil_div(tuning.page_bytes, sizeof(Word));
   const std::size_t width = table.key_words();
   const Array<Word> keys(context_.budget(), tuning.vector_rows * width);
-  std::array<Word, string_cell::kWords * kMaxVectorRows> cells;
+  string_cell::Cells cells;
   for (std::size_t list = 0; list < lists.size(); ++list) {
     std::size_t rows = 0;
     const auto flush = [&] {
       write(list, {{keys.data(), width}, width, std::exchange(rows, 0), true},
             {cells.data(), string_cell::kWords});
     };
-    for_each_group(table, lists[list], list, [&](std::size_t group, std::span<Word> items) {
+    // Any split of a group's items will do here, so a large group needs no more memory than others.
+    Partition taken(context_);
+    while (!lists[list].empty() &&
+           taken.item_totals().rows * kBytesPerItem <= tuning.merge_memory_bytes) {
+      Runs one;
+      one.push_back(lists[list].pin(reloads_));
+      taken.add(std::move(one));
+    }
+    if (taken.lists.empty()) continue;
+    for_each_group(table, taken.lists[list], [&](std::size_t group, std::span<Word> items) {
       for (std::size_t first = 0; first < items.size(); first += chunk) {
         copy_words(table.groups().keys.words[group], width, &keys[rows * width]);
         string_cell::write(&cells[rows * string_cell::kWords],

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <mutex>
 #include <span>
 #include <vector>
 
@@ -17,18 +18,20 @@ class ListMerger {
   /// Gets a list, some keys, and for each a string cell that holds some of its items.
   using WriteItems = std::function<void(std::size_t list, const KeyVector& keys, Words cells)>;
 
-  explicit ListMerger(const Context& context)
-      : context_(context), codec_(context), reloads_(context.budget()) {}
+  /// All threads of an aggregation share `oversized`.
+  ListMerger(const Context& context, std::mutex& oversized)
+      : context_(context), oversized_(oversized), codec_(context), reloads_(context.budget()) {}
 
   /// The memory that it takes for these.
   static std::size_t bytes_for(const StateLayout& layout, const std::vector<Partition>& lists);
 
   /// Sets the result words of the table's groups.
   void finish(GroupTable& table, std::vector<Partition>& lists);
-  /// Passes the items on instead, for partial states.
+  /// Passes the items on instead, for partial states. It leaves those beyond a merge's memory.
   void pass_on(GroupTable& table, std::vector<Partition>& lists, const WriteItems& write);
 
  private:
+  void set_results(GroupTable& table, std::vector<Partition>& lists);
   /// Calls `visit(group ids, items, rows)` for each vector.
   template <typename Visit>
   void look_up(GroupTable& table, Partition& items, const Visit& visit);
@@ -36,11 +39,12 @@ class ListMerger {
   void sort(GroupTable& table, Partition& items);
   /// Then calls `visit(group, its items)` for each group that has some.
   template <typename Visit>
-  void for_each_group(GroupTable& table, Partition& items, std::size_t list, const Visit& visit);
+  void for_each_group(GroupTable& table, Partition& items, const Visit& visit);
   template <typename T>
   T* room(Array<T>& array, std::size_t count);
 
   const Context& context_;
+  std::mutex& oversized_;
   RowCodec codec_;
   Arena reloads_;
   Lookahead lookahead_;

@@ -94,22 +94,8 @@ double quantile_of_values(std::span<Word> values, double fraction, const Context
   return position.between(from_ordered(low), from_ordered(high));
 }
 
-std::span<Word> tidy_buckets(std::span<Word> buckets) {
+double quantile_of_buckets(std::span<Word> buckets, double fraction) {
   std::ranges::sort(buckets);
-  std::size_t kept = 0;
-  for (const Word bucket : buckets) {
-    // The sum keeps the last one's value only if both have that value, and their counts fit.
-    const Word joined = kept == 0 ? 0 : buckets[kept - 1] + Bucket::count(bucket);
-    if (kept > 0 && ((buckets[kept - 1] ^ bucket) | (joined ^ bucket)) <= Bucket::kMaxCount) {
-      buckets[kept - 1] = joined;
-    } else {
-      buckets[kept++] = bucket;
-    }
-  }
-  return buckets.first(kept);
-}
-
-double quantile_of_buckets(std::span<const Word> buckets, double fraction) {
   Word count = 0;
   for (const Word bucket : buckets) count += Bucket::count(bucket);
   const auto value_at = [buckets](Word rank) {

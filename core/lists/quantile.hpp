@@ -26,9 +26,7 @@ struct Bucket {
 /// Of one `ordered_real` or more, which it reorders.
 double quantile_of_values(std::span<Word> values, double fraction, const Context& context);
 
-/// Sorts buckets and joins those of one value. Returns the ones that are left.
-std::span<Word> tidy_buckets(std::span<Word> buckets);
-/// Of one tidy bucket or more.
-double quantile_of_buckets(std::span<const Word> buckets, double fraction);
+/// Of one bucket or more, which it sorts.
+double quantile_of_buckets(std::span<Word> buckets, double fraction);
 
 }  // namespace keyfold::core

@@ -121,7 +121,7 @@ void Regrouper::flush_tallies() {
 
 void Regrouper::pass_on(const KeyVector& keys, const KeyVector& pairs, const Word* counts,
                         const ListMerger::WriteItems& write) const {
-  std::array<Word, string_cell::kWords * kMaxVectorRows> cells;
+  string_cell::Cells cells;
   if (value_.is_string) {
     copy_items(pairs.cells_of(value_), string_cell::kWords, pairs.rows, cells.data(),
                string_cell::kWords);

@@ -22,7 +22,7 @@ void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out
                             keys.valid_rows(field, storage));
   }
   // Partial states carry it as binary.
-  std::array<Word, string_cell::kWords * kMaxVectorRows> cells;
+  string_cell::Cells cells;
   keys.write_cells(field, cells.data());
   out.append_strings({cells.data(), string_cell::kWords}, keys.rows);
 }

@@ -30,10 +30,10 @@ struct ResultQueue::Outcome {
 
 /// The memory that merging reuses from one partition of a stage to the next.
 struct ResultQueue::Worker {
-  Worker(const StateStore& stage, StateStore& whole)
+  Worker(const StateStore& stage, StateStore& whole, std::mutex& oversized)
       : gives_states(whole.context().plan().gives_states()),
         merger(stage.context()),
-        lists(whole.context()),
+        lists(whole.context(), oversized),
         writer(whole.context()) {
     if (&stage != &whole) regrouper.emplace(stage.context().plan(), whole);
   }
@@ -113,7 +113,7 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
     return outcome;
   }
 
-  if (worker == nullptr) worker = std::make_shared<Worker>(*stage_, store_);
+  if (worker == nullptr) worker = std::make_shared<Worker>(*stage_, store_, oversized_);
   if (auto* partition = std::get_if<Partition>(&task)) {
     const std::size_t rows = partition->totals().rows + partition->item_totals().rows;
     const auto use = [&](GroupTable& table, std::vector<Partition>& lists) {

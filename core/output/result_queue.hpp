@@ -72,6 +72,7 @@ class ResultQueue {
   StateStore* stage_ = nullptr;
   std::size_t rows_to_merge_ = 0;
   std::atomic<std::size_t> rows_merged_ = 0;
+  std::mutex oversized_;
 
   std::mutex mutex_;
   std::condition_variable changed_;

@@ -39,7 +39,8 @@ unsigned Merger::bits_to_fit(const Partition& partition) const {
 unsigned Merger::bits_to_fit_items(const Partition& partition) const {
   const Tuning& tuning = context_.tuning();
   const std::size_t bytes = ListMerger::bytes_for(context_.plan().states(), partition.lists);
-  if (bytes <= tuning.merge_memory_bytes || table_->size() == 1) return 0;
+  if (bytes <= tuning.merge_memory_bytes || table_->size() == 1 || context_.plan().gives_states())
+    return 0;
   const std::size_t parts = kOverPartitioning * ceil_div(bytes, tuning.merge_memory_bytes);
   return std::min({static_cast<unsigned>(std::bit_width(parts - 1)), tuning.partition_bits,
                    kMaxHashBits - partition.hash_bits});
@@ -51,8 +52,14 @@ std::vector<Partition> Merger::merge(Partition partition, const Use& use) {
     bits = bits_to_fit_items(partition);
     if (bits == 0) {
       use(*table_, partition.lists);
+      std::vector<Partition> rest;
+      if (!std::ranges::all_of(partition.lists, &Partition::empty)) {
+        rest.emplace_back(context_, partition.hash_bits, table_->size())
+            .add(table_as_runs(States::empty));
+        rest.front().lists = std::move(partition.lists);
+      }
       clear_table();
-      return {};
+      return rest;
     }
     partition.expected_groups = table_->size();
     partition.add(table_as_runs());
@@ -166,13 +173,16 @@ Runs Merger::fold(Run run, std::size_t limit) {
   return is_full ? std::move(std::move(rest).finish().front()) : Runs();
 }
 
-Runs Merger::table_as_runs() {
+Runs Merger::table_as_runs(States states) {
   const Tuning& tuning = context_.tuning();
   const GroupTable& table = *table_;
   Partitioner writer(context_, {0, 0, {&arena_, 1}, table.bytes() > 4 * tuning.page_bytes});
+  GroupVector groups = table.groups();
+  const std::vector<Word> zeros(states == States::empty ? context_.plan().states().hot_words() : 0);
+  if (states == States::empty) groups.states = {{zeros.data(), 0}, {}};
   for (std::size_t first = 0; first < table.size(); first += tuning.vector_rows) {
     const std::size_t rows = std::min(tuning.vector_rows, table.size() - first);
-    writer.add(codec_.pack(table.groups().slice(first, rows)), nullptr, all_rows(rows));
+    writer.add(codec_.pack(groups.slice(first, rows)), nullptr, all_rows(rows));
   }
   return std::move(std::move(writer).finish().front());
 }

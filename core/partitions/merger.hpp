@@ -24,7 +24,7 @@ class Merger {
 
   /// Calls `use` with each key of the partition once, with its whole state, and with the items of
   /// those keys. If they would outgrow the cache or the memory limit, it partitions them further
-  /// instead, and returns the parts.
+  /// instead, and returns the parts. Items that `use` leaves come back as one, with empty states.
   std::vector<Partition> merge(Partition partition, const Use& use);
   /// Calls `keep` with the same rows as few partial states, on new pages.
   void compact(Partition partition, const std::function<void(Runs)>& keep);
@@ -41,7 +41,8 @@ class Merger {
   bool fill_table(Partition& partition);
   /// Returns the rows that are left once the table is over `limit` bytes.
   Runs fold(Run run, std::size_t limit);
-  Runs table_as_runs();
+  enum class States { whole, empty };
+  Runs table_as_runs(States states = States::whole);
   void clear_table();
 
   const Context& context_;

@@ -59,7 +59,7 @@ std::size_t StateStore::put(std::size_t index, Runs runs) {
 }
 
 bool StateStore::is_running_out() const {
-  return context_.spill_folder() == nullptr && bytes_ > context_.budget().limit() / 2;
+  return context_.spill_folder() == nullptr && bytes_ > context_.limit() / 2;
 }
 
 // Long strings are left out of the estimate, since those of repeated keys may be of any length.
@@ -71,7 +71,7 @@ bool StateStore::may_be_mostly_repeats() const {
   const std::size_t merged = std::max(merged_bytes_, sketch_.estimate() * group_bytes);
   // Near the limit a smaller gain is worth having, if it avoids an error or all spilling.
   if (is_running_out()) return bytes_ > merged + merged / 4;
-  const std::size_t room = context_.budget().limit() / 2;
+  const std::size_t room = context_.limit() / 2;
   if (bytes_ > room && merged < room / 2) return true;
   return bytes_ > kRepeatFactor * merged;
 }

@@ -39,7 +39,6 @@ constexpr Domain kBytes{"a string or binary", [](const Type& t) {
 
 /// A `top_k` of more would not leave a vector of states in the cache.
 constexpr double kMaxTopK = 1024;
-constexpr std::size_t kMaxUserStateBytes = 65536;
 
 struct Function {
   std::string_view name;
@@ -108,8 +107,9 @@ std::vector<Domain> check_user_function(const UserFunction& function, std::size_
   require(!function.name.empty(), "needs a name");
   require(function.update && function.merge && function.finish, "needs update, merge and finish");
   const std::size_t bytes = function.initial_state.size();
-  require(bytes > 0 && bytes <= kMaxUserStateBytes,
-          fmt::format("has a state of {} bytes; it may have 1 to {}", bytes, kMaxUserStateBytes));
+  require(bytes > 0 && bytes <= UserFunction::kMaxStateBytes,
+          fmt::format("has a state of {} bytes; it may have 1 to {}", bytes,
+                      UserFunction::kMaxStateBytes));
   const Type result = Type::from_format(function.result);
   require(result.kind == Kind::boolean || (result.width > 0 && !result.has_variable_length()),
           fmt::format("gives {}, which is not a key type of fixed width", result.name()));

@@ -25,7 +25,7 @@ void gather_part(const StateColumn& part, const GroupVector& groups, Word* out) 
   }
 }
 
-using Cells = std::array<Word, string_cell::kWords * kMaxVectorRows>;
+using string_cell::Cells;
 
 /// The cells of a string or of a list.
 Words cells_of(const StateColumn& part, const GroupVector& groups, const ListCells& items) {
@@ -141,7 +141,7 @@ StateReader::StateReader(const Context& context)
       stride_(plan_.states().hot_words() + plan_.states().cold_words() +
               plan_.states().lists().size() * string_cell::kWords),
       keys_(context),
-      states_(context.budget(), context.tuning().vector_rows * stride_) {}
+      states_(context.budget(), context.tuning().vector_rows * stride_, Fill::zeros) {}
 
 const Word* StateReader::read_words(const RowRange& range, std::size_t column) {
   reader_.seek(range, column);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "core/fail.hpp"
@@ -40,7 +41,9 @@ std::string logical_format(const Type& type) {
 std::string details_of(const Aggregate& call, const Accumulator& accumulator) {
   if (call.parameter()) return fmt::format(" {:x}", std::bit_cast<Word>(*call.parameter()));
   if (const auto& user = call.user_function()) {
-    return fmt::format(" version {} {}", user->version, user->initial_state.size());
+    return std::accumulate(
+        user->arguments.begin(), user->arguments.end(),
+        fmt::format(" version {} {} ", user->version, user->initial_state.size()));
   }
   return accumulator.primitive == Primitive::binned_sum ? " reproducible" : "";
 }

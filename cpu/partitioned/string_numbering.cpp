@@ -27,7 +27,7 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field,
     : context_(context),
       lookahead_(lookahead),
       column_(field.column),
-      layout_(context.plan().input(), {column_}),
+      layout_(std::vector{field}),
       table_(context, layout_, no_states_, string_cell::kWords) {
   const Tuning& tuning = context.tuning();
   const bool is_dictionary = context.plan().input().fields()[column_].index_type.has_value();

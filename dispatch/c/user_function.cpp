@@ -47,6 +47,10 @@ UserFunction read_user_function(const KeyfoldUserFunction& function) {
     read.arguments.emplace_back(1, format);
   }
   if (given.result != nullptr) read.result = given.result;
+  if (given.state_size > UserFunction::kMaxStateBytes) {
+    core::fail(ErrorCode::invalid_argument, "function '{}' has a state_size of {}; the most is {}",
+               read.name, given.state_size, UserFunction::kMaxStateBytes);
+  }
   read.initial_state.resize(given.state_size);
   if (given.initial_state != nullptr) {
     std::copy_n(static_cast<const std::byte*>(given.initial_state), given.state_size,

@@ -15,6 +15,8 @@ namespace keyfold {
 /// between steps as they are. So it holds no pointer. The callbacks get up to 1,024 states at once,
 /// from several threads, but no two threads get the same state. What one throws ends the query.
 struct UserFunction {
+  static constexpr std::size_t kMaxStateBytes = 65536;
+
   /// Partial states are refused by a function of another name or version.
   std::string name{};
   std::uint32_t version = 1;
@@ -28,7 +30,7 @@ struct UserFunction {
   /// The result's Arrow format: any key type of fixed width. A boolean is written as a `bool`.
   std::string result = "g";
 
-  /// A group's state before its first row: 1 byte to 64 KiB.
+  /// A group's state before its first row: 1 to `kMaxStateBytes`.
   std::vector<std::byte> initial_state{};
 
   /// Folds element `i` of each argument's array into `states[i]`. A state may occur several times.

@@ -160,5 +160,24 @@ TEST(SlowLimit, AMedianNeedsRoomOnlyForOneGroup) {
   EXPECT_LE(pool.peak(), pool.limit());
 }
 
+TEST(SlowLimit, GroupsThatEachFitTakeTurns) {
+  const CountingRows rows{24'000'000, 4, 65'536};
+  const Options options{.threads = 2, .memory_limit = 80 * kMiB};
+  EXPECT_EQ(group_by(rows.producer().stream().get(), {{"v"}, {median("v")}}, options).rows(), 4);
+}
+
+TEST(SlowLimit, AMediansPartialStatesNeedNoRoomForAGroup) {
+  const CountingRows rows{10'000'001, 10'000'001, 65'536};
+  const Query query{{}, {median("v").as("m"), count().as("n")}};
+  Producer producer = rows.producer();
+  const Schema schema = producer.schema();
+  const Result states =
+      group_by(producer.stream().get(), query, {.memory_limit = 32 * kMiB, .step = "partial"});
+  const Result groups =
+      group_by(states.to_arrow().get(), query, {.step = "final", .input_schema = schema.get()});
+  EXPECT_EQ(only<double>(groups, "m"), 5'000'000);
+  EXPECT_EQ(only<std::int64_t>(groups, "n"), rows.rows);
+}
+
 }  // namespace
 }  // namespace keyfold::test

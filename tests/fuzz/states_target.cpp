@@ -1,5 +1,5 @@
 // The first line is a query over `kRawColumns`: keys and calls, such as "text sum:int
-// corr:int:real". Each further line is a row of its states, with commas between the values and "~"
+// top_k=2:real". Each further line is a row of its states, with commas between the values and "~"
 // for a null.
 //
 // No fuzzer guesses a checksum, so a row that leaves it out gets the right one. That reaches what
@@ -45,7 +45,10 @@ Query parse_query(std::string_view line) {
     if (parts.size() == 1) {
       query.keys.push_back(word);
     } else {
-      query.aggregates.emplace_back(parts[0], std::vector(parts.begin() + 1, parts.end()));
+      const std::vector<std::string> call = split(parts[0], '=');
+      const Aggregate aggregate(call[0], std::vector(parts.begin() + 1, parts.end()));
+      query.aggregates.push_back(
+          call.size() == 1 ? aggregate : aggregate.with(std::strtod(call[1].c_str(), nullptr)));
     }
   }
   return query;

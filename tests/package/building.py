@@ -12,6 +12,7 @@ LIKE_RELEASE = ["-DCMAKE_BUILD_TYPE=Release", "-DKEYFOLD_WERROR=ON"]
 def with_ccache(base: Path) -> dict[str, str]:
     """The environment for builds whose source and build folders are all below `base`."""
     return {
+        "CXX": os.environ.get("CXX", "c++"),  # Else pip takes the one that built Python.
         "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
         "CCACHE_BASEDIR": str(base),
         "CCACHE_NOHASHDIR": "1",

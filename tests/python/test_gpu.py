@@ -44,6 +44,17 @@ def test_a_list_of_devices_shares_the_rows():
     assert sum(result.stats.rows_by_device.values()) == len(TABLE)
 
 
+def test_a_reproducible_sum_carries_on_a_device():
+    term = 2.0**30 - 2.0**-22  # Its digits are so great that their sums wrap after 2^23 rows.
+    batch = pa.record_batch({"v": pa.repeat(term, 2**20)})
+    table = pa.Table.from_batches([batch] * 16 + [pa.record_batch({"v": [2.0**50]})])
+    for device in ("cpu", "opencl:0"):
+        result = kf.group_by(
+            table, [], [kf.sum("v")], device=device, reproducible=True, autotune=False
+        )
+        assert groups(result, 0) == {(): 2**24 * term + 2.0**50}
+
+
 def test_a_runtime_has_devices_or_a_reason():
     present = {device.id.partition(":")[0] for device in kf.devices()}
     assert {runtime.name: not runtime.absent_reason for runtime in kf.runtimes()} == {

@@ -39,6 +39,36 @@ def test_the_flights_example_agrees_with_duckdb():
     }
 
 
+@pytest.mark.parametrize("keys", [["carrier"], ["origin", "tailnum"]], ids=str)
+def test_the_holistic_functions_agree_with_duckdb(keys):
+    table = flights.read_flights()
+    both = "FILTER (dest IS NOT NULL AND arr_delay IS NOT NULL)"
+    exact = {
+        "count(DISTINCT dest)": kf.count_distinct("dest"),
+        "count(DISTINCT dep_delay)": kf.count_distinct("dep_delay"),
+        "median(arr_delay)": kf.median("arr_delay"),
+        "quantile_cont(dep_delay, 0.9)": kf.quantile("dep_delay", 0.9),
+        "max(arr_delay, 3)": kf.top_k("arr_delay", 3),
+        "max(dest, 2)": kf.top_k("dest", 2),
+        f"first(dest ORDER BY arr_delay, dest) {both}": kf.arg_min("dest", "arr_delay"),
+        f"first(dest ORDER BY arr_delay DESC, dest) {both}": kf.arg_max("dest", "arr_delay"),
+    }
+    # Each with its relative and its absolute error.
+    checks = {sql: (aggregate, 1e-12, 1e-9) for sql, aggregate in exact.items()}
+    checks["count(DISTINCT flight)"] = (kf.approx_count_distinct("flight"), 0.07, 3)
+    checks["quantile_cont(distance, 0.25)"] = (kf.approx_quantile("distance", 0.25), 2**-8, 0)
+
+    relation = duckdb.from_arrow(table)
+    for sql, (aggregate, relative, absolute) in checks.items():
+        expected = groups(relation.aggregate(", ".join([*keys, sql])), len(keys))
+        found = groups(kf.group_by(table, keys, [aggregate]), len(keys))
+        assert found.keys() == expected.keys()
+        for key, value in expected.items():
+            assert found[key] == value or abs(found[key] - value) <= max(
+                relative * value, absolute
+            ), sql
+
+
 def test_the_flights_example_prints_its_groups(capsys):
     flights.main([])
     assert "336,776 flights in 16 groups" in capsys.readouterr().out

@@ -98,6 +98,7 @@ def rows_of(result):
 def test_every_type_survives_as_key_and_as_value(values, carry):
     table = pa.table({"x": cycle(values), "k": cycle(pa.array(range(7)))})
     extremes = [kf.min("x"), kf.max("x"), kf.count("x")]
+    extremes += [kf.count_distinct("x"), kf.approx_count_distinct("x"), kf.arg_max("k", "x")]
     for query in [("x", []), ("x", [kf.any_value("k"), kf.min("x")]), ("k", extremes)]:
         assert rows_of(in_steps(table, *query, carry)) == rows_of(kf.group_by(table, *query))
 
@@ -118,12 +119,13 @@ NUMBERS = pa.table(
 @pytest.mark.parametrize("keys", [["k"], []], ids=["keys", "no keys"])
 def test_every_function_survives(keys, where, carry):
     unary = [kf.count, kf.mean, kf.min, kf.max, kf.any_value]
-    unary += [kf.var_samp, kf.var_pop, kf.stddev_samp, kf.stddev_pop]
+    unary += [kf.var_samp, kf.var_pop, kf.stddev_samp, kf.stddev_pop, kf.median]
     aggregates = [function(x, where=where) for function in unary for x in "iudf"]
     aggregates += [kf.sum(x, where=where, wide=x != "f") for x in "iufb"]  # These carry.
     aggregates += [f("i", "f", where=where) for f in (kf.covar_samp, kf.covar_pop, kf.corr)]
     aggregates += [kf.bool_and("b", where=where), kf.bool_or("b", where=where)]
-    aggregates += [kf.count(where=where)]
+    aggregates += [kf.count(where=where), kf.approx_quantile("f", 0.3, where=where)]
+    aggregates += [kf.top_k("i", 2, where=where)]
 
     def by_key(result):
         return {tuple(row[key] for key in keys): row for row in pa.table(result).to_pylist()}

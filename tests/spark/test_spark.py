@@ -165,6 +165,18 @@ def test_without_keys_there_is_one_row(flights_df):
     assert by_key(group_by(flights_df, [], [kf.count()]), 0) == {(): (336_776,)}
 
 
+def test_lists_and_reproducible_sums_cross_the_shuffle(flights_df):
+    aggregates = [
+        kf.count_distinct("dest"),
+        kf.median("arr_delay"),
+        kf.top_k("dep_delay", 2),
+        kf.mean("dep_delay"),
+    ]
+    found = group_by(flights_df, "origin", aggregates, reproducible=True).toArrow()
+    expected = kf.group_by(flights_df.toArrow(), "origin", aggregates, reproducible=True)
+    assert found.sort_by("origin").to_pylist() == pa.table(expected).sort_by("origin").to_pylist()
+
+
 def test_no_rows(flights_df):
     nothing, aggregates = flights_df.limit(0), [kf.count(), kf.sum("distance")]
     assert by_key(group_by(nothing, [], aggregates), 0) == {(): (0, None)}
