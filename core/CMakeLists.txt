@@ -25,6 +25,7 @@ add_library(keyfold_core STATIC
   output/batch_writer.cpp
   output/result_queue.cpp
   partitions/merger.cpp
+  partitions/pair_router.cpp
   partitions/partition.cpp
   partitions/partitioner.cpp
   partitions/row_codec.cpp

@@ -103,6 +103,10 @@ void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_re
         aggregates_.emplace_back(lower(aggregate, schema, is_reproducible, *input_, states_));
     output_.push_back({lowered.name, lowered.type});
   }
+  // Last, since the accumulator right after the count of rows saves a pass.
+  for (LoweredAggregate& aggregate : aggregates_) {
+    if (aggregate.list) aggregate.accumulator.offset = states_.add_result_word();
+  }
   check_names(output_);
 }
 

@@ -162,7 +162,7 @@ void split_digits(const Word* doubles, std::size_t rows, double scale, int bits,
       const auto digit = hn::Trunc(rest);
       const auto biased = hn::BitCast(integers, hn::Add(digit, magic));
       hn::StoreU(hn::Sub(biased, hn::BitCast(integers, magic)), integers,
-                 out + place * kMaxVectorRows + i);
+                 out + place * kDigitStride + i);
       rest = hn::Mul(hn::Sub(rest, digit), hn::Set(d, base));
     }
   }
@@ -170,7 +170,7 @@ void split_digits(const Word* doubles, std::size_t rows, double scale, int bits,
   for (; i < rows; ++i) {
     double rest = std::bit_cast<double>(doubles[i]) * scale;
     for (std::size_t place = 0; place < 3; ++place) {
-      const auto digit = out[place * kMaxVectorRows + i] = static_cast<std::int64_t>(rest);
+      const auto digit = out[place * kDigitStride + i] = static_cast<std::int64_t>(rest);
       rest = (rest - static_cast<double>(digit)) * base;
     }
   }

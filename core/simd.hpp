@@ -45,8 +45,11 @@ bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const
 /// The greatest exponent field among the bits of `rows` doubles, in its place.
 Word greatest_exponent(const Word* doubles, std::size_t rows);
 
+/// A little more than a vector, so that a row's digits fall into different sets of the cache.
+inline constexpr std::size_t kDigitStride = kMaxVectorRows + 168;
+
 /// Cuts each double, times `scale`, into its whole part and two digits of `bits` after the point,
-/// all with its sign. The whole part has at most `bits` too. The three are `kMaxVectorRows` apart.
+/// all with its sign. The whole part has at most `bits` too. The three are `kDigitStride` apart.
 void split_digits(const Word* doubles, std::size_t rows, double scale, int bits, std::int64_t* out);
 
 /// Copies whole cache lines past the cache, so that their destination is not read first. Call

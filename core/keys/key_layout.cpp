@@ -43,6 +43,9 @@ const RowMask* KeyVector::valid_rows(const KeyField& field, RowMask& storage) co
   } else if (field.null_bit < width * kWordBits) {
     const Words flags = words.field(field.null_bit / kWordBits);
     const Word bit = Word{1} << (field.null_bit % kWordBits);
+    Word any = 0;
+    for (std::size_t i = 0; i < rows; ++i) any |= *flags[i];
+    if ((any & bit) == 0) return nullptr;
     storage.assign(rows, [=](std::size_t i) { return (*flags[i] & bit) == 0; });
   } else {
     return nullptr;

@@ -52,28 +52,27 @@ void ListMerger::sort(GroupTable& table, Partition& items) {
   // One group's items need no sorting, and may be many.
   GroupId* ids = room(ids_, groups == 1 ? 1 : count);
   Word* unsorted = room(unsorted_, groups == 1 ? 1 : count);
+  std::fill_n(ends, groups, 0);
   std::size_t done = 0;
   look_up(table, items, [&](const GroupId* vector_ids, Words values, std::size_t rows) {
-    copy_items(values, 1, rows, (groups == 1 ? sorted : unsorted) + done, 1);
+    Word* to = (groups == 1 ? sorted : unsorted) + done;
+    for (std::size_t i = 0; i < rows; ++i) {
+      to[i] = *values[i];
+      ++ends[vector_ids[i]];
+    }
     if (groups > 1) std::copy_n(vector_ids, rows, ids + done);
     done += rows;
   });
-  if (groups == 1) {
-    ends[0] = count;
-    return;
-  }
+  if (groups == 1) return;
 
-  std::fill_n(ends, groups, 0);
-  const auto for_each_item = [&](const auto& visit) {
-    const std::size_t morsel = context_.tuning().morsel_rows;
-    for (std::size_t first = 0; first < count; first += morsel) {
-      context_.check_running();
-      for (std::size_t i = first, end = std::min(count, first + morsel); i < end; ++i) visit(i);
-    }
-  };
-  for_each_item([=](std::size_t i) { ++ends[ids[i]]; });
   std::exclusive_scan(ends, ends + groups, ends, std::size_t{0});
-  for_each_item([=](std::size_t i) { sorted[ends[ids[i]]++] = unsorted[i]; });
+  const std::size_t morsel = context_.tuning().morsel_rows;
+  for (std::size_t first = 0; first < count; first += morsel) {
+    context_.check_running();
+    for (std::size_t i = first, end = std::min(count, first + morsel); i < end; ++i) {
+      sorted[ends[ids[i]]++] = unsorted[i];
+    }
+  }
 }
 
 template <typename Visit>

@@ -15,12 +15,13 @@ constexpr std::size_t kTableShare = 3;
 
 }  // namespace
 
-Regrouper::Regrouper(const Plan& refinement, StateStore& store)
-    : refinement_(refinement),
-      value_(refinement.keys().fields.back()),
-      context_(store.context()),
+Regrouper::Regrouper(const StateStore& refinement, StateStore& whole)
+    : refinement_(refinement.context().plan()),
+      value_(refinement_.keys().fields.back()),
+      is_by_key_(refinement.router()->is_by_key()),
+      context_(whole.context()),
       encoder_(context_),
-      writer_(context_, store) {
+      writer_(context_, whole) {
   one_count_.count_rows();
 }
 
@@ -40,6 +41,7 @@ void Regrouper::add(const GroupVector& pairs, const ListMerger::WriteItems& writ
       tally(keys, counts.data());
     }
   }
+  if (is_by_key_) flush_tallies();
 }
 
 void Regrouper::close() {
@@ -115,7 +117,7 @@ void Regrouper::flush_tallies() {
     const auto [keys, states] = all.slice(first, std::min(step, all.size() - first));
     add_items(keys, states.hot, states.hot);
   }
-  tallies_.reset();
+  tallies_->clear();
   tallied_ = 0;
 }
 

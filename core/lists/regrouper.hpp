@@ -12,8 +12,7 @@ namespace keyfold::core {
 /// whole query's list. For one thread.
 class Regrouper {
  public:
-  /// `store` is the whole query's.
-  Regrouper(const Plan& refinement, StateStore& store);
+  Regrouper(const StateStore& refinement, StateStore& whole);
 
   /// The distinct values of partial states become no items, but go to `write` at once.
   void add(const GroupVector& pairs, const ListMerger::WriteItems& write);
@@ -32,6 +31,7 @@ class Regrouper {
 
   const Plan& refinement_;
   const KeyField& value_;
+  const bool is_by_key_;  // No key comes in two calls, unless its partition was split.
   const Context& context_;
   KeyEncoder encoder_;
   StoreWriter writer_;

@@ -35,7 +35,7 @@ struct ResultQueue::Worker {
         merger(stage.context()),
         lists(whole.context(), oversized),
         writer(whole.context()) {
-    if (&stage != &whole) regrouper.emplace(stage.context().plan(), whole);
+    if (&stage != &whole) regrouper.emplace(stage, whole);
   }
 
   void write(const GroupVector& groups, const ListCells& items, Outcome& outcome) {

@@ -78,19 +78,19 @@ void Merger::compact(Partition partition, const std::function<void(Runs)>& keep)
   for (Partition& part : merge(std::move(partition), keep_table)) compact(std::move(part), keep);
 }
 
-std::vector<Partition> Merger::split(Partition partition, unsigned bits) {
+std::vector<Partition> Merger::split(Partition partition, unsigned bits, PairRouter* router) {
   std::vector<Partition> parts;
   for (std::size_t p = 0; p < std::size_t{1} << bits; ++p) {
     parts.emplace_back(context_, partition.hash_bits + bits,
                        (partition.expected_groups >> bits) + 1);
   }
   const Partitioner::Settings settings{partition.hash_bits, bits, {&arena_, 1}};
-  scatter(partition, settings, parts);
-  for (Partition& items : partition.lists) scatter(items, settings, parts);
+  scatter(partition, settings, router, parts);
+  for (Partition& items : partition.lists) scatter(items, settings, router, parts);
   return parts;
 }
 
-void Merger::scatter(Partition& partition, Partitioner::Settings settings,
+void Merger::scatter(Partition& partition, Partitioner::Settings settings, PairRouter* router,
                      std::vector<Partition>& parts) {
   const Tuning& tuning = context_.tuning();
   settings.is_bulk = partition.totals().bytes > tuning.cached_split_bytes;
@@ -103,7 +103,12 @@ void Merger::scatter(Partition& partition, Partitioner::Settings settings,
             context_.check_running();
             hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), tuning.hash_mask,
                       hashes_.data(), &lookahead_);
-            partitioner.add(rows, hashes_.data(), all_rows(rows.rows));
+            PerRow<Word> routes;
+            partitioner.add(rows,
+                            router == nullptr ? hashes_.data()
+                                              : router->route(RowCodec::keys_of(rows),
+                                                              hashes_.data(), routes.data()),
+                            all_rows(rows.rows));
           });
     } while (!partition.empty() && partitioner.bytes() < tuning.publish_bytes);
     auto part = parts.begin();

@@ -7,6 +7,7 @@
 
 #include "core/context.hpp"
 #include "core/groups/group_table.hpp"
+#include "core/partitions/pair_router.hpp"
 #include "core/partitions/partition.hpp"
 #include "core/partitions/partitioner.hpp"
 #include "core/partitions/row_codec.hpp"
@@ -28,15 +29,16 @@ class Merger {
   std::vector<Partition> merge(Partition partition, const Use& use);
   /// Calls `keep` with the same rows as few partial states, on new pages.
   void compact(Partition partition, const std::function<void(Runs)>& keep);
-  /// Partitions it by `bits` more bits of the hash.
-  std::vector<Partition> split(Partition partition, unsigned bits);
+  /// Partitions it by `bits` more bits of the hash, or of what `router` makes of it.
+  std::vector<Partition> split(Partition partition, unsigned bits, PairRouter* router = nullptr);
 
  private:
   /// The bits to split by, or 0 if the groups should fit.
   unsigned bits_to_fit(const Partition& partition) const;
   /// The same for the items, once the table has their keys.
   unsigned bits_to_fit_items(const Partition& partition) const;
-  void scatter(Partition& partition, Partitioner::Settings settings, std::vector<Partition>& parts);
+  void scatter(Partition& partition, Partitioner::Settings settings, PairRouter* router,
+               std::vector<Partition>& parts);
   /// False if the groups turn out not to fit. All rows are then still in the partition.
   bool fill_table(Partition& partition);
   /// Returns the rows that are left once the table is over `limit` bytes.

@@ -20,6 +20,7 @@ constexpr std::size_t kMaxLooseRuns = 128;
 StateStore::StateStore(const Context& context) : context_(context), loose_(context) {
   for (const auto& refinement : context.refinements()) {
     refinements_.push_back(std::make_unique<StateStore>(*refinement));
+    refinements_.back()->router_ = std::make_unique<PairRouter>(*refinement);
   }
 }
 
@@ -157,19 +158,24 @@ std::vector<Partition> StateStore::take_tasks() {
   }
   const unsigned bits = context_.tuning().partition_bits;
   const std::size_t groups = sketch_.estimate() + loose.expected_groups;
-  std::vector<Partition> loose_parts = Merger(context_).split(std::move(loose), bits);
+  std::vector<Partition> loose_parts = Merger(context_).split(std::move(loose), bits, router());
   // Partitions that share a task can no longer be told apart by their bits, but can by the next.
   const std::size_t enough = std::min(kTaskGroups, groups / (kTasksPerThread * context_.threads()));
   const std::size_t room = context_.tuning().merge_memory_bytes / 4;
+  // Partitions by key alone may differ in size.
+  const bool is_even = router_ == nullptr || !router_->is_by_key();
   for (std::size_t p = 0; p < partitions_.size(); ++p) {
     partitions_[p].absorb(loose_parts[p]);
     if (partitions_[p].empty()) continue;
+    const double share = is_even ? 1.0 / partitions_.size()
+                                 : static_cast<double>(partitions_[p].totals().bytes) /
+                                       std::max<std::size_t>(bytes_, 1);
     if (tasks.empty() || tasks.back().expected_groups >= enough ||
         tasks.back().totals().bytes + tasks.back().item_totals().bytes >= room) {
       tasks.emplace_back(context_, bits);
     }
     tasks.back().absorb(partitions_[p]);
-    tasks.back().expected_groups += groups / partitions_.size() + 1;
+    tasks.back().expected_groups += static_cast<std::size_t>(groups * std::min(share, 1.0)) + 1;
   }
   partitions_.clear();
   return tasks;

@@ -10,6 +10,7 @@
 #include "core/context.hpp"
 #include "core/groups/distinct_sketch.hpp"
 #include "core/groups/group_vector.hpp"
+#include "core/partitions/pair_router.hpp"
 #include "core/partitions/partition.hpp"
 
 namespace keyfold::core {
@@ -23,6 +24,8 @@ class StateStore {
   const Context& context() const { return context_; }
   /// The stores of the context's refinements. Hooks, help and clearing reach these too.
   const std::vector<std::unique_ptr<StateStore>>& refinements() const { return refinements_; }
+  /// Null unless this is one of those.
+  PairRouter* router() const { return router_.get(); }
 
   /// Takes the runs of `2^partition_bits` partitions. `sketch` has seen all their keys.
   void add(std::vector<Runs> partitions, const DistinctSketch& sketch);
@@ -66,6 +69,7 @@ class StateStore {
 
   const Context& context_;
   std::vector<std::unique_ptr<StateStore>> refinements_;
+  std::unique_ptr<PairRouter> router_;
   mutable std::mutex mutex_;
   std::vector<Partition> partitions_;
   Partition loose_;

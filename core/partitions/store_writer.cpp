@@ -80,6 +80,10 @@ RowList StoreWriter::first_few(const RowVector& rows, RowList picked) const {
 }
 
 void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList picked) {
+  if (!rows.format.is_item()) sketch_.add(hashes, picked);  // An item's key comes with a row too.
+  PerRow<Word> routes;
+  if (PairRouter* router = store_.router())
+    hashes = router->route(RowCodec::keys_of(rows), hashes, routes.data());
   while (!picked.empty()) {
     const RowList few = first_few(rows, picked);
     partition_few(rows, hashes, few);
@@ -94,7 +98,6 @@ void StoreWriter::partition_few(const RowVector& rows, const Word* hashes, RowLi
                          Partitioner::Settings{0, tuning.partition_bits, arenas_, is_bulk_});
   }
   partitioner_->add(rows, hashes, picked);
-  sketch_.add(hashes, picked);
   partitioned_rows_ += picked.size();
 
   // The first hand-over comes early, and ends the thrift that suits small inputs.

@@ -19,6 +19,7 @@ constexpr Word kDigitMask = (Word{1} << kBinBits) - 1;
 /// bins below zero's.
 constexpr int kLeastPower = -1130;
 constexpr unsigned kSpecialBin = 63;
+constexpr std::size_t kPieceRows = Lookahead::kRowsPerStep;
 enum Special { kPositive, kNegative, kNan };
 
 int exponent_of(Word bits) { return static_cast<int>(bits >> kFractionBits) & kSpecialExponent; }
@@ -27,30 +28,41 @@ double two_to(int power) {
   return std::bit_cast<double>(static_cast<Word>(power + kExponentBias) << kFractionBits);
 }
 
-int width_of(UInt128 value) {
-  const auto high = static_cast<Word>(value >> 64);
-  return static_cast<int>(high != 0 ? 64 + std::bit_width(high)
-                                    : std::bit_width(static_cast<Word>(value)));
-}
-
-/// Shifts bits out, and sets the last if any was set. A later rounding then goes the right way.
-UInt128 shift_stickily(UInt128 value, int bits) {
-  return value >> bits | UInt128{(value & ((UInt128{1} << bits) - 1)) != 0};
-}
-
-/// The double nearest to `magnitude * 2^power`, which is a multiple of the least subnormal.
-double to_double(UInt128 magnitude, int power) {
-  constexpr int kKeptBits = 63;
-  const int dropped = std::max(0, width_of(magnitude) - kKeptBits);
-  const auto kept =
-      static_cast<double>(static_cast<std::int64_t>(shift_stickily(magnitude, dropped)));
-  power += dropped;
+/// The double nearest to `total * 2^power`, which is a multiple of the least subnormal. `total` has
+/// at most 126 bits.
+double to_double(Int128 total, int power) {
+  // The top 62 bits or so, with the last set if any after it is. That rounds as the whole would.
+  const auto high = static_cast<std::int64_t>(total >> 64);
+  const auto low = static_cast<Word>(total);
+  const int dropped = static_cast<int>(std::bit_width(static_cast<Word>(high ^ (high >> 63)))) + 1;
+  auto kept = static_cast<std::int64_t>(static_cast<Word>(high) << (64 - dropped) | low >> dropped);
+  kept |= low << (64 - dropped) != 0 ? 1 : 0;
+  if (high == static_cast<std::int64_t>(low) >> 63) {  // It has only one word.
+    kept = static_cast<std::int64_t>(low);
+  } else {
+    power += dropped;
+  }
   const bool is_normal = power > -kExponentBias && power <= kExponentBias;
-  return is_normal ? kept * two_to(power) : std::ldexp(kept, power);
+  return is_normal ? static_cast<double>(kept) * two_to(power)
+                   : std::ldexp(static_cast<double>(kept), power);
 }
 
 [[gnu::noinline]] void add_one(Word* state, Word bits) {
   reinterpret_cast<BinnedSum*>(state)->add(bits);
+}
+
+/// Adds each value by its digits from bin `top` down, if its state is at that bin.
+void add_digits(const Pass& pass, unsigned top, const std::int64_t* digits) {
+  pass.run([=](Word* state, const Word* item, std::size_t row) {
+    auto& sum = *reinterpret_cast<BinnedSum*>(state);
+    if (sum.top() != top) [[unlikely]] {
+      if (sum.top() != 0 || BinnedSum::top_of(*item) != top) return add_one(state, *item);
+      sum.start_at(top);
+    }
+    for (unsigned place = 0; place < BinnedSum::kBins; ++place) {
+      sum.add_digit(place, digits[place * simd::kDigitStride + row]);
+    }
+  });
 }
 
 }  // namespace
@@ -118,58 +130,55 @@ void BinnedSum::merge(BinnedSum other) {
 }
 
 double BinnedSum::value() const {
-  std::array<Int128, kBins> sums{sums_[0], sums_[1], sums_[2]};
-  if (head_ > kTopMask) {
-    for (unsigned place = 0; place < kBins; ++place) sums[place] += Int128{carry(place)} << 64;
+  constexpr int kLowBits = 2 * kBinBits;
+  constexpr int kRoomBits = 125 - kLowBits;
+  const int power = power_of_bin(top()) - kLowBits;
+  if (head_ < kSpecialBin && (sums_[0] >> kRoomBits) == (sums_[0] >> 63)) [[likely]] {
+    return to_double((Int128{sums_[0]} << kLowBits) + (Int128{sums_[1]} << kBinBits) + sums_[2],
+                     power);
   }
+
+  std::array<Int128, kBins> sums{};
+  for (unsigned place = 0; place < kBins; ++place)
+    sums[place] = sums_[place] + (Int128{carry(place)} << 64);
   if (top() == kSpecialBin) {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
     const bool is_nan = sums[kNan] != 0 || (sums[kPositive] != 0 && sums[kNegative] != 0);
     if (is_nan) return std::numeric_limits<double>::quiet_NaN();
     return sums[kPositive] != 0 ? kInfinity : -kInfinity;
   }
-
-  // The total is `high * 2^80 + low`, and may need more than 128 bits.
-  constexpr int kLowBits = 2 * kBinBits;
-  constexpr UInt128 kLowMask = (UInt128{1} << kLowBits) - 1;
+  // The total may have too many bits. Those that are dropped set the last, as in `to_double`.
   const Int128 lower = (sums[1] << kBinBits) + sums[2];
   const Int128 high = sums[0] + (lower >> kLowBits);
-  const int dropped = std::max(0, width_of(high < 0 ? -high : high) + kLowBits - 126);
-  const auto low = static_cast<Int128>(shift_stickily(lower & kLowMask, dropped));
-  const Int128 total = (high << (kLowBits - dropped)) + low;
-  const double magnitude =
-      to_double(total < 0 ? -total : total, power_of_bin(top()) - kLowBits + dropped);
-  return total < 0 ? -magnitude : magnitude;
+  Int128 low = lower & ((Int128{1} << kLowBits) - 1);
+  int dropped = 0;
+  for (; (high >> (kRoomBits + dropped)) != (high >> 127); ++dropped) low = low >> 1 | (low & 1);
+  return to_double((high << (kLowBits - dropped)) + low, power + dropped);
 }
 
 // Nearly all states are at the highest bin of the vector. So the digits for that are made with
 // SIMD.
 void add_to_binned_sums(const Pass& pass) {
   PerRow<Word> packed;
-  Pass contiguous = pass;
-  if (pass.source.stride != 1) {
-    copy_items(pass.source, 1, pass.rows, packed.data(), 1);
-    contiguous.source = {packed.data(), 1};
-  }
-  const Word* values = contiguous.source.data;
+  if (pass.source.stride != 1) copy_items(pass.source, 1, pass.rows, packed.data(), 1);
+  const Word* values = pass.source.stride == 1 ? pass.source.data : packed.data();
   const unsigned top = BinnedSum::top_of(simd::greatest_exponent(values, pass.rows));
   const double scale = BinnedSum::scale_of(top);
   if (scale == 0) {
     return pass.run<1>([](Word* state, const Word* item, std::size_t) { add_one(state, *item); });
   }
 
-  std::array<std::int64_t, BinnedSum::kBins * kMaxVectorRows> storage;
-  simd::split_digits(values, pass.rows, scale, kBinBits, storage.data());
-  contiguous.run<1>([top, digits = storage.data()](Word* state, const Word* item, std::size_t row) {
-    auto& sum = *reinterpret_cast<BinnedSum*>(state);
-    if (sum.top() != top) [[unlikely]] {
-      if (sum.top() != 0 || BinnedSum::top_of(*item) != top) return add_one(state, *item);
-      sum.start_at(top);
-    }
-    for (unsigned place = 0; place < BinnedSum::kBins; ++place) {
-      sum.add_digit(place, digits[place * kMaxVectorRows + row]);
-    }
-  });
+  // In pieces, so that the digits leave the states in the L1 cache. A mask starts at row 0.
+  const std::size_t piece = pass.mask == nullptr && !pass.table.is_far ? kPieceRows : pass.rows;
+  alignas(kCacheLine) std::array<std::int64_t, BinnedSum::kBins * simd::kDigitStride> digits;
+  for (std::size_t first = 0; first < pass.rows; first += piece) {
+    Pass part = pass;
+    part.ids += first;
+    part.rows = std::min(piece, pass.rows - first);
+    part.source = {values + first, 1};
+    simd::split_digits(values + first, part.rows, scale, kBinBits, digits.data());
+    add_digits(part, top, digits.data());
+  }
 }
 
 }  // namespace keyfold::core

@@ -42,7 +42,7 @@ class BinnedSum {
     }
   }
   /// Counts that a sum has wrapped upwards so often.
-  void add_carry(unsigned place, std::int64_t times);
+  [[gnu::noinline]] void add_carry(unsigned place, std::int64_t times);
   void add(Word bits);
   void merge(BinnedSum other);
 

@@ -120,7 +120,6 @@ class Lowering {
 
   void list(ValueList::Kind kind) {
     result_.list = layout_.add_list({kind, call_.columns[0], accumulator_.condition});
-    result_.accumulator.offset = layout_.add_result_word();
   }
 
   void choose() {

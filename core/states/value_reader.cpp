@@ -69,7 +69,8 @@ Words ValueReader::read_column(std::size_t column, Form form, const RowRange& ra
       break;
     case Form::ordered_real: {
       const Word* doubles = reader_.doubles(scratch);
-      std::transform(doubles, doubles + range.rows, scratch, to_ordered);
+      std::transform(doubles, doubles + range.rows, scratch,
+                     [](Word bits) { return to_ordered(bits); });
       break;
     }
     case Form::string:

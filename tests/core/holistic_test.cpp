@@ -39,6 +39,16 @@ TEST(CountDistinct, CountsByKeyEquality) {
   EXPECT_TRUE(comes_to("l", {kNull, kNull}, both, {0, 0}));
 }
 
+TEST(CountDistinct, SurvivesOneKeyWithManyValuesAfterManyKeysWithOne) {
+  const auto key = [](std::size_t i) {
+    return std::string(20, 'k') + std::to_string(i < 1200 ? i : 7);
+  };
+  const Frame frame = {{{"k", "u"}, tabulate(3000, key)},
+                       sample_column({"v", "l"}, Spread::strided, 3000, 2000)};
+  EXPECT_TRUE(
+      agrees_with_model(frame, {{"k"}, {count_distinct("v"), approx_quantile("v", 0.5)}}, {3000}));
+}
+
 TEST(Quantile, InterpolatesBetweenNeighbours) {
   EXPECT_TRUE(comes_to("l", {4, 1, kNull, 3, 2},
                        {median("v"), quantile("v", 0), quantile("v", 0.9), quantile("v", 1)},

@@ -1,0 +1,54 @@
+#include "core/partitions/pair_router.hpp"
+
+#include <algorithm>
+
+#include "core/keys/key_hash.hpp"
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// Of a full vector, at most one pair in this many repeats a key from about 30,000 keys on. The
+/// counts of fewer stay in the cache anyway.
+constexpr std::size_t kPairsPerRepeat = 64;
+
+}  // namespace
+
+PairRouter::PairRouter(const Context& context)
+    : context_(context), key_bits_(context.plan().keys().full_words, ~Word{0}) {
+  const KeyField& value = context.plan().keys().fields.back();
+  auto* bytes = reinterpret_cast<std::byte*>(key_bits_.data());
+  std::fill_n(bytes + value.offset, value.width, std::byte{0});
+}
+
+// A null value's bit stays in, and only sends those pairs elsewhere. They count for nothing.
+void PairRouter::hash_without_values(const KeyVector& pairs, Word* out) const {
+  const std::size_t string_words = context_.plan().keys().strings * string_cell::kWords;
+  std::fill_n(out, pairs.rows, 0);
+  for (std::size_t w = 0; w < pairs.width; ++w) {
+    const Word bits = key_bits_[w];
+    const bool may_point = pairs.long_strings && w < string_words && w % string_cell::kWords == 0;
+    for (std::size_t i = 0; i < pairs.rows && bits != 0; ++i) {
+      const Word* word = pairs.words[i] + w;
+      out[i] += may_point && string_cell::is_long(word) ? 0 : key_hash::term(*word & bits, w);
+    }
+  }
+  const Word mask = context_.tuning().hash_mask;
+  for (std::size_t i = 0; i < pairs.rows; ++i) out[i] = key_hash::finish(out[i]) & mask;
+}
+
+const Word* PairRouter::route(const KeyVector& pairs, const Word* hashes, Word* storage) {
+  if (Choice open = Choice::open; choice_ == open) {
+    hash_without_values(pairs, storage);
+    std::sort(storage, storage + pairs.rows);
+    const std::size_t repeats = storage + pairs.rows - std::unique(storage, storage + pairs.rows);
+    const bool has_many_keys =
+        2 * pairs.rows > context_.tuning().vector_rows && repeats * kPairsPerRepeat < pairs.rows;
+    choice_.compare_exchange_strong(open, has_many_keys ? Choice::by_key : Choice::by_pair);
+  }
+  if (!is_by_key()) return hashes;
+  hash_without_values(pairs, storage);
+  return storage;
+}
+
+}  // namespace keyfold::core
