@@ -59,7 +59,7 @@ def seconds_of(call: Call) -> float:
 
 
 def paired_ratio(one: Call, other: Call, rounds: int) -> float:
-    """The median of `one`'s time over `other`'s, from runs side by side that take turns to go first."""
+    """The median of `one`'s time over `other`'s, from pairs of runs that take turns to lead."""
     one()
     other()
     ratios = []

@@ -17,7 +17,7 @@ Owned<Struct> take_over(Struct* input) noexcept {
 /// `Handle` is a result or a result stream.
 template <typename Input, typename Handle>
 KeyfoldStatus pull(Input* input, const KeyfoldQuery* query, const KeyfoldOptions* options,
-                   Handle** out, KeyfoldError* error) noexcept {
+                   Handle** out, KeyfoldError* error) {
   Owned<Input> owned = take_over(input);
   return give(out, error, [&] {
     ResultStream groups = group_by_stream(owned.get(), unwrap(query), read_options(options));

@@ -207,3 +207,51 @@ def test_another_querys_states_are_refused_though_their_columns_fit(index, other
 def test_states_of_other_types_are_refused():
     unsigned = NUMBERS.schema.set(1, pa.field("i", pa.uint64()))
     assert_refused(STATES, "other types", input_schema=unsigned)
+
+
+def test_lists_and_blocks_of_version_1_still_open():
+    """Users have stored these. They must open in every later release."""
+
+    def last(value, others=0):
+        return [others] * 4 + [value]
+
+    registers = bytes(1 if index in (44, 1113) else 0 for index in range(2048))
+    values = bytes.fromhex("000000000000f0bf 00000000000000c0 0000000000c872c0")
+    buckets = bytes.fromhex("010000000000f0bf 01000000000000c0 0100000000c072c0")
+    columns = {f"{i}_count": last(count) for i, count in enumerate([3, 3, 3, 2, 2, 3, 3])}
+    columns |= {f"6_word{i}": last(word) for i, word in enumerate([28, 310784, 0, 0])}
+    columns |= {
+        "rows": last(3),
+        "0_values": [b"pear", b"fig", None, None, None],
+        "1_values": [None, None, values, None, None],
+        "2_values": [None, None, None, buckets, None],
+        "3_block": last(bytes.fromhex("0200000000000080 fbffffffffffff7f"), None),
+        "4_bytes": last(b"pear", None),
+        "4_word2": last(2 - 2**63),
+        "5_block": last(registers, None),
+        "checksum": [
+            5471467333415133261,
+            -1120829346464368061,
+            -4755249496218966781,
+            -7658289738239463937,
+            -2562946408628722735,
+        ],
+    }
+    stored = pa.table({f"_kf1_{name}": column for name, column in columns.items()})
+    rows = pa.table({"v": [2], "x": [1.0], "t": ["fig"]})
+    aggregates = [kf.count_distinct("t"), kf.median("x"), kf.approx_quantile("x", 1)]
+    aggregates += [
+        kf.top_k("v", 2),
+        kf.arg_max("t", "v"),
+        kf.approx_count_distinct("t"),
+        kf.sum("x"),
+    ]
+
+    def run(data, step):
+        options = {"step": step, "input_schema": rows.schema, "reproducible": True}
+        return pa.table(kf.group_by(data, [], aggregates, **options))
+
+    # Today's row must meet the stored ones: "fig" is no new value.
+    both = pa.concat_tables([stored, run(rows, "partial").select(stored.column_names)])
+    (found,) = run(both, "final").to_pylist()
+    assert list(found.values()) == [2, 1.5, 300, [2, 2], "fig", 2, 304.5]

@@ -4,7 +4,7 @@
 #include "tests/autotune/scratch_cache.hpp"
 #include "tests/support/sanitizer.hpp"
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape): it fails the run
   const keyfold::autotune::ScratchCache cache;  // The user's might bring in a GPU.
   keyfold::core::Tuning::defaults().plain_threads = keyfold::test::kThreadSanitizer;
   testing::InitGoogleTest(&argc, argv);
