@@ -167,7 +167,7 @@ def test_without_keys_there_is_one_row(flights_df):
 
 def test_lists_and_reproducible_sums_cross_the_shuffle(flights_df):
     aggregates = [
-        kf.count_distinct("dest"),
+        kf.count_distinct("tailnum"),
         kf.median("arr_delay"),
         kf.top_k("dep_delay", 2),
         kf.mean("dep_delay"),
