@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(keyfold VERSION 0.1.0 DESCRIPTION "GROUP BY as a library" LANGUAGES CXX)
 
 option(KEYFOLD_BUILD_TESTS "Build the tests" OFF)
-option(KEYFOLD_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(KEYFOLD_BUILD_BENCHMARKS "Build keyfold-bench" OFF)
 option(KEYFOLD_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KEYFOLD_BUILD_CLI "Build the keyfold command" ${PROJECT_IS_TOP_LEVEL})
 option(KEYFOLD_BUILD_PYTHON "Build the Python module" OFF)

@@ -14,7 +14,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from bench import machine, report
+from bench import machine, markdown
 from bench.results import Comparison, Measurement, Row
 from bench.suites import SIZES, SUITES
 from bench.systems import KEYFOLD, PEERS, READING, Placement
@@ -49,7 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
         comparison.rows += _run(workload, reused, options)
         if options.json:
             comparison.save(options.json)  # Each time, so that an interrupted run is not lost.
-    print(report.markdown(comparison, memory=options.memory))
+    print(markdown.render(comparison, memory=options.memory))
     return int(any(_went_wrong(row) for row in comparison.rows))
 
 
@@ -142,7 +142,7 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
                 rival = row.best_peer_seconds() if system in PEERS else None
                 task = Task(case, options.repeats, rival or math.inf)
                 row.measurements[system] = measurement = worker.measure(task, options.timeout)
-                print(suite, case.name, system, report.time_cell(measurement), file=sys.stderr)
+                print(suite, case.name, system, markdown.time_cell(measurement), file=sys.stderr)
                 if options.memory:  # Allocators keep pages, which the next case would get for free.
                     worker.close()
     if not SIZES[options.size].keep_data:

@@ -2,11 +2,14 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from bench.digest import Digest
 from bench.systems import KEYFOLD, PEERS
+
+VERSION = 1  # Of the JSON. A file that names none has this one.
 
 
 @dataclass(frozen=True)
@@ -80,11 +83,18 @@ class Comparison:
     threads: int
     rows: list[Row] = field(default_factory=list)
 
+    def suites(self) -> dict[str, list[Row]]:
+        return {name: list(rows) for name, rows in groupby(self.rows, lambda row: row.suite)}
+
     def save(self, path: Path) -> None:
-        path.write_text(json.dumps(asdict(self), indent=1) + "\n")
+        path.write_text(json.dumps({"version": VERSION, **asdict(self)}, indent=1) + "\n")
 
     @classmethod
     def load(cls, path: Path) -> "Comparison":
+        return cls.from_json(json.loads(path.read_text()))
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Comparison":
         def measurement(fields: dict[str, Any]) -> Measurement:
             digest = fields.pop("digest")
             return Measurement(**fields, digest=digest and Digest(**digest))
@@ -92,6 +102,7 @@ class Comparison:
         def row(suite: str, case: str, measurements: dict[str, Any]) -> Row:
             return Row(suite, case, {name: measurement(m) for name, m in measurements.items()})
 
-        fields = json.loads(path.read_text())
+        if (version := fields.pop("version", VERSION)) != VERSION:
+            raise ValueError(f"it has version {version!r}; this keyfold reads {VERSION}")
         rows = [row(**row_fields) for row_fields in fields.pop("rows")]
         return cls(**fields, rows=rows)

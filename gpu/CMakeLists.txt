@@ -16,6 +16,7 @@ add_library(keyfold_gpu STATIC
   pass_runner.cpp
   rig.cpp
   state_decoder.cpp
+  timed_queue.cpp
   tuning_key.cpp)
 keyfold_embed(keyfold_gpu kernels.hpp kernels/protocol.h kernels/columns.cl kernels/keys.cl
               kernels/table.cl kernels/terms.cl kernels/strategies.cl kernels/prepare.cl

@@ -52,8 +52,8 @@ Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const DeviceI
 Executor::Executor(const core::Context& context, core::StateStore& store, const DevicePlan& plan,
                    Device& device, const Sizes& sizes, const Options& options)
     : memory_(device, sizes.device_bytes),
-      kernels_(device),
-      copies_(device.make_queue()),
+      kernels_(device, options.profile ? &times_ : nullptr),
+      copies_(make_timed_queue(device, options.profile ? &times_ : nullptr)),
       parts_{context, plan, device, memory_, kernels_},
       passes_(parts_, Pins(options), sizes.private_table_bytes),
       table_(parts_, store, sizes.block_rows, sizes.expected_groups),
@@ -106,6 +106,7 @@ std::size_t Executor::submit(const DeviceBatch& batch, std::size_t first) {
 
 void Executor::flush() {
   for (Place& place : places_) aggregate(place);
+  copies_->finish();
   kernels_.queue().finish();
 }
 

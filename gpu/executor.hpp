@@ -45,6 +45,7 @@ class Executor {
   void finish();
 
   const RunReport& report() const { return tuner_.report(); }
+  const DeviceTimes& times() const { return times_; }
 
  private:
   struct Place {
@@ -55,6 +56,7 @@ class Executor {
 
   void aggregate(Place& place);
 
+  DeviceTimes times_;
   DeviceMemory memory_;
   KernelSet kernels_;
   std::unique_ptr<Queue> copies_;

@@ -42,6 +42,8 @@ class GpuBackend final : public DeviceBackend {
     stats.group_size = static_cast<int>(report_.configuration.group_size);
     stats.reason = report_.reason;
     stats.tuning_blocks = report_.timed_blocks;
+    stats.kernel_seconds += times_.kernel_seconds;
+    stats.transfer_seconds += times_.transfer_seconds;
   }
 
   void finish() override {
@@ -85,6 +87,7 @@ class GpuBackend final : public DeviceBackend {
       body(*executor_);
       const std::lock_guard report_lock(report_mutex_);
       report_ = executor_->report();
+      times_ = executor_->times();
     } catch (...) {
       failure_ = std::current_exception();
       executor_.reset();
@@ -101,6 +104,7 @@ class GpuBackend final : public DeviceBackend {
   std::exception_ptr failure_;
   mutable std::mutex report_mutex_;  // Statistics do not wait for the device.
   RunReport report_;
+  DeviceTimes times_;
 };
 
 class GpuSink final : public BackendSink {

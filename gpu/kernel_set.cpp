@@ -19,10 +19,10 @@ std::string kernel_source(bool for_cpu_device) {
   return std::string(for_cpu_device ? "#define KF_CPU_DEVICE\n" : "").append(embedded::kKernels);
 }
 
-KernelSet::KernelSet(Device& device)
+KernelSet::KernelSet(Device& device, DeviceTimes* times)
     : info_(device.info()),
       program_(build_program(device, kernel_source(info_.is_cpu))),
-      queue_(device.make_queue()) {}
+      queue_(make_timed_queue(device, times)) {}
 
 Kernel& KernelSet::kernel(const std::string& name) {
   std::unique_ptr<Kernel>& known = kernels_[name];

@@ -7,6 +7,7 @@
 
 #include "gpu/protocol.hpp"
 #include "gpu/runtime/device.hpp"
+#include "gpu/timed_queue.hpp"
 
 namespace keyfold::gpu {
 
@@ -17,7 +18,8 @@ std::string kernel_source(bool for_cpu_device);
 /// A device's kernels, and the queue on which they run. For one thread at a time.
 class KernelSet {
  public:
-  explicit KernelSet(Device& device);
+  /// Unless `times` is null, the queue is timed.
+  explicit KernelSet(Device& device, DeviceTimes* times = nullptr);
 
   Queue& queue() const { return *queue_; }
   Kernel& kernel(const std::string& name);

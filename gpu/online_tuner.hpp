@@ -57,7 +57,7 @@ class OnlineTuner {
   std::optional<autotune::Entry> nearest_;
   std::optional<autotune::Search> search_;
 
-  std::optional<PassRunner::Timing> timing_;
+  std::optional<Interval> timing_;
   std::size_t timed_rows_ = 0;
 };
 

@@ -21,13 +21,6 @@ bool has_effect(const Pass& pass, const DeviceBlock& block) {
 
 }  // namespace
 
-double PassRunner::Timing::milliseconds() const {
-  constexpr double kNanosecond = 1e-6;
-  start->wait();
-  end->wait();
-  return std::max(kNanosecond, end->milliseconds_since(*start));
-}
-
 PassRunner::PassRunner(const DeviceTable::Parts& parts, const Pins& pins, std::size_t private_bytes)
     : parts_(parts), pins_(pins), private_bytes_(private_bytes) {
   for (const std::size_t groups : {std::size_t{0}, ~std::size_t{0}}) {
@@ -120,8 +113,8 @@ void PassRunner::run(const DeviceBlock& block, const DeviceTable& table,
   }
 }
 
-PassRunner::Timing PassRunner::run_timed(const DeviceBlock& block, const DeviceTable& table,
-                                         const Configuration& configuration) {
+Interval PassRunner::run_timed(const DeviceBlock& block, const DeviceTable& table,
+                               const Configuration& configuration) {
   std::unique_ptr<Marker> start = parts_.kernels.queue().mark();
   run(block, table, configuration);
   return {std::move(start), parts_.kernels.queue().mark()};

@@ -9,15 +9,6 @@ namespace keyfold::gpu {
 /// Its buffer must outlive the work on the queue. For one thread at a time.
 class PassRunner {
  public:
-  /// The passes over one block, between two markers.
-  struct Timing {
-    std::unique_ptr<Marker> start;
-    std::unique_ptr<Marker> end;
-
-    /// Waits for them. Never 0.
-    double milliseconds() const;
-  };
-
   /// `private_bytes` are for the tables of `independent`. Throws `invalid_argument` if the pinned
   /// group size cannot be launched.
   PassRunner(const DeviceTable::Parts& parts, const Pins& pins, std::size_t private_bytes);
@@ -37,8 +28,8 @@ class PassRunner {
                const Configuration& configuration);
 
   void run(const DeviceBlock& block, const DeviceTable& table, const Configuration& configuration);
-  Timing run_timed(const DeviceBlock& block, const DeviceTable& table,
-                   const Configuration& configuration);
+  Interval run_timed(const DeviceBlock& block, const DeviceTable& table,
+                     const Configuration& configuration);
 
  private:
   Kernel& kernel_of(Strategy strategy);

@@ -185,6 +185,7 @@ void bind_options(nb::module_& module) {
       .def_rw("group_size", &Options::group_size)
       .def_rw("autotune", &Options::autotune)
       .def_rw("reproducible", &Options::reproducible)
+      .def_rw("profile", &Options::profile)
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)

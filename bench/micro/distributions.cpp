@@ -57,8 +57,9 @@ Integers zipf(std::int64_t rows, std::int64_t groups) {
 }
 
 Integers heavy_hitter(std::int64_t rows, std::int64_t groups) {
-  return shuffled(for_each_row(
-      rows, [&](std::int64_t row) { return row % 2 == 0 ? 0 : 1 + row * (groups - 1) / rows; }));
+  return shuffled(for_each_row(rows, [&](std::int64_t row) {
+    return row % 2 == 0 || groups == 1 ? 0 : 1 + row * (groups - 1) / rows;
+  }));
 }
 
 Integers moving_cluster(std::int64_t rows, std::int64_t groups) {
@@ -76,7 +77,6 @@ Integers self_similar(std::int64_t rows, std::int64_t groups) {
   });
 }
 
-// The constants are those of SplitMix64.
 Integers few_then_many(std::int64_t rows, std::int64_t groups) {
   Integers numbers = uniform(rows, groups);
   for (std::int64_t row = 0; row < rows / 2; ++row) numbers[row] %= 1000;
@@ -89,6 +89,7 @@ Integers many_then_few(std::int64_t rows, std::int64_t groups) {
   return numbers;
 }
 
+// The constants are those of SplitMix64.
 std::uint64_t scatter(std::uint64_t word) {
   word += 0x9E3779B97F4A7C15;
   word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9;

@@ -1,4 +1,4 @@
-// Google Benchmark cases for the public API. Besides that library's flags there is --rows=N.
+// keyfold-bench: Google Benchmark cases for the public API. docs/benchmarks.md lists them.
 
 #include <benchmark/benchmark.h>
 #include <fmt/format.h>
@@ -10,13 +10,9 @@
 #include <string>
 #include <string_view>
 #include <thread>
-#include <utility>
-#include <vector>
 
-#include "bench/micro/input.hpp"
-#include "bench/micro/reading.hpp"
-#include "bench/micro/strategies.hpp"
-#include "bench/micro/ticketing.hpp"
+#include "bench/micro/cases.hpp"
+#include "bench/micro/landscape.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold::bench {
@@ -24,110 +20,55 @@ namespace {
 
 constexpr std::int64_t kDefaultRows = 20'000'000;
 constexpr std::int64_t kLeastRows = 1000;
-constexpr int kStrategyRounds = 21;
 
-/// Times something on an input with some threads. False if its answer is wrong.
-using Timer = std::function<bool(benchmark::State&, const Input&, int)>;
-
-struct Case {
-  std::string name;
-  Shape shape;
-  Timer timer;
-  int iterations = 0;  ///< 0 leaves it to Google Benchmark.
-};
-
-bool time_reading(benchmark::State& state, const Input& input, int threads) {
-  const auto buffers = input.buffers();
-  while (state.KeepRunning()) benchmark::DoNotOptimize(read_all(buffers, threads));
-  return true;
-}
-
-bool time_grouping(benchmark::State& state, const Input& input, int threads) {
-  const auto group = [&] { return group_by(input.table(), input.query(), {.threads = threads}); };
-  std::optional<Result> result = group();  // The warm-up.
-  while (state.KeepRunning()) {
-    state.PauseTiming();
-    result.reset();
-    state.ResumeTiming();
-    result = group();
-  }
-  state.counters["groups"] = static_cast<double>(input.groups());
-  return result && input.is_answer(*result);
-}
-
-std::vector<Case> cases(std::int64_t rows) {
-  const std::int64_t tenth = rows / 10;
-  std::vector<Case> all{{"paper/1000-dense/only-reading", {rows, 1000}, time_reading}};
-  const auto add = [&](const std::string& name, Shape shape) {
-    all.push_back({name, shape, time_grouping});
-    if (shape.rows == rows) {
-      all.push_back({name + "/strategies", shape, compare_strategies, kStrategyRounds});
-    }
-  };
-
-  const auto add_paper = [&](std::string_view name, std::int64_t groups, Distribution draw) {
-    add(fmt::format("paper/{}-dense", name), {rows, groups, draw, Keys::dense});
-    add(fmt::format("paper/{}-scattered", name), {rows, groups, draw, Keys::scattered});
-    for (const std::string_view table : kTicketTables) {
-      all.push_back({fmt::format("paper/{}-scattered/ticketing/{}", name, table), all.back().shape,
-                     [table](benchmark::State& state, const Input& input, int threads) {
-                       return time_ticketing(state, input, table, threads);
-                     }});
-    }
-  };
-  add_paper("1000", 1000, even);
-  add_paper("100000", 100'000, even);
-  add_paper("tenth", tenth, even);
-  add_paper("zipf", tenth, zipf);
-  add_paper("heavy", tenth, heavy_hitter);
-  add_paper("distinct", rows, even);
-
-  add("skew/sorted", {rows, tenth, ascending});
-  add("skew/moving-cluster", {rows, tenth, moving_cluster});
-  add("skew/self-similar", {rows, tenth, self_similar});
-  for (int power = 0; power <= 26; power += 2) {
-    add(fmt::format("skew/uniform-2^{}", power), {rows, std::int64_t{1} << power, uniform});
-  }
-
-  add("switch/few-then-many", {rows, tenth, few_then_many, Keys::scattered});
-  add("switch/many-then-few", {rows, tenth, many_then_few, Keys::scattered});
-
-  // Wide keys get a quarter of the rows, which keeps a case to about the same bytes and time.
-  const auto add_keys = [&](std::string_view name, Keys keys) {
-    add(fmt::format("keys/{}-1000", name), {rows / 4, 1000, even, keys});
-    add(fmt::format("keys/{}-tenth", name), {rows / 4, tenth / 4, even, keys});
-  };
-  add_keys("short-string", Keys::short_string);
-  add_keys("long-string", Keys::long_string);
-  add_keys("three-integers", Keys::three_integers);
-  add_keys("mixed", Keys::mixed);
-
-  for (const std::int64_t few : {1000, 100'000}) {
-    add(fmt::format("small/{}-rows-int", few), {few, 100, even, Keys::dense});
-    add(fmt::format("small/{}-rows-string", few), {few, 100, even, Keys::short_string});
-  }
-  return all;
-}
-
-/// Runs cases, and keeps the latest input: Google Benchmark enters each case several times.
+/// Registers cases, and notes whether any fails.
 class Runner {
  public:
-  void run(benchmark::State& state, const Case& next) {
-    if (!input_ || input_->shape() != next.shape) input_.emplace(next.shape);
-    if (!next.timer(state, *input_, static_cast<int>(state.range(0)))) {
-      all_correct_ = false;
-      return state.SkipWithError("wrong answer");
-    }
-    state.counters["rows"] = {static_cast<double>(next.shape.rows),
-                              benchmark::Counter::kIsIterationInvariantRate};
+  using Body = std::function<bool(benchmark::State&)>;
+
+  /// `body` returns false for a wrong answer.
+  auto* add(const std::string& name, Body body) {
+    const auto run = [this, body = std::move(body)](benchmark::State& state) {
+      try {
+        if (!body(state)) fail(state, "wrong answer");
+      } catch (const Error& error) {
+        fail(state, error.what());
+      }
+    };
+    return benchmark::RegisterBenchmark(name.c_str(), run)
+        ->UseRealTime()
+        ->Unit(benchmark::kMillisecond);
   }
 
-  bool all_correct() const { return all_correct_; }
+  enum class Threads { all, by_argument };
+
+  auto* add(const Case& next, Threads threads) {
+    auto* added = add(next.name, [this, next, threads](benchmark::State& state) {
+      if (!input_ || input_->shape() != next.shape) input_.emplace(next.shape);
+      state.counters["rows"] = {static_cast<double>(next.shape.rows),
+                                benchmark::Counter::kIsIterationInvariantRate};
+      return next.timer(state, *input_,
+                        threads == Threads::all ? 0 : static_cast<int>(state.range(0)));
+    });
+    return next.iterations > 0 ? added->Iterations(next.iterations) : added;
+  }
+
+  bool has_failed() const { return has_failed_; }
 
  private:
-  std::optional<Input> input_;
-  bool all_correct_ = true;
+  void fail(benchmark::State& state, const char* reason) {
+    has_failed_ = true;
+    state.SkipWithError(reason);
+  }
+
+  std::optional<Input> input_;  // The latest: Google Benchmark enters each case several times.
+  bool has_failed_ = false;
 };
+
+void print_usage(std::FILE* to) {
+  fmt::print(to, "usage: keyfold-bench [--rows=N (at least {}; {} by default)] [--benchmark_...]\n",
+             kLeastRows, kDefaultRows);
+}
 
 /// The number of rows that the arguments ask for, or nothing if they are not understood.
 std::optional<std::int64_t> parse_rows(std::span<char*> arguments) {
@@ -145,27 +86,42 @@ std::optional<std::int64_t> parse_rows(std::span<char*> arguments) {
 int run(std::span<char*> arguments) {
   const auto rows = parse_rows(arguments);
   if (!rows) {
-    fmt::print(stderr, "usage: keyfold_bench [--rows=N (at least {})] [--benchmark_...]\n",
-               kLeastRows);
+    print_usage(stderr);
     return EXIT_FAILURE;
   }
   Runner runner;
-  for (const Case& next : cases(*rows)) {
-    auto* registered = benchmark::RegisterBenchmark(
-        next.name.c_str(), [&runner, next](benchmark::State& state) { runner.run(state, next); });
-    registered->UseRealTime()->Unit(benchmark::kMillisecond)->ArgName("threads")->Arg(1);
-    if (next.iterations > 0) registered->Iterations(next.iterations);
-    if (const unsigned cpus = std::thread::hardware_concurrency(); cpus > 1) registered->Arg(cpus);
+  for (const Case& next : suite_cases(*rows)) {
+    auto* added = runner.add(next, Runner::Threads::by_argument)->ArgName("threads")->Arg(1);
+    if (const unsigned cpus = std::thread::hardware_concurrency(); cpus > 1) added->Arg(cpus);
   }
+  // Before the grid, which then finds their winners in the tuning cache.
+  for (const Device& device : devices()) {
+    benchmark::AddCustomContext("device " + device.id, device.name);
+    if (device.id == "cpu") continue;
+    for (const std::uint64_t groups : kLandscapeGroups) {
+      const auto sweep = [id = device.id, groups](benchmark::State& state) {
+        time_landscape(state, id, groups);
+        return true;  // Tuning checks its own answer.
+      };
+      runner.add(fmt::format("landscape/groups:{}/{}", groups, device.id), sweep)->Iterations(1);
+    }
+  }
+  for (const Case& next : grid_cases(*rows)) runner.add(next, Runner::Threads::all);
+
   benchmark::AddCustomContext("keyfold", std::string(version()));
-  benchmark::RunSpecifiedBenchmarks();
-  return runner.all_correct() ? EXIT_SUCCESS : EXIT_FAILURE;
+  benchmark::AddCustomContext("keyfold_format", "1");
+  benchmark::AddCustomContext("rows", std::to_string(*rows));
+  benchmark::RunSpecifiedBenchmarks(make_display_reporter().get());
+  return runner.has_failed() ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 }  // namespace
 }  // namespace keyfold::bench
 
 int main(int argc, char** argv) {
-  benchmark::Initialize(&argc, argv);
+  benchmark::Initialize(&argc, argv, [] {
+    keyfold::bench::print_usage(stdout);
+    benchmark::PrintDefaultHelp();
+  });
   return keyfold::bench::run(std::span(argv, argc).subspan(1));
 }

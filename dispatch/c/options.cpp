@@ -33,6 +33,7 @@ Options read_options(const KeyfoldOptions* options) {
   unless_zero(read.input_schema, given.input_schema);
   unless_zero(read.expected_groups, given.expected_groups);
   read.reproducible = given.reproducible != 0;
+  read.profile = given.profile != 0;
   read.autotune = given.disable_autotune == 0;
   if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
   if (given.cancel != nullptr) read.cancel = given.cancel->value;

@@ -19,7 +19,9 @@ const KeyfoldStats* write_stats(const Stats& stats, Report& report) {
                                   .reason = report.text(stats.reason),
                                   .groups_per_unit = stats.groups_per_unit,
                                   .group_size = stats.group_size,
-                                  .tuning_blocks = stats.tuning_blocks});
+                                  .tuning_blocks = stats.tuning_blocks,
+                                  .kernel_seconds = stats.kernel_seconds,
+                                  .transfer_seconds = stats.transfer_seconds});
 }
 
 }  // namespace

@@ -158,6 +158,7 @@ typedef struct KeyfoldOptions {
   bool (*on_progress)(const KeyfoldProgress* progress, void* user_data);
   void* user_data;  ///< It must outlive the aggregation's result stream.
   int64_t reproducible;
+  int64_t profile;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----
@@ -217,6 +218,8 @@ typedef struct KeyfoldStats {
   int32_t groups_per_unit;
   int32_t group_size;
   uint64_t tuning_blocks;
+  double kernel_seconds;
+  double transfer_seconds;
 } KeyfoldStats;
 
 /// All groups, in memory, to be read any number of times.

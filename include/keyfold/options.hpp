@@ -96,6 +96,9 @@ struct Options {
   /// Gives float `sum` and `mean` the same bits in any order of rows and on any device. Functions
   /// that cannot promise that, such as the variance family, are refused. All steps must agree.
   bool reproducible = false;
+
+  /// On a GPU, times each kernel and each copy for `Stats`. That slows them a little.
+  bool profile = false;
 };
 
 }  // namespace keyfold

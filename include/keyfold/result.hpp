@@ -35,6 +35,10 @@ struct Stats {
   int groups_per_unit = 0;
   int group_size = 0;
   std::uint64_t tuning_blocks = 0;
+  /// With `Options::profile`, by the GPUs' own clocks: their time in kernels, and in copies from
+  /// and to the host. The two overlap.
+  double kernel_seconds = 0;
+  double transfer_seconds = 0;
 };
 
 /// All groups, in memory, to be read any number of times. Immutable and thread-safe. Copies and

@@ -51,6 +51,7 @@ def group_by(
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
         autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.
+        profile: On a GPU, True times each kernel and each copy for `stats`.
         reproducible: True gives float sums and means the same bits in any order, on any device.
         step: "single" takes rows and gives groups. "partial" takes rows and gives states, "merge"
             takes and gives states, and "final" takes states and gives groups.

@@ -37,6 +37,7 @@ class Options:
     group_size: int
     autotune: bool
     reproducible: bool
+    profile: bool
     step: str
     input_schema: object
     expected_groups: int | None
@@ -99,6 +100,10 @@ class Stats:
     def group_size(self) -> int: ...
     @property
     def tuning_blocks(self) -> int: ...
+    @property
+    def kernel_seconds(self) -> float: ...
+    @property
+    def transfer_seconds(self) -> float: ...
 
 class Result:
     @property

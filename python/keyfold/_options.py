@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     groups_per_unit: int | None
     group_size: int | None
     autotune: bool | None
+    profile: bool | None
     reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
@@ -48,6 +49,7 @@ _TYPES: dict[str, type] = {
     "groups_per_unit": int,
     "group_size": int,
     "autotune": bool,
+    "profile": bool,
     "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.

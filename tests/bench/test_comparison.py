@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import compare, report
+from bench import compare, markdown
 from bench.digest import Digest
 from bench.results import Comparison, Measurement, Row
 
@@ -23,7 +23,7 @@ def cells(text, label):
 
 def test_ratios_are_to_the_fastest_peer_of_each_case():
     hung = Measurement(failure="timed out")
-    text = report.markdown(
+    text = markdown.render(
         comparison(
             win={"keyfold": timed(0.1), "duckdb": timed(0.8), "acero": hung},
             loss={"keyfold": timed(0.4), "duckdb": timed(0.9), "acero": timed(0.2)},
@@ -36,7 +36,7 @@ def test_ratios_are_to_the_fastest_peer_of_each_case():
 
 def test_the_system_with_the_odd_answer_is_named():
     systems = {"keyfold": timed(1, total=2), "duckdb": timed(1), "acero": timed(1)}
-    text = report.markdown(comparison(case=systems))
+    text = markdown.render(comparison(case=systems))
     assert cells(text, "case")[-1] == "DIFFER"
     assert "case, keyfold: the answer differs in sum(v)." in text
 

@@ -40,13 +40,15 @@ static void a_device_runs_as_it_is_told(const KeyfoldQuery* query) {
                             .device = "opencl:0",
                             .groups_per_unit = 2,
                             .group_size = 1,
-                            .disable_autotune = true};
+                            .disable_autotune = true,
+                            .profile = true};
   struct ArrowArrayStream input = rows_stream();
   KeyfoldResult* result;
   const KeyfoldStats* stats;
   CHECK_OK(keyfold_group_by(&input, query, &options, &result, &error));
   CHECK_OK(keyfold_result_stats(result, &stats, &error));
   CHECK(stats->groups_per_unit == 2 && stats->group_size == 1 && stats->tuning_blocks == 0);
+  CHECK(stats->kernel_seconds > 0 && stats->transfer_seconds > 0);
   keyfold_free(stats);
   check_totals(result, 1);
 

@@ -24,6 +24,7 @@ def prefixes(checkout, tmp_path_factory):
     build = checkout / "build" / "installed"
     for kind, is_shared in [("static", "OFF"), ("shared", "ON")]:
         options = [f"-DBUILD_SHARED_LIBS={is_shared}", "-DCMAKE_INSTALL_LIBDIR=lib"]
+        options.append("-DKEYFOLD_BUILD_BENCHMARKS=ON")
         cmake(checkout, build, *LIKE_RELEASE, *options, **with_ccache(checkout))
         run("cmake", "--install", build, "--prefix", folder / "first")
         (folder / "first").rename(folder / kind)

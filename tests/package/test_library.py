@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 
 import pytest
 from building import LIKE_RELEASE, cmake, run, with_ccache
@@ -11,9 +12,22 @@ pytestmark = pytest.mark.slow
 either_kind = pytest.mark.parametrize("kind", ["static", "shared"])
 
 
-def assert_prints_the_totals(program, **environment):
-    totals = re.findall(r"(\w+) +(\d+)", run(program, **environment))
+def assert_prints_the_totals(*command, **environment):
+    totals = re.findall(r"([A-Z][a-z]+)\W+(\d+)", run(*command, **environment))
     assert sorted(totals) == [("Lima", "5"), ("Oslo", "7")]
+
+
+def build_with_pkg_config(compiler, source, lib, program):
+    flags = run("pkg-config", "--cflags", "--libs", "keyfold", PKG_CONFIG_PATH=lib / "pkgconfig")
+    strict = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
+    run(*compiler, *strict, source, *shlex.split(flags), "-o", program)
+    return program
+
+
+def readme_example(checkout, language, folder):
+    [code] = re.findall(rf"```{language}\n(.*?)```", (checkout / "README.md").read_text(), re.S)
+    (folder / f"example.{language}").write_text(code)
+    return folder / f"example.{language}"
 
 
 @either_kind
@@ -27,10 +41,21 @@ def test_a_program_finds_the_cmake_package(checkout, prefixes, tmp_path, kind, l
 @either_kind
 def test_a_c99_program_builds_with_pkg_config(checkout, prefixes, tmp_path, kind):
     lib = prefixes[kind] / "lib"
-    flags = run("pkg-config", "--cflags", "--libs", "keyfold", PKG_CONFIG_PATH=lib / "pkgconfig")
-    compiler = [os.environ.get("CC", "cc"), "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
-    run(*compiler, checkout / "examples/sales.c", *shlex.split(flags), "-o", tmp_path / "sales")
-    assert_prints_the_totals(tmp_path / "sales", LD_LIBRARY_PATH=lib)
+    compiler = [os.environ.get("CC", "cc"), "-std=c99"]
+    program = build_with_pkg_config(compiler, checkout / "examples/sales.c", lib, tmp_path / "a")
+    assert_prints_the_totals(program, LD_LIBRARY_PATH=lib)
+
+
+def test_the_readmes_cpp_example_runs(checkout, prefixes, tmp_path):
+    source = readme_example(checkout, "cpp", tmp_path)
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++20"]
+    lib = prefixes["static"] / "lib"
+    assert_prints_the_totals(build_with_pkg_config(compiler, source, lib, tmp_path / "a"))
+
+
+def test_the_readmes_python_example_runs(checkout, tmp_path):
+    source = readme_example(checkout, "python", tmp_path)
+    assert_prints_the_totals(sys.executable, source, PYTHONPATH=os.pathsep.join(sys.path))
 
 
 def test_a_program_builds_through_fetch_content(checkout, tmp_path):
@@ -59,3 +84,9 @@ def test_the_shared_library_exports_the_api_and_nothing_else(prefixes):
 @either_kind
 def test_the_command_is_installed(prefixes, kind):
     assert re.match(r"\d+\.\d+\.\d+", run(prefixes[kind] / "bin/keyfold", "--version"))
+
+
+@either_kind
+def test_the_benchmark_is_installed(prefixes, kind):
+    names = run(prefixes[kind] / "bin/keyfold-bench", "--benchmark_list_tests")
+    assert "grid/zipf/groups:1024/cpu/global" in names

@@ -37,6 +37,19 @@ def test_options_reach_the_device(option, good, bad):
         run(bad)
 
 
+def test_profile_tells_kernels_from_transfers():
+    table = pa.table({"k": list(range(1000)) * 200, "v": [1.5] * 200_000})
+
+    def times(aggregates, **options):
+        result = kf.group_by(table, "k", aggregates, **options)
+        assert len(result) == 1000
+        return result.stats.kernel_seconds, result.stats.transfer_seconds
+
+    assert min(times([kf.sum("v")], device="opencl:0", profile=True)) > 0
+    assert times([kf.sum("v")], device="opencl:0") == (0, 0)
+    assert times([kf.sum("v")], device="cpu", profile=True) == (0, 0)
+
+
 def test_a_list_of_devices_shares_the_rows():
     result = kf.group_by(TABLE, "k", [kf.sum("v")], device=["cpu", "opencl:0"])
     assert groups(result) == {"a": 4, "b": 2}

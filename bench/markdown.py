@@ -1,23 +1,22 @@
 """A comparison as Markdown."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
 from statistics import geometric_mean
 
 from bench.results import Comparison, Measurement, Row
 from bench.systems import KEYFOLD, PEERS, READING
 
 
-def markdown(comparison: Comparison, *, memory: bool = False) -> str:
+def render(comparison: Comparison, *, memory: bool = False) -> str:
     """A table of times for each suite, with one of peak memory if asked, and then a summary."""
-    suites = {name: list(rows) for name, rows in groupby(comparison.rows, lambda row: row.suite)}
-    parts = [_setting(comparison)]
+    suites = comparison.suites()
+    parts = [setting(comparison)]
     for name, rows in suites.items():
-        parts += [f"### {name}", _times(rows)]
+        parts += [f"### {name}", _table(times(rows))]
         if memory:
             parts.append(_memory(rows))
         parts.append("\n".join(f"- {note}" for row in rows for note in _notes(row)))
-    parts += ["### Summary", _summary(suites)]
+    parts += ["### Summary", _table(summary(suites))]
     return "\n\n".join(part for part in parts if part)
 
 
@@ -30,7 +29,7 @@ def time_cell(measurement: Measurement) -> str:
     return digits if measurement.runs else f"~{digits}"
 
 
-def _setting(comparison: Comparison) -> str:
+def setting(comparison: Comparison) -> str:
     measured = [item for row in comparison.rows for item in row.measurements.items()]
     versions = {f"{name} {m.version}" for name, m in measured if m.version and name != READING}
     lines = [
@@ -40,18 +39,20 @@ def _setting(comparison: Comparison) -> str:
         "Ratio: the fastest peer's time over keyfold's. ~ marks a single run without warm-up.",
     ]
     if dates := sorted({m.reused_from for _, m in measured if m.reused_from}):
-        lines.append(f"**† Not measured in this run, but taken from that of {', '.join(dates)}.**")
+        lines.append(f"† Not measured in this run, but taken from that of {', '.join(dates)}.")
     return "\n".join(lines)
 
 
-def _times(rows: Sequence[Row]) -> str:
+def times(rows: Sequence[Row]) -> list[list[str]]:
+    """The cells of a suite's table, the header first."""
+
     def last_cells(row: Row) -> list[str]:
         groups = next((f"{digest.groups:,}" for digest in row.digests().values()), "")
         return [groups, row.fastest_peer() or "", _ratio(row.ratio()), _verdict(row)]
 
     header, *body = _by_system("ms", rows, time_cell)
     header += ["groups", "fastest peer", "ratio", "answers"]
-    return _table([header, *(line + last_cells(row) for line, row in zip(body, rows, strict=True))])
+    return [header, *(line + last_cells(row) for line, row in zip(body, rows, strict=True))]
 
 
 def _memory(rows: Sequence[Row]) -> str:
@@ -95,7 +96,8 @@ def _notes(row: Row) -> Iterator[str]:
         yield f"{row.case}, {system}: the answer differs in {', '.join(parts)}."
 
 
-def _summary(suites: dict[str, list[Row]]) -> str:
+def summary(suites: dict[str, list[Row]]) -> list[list[str]]:
+    """The cells of a table with a line for each suite, the header first."""
     lines = [["suite", "cases", "geometric mean", "worst", "worst case", "memory over leanest"]]
     for name, rows in suites.items():
         ratios = {row.case: ratio for row in rows if (ratio := row.ratio())}
@@ -103,7 +105,7 @@ def _summary(suites: dict[str, list[Row]]) -> str:
         worst = min(ratios, key=ratios.__getitem__, default="")
         speed = [_mean(list(ratios.values())), _ratio(ratios.get(worst)), worst]
         lines.append([name, f"{len(ratios)} of {len(rows)}", *speed, _mean(memory)])
-    return _table(lines)
+    return lines
 
 
 def _mean(ratios: Sequence[float]) -> str:

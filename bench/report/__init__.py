@@ -1,0 +1,1 @@
+"""One HTML page from the JSON files of keyfold-bench, the tuner and the peer comparison."""

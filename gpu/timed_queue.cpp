@@ -1,0 +1,83 @@
+#include "gpu/timed_queue.hpp"
+
+#include <algorithm>
+#include <deque>
+
+namespace keyfold::gpu {
+namespace {
+
+/// Commands whose markers are kept. The one before them is long done, so reading it holds up
+/// nothing.
+constexpr std::size_t kMaxPendingCommands = 1024;
+
+class TimedQueue final : public Queue {
+ public:
+  TimedQueue(std::unique_ptr<Queue> queue, DeviceTimes& times)
+      : queue_(std::move(queue)), times_(times) {}
+
+  void upload(const std::byte* from, DeviceBuffer& to, std::size_t offset,
+              std::size_t bytes) override {
+    time(times_.transfer_seconds, [&] { queue_->upload(from, to, offset, bytes); });
+  }
+  void download(const DeviceBuffer& from, std::size_t offset, std::size_t bytes,
+                std::byte* to) override {
+    time(times_.transfer_seconds, [&] { queue_->download(from, offset, bytes, to); });
+  }
+  void copy(const DeviceBuffer& from, DeviceBuffer& to, std::size_t bytes) override {
+    time(times_.kernel_seconds, [&] { queue_->copy(from, to, bytes); });
+  }
+  void zero(DeviceBuffer& buffer, std::size_t offset, std::size_t bytes) override {
+    time(times_.kernel_seconds, [&] { queue_->zero(buffer, offset, bytes); });
+  }
+  void launch(Kernel& kernel, std::size_t groups, std::size_t group_size,
+              std::span<const KernelArgument> arguments) override {
+    time(times_.kernel_seconds, [&] { queue_->launch(kernel, groups, group_size, arguments); });
+  }
+
+  std::unique_ptr<Marker> mark() override { return queue_->mark(); }
+  void wait_for(const Marker& marker) override { queue_->wait_for(marker); }
+  void finish() override {
+    queue_->finish();
+    read_times(0);
+  }
+
+ private:
+  struct Command {
+    Interval interval;
+    double* total;
+  };
+
+  template <typename Enqueue>
+  void time(double& total, const Enqueue& enqueue) {
+    std::unique_ptr<Marker> start = mark();
+    enqueue();
+    pending_.push_back({{std::move(start), mark()}, &total});
+    read_times(kMaxPendingCommands);
+  }
+
+  void read_times(std::size_t commands_to_leave) {
+    for (; pending_.size() > commands_to_leave; pending_.pop_front()) {
+      *pending_.front().total += pending_.front().interval.milliseconds() / 1000;
+    }
+  }
+
+  std::unique_ptr<Queue> queue_;
+  DeviceTimes& times_;
+  std::deque<Command> pending_;
+};
+
+}  // namespace
+
+double Interval::milliseconds() const {
+  constexpr double kNanosecond = 1e-6;
+  start->wait();
+  end->wait();
+  return std::max(kNanosecond, end->milliseconds_since(*start));
+}
+
+std::unique_ptr<Queue> make_timed_queue(Device& device, DeviceTimes* times) {
+  if (times == nullptr) return device.make_queue();
+  return std::make_unique<TimedQueue>(device.make_queue(), *times);
+}
+
+}  // namespace keyfold::gpu
