@@ -13,6 +13,20 @@ if(KEYFOLD_SANITIZE)
   add_link_options(-fsanitize=${KEYFOLD_SANITIZE})
 endif()
 
+# Intel's cores from Skylake to Cascade Lake decode a loop anew each time if one of its jumps touches
+# a 32-byte boundary. GCC and Clang spell the remedy differently.
+include(CheckCXXCompilerFlag)
+function(keyfold_align_jumps target)
+  foreach(flag -mbranches-within-32B-boundaries -Wa,-mbranches-within-32B-boundaries)
+    string(MAKE_C_IDENTIFIER "KEYFOLD_HAS${flag}" is_known)
+    check_cxx_compiler_flag(${flag} ${is_known})
+    if(${is_known})
+      target_compile_options(${target} PRIVATE ${flag})
+      return()
+    endif()
+  endforeach()
+endfunction()
+
 # Lets `target` include the current folder's headers as "<folder>/name.hpp". The include path holds
 # a link to that folder alone, so an include against the layering does not compile.
 function(keyfold_expose_folder target scope)

@@ -9,6 +9,7 @@ add_library(keyfold_core STATIC
   arrow/type.cpp
   context.cpp
   fail.cpp
+  groups/group_hints.cpp
   groups/group_table.cpp
   groups/slots.cpp
   keys/key_encoder.cpp
@@ -41,6 +42,7 @@ add_library(keyfold_core STATIC
   states/binned_sum.cpp
   states/finish.cpp
   states/functions.cpp
+  states/fused_pass.cpp
   states/registers.cpp
   states/signatures.cpp
   states/state_layout.cpp
@@ -54,3 +56,4 @@ set_source_files_properties(groups/slots.cpp simd.cpp PROPERTIES SKIP_UNITY_BUIL
 keyfold_expose_folder(keyfold_core PUBLIC)
 target_include_directories(keyfold_core PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_core PUBLIC keyfold_headers fmt::fmt Threads::Threads PRIVATE hwy::hwy)
+keyfold_align_jumps(keyfold_core)

@@ -18,6 +18,11 @@ constexpr std::size_t kFewRows = 128;
 /// Beyond this the small table is sized by its groups, or it would hold too few to reduce anything.
 constexpr std::size_t kWideRowBytes = 2 * kKiB;
 
+/// Unpartitioned groups of all threads take about a millisecond to merge. Partitioning the least of
+/// them takes as long.
+constexpr std::size_t kLooseGroups = 32768;
+constexpr std::size_t kLeastLooseGroups = 4096;
+
 /// A pool is laid out for this many aggregations at once, until more have joined it.
 constexpr std::size_t kUsualPoolMembers = 8;
 
@@ -41,6 +46,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.merge_table_bytes, tuning.merge_memory_bytes);
   cap(tuning.ready_bytes, share * threads / 32 + 8 * kMiB);
   cap(tuning.early_merge_bytes, share * threads / 4);
+  cap(tuning.unpartitioned_groups, std::max(kLeastLooseGroups, kLooseGroups / threads));
   cap(tuning.unpartitioned_groups, tuning.large_table_bytes / 4 / row_bytes);
 
   // A partition should fill several pages between two hand-overs, and a page hold several rows.

@@ -110,6 +110,13 @@ void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_re
   check_names(output_);
 }
 
+bool Plan::only_counts_distinct() const {
+  return !takes_states_ && !gives_states_ && !aggregates_.empty() &&
+         std::ranges::all_of(aggregates_, [](const LoweredAggregate& aggregate) {
+           return aggregate.finish == Finish::distinct_count;
+         });
+}
+
 std::size_t Plan::widest_row_words() const {
   return keys_.full_words + std::max(states_.input_words(), states_.hot_words()) +
          states_.cold_words();

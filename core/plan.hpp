@@ -38,6 +38,9 @@ class Plan {
   const std::vector<Plan>& refinements() const { return refinements_; }
   /// Whether there is a list without one.
   bool keeps_all_values() const { return states_.lists().size() > refinements_.size(); }
+  /// True if the rows need go only to the refinements, since the first has all that the groups'
+  /// states would tell: their keys.
+  bool only_counts_distinct() const;
   /// Of a refinement, the list that it feeds.
   std::size_t list() const { return list_; }
 

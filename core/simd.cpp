@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/states/ordered_real.hpp"
+
 // Highway compiles the rest of this file once for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/simd.cpp"
@@ -137,6 +139,16 @@ bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const
   return (signs & kSignBit) == 0;
 }
 
+void magnitude_of(const Word* values, std::size_t rows, Word* out) {
+  Word bits = 0;
+  for (std::size_t i = 0; i < rows; ++i) bits |= values[i] ^ (Word{0} - (values[i] >> 63));
+  *out = bits;
+}
+
+void order_reals(const Word* doubles, std::size_t rows, Word* out) {
+  for (std::size_t i = 0; i < rows; ++i) out[i] = to_ordered(doubles[i]);
+}
+
 void greatest_exponent(const Word* doubles, std::size_t rows, Word* out) {
   std::int32_t greatest = 0;
   for (std::size_t i = 0; i < rows; ++i) {
@@ -194,6 +206,8 @@ HWY_EXPORT(range_of);
 HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(add_positions);
+HWY_EXPORT(magnitude_of);
+HWY_EXPORT(order_reals);
 HWY_EXPORT(greatest_exponent);
 HWY_EXPORT(split_digits);
 HWY_EXPORT(stream_lines);
@@ -228,6 +242,16 @@ Range range_of(const Word* values, std::size_t rows) {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out) {
   return HWY_DYNAMIC_DISPATCH(add_positions)(values, rows, axis, base, out);
+}
+
+Word magnitude_of(const Word* values, std::size_t rows) {
+  Word magnitude = 0;
+  HWY_DYNAMIC_DISPATCH(magnitude_of)(values, rows, &magnitude);
+  return magnitude;
+}
+
+void order_reals(const Word* doubles, std::size_t rows, Word* out) {
+  HWY_DYNAMIC_DISPATCH(order_reals)(doubles, rows, out);
 }
 
 Word greatest_exponent(const Word* doubles, std::size_t rows) {

@@ -42,6 +42,12 @@ struct Axis {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out);
 
+/// A bound on the magnitudes of `rows` signed values: none is greater than the result plus one.
+Word magnitude_of(const Word* values, std::size_t rows);
+
+/// Applies `to_ordered` to the bits of each double. `out` may be `doubles`.
+void order_reals(const Word* doubles, std::size_t rows, Word* out);
+
 /// The greatest exponent field among the bits of `rows` doubles, in its place.
 Word greatest_exponent(const Word* doubles, std::size_t rows);
 

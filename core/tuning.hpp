@@ -16,6 +16,7 @@ enum class Event {
   dictionary_vector,   ///< A key vector was resolved with one look-up per dictionary entry.
   run_vector,          ///< A vector was resolved with one look-up per run of equal keys.
   hashed_vector,       ///< A vector was aggregated in a thread's hash table.
+  hinted_vector,       ///< A vector was looked up through the hints of a small table.
   partitioned_vector,  ///< A vector was partitioned as raw rows.
   table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
   early_merge,         ///< Partitions were merged before the input ended.
@@ -65,8 +66,9 @@ struct Tuning {
   unsigned partition_bits = 8;
   /// What a partition's rows grow by. Half of one is wasted per partition and thread.
   std::size_t page_bytes = 16 * kKiB;
-  /// Groups up to which a thread hands its states over whole: partitioning them costs more.
-  std::size_t unpartitioned_groups = 4096;
+  /// Groups up to which a thread hands its states over whole: partitioning them costs more. One
+  /// thread merges them all, so with many threads it is less.
+  std::size_t unpartitioned_groups = 16384;
   /// What a thread buffers before it hands its partitions to the shared store.
   std::size_t publish_bytes = 32 * kMiB;
   /// Buffered bytes below which merging early saves too little to pay.

@@ -20,3 +20,4 @@ add_library(keyfold_cpu STATIC
   vector_sink.cpp)
 keyfold_expose_folder(keyfold_cpu PUBLIC)
 target_link_libraries(keyfold_cpu PUBLIC keyfold_core)
+keyfold_align_jumps(keyfold_cpu)

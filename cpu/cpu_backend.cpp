@@ -40,7 +40,9 @@ std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::
                                                 HashingPolicy{preaggregate, groups}, updates);
   };
   std::vector<std::unique_ptr<core::Backend>> parts;
-  parts.push_back(group_into(store, options.expected_groups.value_or(0)));
+  if (!context.plan().only_counts_distinct()) {
+    parts.push_back(group_into(store, options.expected_groups.value_or(0)));
+  }
   if (context.plan().states().lists().empty()) return std::move(parts.front());
   for (const auto& refinement : store.refinements()) parts.push_back(group_into(*refinement, 0));
   return std::make_unique<ListingBackend>(store, std::move(parts));

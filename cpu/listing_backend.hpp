@@ -8,11 +8,11 @@
 
 namespace keyfold::cpu {
 
-/// For a query with lists. Each morsel goes to the back end of the groups, to that of each
-/// refinement, and into the lists that keep all values.
+/// For a query with lists. Each morsel goes to the back end of the groups, if they need one, to
+/// that of each refinement, and into the lists that keep all values.
 class ListingBackend final : public core::Backend {
  public:
-  /// The first of `parts` is that of the groups.
+  /// The first of `parts` speaks for all.
   ListingBackend(core::StateStore& store, std::vector<std::unique_ptr<core::Backend>> parts)
       : store_(store), parts_(std::move(parts)) {}
 

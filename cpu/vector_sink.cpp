@@ -30,13 +30,12 @@ bool VectorSink::is_too_long(const core::ValueVector& values) const {
   std::size_t bytes = 0;
   const core::StateLayout& layout = context_.plan().states();
   const auto count_copies_of = [&](std::size_t input) {
-    if (layout.inputs()[input].form == core::Form::string)
+    if (layout.inputs()[input].form == core::Form::string && values.inputs[input].data != nullptr)
       bytes += cell::heap_bytes(values.inputs[input], values.rows);
   };
   for (const core::Accumulator& accumulator : layout.accumulators()) {
     count_copies_of(accumulator.input);
-    if (accumulator.primitive == core::Primitive::best_pair)
-      count_copies_of(accumulator.second_input);
+    if (accumulator.has_second_input()) count_copies_of(accumulator.second_input);
   }
   return bytes > context_.share() / kStringShare;
 }

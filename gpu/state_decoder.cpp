@@ -27,7 +27,8 @@ KeyVector decode_keys(const KeyLayout& layout, Word* keys, std::size_t rows,
       Word* cell = keys + i * layout.full_words + s * string_cell::kWords;
       if (!string_cell::is_long(cell)) continue;
       const auto* text = reinterpret_cast<const char*>(strings + cell[0]);
-      string_cell::write_key(cell, {text, string_cell::length(cell)});
+      string_cell::write(cell, {text, string_cell::length(cell)});
+      string_cell::add_hashes(cell, 0, all_rows(1));
       vector.long_strings = true;
     }
   }

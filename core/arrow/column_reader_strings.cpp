@@ -142,17 +142,12 @@ EvenStrings as_even(const ArrayView& array, const Type& type, std::size_t first,
 }
 
 /// Writes the cell of any string. True if it is long.
-bool write_cell(Word* cell, std::string_view text, ColumnReader::Hashes hashes,
-                const Field& field) {
+bool write_cell(Word* cell, std::string_view text, const Field& field) {
   if (text.size() > string_cell::kMaxLength) {
     fail(ErrorCode::unsupported, "column '{}' has a value of {} bytes; the limit is {}", field.name,
          text.size(), string_cell::kMaxLength);
   }
-  if (hashes == ColumnReader::Hashes::compute) {
-    string_cell::write_key(cell, text);
-  } else {
-    string_cell::write(cell, text);
-  }
+  string_cell::write(cell, text);
   return string_cell::is_long(cell);
 }
 
@@ -185,8 +180,10 @@ bool write_cell(Word* cell, std::string_view text, ColumnReader::Hashes hashes,
       });
       bool any_long = false;
       for (const RowIndex i : others.rows()) {
-        any_long |= write_cell(out + i * stride, layout.text(position(i), field), hashes, field);
+        any_long |= write_cell(out + i * stride, layout.text(position(i), field), field);
       }
+      if (any_long && hashes == Hashes::compute)
+        string_cell::add_hashes(out, stride, others.rows());
       return any_long;
     });
   });

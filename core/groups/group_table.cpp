@@ -4,48 +4,20 @@
 #include <bit>
 
 #include "core/fail.hpp"
-#include "core/keys/key_equality.hpp"
 #include "core/keys/key_hash.hpp"
+#include "core/keys/key_shape.hpp"
 
 namespace keyfold::core {
 namespace {
 
 /// At least this many slots a group, so that few windows are full.
 constexpr std::size_t kSlotsPerGroup = 2;
-/// A small table has this many, and is sparse.
-constexpr std::size_t kSparseSlotsPerGroup = 8;
-constexpr std::size_t kMaxSparseGroups = 4096;
-/// Keeps the top two bits of a slot out of the id.
+/// Keeps the top bits of a slot out of the id.
 constexpr std::size_t kMaxGroups = std::size_t{1} << 29;
 /// Below one new group in this many rows, it pays to look before claiming.
 constexpr std::size_t kRowsPerNewGroup = 4;
-
-/// Hashes keys that have no long string, and takes the group at each one's home.
-template <typename Width>
-[[gnu::noinline, gnu::flatten]] void guess_homes(Slots slots, Words keys, Width width,
-                                                 std::size_t rows, Word* hashes, GroupId* ids,
-                                                 Lookahead* lookahead) {
-  const Word* key = keys.data;
-  for_each_in_steps(lookahead, rows, [&](std::size_t i) {
-    const Word hash = hashes[i] = key_hash::finish(key_hash::terms(key, 0, width));
-    ids[i] = slots.data[hash & slots.id_mask] & slots.id_mask;
-    key += keys.stride;
-  });
-}
-
-template <typename Width>
-[[gnu::noinline]] RowList list_mismatches(Words keys, Words stored, Width width, std::size_t rows,
-                                          const GroupId* ids, RowIndex* storage) {
-  RowCollector missed(storage);
-  const Word* key = keys.data;
-#pragma GCC unroll 4
-  for (std::size_t i = 0; i < rows; ++i, key += keys.stride) {
-    if (!same_words(key, stored[ids[i]], 0, width)) [[unlikely]] {
-      missed.add_if(true, i);
-    }
-  }
-  return missed.rows();
-}
+/// Below one in this many, a branch for each miss is cheaper than having none.
+constexpr std::size_t kRowsPerRareGroup = 16;
 
 }  // namespace
 
@@ -56,6 +28,7 @@ GroupTable::GroupTable(const Context& context, const KeyLayout& keys, const Stat
       key_words_(key_words),
       stride_(key_words + states.hot_words()),
       bytes_per_group_(bytes_per_group(key_words, states)),
+      hints_(context.budget(), keys),
       cold_(context.budget(), states.cold_words()),
       arena_(context.budget()),
       heap_(arena_, context.tuning().page_bytes) {}
@@ -76,25 +49,20 @@ void GroupTable::reserve(std::size_t groups) {
   cold_.reset(groups + 1, size_);
   capacity_ = groups;
 
-  const bool is_sparse = groups <= kMaxSparseGroups;
-  const std::size_t slots =
-      std::bit_ceil(groups * (is_sparse ? kSparseSlotsPerGroup : kSlotsPerGroup));
-  if (slots > std::size_t{slots_.id_mask} + 1) rebuild_slots(slots, is_sparse);
+  const std::size_t slots = std::bit_ceil(std::max(groups * kSlotsPerGroup, Slots::kWindow));
+  if (slots > std::size_t{slots_.id_mask} + 1) rebuild_slots(slots);
 }
 
-void GroupTable::rebuild_slots(std::size_t count, bool is_sparse) {
+void GroupTable::rebuild_slots(std::size_t count) {
   slot_memory_ = {};
-  slot_memory_ = {context_.budget(), count + Slots::kWindow, Fill::zeros};
-  std::fill_n(&slot_memory_[count], Slots::kWindow, Slots::kFiller);
-  const auto mask = static_cast<Slot>(count - 1);
-  const Slots slots =
-      slots_ = {slot_memory_.data(), mask, is_sparse ? mask : mask & ~Slot{Slots::kWindow - 1}};
+  slot_memory_ = {context_.budget(), count, Fill::zeros};
+  const Slots slots = slots_ = {slot_memory_.data(), static_cast<Slot>(count - 1)};
   PerRow<Word> hashes;
   for (std::size_t first = 0; first < size_; first += kMaxVectorRows) {
     const KeyVector keys = groups().slice(first, std::min(kMaxVectorRows, size_ - first)).keys;
     hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
     for (std::size_t i = 0; i < keys.rows; ++i) {
-      Word at = hashes[i] & slots.home_mask;
+      Word at = slots.home_of(hashes[i]);
       while (slots.data[at & slots.id_mask] != 0) ++at;
       slots.data[at & slots.id_mask] = slots.salt_of(hashes[i]) | static_cast<Slot>(first + i);
     }
@@ -108,7 +76,9 @@ void GroupTable::clear() {
   cold_.reset(capacity_ + 1);
   heap_.take_pages();
   size_ = 0;
-  long_keys_ = expects_hits_ = false;
+  hints_.clear();
+  long_keys_ = false;
+  new_groups_ = NewGroups::many;
 }
 
 // Each stage is a short loop with no branch that depends on the data, so that the processor
@@ -121,11 +91,15 @@ void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* 
   PerRow<RowIndex> missed;
   RowList pending = all_rows(keys.rows);
   const Word hash_mask = context_.tuning().hash_mask;
-  if (expects_hits_ && slots_.is_sparse() && !keys.long_strings && hash_mask == ~Word{0}) {
-    pending = find_in_sparse(keys, hashes, ids, missed.data(), lookahead);
+  const bool uses_hints =
+      new_groups_ == NewGroups::rare && size_ <= GroupHints::kMaxGroups && hash_mask == ~Word{0};
+  if (uses_hints) {
+    context_.tuning().record(Event::hinted_vector);
+    pending = hints_.find(keys, groups().keys, ids, missed.data(), lookahead);
+    hash_keys(layout_, keys, pending, hashes);
   } else {
     hash_keys(layout_, keys, hash_mask, hashes, lookahead);
-    if (expects_hits_) pending = check_guesses(keys, hashes, ids, missed.data());
+    if (new_groups_ != NewGroups::many) pending = check_guesses(keys, hashes, ids, missed.data());
   }
   PerRow<RowIndex> storage;
   const RowList fresh{
@@ -133,10 +107,12 @@ void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* 
       claim_slots(slots_, hashes, pending, static_cast<GroupId>(size_), ids, storage.data())};
   append_rows(keys, fresh);
   if (fresh.size() < pending.size()) {
-    if (!expects_hits_) prefetch_groups(ids, keys.rows);
+    if (new_groups_ == NewGroups::many) prefetch_groups(ids, keys.rows);
     confirm(keys, pending, hashes, ids);
   }
-  expects_hits_ = fresh.size() * kRowsPerNewGroup < keys.rows;
+  if (uses_hints) hints_.learn(keys, pending, ids);
+  new_groups_ = fresh.size() * kRowsPerNewGroup < keys.rows ? NewGroups::few : NewGroups::many;
+  if (fresh.size() * kRowsPerRareGroup < keys.rows) new_groups_ = NewGroups::rare;
 }
 
 RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
@@ -150,29 +126,18 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
   if (size_ * stride_ * sizeof(Word) > kCachedBytes) prefetch_items(rows(), stride_, ids, count);
 }
 
-// With no cache miss to hide and few collisions, plain loops with a branch take the fewest
-// instructions.
-//
-// Here and below, comparing the key is the only check: an empty slot names group 0, and a key equal
-// to that group's does belong to it.
-RowList GroupTable::find_in_sparse(const KeyVector& keys, Word* hashes, GroupId* ids,
-                                   RowIndex* storage, Lookahead* lookahead) const {
-  return with_width<kMaxUnrolledKeyWords>(keys.width, [&](auto width) {
-    guess_homes(slots_, keys.words, width, keys.rows, hashes, ids, lookahead);
-    return list_mismatches(keys.words, rows(), width, keys.rows, ids, storage);
-  });
-}
-
+// Comparing the key is the only check: an empty slot names group 0, and a key equal to that group's
+// does belong to it.
 [[gnu::flatten]] RowList GroupTable::check_guesses(const KeyVector& keys, const Word* hashes,
                                                    GroupId* ids, RowIndex* storage) const {
   const std::size_t count = keys.rows;
   guess_groups(slots_, hashes, count, ids);
   prefetch_groups(ids, count);
 
-  return with_key_equality(layout_, keys, [=, stored = rows(), words = keys.words](auto equal) {
+  return with_key_shape(layout_, keys, [=, stored = rows(), words = keys.words](auto shape) {
     RowCollector missed(storage);
     for_each_in(nullptr, count,
-                [&](std::size_t i) { missed.add_if(!equal(words[i], stored[ids[i]]), i); });
+                [&](std::size_t i) { missed.add_if(!shape.equal(words[i], stored[ids[i]]), i); });
     return missed.rows();
   });
 }
@@ -197,21 +162,21 @@ RowList GroupTable::find_in_sparse(const KeyVector& keys, Word* hashes, GroupId*
 [[gnu::flatten]] void GroupTable::confirm(const KeyVector& keys, RowList claimed,
                                           const Word* hashes, GroupId* ids) {
   const Slots slots = slots_;
-  with_key_equality(layout_, keys, [&, stored = rows(), words = keys.words](auto equal) {
+  with_key_shape(layout_, keys, [&, stored = rows(), words = keys.words](auto shape) {
     PerRow<RowIndex> storage;
     RowCollector wrong(storage.data());
-    for (const RowIndex i : claimed) wrong.add_if(!equal(words[i], stored[ids[i]]), i);
+    for (const RowIndex i : claimed) wrong.add_if(!shape.equal(words[i], stored[ids[i]]), i);
 
     for (const RowIndex& i : wrong.rows()) {
       const Slot salt = slots.salt_of(hashes[i]);
-      for (Word at = hashes[i] & slots.home_mask;; ++at) {
+      for (Word at = slots.home_of(hashes[i]);; ++at) {
         Slot& slot = slots.data[at & slots.id_mask];
         if (slot == 0) {
           slot = salt | static_cast<Slot>(size_);
           append_rows(keys, {&i, 1});
         }
         ids[i] = slot & slots.id_mask;
-        if ((slot ^ salt) <= slots.id_mask && equal(words[i], stored[ids[i]])) break;
+        if ((slot ^ salt) <= slots.id_mask && shape.equal(words[i], stored[ids[i]])) break;
       }
     }
   });

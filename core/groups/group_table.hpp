@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "core/context.hpp"
+#include "core/groups/group_hints.hpp"
 #include "core/groups/group_vector.hpp"
 #include "core/groups/slots.hpp"
 #include "core/keys/key_layout.hpp"
@@ -57,10 +58,8 @@ class GroupTable {
 
  private:
   Words rows() const { return {rows_.data(), stride_}; }
-  void rebuild_slots(std::size_t count, bool is_sparse);
+  void rebuild_slots(std::size_t count);
   void prefetch_groups(const GroupId* ids, std::size_t count) const;
-  RowList find_in_sparse(const KeyVector& keys, Word* hashes, GroupId* ids, RowIndex* storage,
-                         Lookahead* lookahead) const;
   RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
                         RowIndex* storage) const;
   void append_rows(const KeyVector& keys, RowList fresh);
@@ -76,13 +75,14 @@ class GroupTable {
   Array<Slot> slot_memory_;
   Slots slots_;
   Array<Word> rows_;
+  GroupHints hints_;
   ColdWords cold_;
   Arena arena_;
   StringHeap heap_;
   std::size_t size_ = 0;
   std::size_t capacity_ = 0;
   bool long_keys_ = false;
-  bool expects_hits_ = false;  // The last vector added few groups.
+  enum class NewGroups { many, few, rare } new_groups_ = NewGroups::many;  // In the last vector.
 };
 
 }  // namespace keyfold::core

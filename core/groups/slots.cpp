@@ -51,7 +51,7 @@ template <typename RowAt, typename Visit>
 HWY_INLINE void for_each_window(Slots slots, const Word* hashes, std::size_t count, RowAt row_at,
                                 Visit visit) {
   const auto window_of = [=](std::size_t k) {
-    return slots.data + (hashes[row_at(k)] & slots.home_mask);
+    return slots.data + slots.home_of(hashes[row_at(k)]);
   };
   std::size_t k = 0;
   for (; k + kRowsAhead < count; ++k) {

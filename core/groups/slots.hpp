@@ -10,22 +10,16 @@ namespace keyfold::core {
 /// 0 if empty. Otherwise a *salt* of hash bits, with the top bit set, above a group id.
 using Slot = std::uint32_t;
 
-/// A power of two of slots, probed linearly. A window of fillers follows them, so that no window
-/// needs to wrap around.
+/// A power of two of slots, and at least a window of them, probed linearly.
 struct Slots {
   static constexpr std::size_t kWindow = 8;
-  /// Neither empty nor of any salt. It names group 0.
-  static constexpr Slot kFiller = 0x4000'0000;
 
   Slot* data = nullptr;
   /// The bits of a slot that are the id. Also the number of slots less one.
   Slot id_mask = 0;
-  /// The bits of a hash that give the slot at which probing starts: its *home*.
-  Slot home_mask = 0;
 
-  /// In a sparse table most keys are at home. In a dense one homes start a window each, so that a
-  /// probe touches one cache line.
-  bool is_sparse() const { return home_mask == id_mask; }
+  /// Where probing starts: at the start of a window, so that a probe touches one cache line.
+  std::size_t home_of(Word hash) const { return hash & (id_mask & ~Slot{kWindow - 1}); }
   Slot salt_of(Word hash) const { return (static_cast<Slot>(hash) & ~id_mask) | 0x8000'0000; }
 };
 

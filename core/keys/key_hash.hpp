@@ -34,12 +34,9 @@ inline constexpr auto kFactors = [] {
 
 inline Word term(Word word, std::size_t place) { return fold(word, kFactors[place]); }
 
-/// The terms of words `first` to `width`, none of which is a pointer.
-template <typename Width>
-Word terms(const Word* key, std::size_t first, Width width) {
-  Word sum = 0;
-  for (std::size_t w = first; w < width; ++w) sum += term(key[w], w);
-  return sum;
+/// The hash of a key of any shape.
+Word of(const Word* key, const auto& shape) {
+  return finish(shape.sum(key, [](Word word, std::size_t place) { return term(word, place); }));
 }
 
 }  // namespace key_hash
@@ -47,5 +44,7 @@ Word terms(const Word* key, std::size_t first, Width width) {
 /// Hashes each key, and keeps the bits in `mask`.
 void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask, Word* hashes,
                Lookahead* lookahead = nullptr);
+/// The same for some of them, with all bits.
+void hash_keys(const KeyLayout& layout, const KeyVector& keys, RowList rows, Word* hashes);
 
 }  // namespace keyfold::core

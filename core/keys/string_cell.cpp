@@ -1,13 +1,31 @@
 #include "core/keys/string_cell.hpp"
 
+#include <algorithm>
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
 namespace keyfold::core::string_cell {
 
-[[gnu::flatten]] void write_key(Word* cell, std::string_view bytes) {
-  write(cell, bytes);
-  if (is_long(cell)) cell[1] |= XXH3_64bits(bytes.data(), bytes.size()) << 32;
+// XXH3 branches on the length, in steps of 32 bytes up to 128. Strings of mixed lengths are sorted
+// by that step first, which costs less than the branches that would be missed.
+[[gnu::flatten]] void add_hashes(Word* cells, std::size_t stride, RowList rows) {
+  constexpr std::size_t kStepBytes = 32;
+  constexpr std::size_t kSteps = 5;
+  std::array<PerRow<RowIndex>, kSteps> by_step;
+  std::array<std::size_t, kSteps> counts{};
+  for (const RowIndex i : rows) {
+    const Word* cell = cells + i * stride;
+    const std::size_t step = std::min(((cell[1] - 1) & kMaxLength) / kStepBytes, kSteps - 1);
+    by_step[step][counts[step]] = i;
+    counts[step] += is_long(cell) ? 1 : 0;
+  }
+  for (std::size_t step = 0; step < kSteps; ++step) {
+    for (const RowIndex i : RowList(by_step[step].data(), counts[step])) {
+      Word* cell = cells + i * stride;
+      cell[1] |= XXH3_64bits(load<const char*>(cell), cell[1] & kMaxLength) << 32;
+    }
+  }
 }
 
 }  // namespace keyfold::core::string_cell

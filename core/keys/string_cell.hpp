@@ -66,8 +66,8 @@ inline void write(Word* cell, std::string_view bytes) {
   if (!bytes.empty()) std::memcpy(cell, bytes.data(), bytes.size());
 }
 
-/// The same with the hash, which a key needs.
-void write_key(Word* cell, std::string_view bytes);
+/// Gives the hash, which a key needs, to each long one among the cells of `rows`.
+void add_hashes(Word* cells, std::size_t stride, RowList rows);
 
 /// Copies the bytes and returns their number. It may write up to a cell's size more.
 inline std::size_t copy_text(const Word* cell, std::byte* to) {

@@ -23,6 +23,9 @@ Regrouper::Regrouper(const StateStore& refinement, StateStore& whole)
       encoder_(context_),
       writer_(context_, whole) {
   one_count_.count_rows();
+  if (context_.plan().only_counts_distinct() && refinement_.list() == 0) {
+    empty_state_.resize(context_.plan().states().hot_words());
+  }
 }
 
 void Regrouper::add(const GroupVector& pairs, const ListMerger::WriteItems& write) {
@@ -73,6 +76,8 @@ void Regrouper::count_values(const GroupVector& pairs, Word* counts) const {
 }
 
 void Regrouper::add_items(const KeyVector& keys, Words items, Words counts) {
+  if (!empty_state_.empty())
+    writer_.add_groups({keys, {{empty_state_.data(), 0}, {}}}, ~std::size_t{0});
   PerRow<RowIndex> storage;
   RowCollector counted(storage.data());
   for (std::size_t i = 0; i < keys.rows; ++i) counted.add_if(*counts[i] != 0, i);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "core/keys/key_encoder.hpp"
 #include "core/lists/list_merger.hpp"
@@ -35,6 +36,7 @@ class Regrouper {
   const Context& context_;
   KeyEncoder encoder_;
   StoreWriter writer_;
+  std::vector<Word> empty_state_;  // If it is up to this refinement to give each key its row.
   StateLayout one_count_;
   std::optional<GroupTable> tallies_;
   std::size_t tallied_ = 0;  // Pairs since the last flush.

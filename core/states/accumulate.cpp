@@ -2,25 +2,22 @@
 
 #include <algorithm>
 #include <bit>
-#include <functional>
+#include <span>
 
 #include "core/keys/string_cell.hpp"
 #include "core/states/best_values.hpp"
 #include "core/states/binned_sum.hpp"
+#include "core/states/fused_pass.hpp"
 #include "core/states/moments.hpp"
 #include "core/states/pass.hpp"
 #include "core/states/registers.hpp"
+#include "core/states/row_steps.hpp"
 #include "core/states/user_calls.hpp"
 
 namespace keyfold::core {
 namespace {
 
 constexpr std::size_t kAfterCount = StateLayout::kRowCount + 1;
-
-[[gnu::noinline, gnu::cold]] void add_carry(const Pass& pass, std::size_t row, std::size_t carry,
-                                            bool is_negative) {
-  pass.add_cold(pass.table.cold->of(pass.ids[row])[carry], is_negative ? ~Word{0} : 1);
-}
 
 template <typename T>
 void exact_sum(const Pass& pass, const Accumulator& accumulator) {
@@ -30,46 +27,32 @@ void exact_sum(const Pass& pass, const Accumulator& accumulator) {
         const auto value = load<T>(item);
         T sum;
         if (__builtin_add_overflow(static_cast<T>(add_atomically(*state, *item)), value, &sum)) {
-          add_carry(pass, row, accumulator.carry, value < T{1});
+          pass.add_carry(row, accumulator.carry, value < T{1});
         }
       });
     }
   }
-  pass.run([&pass, &accumulator](Word* state, const Word* item, std::size_t row) {
-    const auto value = load<T>(item);
-    T sum;
-    const bool has_wrapped = __builtin_add_overflow(load<T>(state), value, &sum);
-    store(state, sum);
-    if (has_wrapped) [[unlikely]] {
-      add_carry(pass, row, accumulator.carry, load<T>(item) < T{1});
-    }
-  });
+  pass.run(WrappingSum<T>{&pass, accumulator.carry});
 }
 
-/// Sets each state of type `T` to `combine(state, item)`.
-template <typename T, typename Combine>
-void combine_states(const Pass& pass, const Combine combine) {
-  if constexpr (sizeof(T) == sizeof(Word)) {
+/// Runs a step that changes nothing but its state, and so can be tried again on a shared one.
+template <typename Step>
+void combine_states(const Pass& pass, const Step step) {
+  if constexpr (Step::kWords == 1) {
     if (pass.table.sharing == Sharing::atomic) {
-      return pass.run_atomic([combine](Word* state, const Word* item, std::size_t /*row*/) {
+      return pass.run_atomic([step](Word* state, const Word* item, std::size_t row) {
         const std::atomic_ref shared(*state);
         // Most rows leave a minimum or maximum as it is, and then write nothing.
         for (Word old = shared.load(std::memory_order_relaxed);;) {
-          const auto combined = std::bit_cast<Word>(combine(std::bit_cast<T>(old), load<T>(item)));
+          Word combined = old;
+          step(&combined, item, row);
           if (combined == old) return;
           if (shared.compare_exchange_weak(old, combined, std::memory_order_relaxed)) return;
         }
       });
     }
   }
-  pass.run([combine](Word* state, const Word* item, std::size_t /*row*/) {
-    store<T>(state, combine(load<T>(state), load<T>(item)));
-  });
-}
-
-template <typename T>
-void extreme(const Pass& pass, T flip) {
-  combine_states<T>(pass, [flip](T state, T item) { return std::max<T>(state, item ^ flip); });
+  pass.run(step);
 }
 
 /// Keeps a string if the state has none, or if `beats(string, state)`.
@@ -121,13 +104,13 @@ void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& 
     case Primitive::wide_sum:
       return exact_sum<Int128>(pass, accumulator);
     case Primitive::real_sum:
-      return combine_states<double>(pass, std::plus<>());
+      return combine_states(pass, RealSum{});
     case Primitive::binned_sum:
       return is_raw ? add_to_binned_sums(pass) : merge_states<BinnedSum>(pass);
     case Primitive::extreme:
-      return extreme<Word>(pass, is_raw ? accumulator.flip : 0);
+      return combine_states(pass, Greatest<Word>{is_raw ? accumulator.flip : 0});
     case Primitive::wide_extreme:
-      return extreme<UInt128>(pass, is_raw ? ranking.wide_flip() : 0);
+      return combine_states(pass, Greatest<UInt128>{is_raw ? ranking.wide_flip() : 0});
     case Primitive::min_string:
       return choose_string(pass, [](const Word* a, const Word* b) { return is_less(a, b); });
     case Primitive::max_string:
@@ -154,6 +137,24 @@ void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& 
   }
 }
 
+/// Runs `pass`, which is that of the first of `accumulators`. Returns how many it has served.
+std::size_t add_to_next(const Pass& pass, const StateLayout& layout,
+                        std::span<const Accumulator> accumulators, const ValueVector& values) {
+  const Accumulator& first = accumulators.front();
+  const bool is_plain = pass.mask == nullptr && pass.table.sharing == Sharing::none;
+  Headroom* headroom = first.offset == kAfterCount ? pass.table.headroom : nullptr;
+  const std::size_t fused = is_plain ? add_fused(pass, accumulators, values) : 0;
+  if (headroom != nullptr) {
+    if (fused == 0 && is_plain && first.primitive == Primitive::signed_sum &&
+        add_unchecked(pass, *headroom)) {
+      return 1;
+    }
+    headroom->spend_all();
+  }
+  if (fused == 0) accumulate(pass, layout, first, &values);
+  return std::max<std::size_t>(fused, 1);
+}
+
 }  // namespace
 
 bool is_lock_free(const StateLayout& layout) {
@@ -178,12 +179,17 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
 
   bool is_counted = false;
   StateTable states = table;
-  for (const Accumulator& accumulator : layout.accumulators()) {
-    const RowMask* mask = values.masks[accumulator.condition];
-    const bool counts_rows = accumulator.offset == kAfterCount && mask == nullptr;
-    accumulate({ids, rows, among_only(mask), values.inputs[accumulator.input], states,
-                accumulator.offset, counts_rows, lookahead},
-               layout, accumulator, &values);
+  for (std::span left(layout.accumulators()); !left.empty();) {
+    const Accumulator& next = left.front();
+    if (values.inputs[next.input].data == nullptr) {
+      left = left.subspan(1);
+      continue;
+    }
+    const RowMask* mask = values.masks[next.condition];
+    const bool counts_rows = next.offset == kAfterCount && mask == nullptr;
+    const Pass pass{ids,    rows,        among_only(mask), values.inputs[next.input],
+                    states, next.offset, counts_rows,      lookahead};
+    left = left.subspan(add_to_next(pass, layout, left, values));
     is_counted |= counts_rows;
     states.is_far = false;  // The first pass has fetched them.
   }
@@ -211,7 +217,7 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
     return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset};
   };
   const Pass counting = pass_over(StateLayout::kRowCount);
-  combine_states<Word>(counting, std::plus<>());
+  combine_states(counting, CountSum{});
   for (const Accumulator& accumulator : layout.accumulators()) {
     accumulate(pass_over(accumulator.offset), layout, accumulator, nullptr);
   }

@@ -58,10 +58,12 @@ struct Pass {
       ++state[-1];
       step(state, item, i);
     };
-    // The commonest state of all, in the cache, gets a loop with nothing to spare.
-    if (kUnroll > 1 && table.stride == 2 && source.stride == 1 && mask == nullptr &&
-        !table.is_far) {
-      return each_pair(counting_step);
+    if constexpr (kUnroll > 1) {
+      if (is_of_pairs() && source.stride == 1 && mask == nullptr) {
+        return each_pair([=, items = source.data](Word* state, std::size_t i) {
+          counting_step(state, items + i, i);
+        });
+      }
     }
     each_row<kUnroll>(counting_step);
   }
@@ -83,6 +85,55 @@ struct Pass {
     }
   }
 
+  /// Notes that the sum of a row's group has wrapped.
+  [[gnu::noinline, gnu::cold]] void add_carry(std::size_t row, std::size_t carry,
+                                              bool is_negative) const {
+    add_cold(table.cold->of(ids[row])[carry], is_negative ? ~Word{0} : 1);
+  }
+
+  /// Calls `visit(state, row)` for all rows, whatever the mask. Addresses come first, `kUnroll` at
+  /// a time: a load may have to wait until the address of every store before it is known.
+  template <std::size_t kUnroll = 1, typename Visit>
+  void each_state(const Visit visit) const {
+    const auto state_of = addresses();
+    const std::size_t fetched_rows = table.is_far && rows > kRowsAhead ? rows - kRowsAhead : 0;
+    const std::size_t words_before = offset;
+    const std::size_t last_word = table.stride - 1;
+    in_steps(lookahead, rows, [=](std::size_t first, auto count) {
+      if (first + count.value < fetched_rows) {
+#pragma GCC unroll 8
+        for (std::size_t k = 0; k < count.value; ++k) {
+          const Word* row = state_of(first + kRowsAhead + k) - words_before;
+          __builtin_prefetch(row);
+          __builtin_prefetch(row + last_word);
+        }
+      }
+      constexpr std::size_t kFew = std::min(kUnroll, decltype(count)::value);
+#pragma GCC unroll 2
+      for (std::size_t done = 0; done < count.value; done += kFew) {
+        const std::size_t i = first + done;
+        Word* states[kFew];
+        for (std::size_t k = 0; k < kFew; ++k) states[k] = state_of(i + k);
+#pragma GCC unroll 8
+        for (std::size_t k = 0; k < kFew; ++k) visit(states[k], i + k);
+      }
+    });
+  }
+
+  /// The commonest state of all, in the cache, gets a loop with nothing to spare.
+  bool is_of_pairs() const { return table.stride == 2 && !table.is_far; }
+
+  template <typename Visit>
+  [[gnu::noinline, gnu::flatten]] void each_pair(const Visit visit) const {
+    in_steps(lookahead, rows,
+             [visit, groups = ids, states = table.hot + offset](std::size_t first, auto count) {
+               std::size_t at[decltype(count)::value];
+               for (std::size_t k = 0; k < count.value; ++k) at[k] = GroupId{2} * groups[first + k];
+#pragma GCC unroll 8
+               for (std::size_t k = 0; k < count.value; ++k) visit(states + at[k], first + k);
+             });
+  }
+
  private:
   /// Fetching this far ahead overlaps the misses with the work, which a loop of its own does not.
   static constexpr std::size_t kRowsAhead = 16;
@@ -99,57 +150,33 @@ struct Pass {
     });
   }
 
-  template <typename Step>
-  [[gnu::noinline, gnu::flatten]] void each_pair(const Step step) const {
-    in_steps(lookahead, rows,
-             [step, groups = ids, states = table.hot + offset, items = source.data](
-                 std::size_t first, auto count) {
-               std::size_t at[decltype(count)::value];
-               for (std::size_t k = 0; k < count.value; ++k) at[k] = GroupId{2} * groups[first + k];
-#pragma GCC unroll 8
-               for (std::size_t k = 0; k < count.value; ++k)
-                 step(states + at[k], items + first + k, first + k);
-             });
+  /// A function from a row to its state. It holds copies: the compiler must assume that a store to
+  /// a state changes any word it can reach.
+  struct Addresses {
+    const GroupId* ids;
+    std::byte* states;
+    std::size_t stride;
+
+    Word* operator()(std::size_t i) const {
+      return reinterpret_cast<Word*>(states + ids[i] * stride);
+    }
+  };
+
+  Addresses addresses() const {
+    return {ids, reinterpret_cast<std::byte*>(table.hot + offset), table.stride * sizeof(Word)};
   }
 
-  /// Addresses come first, a few at a time: a load may have to wait until the address of every
-  /// store before it is known.
   template <std::size_t kUnroll, typename Step>
   void each_row(const Step step) const {
-    // Copies: the compiler must assume that a store to a state changes any word it can reach.
-    const auto state_of = [groups = ids, states = reinterpret_cast<std::byte*>(table.hot + offset),
-                           stride = table.stride * sizeof(Word)](std::size_t i) {
-      return reinterpret_cast<Word*>(states + groups[i] * stride);
-    };
     if (mask != nullptr) {
       if (table.is_far) prefetch_items({table.hot, table.stride}, table.stride, ids, rows);
-      return for_each_in(mask, rows,
-                         [=, items = source](std::size_t i) { step(state_of(i), items[i], i); });
+      return for_each_in(mask, rows, [=, items = source, state_of = addresses()](std::size_t i) {
+        step(state_of(i), items[i], i);
+      });
     }
-    const std::size_t fetched_rows = table.is_far && rows > kRowsAhead ? rows - kRowsAhead : 0;
-    const std::size_t words_before = offset;
-    const std::size_t last_word = table.stride - 1;
     with_width<(kUnroll > 1 ? 1 : 0)>(source.stride, [&](auto item_stride) {
-      in_steps(lookahead, rows, [=, items = source.data](std::size_t first, auto count) {
-        if (first + count.value < fetched_rows) {
-#pragma GCC unroll 8
-          for (std::size_t k = 0; k < count.value; ++k) {
-            const Word* row = state_of(first + kRowsAhead + k) - words_before;
-            __builtin_prefetch(row);
-            __builtin_prefetch(row + last_word);
-          }
-        }
-        constexpr std::size_t kFew = std::min(kUnroll, decltype(count)::value);
-#pragma GCC unroll 2
-        for (std::size_t done = 0; done < count.value; done += kFew) {
-          const std::size_t i = first + done;
-          Word* states[kFew];
-          for (std::size_t k = 0; k < kFew; ++k) states[k] = state_of(i + k);
-#pragma GCC unroll 4
-          for (std::size_t k = 0; k < kFew; ++k) {
-            step(states[k], items + (i + k) * item_stride, i + k);
-          }
-        }
+      each_state<kUnroll>([=, items = source.data](Word* state, std::size_t i) {
+        step(state, items + i * item_stride, i);
       });
     });
   }

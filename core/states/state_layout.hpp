@@ -84,6 +84,9 @@ struct Accumulator {
   std::size_t words = 0;
   std::size_t carry = 0;  ///< The cold word of an exact sum.
 
+  bool has_second_input() const {
+    return primitive == Primitive::co_moments || primitive == Primitive::best_pair;
+  }
   bool has_carry() const {
     return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
            primitive == Primitive::wide_sum;

@@ -75,6 +75,23 @@ enum class Sharing {
   locked,
 };
 
+/// How far the first sum of any group in a table may yet move and surely not wrap. While some is
+/// left, that sum needs no check. It starts anew when the table is empty.
+class Headroom {
+ public:
+  /// Spends what `rows` values of up to `magnitude` + 1 may take. If it is false, all is spent.
+  bool spend(Word magnitude, std::size_t rows) {
+    const UInt128 needed = (UInt128{magnitude} + 1) * rows;
+    left_ = needed < left_ ? left_ - static_cast<Word>(needed) : 0;
+    return left_ > 0;
+  }
+  void spend_all() { left_ = 0; }
+  bool is_spent() const { return left_ == 0; }
+
+ private:
+  Word left_ = kSignBit;
+};
+
 /// The states of a table's groups, for accumulators to update by group id.
 struct StateTable {
   Word* hot = nullptr;
@@ -85,6 +102,8 @@ struct StateTable {
   Sharing sharing = Sharing::none;
   /// True if the states may be outside the L2 cache, and are to be fetched a few rows ahead.
   bool is_far = false;
+  /// Null unless all that the table holds came from `add_rows` with this.
+  Headroom* headroom = nullptr;
 
   /// From group `first` on.
   StateVector view(std::size_t first) const {
@@ -94,7 +113,7 @@ struct StateTable {
 
 /// What accumulators read of a vector of raw rows.
 struct ValueVector {
-  std::vector<Words> inputs;          ///< For each `Input`.
+  std::vector<Words> inputs;          ///< For each `Input`. `data` is null if it was left out.
   std::vector<const RowMask*> masks;  ///< For each `Condition`.
   std::size_t rows = 0;
   bool long_strings = false;  ///< False promises that there are none.

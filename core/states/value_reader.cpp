@@ -4,7 +4,7 @@
 
 #include "core/keys/canonical_real.hpp"
 #include "core/keys/string_cell.hpp"
-#include "core/states/ordered_real.hpp"
+#include "core/simd.hpp"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -14,18 +14,29 @@ namespace keyfold::core {
 ValueReader::ValueReader(const Context& context)
     : layout_(context.plan().states()),
       vector_rows_(context.tuning().vector_rows),
+      is_optional_(layout_.inputs().size(), true),
       scratch_(context.budget(), vector_rows_ * layout_.input_words()),
       masks_(layout_.conditions().size()) {
   values_.inputs.resize(layout_.inputs().size());
   values_.masks.resize(layout_.conditions().size());
+  for (const Accumulator& accumulator : layout_.accumulators()) {
+    if (accumulator.primitive != Primitive::any_string) is_optional_[accumulator.input] = false;
+    if (accumulator.has_second_input()) is_optional_[accumulator.second_input] = false;
+  }
+  for (const UserCall& call : layout_.user_calls()) {
+    for (const std::size_t input : call.inputs) is_optional_[input] = false;
+  }
 }
 
-const ValueVector& ValueReader::read(const RowRange& range) {
+const ValueVector& ValueReader::read(const RowRange& range, Inputs inputs) {
   values_.rows = range.rows;
   values_.long_strings = false;
   for (std::size_t i = 0; i < layout_.inputs().size(); ++i) {
     const auto& [column, form, offset] = layout_.inputs()[i];
-    values_.inputs[i] = read_column(column, form, range, scratch_.data() + offset * vector_rows_);
+    values_.inputs[i] =
+        inputs == Inputs::required && is_optional_[i]
+            ? Words{}
+            : read_column(column, form, range, scratch_.data() + offset * vector_rows_);
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {
@@ -67,12 +78,9 @@ Words ValueReader::read_column(std::size_t column, Form form, const RowRange& ra
     case Form::real:
       words = reader_.doubles(scratch);
       break;
-    case Form::ordered_real: {
-      const Word* doubles = reader_.doubles(scratch);
-      std::transform(doubles, doubles + range.rows, scratch,
-                     [](Word bits) { return to_ordered(bits); });
+    case Form::ordered_real:
+      simd::order_reals(reader_.doubles(scratch), range.rows, scratch);
       break;
-    }
     case Form::string:
       values_.long_strings |= reader_.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
       break;

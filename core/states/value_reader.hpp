@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "core/arrow/column_reader.hpp"
@@ -13,8 +14,12 @@ class ValueReader {
  public:
   explicit ValueReader(const Context& context);
 
+  /// True if some strings serve only `any_value`, so that a group needs them only once.
+  bool has_optional_inputs() const { return std::ranges::count(is_optional_, true) > 0; }
+
+  enum class Inputs { all, required };
   /// The result lasts until the next call, and may point into the batch.
-  const ValueVector& read(const RowRange& range);
+  const ValueVector& read(const RowRange& range, Inputs inputs = Inputs::all);
   /// One of that result's masks alone.
   const RowMask* read_condition(std::size_t index, const RowRange& range);
   /// A column in any form. `scratch` has room for it.
@@ -25,6 +30,7 @@ class ValueReader {
 
   const StateLayout& layout_;
   std::size_t vector_rows_;
+  std::vector<bool> is_optional_;  // For each input.
   ColumnReader reader_;
   Array<Word> scratch_;
   std::vector<RowMask> masks_;

@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "core/fail.hpp"
-#include "core/keys/key_equality.hpp"
 #include "core/keys/key_hash.hpp"
+#include "core/keys/key_shape.hpp"
 
 namespace keyfold::cpu {
 namespace {
@@ -143,10 +143,10 @@ void TicketTable::make_salts(const KeyVector& keys, Salt* salts, Lookahead* look
   if (capacity_ * stride_ * sizeof(Word) > kCachedBytes) {
     prefetch_items(stored, stride_, tickets, rows);
   }
-  return with_key_equality(layout_, keys, [=, words = keys.words](auto equal) {
+  return with_key_shape(layout_, keys, [=, words = keys.words](auto shape) {
     RowCollector missed(storage);
     for_each_in(nullptr, rows, [&](std::size_t i) {
-      const int is_wrong = int{tickets[i] == 0} | int{!equal(words[i], stored[tickets[i]])};
+      const int is_wrong = int{tickets[i] == 0} | int{!shape.equal(words[i], stored[tickets[i]])};
       missed.add_if(is_wrong != 0, i);
     });
     return missed.rows();
@@ -166,7 +166,7 @@ void TicketTable::make_salts(const KeyVector& keys, Salt* salts, Lookahead* look
       string_cell::keep(row + s * string_cell::kWords, client.heap);
     }
   };
-  return with_key_equality(layout_, keys, [&, stored = this->keys()](auto equal) {
+  return with_key_shape(layout_, keys, [&, stored = this->keys()](auto shape) {
     for (; !rows.empty(); rows = rows.subspan(1)) {
       const std::size_t i = rows.front();
       const Word* key = keys.words[i];
@@ -182,7 +182,7 @@ void TicketTable::make_salts(const KeyVector& keys, Salt* salts, Lookahead* look
           }
         }
         tickets[i] = TicketSlots::ticket_of(slot);
-        if (TicketSlots::salt_of(slot) == salts[i] && equal(key, stored[tickets[i]])) break;
+        if (TicketSlots::salt_of(slot) == salts[i] && shape.equal(key, stored[tickets[i]])) break;
       }
     }
     return rows;

@@ -17,6 +17,9 @@ constexpr double kMinReduction = 2.5;
 constexpr std::size_t kStintTables = 32;
 /// Partitioned rows per distinct key that prove repeats, well beyond the sketch's error.
 constexpr double kMinRepeats = 1.2;
+/// New keys come this much more slowly in the second half of a table than in the first, if it holds
+/// at least half of all keys. On clustered input their pace is steady.
+constexpr double kSlowdownOfNewKeys = 1.5;
 /// Reading the sketch takes about as long as partitioning 200 rows.
 constexpr std::size_t kVectorsPerEstimate = 8;
 /// The share of rows that frequent keys must take to pay for a look-up of every row.
@@ -52,6 +55,7 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
   }
   if (stint_left_ == 0) {
     aggregate(keys, values);
+    if (table_->bytes() <= table_limit_ / 2) half_way_ = {rows_hashed_, table_->size()};
     if (table_->bytes() > table_limit_) on_full_table();
     return;
   }
@@ -76,8 +80,16 @@ void AdaptiveHashing::flush() {
   if (!table_) return;
   writer_.add_groups(table_->groups());
   table_->clear();
+  headroom_ = {};
   rows_hashed_ = 0;
+  half_way_ = {};
   has_frequent_keys_ = false;
+}
+
+void AdaptiveHashing::add_to_table(const ValueVector& values) {
+  StateTable states = table_->states();
+  states.headroom = &headroom_;
+  add_rows(context_.plan().states(), values, ids_.data(), states, &lookahead_);
 }
 
 void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
@@ -85,7 +97,7 @@ void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values
   if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
     table_->find_or_insert(keys, ids_.data(), &lookahead_);
   }
-  add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
+  add_to_table(values);
   rows_hashed_ += keys.rows;
   rows_.hashed += keys.rows;
 }
@@ -97,7 +109,7 @@ void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values
   PerRow<RowIndex> storage;
   if (has_frequent_keys_) {
     rest = table_->find_quickly(keys, hashes_.data(), ids_.data(), storage.data());
-    add_rows(context_.plan().states(), values, ids_.data(), table_->states(), &lookahead_);
+    add_to_table(values);
     has_frequent_keys_ = 1 - ratio(rest.size(), keys.rows) >= kMinFrequentShare &&
                          table_->bytes() < tuning_.large_table_bytes;
   }
@@ -108,8 +120,12 @@ void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values
 
 void AdaptiveHashing::on_full_table() {
   if (try_growing()) return;
-  tuning_.record(Event::table_flush);
   const bool was_large = table_limit_ > tuning_.small_table_bytes;
+  if (!was_large && tuning_.large_table_bytes > table_limit_ && are_keys_running_out()) {
+    table_limit_ = tuning_.large_table_bytes;
+    return;
+  }
+  tuning_.record(Event::table_flush);
   const bool reduces = ratio(rows_hashed_, table_->size()) >= kMinReduction;
   if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
     stint_left_ = kStintTables * table_->size();
@@ -120,6 +136,13 @@ void AdaptiveHashing::on_full_table() {
   flush();
   if (was_large) table_.reset();
   table_limit_ = tuning_.small_table_bytes;
+}
+
+bool AdaptiveHashing::are_keys_running_out() const {
+  const auto [rows, groups] = half_way_;
+  return groups > 0 && table_->size() > groups &&
+         ratio(rows_hashed_ - rows, table_->size() - groups) >
+             kSlowdownOfNewKeys * ratio(rows, groups);
 }
 
 bool AdaptiveHashing::fits_large_table(std::size_t groups) const {

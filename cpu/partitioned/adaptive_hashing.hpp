@@ -24,7 +24,8 @@ struct HashingPolicy {
 ///
 /// Rows go into a table that fits the cache. When it is full, what happens depends on the data:
 ///
-/// - Partitioned keys keep coming back, and all would fit a larger table: the table grows.
+/// - New keys are running out, or partitioned keys keep coming back and all would fit a larger
+///   table: the table grows.
 /// - The table reduced its rows well, as on clustered input: it is flushed and filled again.
 /// - Otherwise rows are partitioned raw for a stint, and then hashing gets another try. For as long
 ///   as the table's keys take a good share of the rows, those rows are still aggregated in it.
@@ -41,9 +42,12 @@ class AdaptiveHashing {
   void flush();
 
  private:
+  /// Folds a vector into the groups `ids_`.
+  void add_to_table(const core::ValueVector& values);
   void aggregate(const core::KeyVector& keys, const core::ValueVector& values);
   void partition(const core::KeyVector& keys, const core::ValueVector& values);
   void on_full_table();
+  bool are_keys_running_out() const;
   bool fits_large_table(std::size_t groups) const;
   /// The number of groups, if the partitioned keys have repeated enough to tell.
   std::optional<std::size_t> estimate_groups() const;
@@ -61,9 +65,14 @@ class AdaptiveHashing {
   StageRows& rows_;
   RunFinder runs_;
   std::optional<core::GroupTable> table_;
+  core::Headroom headroom_;
   std::size_t table_limit_;      // In bytes.
   std::size_t rows_hashed_ = 0;  // Since the last flush.
-  std::size_t stint_left_ = 0;   // Rows still to partition.
+  struct {
+    std::size_t rows = 0;
+    std::size_t groups = 0;
+  } half_way_;                  // When the table was half full.
+  std::size_t stint_left_ = 0;  // Rows still to partition.
   std::size_t vectors_partitioned_ = 0;
   bool has_frequent_keys_ = false;
   core::PerRow<core::Word> hashes_;

@@ -52,14 +52,23 @@ ArrayTable::ArrayTable(const Context& context, KeyEncoder& encoder, StoreWriter&
   }
 }
 
-bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size_t rows_ahead) {
+bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
   const std::size_t rows = range.rows;
   rows_seen_ += rows;
   if (!backoff_.should_try()) return false;
-  const bool fits =
-      read_keys(range) && (locate(rows) || (reshape(rows, rows_ahead) && locate(rows)));
-  if (!backoff_.report(fits)) return false;
+  return backoff_.report(read_keys(range) &&
+                         (locate(rows) || (reshape(rows, rows_ahead) && locate(rows))));
+}
 
+// Without cold words no row has been skipped, so a group with a row has every value.
+bool ArrayTable::has_values_for(std::size_t rows) const {
+  return cold_.view(0).data == nullptr &&
+         std::all_of(ids_.begin(), ids_.begin() + rows,
+                     [hot = Words{hot_.data(), stride_}](GroupId id) { return *hot[id] != 0; });
+}
+
+void ArrayTable::add(const ValueVector& values) {
+  const std::size_t rows = values.rows;
   context_.tuning().record(Event::array_vector);
   Word* hot = hot_.data();
   const bool is_far = slots_ * stride_ * sizeof(Word) > kCachedBytes;
@@ -67,10 +76,9 @@ bool ArrayTable::add(const RowRange& range, const ValueVector& values, std::size
     if (is_far) prefetch_items({hot, stride_}, stride_, ids_.data(), rows);
     for_each_in_steps(&lookahead_, rows, [&](std::size_t i) { hot[ids_[i]] = 1; });
   }
-  add_rows(layout_, values, ids_.data(), {hot, stride_, &cold_, &heap_, Sharing::none, is_far},
-           &lookahead_);
+  add_rows(layout_, values, ids_.data(),
+           {hot, stride_, &cold_, &heap_, Sharing::none, is_far, &headroom_}, &lookahead_);
   if (heap_.bytes() > context_.tuning().array_bytes) flush();
-  return true;
 }
 
 bool ArrayTable::read_keys(const RowRange& range) {
@@ -168,6 +176,7 @@ void ArrayTable::allocate(ArrayShape shape) {
   cold_.reset(slots);
   slots_ = slots;
   slots_spent_ += slots;
+  headroom_ = {};
 }
 
 void ArrayTable::flush() {

@@ -25,8 +25,12 @@ class ArrayTable {
   ArrayTable(const core::Context& context, core::KeyEncoder& encoder, core::StoreWriter& writer,
              core::Lookahead& lookahead);
 
-  /// Aggregates the vector, or returns false and leaves it to the caller.
-  bool add(const core::RowRange& range, const core::ValueVector& values, std::size_t rows_ahead);
+  /// Finds the vector's slots, or returns false and leaves it to the caller.
+  bool admit(const core::RowRange& range, std::size_t rows_ahead);
+  /// True if all groups of that vector, which has `rows`, already have a value of each input.
+  bool has_values_for(std::size_t rows) const;
+  /// Aggregates that vector.
+  void add(const core::ValueVector& values);
   /// Empties the array into the writer, and frees it.
   void flush();
 
@@ -71,6 +75,7 @@ class ArrayTable {
   const std::size_t stride_;  // A slot's first word is 0 until it has a row.
   core::Array<core::Word> hot_;
   core::ColdWords cold_;
+  core::Headroom headroom_;
   core::Arena arena_;
   core::StringHeap heap_;
   core::PerRow<core::GroupId> copy_of_row_;

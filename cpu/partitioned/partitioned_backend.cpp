@@ -38,9 +38,14 @@ class PartitionedBackend::Sink final : public VectorSink {
 
  private:
   bool add(const RowRange& vector, std::size_t rows_ahead) override {
-    const ValueVector& values = values_.read(vector);
+    const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
+    const bool needs_all =
+        !is_admitted || !values_.has_optional_inputs() || !array_->has_values_for(vector.rows);
+    const ValueVector& values =
+        values_.read(vector, needs_all ? ValueReader::Inputs::all : ValueReader::Inputs::required);
     if (is_too_long(values)) return false;
-    if (array_ && array_->add(vector, values, rows_ahead)) {
+    if (is_admitted) {
+      array_->add(values);
       rows_.array += vector.rows;
       return true;
     }

@@ -1,6 +1,6 @@
 #include "cpu/partitioned/run_finder.hpp"
 
-#include "core/keys/key_equality.hpp"
+#include "core/keys/key_shape.hpp"
 
 namespace keyfold::cpu {
 
@@ -21,12 +21,12 @@ constexpr std::size_t kMinRunLength = 2;
   const KeyLayout& layout = context_.plan().keys();
   const std::size_t rows = keys.rows;
   PerRow<RowIndex> storage;
-  const RowList heads = with_key_equality(layout, keys, [&, words = keys.words](auto equal) {
+  const RowList heads = with_key_shape(layout, keys, [&, words = keys.words](auto shape) {
     RowCollector starts(storage.data());
     starts.add_if(true, 0);
     ids[0] = 0;  // For now, the number of the row's run.
     for (std::size_t i = 1; i < rows; ++i) {
-      starts.add_if(!equal(words[i], words[i - 1]), i);
+      starts.add_if(!shape.equal(words[i], words[i - 1]), i);
       ids[i] = static_cast<GroupId>(starts.rows().size() - 1);
     }
     return starts.rows();

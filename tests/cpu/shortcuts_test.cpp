@@ -67,6 +67,54 @@ TEST(Shortcuts, AreTakenByDefault) {
   EXPECT_EQ(small_range().events_on({pull(1)})[Event::hashed_vector], 0);
   EXPECT_GT(coded().events_on({pull(1)})[Event::dictionary_vector], 0);
   EXPECT_GT(sorted_runs().events_on({pull(1)})[Event::run_vector], 0);
+  EXPECT_GT(repeating(5000, 300).events_on({pull(1)})[Event::hinted_vector], 0);
+}
+
+TEST(Hints, KeysThatComeLateOrShareAHintAreFound) {
+  // These differ in two top bits, which cancel in any sum of products with odd factors.
+  const auto word = [](std::size_t row) {
+    return std::uint64_t{row % 2} << 63 | scramble(row / 700);
+  };
+  const auto other = [](std::size_t row) { return std::uint64_t{row % 2} << 63; };
+  const Frame frame = {{{"k", "L"}, tabulate(6000, word)}, {{"j", "L"}, tabulate(6000, other)}};
+  Output output = run(encode(frame, {6000}), kCountByKAndJ, {pull(1)});
+  EXPECT_TRUE(is_answer(output.frame, model(frame, kCountByKAndJ)));
+  EXPECT_GT(output.events[Event::hinted_vector], 0);
+}
+
+TEST(Adaptive, KeepsATableWhoseKeysAreRunningOut) {
+  const Workload just_too_many =
+      scattered(100'000, [](std::size_t row) { return scramble(row) % 22'000; });
+  EXPECT_EQ(just_too_many.events_on({pull(1)})[Event::table_flush], 0);
+}
+
+TEST(Shortcuts, ASumMayWrapLongAfterItWasSafe) {
+  for (const std::int64_t value : {std::int64_t{1} << 51, -(std::int64_t{1} << 51) - 1}) {
+    Frame frame = {{{"k", "l"}, tabulate(6000, [](std::size_t row) { return row < 99 ? row : 0; })},
+                   {{"v", "l"}, Values(6000, value)}};
+    for (const bool starts_with_null : {false, true}) {
+      if (starts_with_null) frame[1].values.front() = kNull;
+      EXPECT_TRUE(agrees_with_model(frame, {{"k"}, {sum("v").wide()}}, {2000}));
+    }
+  }
+}
+
+TEST(Shortcuts, AnyStringIsReadForAGroupThatComesLateOrHadOnlyNulls) {
+  const auto key = [](std::size_t row) { return row == 700 ? 1 : row % 2 * 2; };
+  Frame frame = {{{"k", "l"}, tabulate(1000, key)}, {{"s", "u"}, Values(1000, "text")}};
+  const Query query{{"k"}, {any_value("s"), count()}};
+  EXPECT_TRUE(agrees_with_model(frame, query, {100}));
+  for (std::size_t row = 0; row < 900; row += 2) frame[1].values[row] = kNull;
+  EXPECT_TRUE(agrees_with_model(frame, query, {100}));
+}
+
+TEST(Shortcuts, DistinctCountsAloneKeepGroupsThatHaveNoValue) {
+  const auto value = [](std::size_t row) { return row % 5 == 0 ? kNull : Value(row % 7); };
+  const Frame frame = {{{"k", "l"}, cycle(1000, 10)},
+                       {{"v", "l"}, tabulate(1000, value)},
+                       {{"f", "b"}, tabulate(1000, [](std::size_t row) { return row % 2 == 0; })}};
+  const Query query{{"k"}, {count_distinct("v").where("f").as("some"), count_distinct("v")}};
+  EXPECT_TRUE(agrees_with_model(frame, query, {300}));
 }
 
 TEST(Adaptive, HashesKeysThatRepeatAndPartitionsThoseThatDoNot) {

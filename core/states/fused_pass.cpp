@@ -1,0 +1,111 @@
+#include "core/states/fused_pass.hpp"
+
+#include <type_traits>
+
+#include "core/simd.hpp"
+#include "core/states/row_steps.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// More would run out of registers.
+constexpr std::size_t kMaxFused = 3;
+
+/// A step, and the input that it takes.
+template <typename Step>
+struct Feed {
+  Step step;
+  const Word* items;
+};
+
+/// The states lie one after the other, and all inputs have the stride of the first.
+template <bool kCounts, typename... Steps>
+[[gnu::noinline, gnu::flatten]] void run_fused(const Pass& pass, const Feed<Steps>... feeds) {
+  pass.each_state([=, item_stride = pass.source.stride](Word* state, std::size_t row) {
+    if constexpr (kCounts) ++state[-1];
+    ((feeds.step(state, feeds.items + row * item_stride, row), state += Steps::kWords), ...);
+  });
+}
+
+/// A count and a sum that cannot wrap take one addition of two lanes.
+[[gnu::noinline, gnu::flatten]] void count_and_sum(const Pass& pass) {
+  using Lanes [[gnu::vector_size(2 * sizeof(Word))]] = Word;
+  const auto add = [items = pass.source.data](Word* state, std::size_t row) {
+    store(state - 1, load<Lanes>(state - 1) + Lanes{1, items[row]});
+  };
+  pass.is_of_pairs() ? pass.each_pair(add) : pass.each_state<4>(add);
+}
+
+/// Gathers accumulators into the arguments of `run_fused`. Those of one word go together, and so do
+/// those of one kind with two, which keeps the number of loops small.
+struct Fuser {
+  const Pass& pass;
+  std::span<const Accumulator> accumulators;
+  const ValueVector& values;
+
+  template <typename... Steps>
+  std::size_t extend(const Feed<Steps>&... feeds) const {
+    constexpr std::size_t kCount = sizeof...(Steps);
+    if constexpr (kCount < kMaxFused) {
+      if (kCount < accumulators.size() && is_in_line(accumulators[kCount])) {
+        const Accumulator& next = accumulators[kCount];
+        const auto with = [&]<typename Step>(Step step) {
+          if constexpr ((((Step::kWords == 1 && Steps::kWords == 1) ||
+                          std::is_same_v<Step, Steps>)&&...)) {
+            return extend(feeds..., Feed<Step>{step, values.inputs[next.input].data});
+          } else {
+            return run(feeds...);
+          }
+        };
+        switch (next.primitive) {
+          case Primitive::signed_sum:
+            return with(WrappingSum<std::int64_t>{&pass, next.carry});
+          case Primitive::wide_sum:
+            return with(WrappingSum<Int128>{&pass, next.carry});
+          case Primitive::real_sum:
+            return with(RealSum{});
+          case Primitive::extreme:
+            return with(Greatest<Word>{next.flip});
+          case Primitive::wide_extreme:
+            return with(Greatest<UInt128>{Ranking{Form::wide_integer, next.flip}.wide_flip()});
+          default:
+            break;
+        }
+      }
+    }
+    return run(feeds...);
+  }
+
+  bool is_in_line(const Accumulator& accumulator) const {
+    return values.masks[accumulator.condition] == nullptr &&
+           values.inputs[accumulator.input].stride == pass.source.stride;
+  }
+
+  template <typename... Steps>
+  std::size_t run(const Feed<Steps>&... feeds) const {
+    if constexpr (sizeof...(Steps) < 2) {
+      return 0;
+    } else {
+      pass.counts_rows ? run_fused<true>(pass, feeds...) : run_fused<false>(pass, feeds...);
+      return sizeof...(Steps);
+    }
+  }
+};
+
+}  // namespace
+
+std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulators,
+                      const ValueVector& values) {
+  return Fuser{first, accumulators, values}.extend();
+}
+
+bool add_unchecked(const Pass& pass, Headroom& headroom) {
+  if (headroom.is_spent() || pass.source.stride != 1 ||
+      !headroom.spend(simd::magnitude_of(pass.source.data, pass.rows), pass.rows)) {
+    return false;
+  }
+  count_and_sum(pass);
+  return true;
+}
+
+}  // namespace keyfold::core
