@@ -10,7 +10,7 @@ namespace keyfold::core {
 /// A sum that wraps, and counts in a cold word how often.
 template <typename T>
 struct WrappingSum {
-  static constexpr std::size_t kWords = sizeof(T) / sizeof(Word);
+  static constexpr std::size_t kWords = ceil_div(sizeof(T), sizeof(Word));
   const Pass* pass;
   std::size_t carry;
 
@@ -35,7 +35,7 @@ struct RealSum {
 /// Keeps the greatest `item ^ flip`.
 template <typename T>
 struct Greatest {
-  static constexpr std::size_t kWords = sizeof(T) / sizeof(Word);
+  static constexpr std::size_t kWords = ceil_div(sizeof(T), sizeof(Word));
   T flip;
 
   void operator()(Word* state, const Word* item, std::size_t /*row*/) const {
