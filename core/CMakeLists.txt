@@ -9,12 +9,16 @@ add_library(keyfold_core STATIC
   arrow/type.cpp
   context.cpp
   fail.cpp
+  groups/group_buffer.cpp
   groups/group_hints.cpp
   groups/group_table.cpp
   groups/slots.cpp
+  groups/string_dictionary.cpp
   keys/key_encoder.cpp
   keys/key_hash.cpp
   keys/key_layout.cpp
+  keys/key_packer.cpp
+  keys/key_packing.cpp
   keys/string_cell.cpp
   lists/list_merger.cpp
   lists/quantile.cpp
@@ -24,6 +28,7 @@ add_library(keyfold_core STATIC
   memory/buffer_manager.cpp
   memory/mapping.cpp
   output/batch_writer.cpp
+  output/key_translator.cpp
   output/result_queue.cpp
   partitions/merger.cpp
   partitions/pair_router.cpp
@@ -46,6 +51,7 @@ add_library(keyfold_core STATIC
   states/registers.cpp
   states/signatures.cpp
   states/state_layout.cpp
+  states/unmasked_inputs.cpp
   states/user_calls.cpp
   states/value_reader.cpp
   steps/state_codec.cpp

@@ -38,6 +38,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   tuning.small_table_bytes *= ceil_div(row_bytes, kWideRowBytes);
   cap(tuning.small_table_bytes, share / 16);
   cap(tuning.large_table_bytes, share / 8);
+  cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
   cap(tuning.global_table_bytes, share / 8);
   cap(tuning.publish_bytes, share / 8);
@@ -88,16 +89,21 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
   for (const Plan& refinement : plan_.refinements()) {
-    refinements_.push_back(std::unique_ptr<Context>(new Context(*this, refinement)));
+    const Tuning tuning = fit(Tuning::defaults(), refinement, share_, threads_);
+    refinements_.push_back(std::unique_ptr<Context>(new Context(*this, refinement, tuning)));
   }
 }
 
-Context::Context(const Context& whole, Plan refinement)
+Context::Context(const Context& whole, Plan plan, const Tuning& tuning)
     : whole_(whole),
-      plan_(std::move(refinement)),
+      plan_(std::move(plan)),
       threads_(whole.threads_),
       share_(whole.share_),
-      tuning_(fit(Tuning::defaults(), plan_, share_, threads_)) {}
+      tuning_(tuning) {}
+
+std::unique_ptr<Context> Context::with_keys(KeyLayout keys) const {
+  return std::unique_ptr<Context>(new Context(whole_, plan_.with_keys(std::move(keys)), tuning_));
+}
 
 std::size_t Context::limit() const { return budget().limit() / parts_of(whole_.plan_); }
 

@@ -36,6 +36,8 @@ class Context {
   const Plan& plan() const { return plan_; }
   /// One for each of the plan's. They share this one's memory, spill files and stop signal.
   const std::vector<std::unique_ptr<Context>>& refinements() const { return refinements_; }
+  /// Another such, with the same sizes, for this grouping's keys in another form.
+  std::unique_ptr<Context> with_keys(KeyLayout keys) const;
   const Tuning& tuning() const { return tuning_; }
   std::size_t threads() const { return threads_; }
   /// The memory that each thread can count on for this grouping, of which it pins about half.
@@ -59,9 +61,9 @@ class Context {
 
  private:
   Context(Plan plan, const Resources& resources, std::size_t planned_bytes);
-  Context(const Context& whole, Plan refinement);
+  Context(const Context& whole, Plan plan, const Tuning& tuning);
 
-  const Context& whole_;  // Itself, unless it is a refinement's.
+  const Context& whole_;  // Itself, unless another made it.
   Plan plan_;
   std::size_t threads_;
   std::size_t share_;

@@ -110,6 +110,12 @@ void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_re
   check_names(output_);
 }
 
+Plan Plan::with_keys(KeyLayout keys) const {
+  Plan plan = *this;
+  plan.keys_ = std::move(keys);
+  return plan;
+}
+
 bool Plan::only_counts_distinct() const {
   return !takes_states_ && !gives_states_ && !aggregates_.empty() &&
          std::ranges::all_of(aggregates_, [](const LoweredAggregate& aggregate) {

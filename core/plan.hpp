@@ -44,6 +44,9 @@ class Plan {
   /// Of a refinement, the list that it feeds.
   std::size_t list() const { return list_; }
 
+  /// The same states by keys of another form. Only for grouping, and not for output.
+  Plan with_keys(KeyLayout keys) const;
+
   /// A bound on the words of a key with its raw values or with its state.
   std::size_t widest_row_words() const;
 

@@ -55,6 +55,15 @@ class RowMask {
     for (std::size_t w = 0; w < kWords; ++w) words_[w] &= other->words_[w];
   }
 
+  /// How many of the first `rows` rows it holds.
+  std::size_t count(std::size_t rows) const {
+    std::size_t total = 0;
+    for (std::size_t first = 0; first < rows; first += kWordBits) {
+      total += static_cast<std::size_t>(std::popcount(select<true>(first, rows)));
+    }
+    return total;
+  }
+
   /// This mask, or null if it holds all of the first `rows` rows.
   const RowMask* unless_full(std::size_t rows) const {
     for (std::size_t first = 0; first < rows; first += kWordBits) {

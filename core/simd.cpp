@@ -139,6 +139,28 @@ bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const
   return (signs & kSignBit) == 0;
 }
 
+void pack_bits(const Word* HWY_RESTRICT values, std::size_t rows, BitField field,
+               Word* HWY_RESTRICT words, Word* all_bits) {
+  Word bits = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Word distance = (values[i] - field.base) & field.mask;
+    bits |= distance | (distance + 1);
+    words[i] |= (distance + 1) << field.shift;
+  }
+  *all_bits = bits;
+}
+
+bool unpack_bits(const Word* HWY_RESTRICT words, std::size_t rows, BitField field,
+                 Word* HWY_RESTRICT values) {
+  Word signs = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Word distance = ((words[i] >> field.shift) & field.mask) - 1;
+    signs |= distance;
+    values[i] = field.base + distance;
+  }
+  return (signs & kSignBit) != 0;
+}
+
 void magnitude_of(const Word* values, std::size_t rows, Word* out) {
   Word bits = 0;
   for (std::size_t i = 0; i < rows; ++i) bits |= values[i] ^ (Word{0} - (values[i] >> 63));
@@ -206,6 +228,8 @@ HWY_EXPORT(range_of);
 HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(add_positions);
+HWY_EXPORT(pack_bits);
+HWY_EXPORT(unpack_bits);
 HWY_EXPORT(magnitude_of);
 HWY_EXPORT(order_reals);
 HWY_EXPORT(greatest_exponent);
@@ -242,6 +266,16 @@ Range range_of(const Word* values, std::size_t rows) {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out) {
   return HWY_DYNAMIC_DISPATCH(add_positions)(values, rows, axis, base, out);
+}
+
+Word pack_bits(const Word* values, std::size_t rows, const BitField& field, Word* words) {
+  Word bits = 0;
+  HWY_DYNAMIC_DISPATCH(pack_bits)(values, rows, field, words, &bits);
+  return bits;
+}
+
+bool unpack_bits(const Word* words, std::size_t rows, const BitField& field, Word* values) {
+  return HWY_DYNAMIC_DISPATCH(unpack_bits)(words, rows, field, values);
 }
 
 Word magnitude_of(const Word* values, std::size_t rows) {

@@ -42,6 +42,19 @@ struct Axis {
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out);
 
+/// A field of bits, `shift` bits up in a word, that holds one more than a distance from `base`.
+struct BitField {
+  Word base = 0;
+  Word mask = 0;
+  unsigned shift = 0;
+};
+
+/// ORs the field of each value into `words`. `mask` is applied to the distance. Returns the OR of
+/// all distances and fields, unshifted.
+Word pack_bits(const Word* values, std::size_t rows, const BitField& field, Word* words);
+/// The reverse, with `mask` applied to the field. True if a field is 0.
+bool unpack_bits(const Word* words, std::size_t rows, const BitField& field, Word* values);
+
 /// A bound on the magnitudes of `rows` signed values: none is greater than the result plus one.
 Word magnitude_of(const Word* values, std::size_t rows);
 

@@ -18,6 +18,10 @@ enum class Event {
   hashed_vector,       ///< A vector was aggregated in a thread's hash table.
   hinted_vector,       ///< A vector was looked up through the hints of a small table.
   partitioned_vector,  ///< A vector was partitioned as raw rows.
+  packed_vector,       ///< A vector's keys were packed, to be hashed or partitioned.
+  misfit,              ///< A key did not fit the packing, and its thread gave that up.
+  array_growth,        ///< An array's states moved to a larger one.
+  array_merge,         ///< Arrays were merged slot by slot.
   table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
   early_merge,         ///< Partitions were merged before the input ended.
   split,               ///< A partition outgrew the cache and was partitioned further.
@@ -58,7 +62,11 @@ struct Tuning {
   /// The same once a sketch shows that all groups fit: a share of the L3 cache.
   std::size_t large_table_bytes = 12 * kMiB;
   /// The most hot words, and the most cold words, of an array indexed by key. 0 turns it off.
-  std::size_t array_bytes = 40 * kMiB;
+  /// More than two threads have less each, down to `kUsualArrayBytes`.
+  std::size_t array_bytes = 320 * kMiB;
+  static constexpr std::size_t kUsualArrayBytes = 40 * kMiB;
+  /// A thread's rows from which it pays to sample the keys and pack them.
+  std::size_t packing_rows = 65536;
   bool use_dictionaries = true;
   bool use_runs = true;
 

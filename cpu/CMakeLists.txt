@@ -11,11 +11,17 @@ add_library(keyfold_cpu STATIC
   machine.cpp
   merge_backend.cpp
   partitioned/adaptive_hashing.cpp
+  partitioned/array_groups.cpp
   partitioned/array_shape.cpp
   partitioned/array_table.cpp
+  partitioned/numbered_keys.cpp
+  partitioned/packed_keys.cpp
   partitioned/partitioned_backend.cpp
+  partitioned/partitioned_sink.cpp
   partitioned/run_finder.cpp
+  partitioned/slot_array.cpp
   partitioned/stage_rows.cpp
+  partitioned/string_cache.cpp
   partitioned/string_numbering.cpp
   vector_sink.cpp)
 keyfold_expose_folder(keyfold_cpu PUBLIC)

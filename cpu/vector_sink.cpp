@@ -16,10 +16,10 @@ constexpr std::size_t kRowsPerRetry = 16384;
 
 }  // namespace
 
-bool VectorSink::is_too_long(const core::KeyVector& keys) const {
+bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVector& keys) const {
   if (!keys.long_strings || keys.rows == 1) return false;
   std::size_t bytes = 0;
-  for (std::size_t s = 0; s < context_.plan().keys().strings; ++s) {
+  for (std::size_t s = 0; s < layout.strings; ++s) {
     bytes += cell::heap_bytes(keys.words.field(s * cell::kWords), keys.rows);
   }
   return bytes > context_.share() / kStringShare;

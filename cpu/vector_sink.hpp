@@ -19,7 +19,7 @@ class VectorSink : public core::BackendSink {
 
   /// A vector's long strings are copied before any table looks at its size. These tell whether
   /// there are too many bytes of them for that.
-  bool is_too_long(const core::KeyVector& keys) const;
+  bool is_too_long(const core::KeyLayout& layout, const core::KeyVector& keys) const;
   bool is_too_long(const core::ValueVector& values) const;
 
   /// False if the vector is too long, and is to come again in halves. `rows_ahead` is as a

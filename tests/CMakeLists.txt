@@ -42,6 +42,7 @@ add_executable(keyfold_tests
   core/user_function_test.cpp
   cpu/auto_test.cpp
   cpu/global_test.cpp
+  cpu/packing_test.cpp
   cpu/shortcuts_test.cpp
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp

@@ -87,6 +87,8 @@ void ColumnBuilder::append_with_offsets(Words cells, std::size_t rows) {
 
 void ColumnBuilder::append_views(Words cells, std::size_t rows) {
   Word* views = reinterpret_cast<Word*>(data_.get()) + 2 * size_;
+  std::byte* characters = characters_.get();
+  std::size_t used = characters_used_;
   for (std::size_t i = 0; i < rows; ++i, views += 2) {
     const Word* cell = cells[i];
     const std::size_t length = string_cell::length(cell);
@@ -96,11 +98,12 @@ void ColumnBuilder::append_views(Words cells, std::size_t rows) {
     } else {
       const char* text = string_cell::text(cell).data();
       views[0] = length | Word{load<std::uint32_t>(text)} << 32;
-      views[1] = Word{characters_used_} << 32;  // In buffer 0.
-      std::memcpy(characters_.get() + characters_used_, text, length);
-      characters_used_ += length;
+      views[1] = Word{used} << 32;  // In buffer 0.
+      string_cell::copy_text(cell, characters + used);
+      used += length;
     }
   }
+  characters_used_ = used;
 }
 
 void ColumnBuilder::append_validity(const RowMask* valid, std::size_t rows) {
@@ -110,7 +113,7 @@ void ColumnBuilder::append_validity(const RowMask* valid, std::size_t rows) {
       std::memset(validity_.get(), 0xFF, ceil_div(capacity_, 8));
     }
     std::memcpy(validity_.get() + size_ / 8, valid->bytes(), ceil_div(rows, 8));
-    for_each_not_in(valid, rows, [&](std::size_t /*row*/) { ++null_count_; });
+    null_count_ += rows - valid->count(rows);
   }
   size_ += rows;
 }

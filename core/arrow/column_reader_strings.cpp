@@ -11,7 +11,7 @@ namespace {
 constexpr std::size_t kCellBytes = string_cell::kWords * sizeof(Word);
 
 /// A cell in one SIMD register.
-using Cell [[gnu::vector_size(kCellBytes)]] = Word;
+using Cell = Chunk;
 
 /// What to keep of 16 loaded bytes, and what to add, to make them the cell of a short string.
 struct ShortShape {
@@ -37,6 +37,8 @@ const ShortShape& shape_for(std::size_t length) {
 }
 
 constexpr std::array<char, kCellBytes> kNoBytes{};
+/// If a vector starts with this many long strings, most of the rest will be long too.
+constexpr std::size_t kTellingRows = 8;
 
 /// Short strings of one length, back to back, with a cell's worth of bytes after them.
 struct EvenStrings {
@@ -56,6 +58,8 @@ struct OffsetStrings {
   std::size_t offset(std::size_t at) const {
     return static_cast<std::size_t>(load<Offset>(offsets + at * sizeof(Offset)));
   }
+
+  std::size_t length(std::size_t at) const { return offset(at + 1) - offset(at); }
 
   bool try_short(std::size_t at, Word* cell) const {
     const std::size_t start = offset(at);
@@ -98,6 +102,8 @@ struct ViewStrings {
     return load<std::uint32_t>(views + at * kCellBytes + index * sizeof(std::uint32_t));
   }
 
+  std::size_t length(std::size_t at) const { return part(at, 0); }
+
   bool try_short(std::size_t at, Word* cell) const {
     shape_for(part(at, 0)).write(Cell{load<Word>(views + at * kCellBytes + 4), part(at, 3)}, cell);
     return part(at, 0) <= kMaxInline;
@@ -120,6 +126,7 @@ struct FixedStrings {
   const std::byte* data;
   std::size_t width;
 
+  std::size_t length(std::size_t /*at*/) const { return width; }
   static bool try_short(std::size_t /*at*/, Word* /*cell*/) { return false; }
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {reinterpret_cast<const char*>(data) + at * width, width};
@@ -172,18 +179,30 @@ bool write_cell(Word* cell, std::string_view text, const Field& field) {
   const Field& field = *column_->field;
   return with_layout(values(), type(), [&](const auto layout) {
     return with_positions([=, &field](const auto position) {
-      // Listing the other rows keeps a mix of short and long strings from upsetting the predictor.
-      PerRow<RowIndex> storage;
-      RowCollector others(storage.data());
-      for_each_in(wanted, rows, [&](std::size_t i) {
-        others.add_if(!layout.try_short(position(i), out + i * stride), i);
-      });
+      const auto is_long = [=](std::size_t i) {
+        return layout.length(position(i)) > string_cell::kMaxShort;
+      };
       bool any_long = false;
-      for (const RowIndex i : others.rows()) {
+      const auto write = [&](std::size_t i) {
         any_long |= write_cell(out + i * stride, layout.text(position(i), field), field);
+      };
+      PerRow<RowIndex> storage;
+      RowList checked;
+      if (std::ranges::all_of(all_rows(std::min(rows, kTellingRows)), is_long)) {
+        checked = list_rows(wanted, rows, storage);
+        for (const RowIndex i : checked) {
+          if (is_long(i) || !layout.try_short(position(i), out + i * stride)) write(i);
+        }
+      } else {
+        // Listing the others keeps a mix of short and long strings from upsetting the predictor.
+        RowCollector others(storage.data());
+        for_each_in(wanted, rows, [&](std::size_t i) {
+          others.add_if(!layout.try_short(position(i), out + i * stride), i);
+        });
+        checked = others.rows();
+        for (const RowIndex i : checked) write(i);
       }
-      if (any_long && hashes == Hashes::compute)
-        string_cell::add_hashes(out, stride, others.rows());
+      if (any_long && hashes == Hashes::compute) string_cell::add_hashes(out, stride, checked);
       return any_long;
     });
   });

@@ -19,6 +19,16 @@ constexpr std::size_t kRowsPerNewGroup = 4;
 /// Below one in this many, a branch for each miss is cheaper than having none.
 constexpr std::size_t kRowsPerRareGroup = 16;
 
+/// The slot of the group for which `is_it(id)`, or else the empty one that it would take.
+template <typename IsIt>
+Slot& probe(Slots slots, Word hash, const IsIt& is_it) {
+  const Slot salt = slots.salt_of(hash);
+  for (Word at = slots.home_of(hash);; ++at) {
+    Slot& slot = slots.data[at & slots.id_mask];
+    if (slot == 0 || ((slot ^ salt) <= slots.id_mask && is_it(slot & slots.id_mask))) return slot;
+  }
+}
+
 }  // namespace
 
 GroupTable::GroupTable(const Context& context, const KeyLayout& keys, const StateLayout& states,
@@ -115,6 +125,19 @@ void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* 
   if (fresh.size() * kRowsPerRareGroup < keys.rows) new_groups_ = NewGroups::rare;
 }
 
+void GroupTable::find(const KeyVector& keys, GroupId* ids) const {
+  if (size_ == 0) return std::fill(ids, ids + keys.rows, kAbsent);
+  PerRow<Word> hashes;
+  hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
+  PerRow<RowIndex> storage;
+  const PointingKeys shape{layout_.strings * string_cell::kWords, {keys.width}};
+  for (const RowIndex i : check_guesses(keys, hashes.data(), ids, storage.data())) {
+    const Slot slot = probe(slots_, hashes[i],
+                            [&](GroupId id) { return shape.equal(keys.words[i], rows()[id]); });
+    ids[i] = slot == 0 ? kAbsent : slot & slots_.id_mask;
+  }
+}
+
 RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,
                                  RowIndex* storage) const {
   const RowList missed = check_guesses(keys, hashes, ids, storage);
@@ -168,16 +191,13 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
     for (const RowIndex i : claimed) wrong.add_if(!shape.equal(words[i], stored[ids[i]]), i);
 
     for (const RowIndex& i : wrong.rows()) {
-      const Slot salt = slots.salt_of(hashes[i]);
-      for (Word at = slots.home_of(hashes[i]);; ++at) {
-        Slot& slot = slots.data[at & slots.id_mask];
-        if (slot == 0) {
-          slot = salt | static_cast<Slot>(size_);
-          append_rows(keys, {&i, 1});
-        }
-        ids[i] = slot & slots.id_mask;
-        if ((slot ^ salt) <= slots.id_mask && shape.equal(words[i], stored[ids[i]])) break;
+      Slot& slot =
+          probe(slots, hashes[i], [&](GroupId id) { return shape.equal(words[i], stored[id]); });
+      if (slot == 0) {
+        slot = slots.salt_of(hashes[i]) | static_cast<Slot>(size_);
+        append_rows(keys, {&i, 1});
       }
+      ids[i] = slot & slots.id_mask;
     }
   });
 }

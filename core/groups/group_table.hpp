@@ -20,6 +20,7 @@ class GroupTable {
  public:
   /// Whether long strings are copied, or are known to outlive the groups.
   enum class Strings { copy, borrow };
+  static constexpr GroupId kAbsent = ~GroupId{0};
 
   /// `key_words` is the width of all keys to come.
   GroupTable(const Context& context, const KeyLayout& keys, const StateLayout& states,
@@ -47,6 +48,8 @@ class GroupTable {
 
   /// Sets `ids[i]` to the group of key `i`, which is added with an empty state if it is new.
   void find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* lookahead = nullptr);
+  /// The same for a table that threads share. A key that it lacks gets `kAbsent`.
+  void find(const KeyVector& keys, GroupId* ids) const;
   /// Tries one group for each key, and lists the rows for which it was wrong. Their id is that of a
   /// spare group that is never read. The table is not empty.
   RowList find_quickly(const KeyVector& keys, const Word* hashes, GroupId* ids,

@@ -33,6 +33,11 @@ void KeyEncoder::start(std::size_t rows) {
   long_strings_ = has_null_bits_ = false;
 }
 
+void KeyEncoder::put(const KeyField& field, const RowRange& range) {
+  reader_.seek(range, field.column);
+  put_column(field);
+}
+
 KeyVector KeyEncoder::finish() const {
   return {{keys_.data(), layout_.full_words}, width_, rows_, long_strings_};
 }

@@ -39,9 +39,16 @@ inline std::string_view text(const Word* cell) {
           length(cell)};
 }
 
+/// For a long cell and any other, whether or not they have their hashes.
+inline bool is_same_text(const Word* long_cell, const Word* other) {
+  return ((long_cell[1] ^ other[1]) & (kSignBit | kMaxLength)) == 0 &&
+         are_same_bytes(load<const char*>(long_cell), load<const char*>(other),
+                        other[1] & kMaxLength);
+}
+
 inline bool equal(const Word* a, const Word* b) {
   if (a[1] != b[1]) return false;
-  return a[0] == b[0] || (is_long(a) && text(a) == text(b));
+  return a[0] == b[0] || (is_long(a) && is_same_text(a, b));
 }
 
 /// The order of bytes, for cells that are not null.
@@ -72,7 +79,7 @@ void add_hashes(Word* cells, std::size_t stride, RowList rows);
 /// Copies the bytes and returns their number. It may write up to a cell's size more.
 inline std::size_t copy_text(const Word* cell, std::byte* to) {
   if (is_long(cell)) {
-    std::memcpy(to, load<const char*>(cell), length(cell));
+    copy_bytes(load<const char*>(cell), length(cell), to);
   } else {
     std::memcpy(to, cell, kWords * sizeof(Word));
   }

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <cstddef>
-#include <cstring>
 #include <memory>
 #include <string_view>
 #include <vector>
 
+#include "core/bytes.hpp"
 #include "core/memory/budget.hpp"
 
 namespace keyfold::core {
@@ -53,7 +53,7 @@ class StringHeap {
   const char* copy(std::string_view text) {
     if (text.size() > room_) add_page(text.size());
     char* copied = cursor_;
-    std::memcpy(copied, text.data(), text.size());
+    copy_bytes(text.data(), text.size(), copied);
     cursor_ += text.size();
     room_ -= text.size();
     return copied;

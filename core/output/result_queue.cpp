@@ -5,6 +5,7 @@
 
 #include "core/lists/regrouper.hpp"
 #include "core/output/batch_writer.hpp"
+#include "core/output/key_translator.hpp"
 #include "core/partitions/merger.hpp"
 #include "core/partitions/store_writer.hpp"
 
@@ -35,7 +36,7 @@ struct ResultQueue::Worker {
         merger(stage.context()),
         lists(whole.context(), oversized),
         writer(whole.context()) {
-    if (&stage != &whole) regrouper.emplace(stage, whole);
+    if (stage.router() != nullptr) regrouper.emplace(stage, whole);
   }
 
   void write(const GroupVector& groups, const ListCells& items, Outcome& outcome) {
@@ -52,7 +53,9 @@ struct ResultQueue::Worker {
   }
 
   void deliver(const GroupVector& groups, Outcome& outcome) {
-    regrouper ? regrouper->add(groups, item_writer(outcome)) : write(groups, {}, outcome);
+    if (regrouper) return regrouper->add(groups, item_writer(outcome));
+    if (!translator) return write(groups, {}, outcome);
+    translator->add(groups, [&](const GroupVector& plain) { write(plain, {}, outcome); });
   }
 
   void deliver(GroupTable& table, std::vector<Partition>& items, Outcome& outcome) {
@@ -60,17 +63,29 @@ struct ResultQueue::Worker {
     deliver(table.groups(), outcome);
   }
 
+  void retire() {
+    if (regrouper) regrouper->close();
+    if (translator) translator->close();
+  }
+
   const bool gives_states;
   Merger merger;
   ListMerger lists;
   BatchWriter writer;
   std::optional<Regrouper> regrouper;
+  std::shared_ptr<const KeyPacking> packing;
+  std::optional<KeyTranslator> translator;
 };
 
 ResultQueue::ResultQueue(const Context& context, StateStore& store)
     : context_(context), store_(store) {
   for (const auto& refinement : store.refinements()) stages_.push_back(refinement.get());
   stages_.push_back(&store);
+  packing_ = store.take_packing();
+  if (StateStore* packed = store.packed()) {
+    stages_.insert(packed->rows() < store.rows() ? stages_.begin() : stages_.end(), packed);
+  }
+  last_stage_ = stages_.back();
   for (const StateStore* stage : stages_) rows_to_merge_ += stage->rows();
   tasks_.emplace_back(NextStage{});
 }
@@ -86,7 +101,7 @@ double ResultQueue::merged() const {
 std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
   stage_ = stages_.front();
   std::vector<Task> tasks;
-  if (const auto table = stage_->take_table(); table != nullptr && table->groups() > 0) {
+  if (const auto table = stage_->take_table(); table != nullptr) {
     const bool is_whole = stage_->rows() == 0;
     const std::size_t pieces = table->pieces();
     const std::size_t step = is_whole ? 1 : ceil_div(pieces, context_.threads());
@@ -102,6 +117,19 @@ std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
   return tasks;
 }
 
+std::shared_ptr<ResultQueue::Worker> ResultQueue::make_worker() {
+  auto worker = std::make_shared<Worker>(*stage_, store_, oversized_);
+  const bool is_last = stage_ == last_stage_;
+  if (store_.packed() == nullptr || (is_last && stage_ == &store_)) return worker;
+  {
+    const std::lock_guard lock(mutex_);
+    context_.check_running();
+    worker->packing = packing_;
+  }
+  worker->translator.emplace(*worker->packing, context_, *stage_, is_last ? nullptr : last_stage_);
+  return worker;
+}
+
 ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task) {
   Outcome outcome;
   if (std::holds_alternative<NextStage>(task)) {
@@ -109,11 +137,20 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
     return outcome;
   }
   if (const auto* retire = std::get_if<Retire>(&task)) {
-    if (retire->worker->regrouper) retire->worker->regrouper->close();
+    retire->worker->retire();
     return outcome;
   }
 
-  if (worker == nullptr) worker = std::make_shared<Worker>(*stage_, store_, oversized_);
+  if (const auto* part = std::get_if<TablePart>(&task); part != nullptr && !part->is_whole) {
+    StoreWriter writer(stage_->context(), *stage_);
+    for (std::size_t piece = part->first; piece < part->end; ++piece) {
+      part->table->take(piece, [&](const GroupVector& groups) { writer.add_groups(groups); });
+    }
+    writer.close();
+    return outcome;
+  }
+
+  if (worker == nullptr) worker = make_worker();
   if (auto* partition = std::get_if<Partition>(&task)) {
     const std::size_t rows = partition->totals().rows + partition->item_totals().rows;
     const auto use = [&](GroupTable& table, std::vector<Partition>& lists) {
@@ -123,14 +160,12 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
     for (Partition& part : worker->merger.merge(std::move(*partition), use)) {
       outcome.tasks.emplace_back(std::move(part));
     }
-  } else if (const auto& [table, first, end, is_whole] = std::get<TablePart>(task); is_whole) {
-    const GroupVector groups = table->take(first);
-    worker->deliver(groups, outcome);
-    rows_merged_ += groups.size();
   } else {
-    StoreWriter writer(stage_->context(), *stage_);
-    for (std::size_t piece = first; piece < end; ++piece) writer.add_groups(table->take(piece));
-    writer.close();
+    const TablePart& part = std::get<TablePart>(task);
+    part.table->take(part.first, [&](const GroupVector& groups) {
+      worker->deliver(groups, outcome);
+      rows_merged_ += groups.size();
+    });
   }
   return outcome;
 }
@@ -138,6 +173,7 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
 void ResultQueue::end_stage() {
   if (stages_.empty()) {
     idle_workers_.clear();
+    packing_.reset();
     return context_.budget().stop_reuse();
   }
   if (idle_workers_.empty()) tasks_.emplace_back(NextStage{});
@@ -201,6 +237,7 @@ void ResultQueue::clear() noexcept {
   tasks_.clear();
   batches_.clear();
   idle_workers_.clear();
+  packing_.reset();
   is_cleared_ = true;
   changed_.notify_all();
 }

@@ -18,8 +18,9 @@ namespace keyfold::core {
 /// that call it do the work. Thread-safe.
 ///
 /// It works in stages, each of which starts when the one before has ended: each refinement's store,
-/// whose groups become items of the whole query's, and then that one. A store with a table that
-/// does not hold all of it takes two stages.
+/// whose groups become items of the whole query's, and then that one. If keys were packed, the
+/// smaller of the plain store and the packed one comes before the other. A table that is not all
+/// that its store holds takes a stage of its own.
 class ResultQueue {
  public:
   /// Takes everything out of `store`, which outlives it.
@@ -62,6 +63,7 @@ class ResultQueue {
   using Task = std::variant<Partition, TablePart, Retire, NextStage>;
 
   std::vector<Task> start_next_stage();
+  std::shared_ptr<Worker> make_worker();
   Outcome run(std::shared_ptr<Worker>& worker, Task task);
   /// With the lock held, when no task is waiting or running.
   void end_stage();
@@ -70,6 +72,8 @@ class ResultQueue {
   StateStore& store_;
   std::deque<StateStore*> stages_;  // Those to come.
   StateStore* stage_ = nullptr;
+  StateStore* last_stage_ = nullptr;
+  std::shared_ptr<const KeyPacking> packing_;
   std::size_t rows_to_merge_ = 0;
   std::atomic<std::size_t> rows_merged_ = 0;
   std::mutex oversized_;

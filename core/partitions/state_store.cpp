@@ -24,6 +24,32 @@ StateStore::StateStore(const Context& context) : context_(context), loose_(conte
   }
 }
 
+StateStore& StateStore::add_packed(std::shared_ptr<const KeyPacking> packing) {
+  const std::lock_guard lock(mutex_);
+  context_.check_running();
+  packed_context_ = context_.with_keys(packing->layout());
+  packed_ = std::make_unique<StateStore>(*packed_context_);
+  packed_->before_early_merge_ = before_early_merge_;
+  packing_ = std::move(packing);
+  return *packed_;
+}
+
+StateStore* StateStore::packed() const {
+  const std::lock_guard lock(mutex_);
+  return packed_.get();
+}
+
+std::shared_ptr<const KeyPacking> StateStore::take_packing() {
+  const std::lock_guard lock(mutex_);
+  return std::move(packing_);
+}
+
+template <typename Visit>
+void StateStore::for_each_other(const Visit& visit) const {
+  for (const auto& refinement : refinements_) visit(*refinement);
+  if (StateStore* store = packed()) visit(*store);
+}
+
 void StateStore::add(std::vector<Runs> partitions, const DistinctSketch& sketch) {
   const std::lock_guard lock(mutex_);
   while (partitions_.size() < partitions.size()) partitions_.emplace_back(context_);
@@ -48,7 +74,7 @@ Partition StateStore::add_loose(Runs runs) {
 
 void StateStore::add_table(std::shared_ptr<SharedGroups> table) {
   const std::lock_guard lock(mutex_);
-  table_ = std::move(table);
+  if (table->groups() > 0) tables_.push_back(std::move(table));
 }
 
 std::size_t StateStore::put(std::size_t index, Runs runs) {
@@ -98,7 +124,7 @@ std::optional<StateStore::Claim> StateStore::claim() {
 }
 
 void StateStore::on_early_merge(const std::function<void()>& hook) {
-  for (const auto& refinement : refinements_) refinement->on_early_merge(hook);
+  for_each_other([&](StateStore& other) { other.on_early_merge(hook); });
   const std::lock_guard lock(mutex_);
   before_early_merge_ = hook;
 }
@@ -119,7 +145,7 @@ void StateStore::merge_early() {
 
 void StateStore::help_merge() {
   merge_claims();
-  for (const auto& refinement : refinements_) refinement->merge_claims();
+  for_each_other([](StateStore& other) { other.merge_claims(); });
 }
 
 void StateStore::merge_claims() {
@@ -136,12 +162,16 @@ void StateStore::merge_claims() {
 
 std::shared_ptr<SharedGroups> StateStore::take_table() {
   const std::lock_guard lock(mutex_);
-  return std::move(table_);
+  if (tables_.empty()) return nullptr;
+  std::shared_ptr<SharedGroups> table = std::move(tables_.back());
+  tables_.pop_back();
+  return table;
 }
 
 std::size_t StateStore::rows() const {
   const std::lock_guard lock(mutex_);
-  std::size_t rows = loose_.totals().rows + (table_ == nullptr ? 0 : table_->groups());
+  std::size_t rows = loose_.totals().rows;
+  for (const auto& table : tables_) rows += table->groups();
   for (const Partition& partition : partitions_)
     rows += partition.totals().rows + partition.item_totals().rows;
   return rows;
@@ -182,11 +212,12 @@ std::vector<Partition> StateStore::take_tasks() {
 }
 
 void StateStore::clear() noexcept {
-  for (const auto& refinement : refinements_) refinement->clear();
+  for_each_other([](StateStore& other) { other.clear(); });
   const std::lock_guard lock(mutex_);
   partitions_.clear();
   loose_ = Partition(context_);
-  table_.reset();
+  tables_.clear();
+  packing_.reset();
   bytes_ = unclaimed_ = 0;
 }
 

@@ -10,6 +10,7 @@
 #include "core/context.hpp"
 #include "core/groups/distinct_sketch.hpp"
 #include "core/groups/group_vector.hpp"
+#include "core/keys/key_packing.hpp"
 #include "core/partitions/pair_router.hpp"
 #include "core/partitions/partition.hpp"
 
@@ -27,12 +28,18 @@ class StateStore {
   /// Null unless this is one of those.
   PairRouter* router() const { return router_.get(); }
 
+  /// Makes the store for packed keys, which hooks, help and clearing reach too. Call it once.
+  StateStore& add_packed(std::shared_ptr<const KeyPacking> packing);
+  /// That store, or null.
+  StateStore* packed() const;
+  std::shared_ptr<const KeyPacking> take_packing();
+
   /// Takes the runs of `2^partition_bits` partitions. `sketch` has seen all their keys.
   void add(std::vector<Runs> partitions, const DistinctSketch& sketch);
   /// Takes a few groups that were not worth partitioning. If there are now too many such, it gives
   /// them all back, to be partitioned after all.
   [[nodiscard]] Partition add_loose(Runs runs);
-  /// Takes a back end's own table. There is at most one.
+  /// Takes a back end's own table.
   void add_table(std::shared_ptr<SharedGroups> table);
 
   /// If most of what is stored is repeats, merges it, so that memory and disk follow the groups and
@@ -43,9 +50,9 @@ class StateStore {
   /// Sets what a thread calls before each partition that it merges early.
   void on_early_merge(const std::function<void()>& hook);
 
-  /// The table, or null.
+  /// One of the tables, or null.
   std::shared_ptr<SharedGroups> take_table();
-  /// The rows, states and items that it holds, the table's included.
+  /// The rows, states and items that it holds, the tables' included.
   std::size_t rows() const;
   /// Empties the store into partitions of a size worth a task each. No `add` may follow.
   std::vector<Partition> take_tasks();
@@ -58,6 +65,9 @@ class StateStore {
     std::function<void()> hook;
   };
 
+  /// Visits the refinements' stores and the packed one.
+  template <typename Visit>
+  void for_each_other(const Visit& visit) const;
   /// True if what is stored must shrink for the aggregation to go on.
   bool is_running_out() const;
   bool may_be_mostly_repeats() const;
@@ -73,7 +83,10 @@ class StateStore {
   mutable std::mutex mutex_;
   std::vector<Partition> partitions_;
   Partition loose_;
-  std::shared_ptr<SharedGroups> table_;
+  std::vector<std::shared_ptr<SharedGroups>> tables_;
+  std::shared_ptr<const KeyPacking> packing_;
+  std::unique_ptr<Context> packed_context_;
+  std::unique_ptr<StateStore> packed_;
   DistinctSketch sketch_;
   std::size_t bytes_ = 0;
   std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.

@@ -47,6 +47,10 @@ void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
   hash_and_partition(rows, all_rows(rows.rows));
 }
 
+void StoreWriter::add_groups(const GroupVector& groups, RowList picked) {
+  if (!picked.empty()) hash_and_partition(codec_.pack(groups), picked);
+}
+
 void StoreWriter::add_items(const KeyVector& keys, std::size_t list, Words items, RowList picked) {
   hash_and_partition(codec_.pack(keys, list, items), picked);
 }

@@ -23,9 +23,11 @@ class StoreWriter {
   void add_groups(const GroupVector& groups, std::size_t total);
   /// The same for any number of them.
   void add_groups(const GroupVector& groups);
+  /// Partitions the `picked` ones of a vector.
+  void add_groups(const GroupVector& groups, RowList picked);
   /// Adds the `picked` items of a list. The store must also get a row or a state for their keys.
   void add_items(const KeyVector& keys, std::size_t list, Words items, RowList picked);
-  /// Hands over the rest.
+  /// Hands over the rest. More may follow.
   void close();
 
   /// The rows and groups partitioned so far, and an estimate of the distinct keys among them.

@@ -139,11 +139,12 @@ void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& 
 
 /// Runs `pass`, which is that of the first of `accumulators`. Returns how many it has served.
 std::size_t add_to_next(const Pass& pass, const StateLayout& layout,
-                        std::span<const Accumulator> accumulators, const ValueVector& values) {
+                        std::span<const Accumulator> accumulators, const ValueVector& values,
+                        UnmaskedInputs& unmasked) {
   const Accumulator& first = accumulators.front();
   const bool is_plain = pass.mask == nullptr && pass.table.sharing == Sharing::none;
   Headroom* headroom = first.offset == kAfterCount ? pass.table.headroom : nullptr;
-  const std::size_t fused = is_plain ? add_fused(pass, accumulators, values) : 0;
+  const std::size_t fused = is_plain ? add_fused(pass, accumulators, unmasked) : 0;
   if (headroom != nullptr) {
     if (fused == 0 && is_plain && first.primitive == Primitive::signed_sum &&
         add_unchecked(pass, *headroom)) {
@@ -179,17 +180,21 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
 
   bool is_counted = false;
   StateTable states = table;
+  UnmaskedInputs unmasked(values);
   for (std::span left(layout.accumulators()); !left.empty();) {
     const Accumulator& next = left.front();
     if (values.inputs[next.input].data == nullptr) {
       left = left.subspan(1);
       continue;
     }
-    const RowMask* mask = values.masks[next.condition];
+    // A write that changes nothing is dear if threads share the state.
+    const Words plain = table.sharing == Sharing::none ? unmasked.of(next, 0) : Words{};
+    const Words input = plain.data != nullptr ? plain : values.inputs[next.input];
+    const RowMask* mask = plain.data != nullptr ? nullptr : values.masks[next.condition];
     const bool counts_rows = next.offset == kAfterCount && mask == nullptr;
-    const Pass pass{ids,    rows,        among_only(mask), values.inputs[next.input],
+    const Pass pass{ids,    rows,        among_only(mask), input,
                     states, next.offset, counts_rows,      lookahead};
-    left = left.subspan(add_to_next(pass, layout, left, values));
+    left = left.subspan(add_to_next(pass, layout, left, values, unmasked));
     is_counted |= counts_rows;
     states.is_far = false;  // The first pass has fetched them.
   }

@@ -9,7 +9,7 @@ namespace keyfold::core {
 namespace {
 
 /// More would run out of registers.
-constexpr std::size_t kMaxFused = 3;
+constexpr std::size_t kMaxFused = UnmaskedInputs::kPlaces;
 
 /// A step, and the input that it takes.
 template <typename Step>
@@ -41,21 +41,23 @@ template <bool kCounts, typename... Steps>
 struct Fuser {
   const Pass& pass;
   std::span<const Accumulator> accumulators;
-  const ValueVector& values;
+  UnmaskedInputs& inputs;
 
   template <typename... Steps>
   std::size_t extend(const Feed<Steps>&... feeds) const {
     constexpr std::size_t kCount = sizeof...(Steps);
     if constexpr (kCount < kMaxFused) {
-      if (kCount < accumulators.size() && is_in_line(accumulators[kCount])) {
+      if (kCount < accumulators.size()) {
         const Accumulator& next = accumulators[kCount];
         const auto with = [&]<typename Step>(Step step) {
           if constexpr ((((Step::kWords == 1 && Steps::kWords == 1) ||
                           std::is_same_v<Step, Steps>)&&...)) {
-            return extend(feeds..., Feed<Step>{step, values.inputs[next.input].data});
-          } else {
-            return run(feeds...);
+            const Words input = kCount == 0 ? pass.source : inputs.of(next, kCount);
+            if (input.data != nullptr && input.stride == pass.source.stride) {
+              return extend(feeds..., Feed<Step>{step, input.data});
+            }
           }
+          return run(feeds...);
         };
         switch (next.primitive) {
           case Primitive::signed_sum:
@@ -76,11 +78,6 @@ struct Fuser {
     return run(feeds...);
   }
 
-  bool is_in_line(const Accumulator& accumulator) const {
-    return values.masks[accumulator.condition] == nullptr &&
-           values.inputs[accumulator.input].stride == pass.source.stride;
-  }
-
   template <typename... Steps>
   std::size_t run(const Feed<Steps>&... feeds) const {
     if constexpr (sizeof...(Steps) < 2) {
@@ -95,8 +92,8 @@ struct Fuser {
 }  // namespace
 
 std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulators,
-                      const ValueVector& values) {
-  return Fuser{first, accumulators, values}.extend();
+                      UnmaskedInputs& inputs) {
+  return Fuser{first, accumulators, inputs}.extend();
 }
 
 bool add_unchecked(const Pass& pass, Headroom& headroom) {

@@ -20,7 +20,8 @@ class GlobalSink final : public VectorSink {
     const core::KeyVector keys = keys_.encode(vector);
     const core::ValueVector& values = values_.read(vector);
     // This table is never full.
-    return !is_too_long(keys) && !is_too_long(values) && writer_.add(keys, values, lookahead_);
+    return !is_too_long(context_.plan().keys(), keys) && !is_too_long(values) &&
+           writer_.add(keys, values, lookahead_);
   }
 
   core::KeyEncoder keys_;

@@ -127,7 +127,7 @@ void GlobalGroups::cut_pieces() {
   }
 }
 
-GroupVector GlobalGroups::take(std::size_t piece) {
+void GlobalGroups::take(std::size_t piece, const UseGroups& use) {
   const auto [first, end] = pieces_[piece];
   PerRow<GroupId> ids;
   for (std::size_t at = first; at < end; at += ids.size()) {
@@ -140,7 +140,7 @@ GroupVector GlobalGroups::take(std::size_t piece) {
       add_states(context_.plan().states(), own.view(at), stop - at, ids.data(), totals_);
     }
   }
-  return GroupVector{keys_, totals_.view(0)}.slice(first, end - first);
+  use(GroupVector{keys_, totals_.view(0)}.slice(first, end - first));
 }
 
 }  // namespace keyfold::cpu

@@ -56,7 +56,7 @@ class GlobalGroups final : public core::SharedGroups {
   std::size_t groups() const override { return groups_; }
   std::size_t pieces() const override { return pieces_.size(); }
   /// Merges the threads' own states of the piece.
-  core::GroupVector take(std::size_t piece) override;
+  void take(std::size_t piece, const core::UseGroups& use) override;
 
  private:
   struct Piece {

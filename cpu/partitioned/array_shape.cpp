@@ -7,17 +7,15 @@
 namespace keyfold::cpu {
 namespace {
 
+using core::GroupId;
 using core::Int128;
+using core::Word;
 
 /// A vector of random keys spans all but a few thousandths of their range, and of skewed keys all
 /// but a few hundredths.
 constexpr double kLeastMargin = 1.0 / 32;
 /// A vector that spans under this share of the array has moved on rather than spread.
 constexpr double kSpreadShare = 0.25;
-
-KeySpan join(const KeySpan& a, const KeySpan& b) {
-  return {std::min(a.min, b.min), std::max(a.max, b.max), a.has_null || b.has_null};
-}
 
 void stretch(KeySpan& span, double below, double above) {
   const auto values = static_cast<double>(span.values());
@@ -38,6 +36,33 @@ double slots_of(const ArrayShape& shape) {
   return slots;
 }
 
+ArrayShape join(const ArrayShape& a, const ArrayShape& b) {
+  ArrayShape both(a.size());
+  std::ranges::transform(a, b, both.begin(), [](const KeySpan& x, const KeySpan& y) {
+    return KeySpan{std::min(x.min, y.min), std::max(x.max, y.max), x.has_null || y.has_null};
+  });
+  return both;
+}
+
+SlotDecoder::SlotDecoder(const ArrayShape& shape, std::size_t first, core::RowList offsets)
+    : shape_(shape), rows_(offsets.size()) {
+  for (std::size_t i = 0; i < rows_; ++i) rest_[i] = static_cast<GroupId>(first + offsets[i]);
+}
+
+const GroupId* SlotDecoder::next_key() {
+  const GroupId divisor = shape_[key_].positions();
+  if (++key_ == shape_.size()) return rest_.data();
+  // For numbers of 32 bits this product is an exact division, and several times faster.
+  const Word reciprocal = ~Word{0} / divisor;
+  for (std::size_t i = 0; i < rows_; ++i) {
+    const auto quotient =
+        static_cast<GroupId>(core::UInt128{reciprocal} * (Word{rest_[i]} + 1) >> 64);
+    positions_[i] = rest_[i] - quotient * divisor;
+    rest_[i] = quotient;
+  }
+  return positions_.data();
+}
+
 ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, double cache_slots) {
   ArrayShape shape = needed;
   if (current.empty()) {
@@ -45,7 +70,7 @@ ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, doubl
     return shape;
   }
 
-  std::transform(current.begin(), current.end(), needed.begin(), shape.begin(), join);
+  shape = join(current, needed);
   const bool slides = slots_of(shape) > std::max(cache_slots, slots_of(needed) / kSpreadShare);
   for (std::size_t k = 0; k < shape.size(); ++k) {
     const bool pushes_down = needed[k].min < current[k].min;

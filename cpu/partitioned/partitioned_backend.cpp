@@ -1,77 +1,28 @@
 #include "cpu/partitioned/partitioned_backend.hpp"
 
-#include "core/keys/key_encoder.hpp"
-#include "core/partitions/store_writer.hpp"
-#include "core/states/value_reader.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "cpu/global/global_backend.hpp"
-#include "cpu/partitioned/array_table.hpp"
-#include "cpu/vector_sink.hpp"
 
 namespace keyfold::cpu {
 
 using namespace core;
 
-/// Offers each vector to the array, and else hashes it. Both flush into the same writer, so either
-/// may take any vector.
-class PartitionedBackend::Sink final : public VectorSink {
- public:
-  explicit Sink(PartitionedBackend& backend)
-      : VectorSink(backend.context_),
-        backend_(backend),
-        keys_(context_),
-        values_(context_),
-        writer_(context_, backend.store_),
-        hashing_(context_, writer_, lookahead_, backend.policy_, rows_) {
-    if (backend.policy_.preaggregate != Preaggregate::never && ArrayTable::suits(context_)) {
-      array_.emplace(context_, keys_, writer_, lookahead_);
-    }
-  }
-
-  void close() override {
-    hashing_.flush();
-    if (array_) array_->flush();
-    writer_.close();
-    const std::lock_guard lock(backend_.mutex_);
-    backend_.rows_ += rows_;
-  }
-
- private:
-  bool add(const RowRange& vector, std::size_t rows_ahead) override {
-    const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
-    const bool needs_all =
-        !is_admitted || !values_.has_optional_inputs() || !array_->has_values_for(vector.rows);
-    const ValueVector& values =
-        values_.read(vector, needs_all ? ValueReader::Inputs::all : ValueReader::Inputs::required);
-    if (is_too_long(values)) return false;
-    if (is_admitted) {
-      array_->add(values);
-      rows_.array += vector.rows;
-      return true;
-    }
-    const KeyVector keys = keys_.encode(vector);
-    if (is_too_long(keys)) return false;
-    hashing_.add(keys, values);
-    return true;
-  }
-
-  PartitionedBackend& backend_;
-  KeyEncoder keys_;
-  ValueReader values_;
-  StageRows rows_;
-  StoreWriter writer_;
-  AdaptiveHashing hashing_;
-  std::optional<ArrayTable> array_;
-};
-
 PartitionedBackend::PartitionedBackend(const Context& context, StateStore& store,
                                        std::string strategy, HashingPolicy policy, Updates updates)
-    : context_(context), store_(store), strategy_(std::move(strategy)), policy_(policy) {
+    : context_(context), strategy_(std::move(strategy)), packing_(store), shared_{&store, policy} {
+  const bool has_arrays = policy.preaggregate != Preaggregate::never && ArrayTable::suits(context);
+  if (PackingSite::suits(store)) shared_.packing = &packing_;
+  if (has_arrays || shared_.packing != nullptr) shared_.dictionaries = make_dictionaries(context);
+  if (has_arrays) shared_.arrays = std::make_shared<ArrayGroups>(context, shared_.dictionaries);
+  shared_.report = [this](const StageRows& rows) {
+    const std::lock_guard lock(mutex_);
+    rows_ += rows;
+  };
   // A string state that loses its place is never freed there.
   if (strategy_ == "auto" && context.threads() >= context.tuning().global_threads &&
       context.plan().states().state_strings().empty()) {
     const std::size_t most_bytes = context.threads() * context.tuning().global_table_bytes;
-    policy_.global =
+    shared_.policy.global =
         &global_.emplace(context, store, GlobalGroups::Settings{updates, 0, most_bytes});
   }
 }
@@ -81,8 +32,8 @@ std::string_view PartitionedBackend::device_id() const { return kDeviceId; }
 void PartitionedBackend::describe(Stats& stats) const {
   if (global_) stats.updates = global_->updates();
   const std::lock_guard lock(mutex_);
-  stats.reason = policy_.preaggregate == Preaggregate::adaptive ? rows_.to_string()
-                                                                : "preaggregate was forced";
+  stats.reason = shared_.policy.preaggregate == Preaggregate::adaptive ? rows_.to_string()
+                                                                       : "preaggregate was forced";
   if (stats.spilled_bytes > 0) stats.reason += "; partitions were spilled (memory was short)";
   if (strategy_ != "auto") {
     stats.strategy = strategy_;
@@ -94,15 +45,25 @@ void PartitionedBackend::describe(Stats& stats) const {
 }
 
 std::unique_ptr<BackendSink> PartitionedBackend::make_sink() {
-  return std::make_unique<Sink>(*this);
+  std::unique_lock lock(mutex_);
+  context_.check_running();  // Or `abandon` may have come.
+  PartitionedSink::Shared shared = shared_;
+  lock.unlock();
+  return std::make_unique<PartitionedSink>(std::move(shared));
 }
 
 void PartitionedBackend::finish() {
   if (global_) global_->finish();
+  const std::lock_guard lock(mutex_);
+  if (shared_.arrays != nullptr) shared_.store->add_table(std::move(shared_.arrays));
+  shared_.dictionaries.clear();
 }
 
 void PartitionedBackend::abandon() noexcept {
   if (global_) global_->abandon();
+  const std::lock_guard lock(mutex_);
+  shared_.arrays.reset();
+  shared_.dictionaries.clear();
 }
 
 }  // namespace keyfold::cpu

@@ -8,7 +8,7 @@
 #include "core/context.hpp"
 #include "core/partitions/state_store.hpp"
 #include "cpu/global/global_site.hpp"
-#include "cpu/partitioned/adaptive_hashing.hpp"
+#include "cpu/partitioned/partitioned_sink.hpp"
 
 namespace keyfold::cpu {
 
@@ -32,14 +32,12 @@ class PartitionedBackend final : public core::Backend {
   void abandon() noexcept override;
 
  private:
-  class Sink;
-
   const core::Context& context_;
-  core::StateStore& store_;
   const std::string strategy_;
-  HashingPolicy policy_;
   std::optional<GlobalSite> global_;
+  PackingSite packing_;
   mutable std::mutex mutex_;
+  PartitionedSink::Shared shared_;
   StageRows rows_;
 };
 

@@ -9,6 +9,7 @@ StageRows& StageRows::operator+=(const StageRows& more) {
   hashed += more.hashed;
   global += more.global;
   partitioned += more.partitioned;
+  packed += more.packed;
   return *this;
 }
 
@@ -22,6 +23,7 @@ std::string StageRows::to_string() const {
   tell(global,
        "went to the global table (many threads, and keys that repeat and fit their caches)");
   tell(partitioned, "were partitioned raw (too many keys for a table in the cache)");
+  tell(packed, "had their keys packed into fewer words");
   return text;
 }
 

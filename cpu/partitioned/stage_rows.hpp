@@ -11,6 +11,7 @@ struct StageRows {
   std::uint64_t hashed = 0;
   std::uint64_t global = 0;
   std::uint64_t partitioned = 0;
+  std::uint64_t packed = 0;  ///< Among the hashed and the partitioned.
 
   StageRows& operator+=(const StageRows& more);
   std::uint64_t total() const { return array + hashed + global + partitioned; }

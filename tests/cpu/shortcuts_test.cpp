@@ -5,33 +5,14 @@
 #include <cstdint>
 #include <set>
 
-#include "tests/model/every_path.hpp"
-#include "tests/model/model.hpp"
+#include "tests/cpu/workload.hpp"
 #include "tests/model/palette.hpp"
-#include "tests/model/run.hpp"
 #include "tests/support/random.hpp"
 
 namespace keyfold::test {
 namespace {
 
 using core::Event;
-
-/// Rows of one key column, with their answer.
-struct Workload {
-  Workload(const Field& key, const Values& values)
-      : input(encode({{key, values}}, {values.size() / 5})),
-        answer(model({{key, values}}, kCountByK)) {}
-
-  /// Checks the answer, and returns what happened.
-  std::map<Event, std::uint64_t> events_on(const Path& path) const {
-    Output output = run(input, kCountByK, path);
-    EXPECT_TRUE(is_answer(output.frame, answer)) << path.name;
-    return std::move(output.events);
-  }
-
-  Input input;
-  Answer answer;
-};
 
 /// Keys from all over the 64-bit range, which no array can hold.
 Workload scattered(std::size_t rows, const std::function<std::uint64_t(std::size_t)>& group_of) {
@@ -47,10 +28,20 @@ Workload repeating(std::size_t rows, std::size_t groups) {
   return scattered(rows, [=](std::size_t row) { return row % groups; });
 }
 
+/// Two keys, of which the second leaves its range in the last batch.
+Workload straying() {
+  const auto stray = [](std::size_t row) { return row < 900 ? row * 1000 : scramble(row); };
+  return {{{{"k", "l"}, cycle(1000, 7)}, {{"j", "L"}, tabulate(1000, stray)}}, kCountByKAndJ, 200};
+}
+
 TEST(Paths, EachReachesTheEventsThatItIsThereFor) {
-  const std::vector<Workload> workloads = {small_range(),          coded(),
-                                           sorted_runs(),          repeating(1000, 300),
-                                           repeating(24'000, 800), repeating(40'000, 40'000)};
+  const std::vector<Workload> workloads = {small_range(),
+                                           coded(),
+                                           sorted_runs(),
+                                           repeating(1000, 300),
+                                           repeating(24'000, 800),
+                                           repeating(40'000, 40'000),
+                                           straying()};
   for (const Path& path : paths()) {
     std::set<Event> missing = path.reaches;
     for (const Workload& workload : workloads) {
@@ -159,6 +150,49 @@ TEST(Shortcuts, ARangeMayGrowBothWaysAndGainANull) {
   };
   const Frame frame = {{{"k", "c"}, tabulate(1000, outwards)}, {{"j", "L"}, cycle(1000, 3)}};
   EXPECT_TRUE(agrees_with_model(frame, {{"k", "j"}, {count(), sum("k")}}, {25}));
+}
+
+TEST(Arrays, KeepTheirStatesWhenTheyGrow) {
+  const auto widening = [](std::size_t row) { return row % (10 + row / 20); };
+  const auto late_null = [](std::size_t row) { return row == 600 ? kNull : Value(row % 3); };
+  const auto text = [](std::size_t row) {
+    return "a long state, " + std::to_string(scramble(row));
+  };
+  const Workload workload({{{"k", "l"}, tabulate(1000, widening)},
+                           {{"j", "i"}, tabulate(1000, late_null)},
+                           {{"s", "u"}, tabulate(1000, text)}},
+                          {{"k", "j"}, {count(), min("s"), sum("j")}}, 100);
+  auto events = workload.events_on({pull(1)});
+  EXPECT_GT(events[Event::array_growth], 1);
+  EXPECT_EQ(events[Event::hashed_vector], 0);
+  EXPECT_TRUE(workload.is_right_on_every_path());
+}
+
+// The sinks take batches in turn, so each sees its own ranges, and one of them a null.
+TEST(Arrays, OfDifferentShapesAreMergedSlotBySlot) {
+  const auto odd = [](std::size_t row) { return row / 250 % 2; };
+  const auto first = [&](std::size_t row) { return row % 10 + 4 * odd(row); };
+  const auto second = [&](std::size_t row) {
+    return odd(row) == 1 && row % 9 == 0 ? kNull : Value(row % 7 + 2 * odd(row));
+  };
+  const Frame frame = {{{"k", "l"}, tabulate(1000, first)}, {{"j", "s"}, tabulate(1000, second)}};
+  for (const Query& query : {Query{{"k", "j"}, {}}, Query{{"k", "j"}, {count(), sum("j")}}}) {
+    const Workload workload(frame, query, 250);
+    EXPECT_GT(workload.events_on({push(2)})[Event::array_merge], 0);
+    EXPECT_TRUE(workload.is_right_on_every_path());
+  }
+}
+
+TEST(Shortcuts, StringsOfAnyLengthDifferInAnyOneByte) {
+  Values keys;
+  for (const std::size_t length : {15, 16, 17, 23, 33, 64, 100, 117, 118, 119}) {
+    keys.emplace_back(std::string(length, 'a'));
+    for (std::size_t at = 0; at < length; ++at) {
+      keys.emplace_back(std::string(length, 'a').replace(at, 1, "b"));
+    }
+  }
+  const auto again = [&](std::size_t row) { return keys[row % keys.size()]; };
+  EXPECT_TRUE(Workload({"k", "u"}, tabulate(3 * keys.size(), again)).is_right_on_every_path());
 }
 
 TEST(Shortcuts, ATrueMayFollowABatchOfFalse) {

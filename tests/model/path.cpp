@@ -46,6 +46,13 @@ Trait no_dictionaries() {
   return without("no_dictionaries", &Tuning::use_dictionaries, dictionary_vector);
 }
 
+Trait no_packing() {
+  return {"no_packing", [](Path& path) {
+            path.tuning.packing_rows = ~std::size_t{0};
+            path.avoids.insert(packed_vector);
+          }};
+}
+
 /// Every size is 1, but for the rows of a vector and a morsel.
 Trait smallest(std::size_t vector_rows) {
   return {fmt::format("smallest:{}", vector_rows), [=](Path& path) {
@@ -54,7 +61,7 @@ Trait smallest(std::size_t vector_rows) {
             t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
             t.page_bytes = t.unpartitioned_groups = t.publish_bytes = t.early_merge_bytes = 1;
             t.merge_memory_bytes = t.cached_split_bytes = t.ready_bytes = 1;
-            t.ticket_range = t.own_state_bytes = 1;
+            t.ticket_range = t.own_state_bytes = t.packing_rows = 1;
             t.merge_table_bytes = t.output_rows = t.output_string_bytes = t.partition_bits = 1;
           }};
 }
@@ -137,8 +144,11 @@ std::vector<Path> all_paths() {
       {pull(2), preaggregate("always"), reaches({table_flush})},
       {pull(2), preaggregate("never"), reaches({partitioned_vector})},
 
+      {pull(1), packing_from(1), no_array(), reaches({packed_vector, misfit})},
+      {push(2), packing_from(1), spilling(0), limit_mib(16), reaches({packed_vector, spill})},
+
       {pull(1), shrunk(), shortcuts},
-      {pull(2), shrunk(), overflows},
+      {pull(2), shrunk(), no_packing(), overflows},
       {stream(8), forced("cpu", "spillable"), shrunk(), plain_threads(), overflows},
       {push(2), shrunk(), no_array(), overflows},
       {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
@@ -241,6 +251,11 @@ Trait spilling(std::size_t resident_runs) {
           }};
 }
 
+Trait packing_from(std::size_t rows) {
+  return {fmt::format("packing_from:{}", rows),
+          [=](Path& path) { path.tuning.packing_rows = rows; }};
+}
+
 Trait shrunk() {
   return {"shrunk", [](Path& path) {
             Tuning& t = path.tuning;
@@ -250,6 +265,7 @@ Trait shrunk() {
             t.small_table_bytes = 1024;
             t.large_table_bytes = 8192;
             t.array_bytes = 8192;
+            t.packing_rows = 400;
             t.partition_bits = 2;
             t.page_bytes = 256;
             t.unpartitioned_groups = 4;

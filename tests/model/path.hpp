@@ -69,6 +69,8 @@ Trait steps(int threads);
 Trait preaggregate(const std::string& value);
 /// Thresholds at which a few thousand rows behave like a few billion.
 Trait shrunk();
+/// A thread packs its keys once it has this many rows.
+Trait packing_from(std::size_t rows);
 /// The global table, with this method of updates.
 Trait global(const std::string& updates);
 /// A partition is spilled whenever it has more runs than this in memory.

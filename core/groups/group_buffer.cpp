@@ -1,0 +1,55 @@
+#include "core/groups/group_buffer.hpp"
+
+#include <algorithm>
+
+namespace keyfold::core {
+namespace {
+
+std::size_t capacity_for(const Context& context) {
+  const Tuning& tuning = context.tuning();
+  const std::size_t cached =
+      tuning.small_table_bytes / (context.plan().widest_row_words() * sizeof(Word));
+  return std::max(tuning.vector_rows, std::min(tuning.output_rows, cached));
+}
+
+}  // namespace
+
+GroupBuffer::GroupBuffer(const Context& context, std::size_t most)
+    : layout_(context.plan().keys()),
+      hot_words_(context.plan().states().hot_words()),
+      cold_words_(context.plan().states().cold_words()),
+      capacity_(std::min(most, capacity_for(context))),
+      key_words_(context.budget(), capacity_ * layout_.full_words, Fill::zeros),
+      hot_(context.budget(), capacity_ * hot_words_),
+      cold_(context.budget(), cold_words_),
+      keys_{{key_words_.data(), layout_.full_words}} {
+  cold_.reset(capacity_);
+}
+
+void GroupBuffer::add(const KeyVector& keys, RowList key_rows, const StateVector& states,
+                      RowList state_rows, const UseGroups& use) {
+  if (key_rows.size() > capacity_ - keys_.rows) flush(use);
+  const auto first = static_cast<GroupId>(keys_.rows);
+  copy_items(keys.words, keys.width, key_rows, key_words_.data() + first * layout_.full_words,
+             layout_.full_words);
+  copy_items(states.hot, hot_words_, state_rows, hot_.data() + first * hot_words_, hot_words_);
+  if (states.cold.data != nullptr) {
+    copy_items(states.cold, cold_words_, state_rows, cold_.of(first), cold_words_);
+  }
+  keys_.rows += key_rows.size();
+  keys_.width = std::max(keys_.width, keys.width);
+  keys_.long_strings |= keys.long_strings;
+}
+
+void GroupBuffer::flush(const UseGroups& use) {
+  if (keys_.rows == 0) return;
+  use({keys_, {{hot_.data(), hot_words_}, cold_.view(0)}});
+  // Lean keys count on zeros after them.
+  if (keys_.width > layout_.lean_words) {
+    std::fill_n(key_words_.data(), keys_.rows * layout_.full_words, 0);
+  }
+  cold_.reset(capacity_);
+  keys_ = {keys_.words};
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "core/context.hpp"
+#include "core/groups/group_vector.hpp"
+
+namespace keyfold::core {
+
+/// Gathers vectors of groups until they are worth an output batch. It copies no string. For one
+/// thread.
+class GroupBuffer {
+ public:
+  /// It is never given more than `most` groups between two flushes.
+  explicit GroupBuffer(const Context& context, std::size_t most = ~std::size_t{0});
+
+  /// Adds the keys `key_rows` with the states `state_rows`, which are as many. It flushes first if
+  /// there is no room.
+  void add(const KeyVector& keys, RowList key_rows, const StateVector& states, RowList state_rows,
+           const UseGroups& use);
+  void flush(const UseGroups& use);
+
+ private:
+  const KeyLayout& layout_;
+  const std::size_t hot_words_;
+  const std::size_t cold_words_;
+  const std::size_t capacity_;
+  Array<Word> key_words_;
+  Array<Word> hot_;
+  ColdWords cold_;
+  KeyVector keys_;
+};
+
+}  // namespace keyfold::core

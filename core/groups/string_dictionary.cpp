@@ -1,0 +1,96 @@
+#include "core/groups/string_dictionary.hpp"
+
+#include <algorithm>
+#include <mutex>
+
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::core {
+namespace {
+
+/// A plain string is looked up for each row, in a copy that each thread must keep in its cache. An
+/// entry of an Arrow dictionary is looked up once.
+std::size_t max_bytes_for(const Context& context, const KeyField& field) {
+  const std::size_t share = context.share() / context.plan().keys().strings;
+  return context.plan().input().fields()[field.column].index_type
+             ? std::min(4 * context.tuning().large_table_bytes, share / 8)
+             : std::min(context.tuning().small_table_bytes, share / 64);
+}
+
+}  // namespace
+
+StringDictionary::StringDictionary(const Context& context, const KeyField& field)
+    : layout_(std::vector{field}),
+      max_bytes_(max_bytes_for(context, field)),
+      table_(context, layout_, no_states_, string_cell::kWords) {}
+
+std::size_t StringDictionary::size() const {
+  const std::shared_lock lock(mutex_);
+  return table_.size();
+}
+
+std::size_t StringDictionary::longest() const {
+  const std::shared_lock lock(mutex_);
+  return longest_;
+}
+
+bool StringDictionary::reserve(std::size_t strings) {
+  if (strings > max_bytes_ / GroupTable::bytes_per_group(string_cell::kWords, no_states_)) {
+    return false;
+  }
+  if (strings <= size()) return true;
+  const std::lock_guard lock(mutex_);
+  table_.reserve(strings + (strings > kMaxVectorRows ? kMaxVectorRows : 0));
+  return true;
+}
+
+bool StringDictionary::add(const KeyVector& cells, Word* codes) {
+  if (find(cells, codes)) return true;
+  const bool is_bulky =
+      cells.long_strings && string_cell::heap_bytes(cells.words, cells.rows) > max_bytes_;
+  const std::size_t step = is_bulky ? 1 : cells.rows;
+  PerRow<GroupId> ids;
+  const std::lock_guard lock(mutex_);
+  for (std::size_t i = 0; i < cells.rows; i += step) {
+    const std::size_t first_bytes = string_cell::heap_bytes(cells.words[i]);
+    if (table_.bytes() + first_bytes > max_bytes_) return false;
+    table_.find_or_insert({cells.words.from(i), cells.width, step, cells.long_strings}, &ids[i]);
+  }
+  std::copy_n(ids.begin(), cells.rows, codes);
+  for (std::size_t i = 0; i < cells.rows && cells.long_strings; ++i) {
+    longest_ = std::max(longest_, string_cell::heap_bytes(cells.words[i]));
+  }
+  return true;
+}
+
+bool StringDictionary::find(const KeyVector& cells, Word* codes) const {
+  PerRow<GroupId> ids;
+  const std::shared_lock lock(mutex_);
+  table_.find(cells, ids.data());
+  std::transform(ids.begin(), ids.begin() + cells.rows, codes,
+                 [](GroupId id) { return id == GroupTable::kAbsent ? kAbsent : id; });
+  return std::find(codes, codes + cells.rows, kAbsent) == codes + cells.rows;
+}
+
+void StringDictionary::copy_cells(std::size_t first, std::size_t count, Word* cells) const {
+  const std::shared_lock lock(mutex_);
+  copy_items(table_.groups().keys.words.from(first), string_cell::kWords, count, cells,
+             string_cell::kWords);
+}
+
+void StringDictionary::decode(const Word* codes, const KeyField& field, KeyEncoder& encoder) const {
+  const std::shared_lock lock(mutex_);
+  const KeyVector strings = table_.groups().keys;
+  encoder.put_strings(field, strings.words, codes, strings.long_strings);
+}
+
+Dictionaries make_dictionaries(const Context& context) {
+  Dictionaries dictionaries;
+  for (const KeyField& field : context.plan().keys().fields) {
+    dictionaries.push_back(field.is_string ? std::make_shared<StringDictionary>(context, field)
+                                           : nullptr);
+  }
+  return dictionaries;
+}
+
+}  // namespace keyfold::core

@@ -1,0 +1,88 @@
+#include "core/keys/key_packing.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <span>
+
+namespace keyfold::core {
+namespace {
+
+using Field = KeyPacking::Field;
+using Sample = KeyPacking::Sample;
+
+/// A key that drifts may go a thousand times as far as it did in the sample, and is dealt this many
+/// times as many of the spare bits.
+constexpr unsigned kDriftBits = 10;
+constexpr unsigned kDriftShare = 4;
+/// A wider field leaves no room for another.
+constexpr unsigned kMostBits = 56;
+
+Word span_of(const Sample& sample) {
+  return static_cast<Word>(sample.max) - static_cast<Word>(sample.min);
+}
+
+/// With one bit more than its type, any value fits.
+unsigned most_bits(const Field& field) {
+  return std::min<unsigned>(std::popcount(field.mask) + 1, kMostBits);
+}
+
+/// Gives each field the first word with room for it, the widest first. Returns each word's room.
+std::vector<unsigned> place(std::vector<Field>& fields) {
+  std::ranges::stable_sort(fields, std::greater(), &Field::bits);
+  std::vector<unsigned> room;
+  for (Field& field : fields) {
+    auto word = std::ranges::find_if(room, [&](unsigned left) { return left >= field.bits; });
+    if (word == room.end()) word = room.insert(word, kWordBits);
+    field.word = static_cast<std::size_t>(word - room.begin());
+    *word -= field.bits;
+  }
+  return room;
+}
+
+/// Centres the sample among the values that fit. Most keys are never negative.
+Word base_for(const Field& field, const Sample& sample) {
+  const Word below = (field.ones() - 1 - span_of(sample)) / 2;
+  const auto min = static_cast<Word>(sample.min);
+  return sample.min >= 0 && min < below ? 0 : min - below;
+}
+
+}  // namespace
+
+KeyPacking::KeyPacking(const KeyLayout& whole, const std::vector<std::optional<Sample>>& samples,
+                       Dictionaries dictionaries)
+    : dictionaries_(std::move(dictionaries)) {
+  std::vector<KeyField> narrow;
+  for (std::size_t key = 0; key < samples.size(); ++key) {
+    const KeyField& source = whole.fields[key];
+    const std::optional<Sample>& sample = samples[key];
+    if (!sample || source.width == 0 || span_of(*sample) >> (kMostBits - kDriftBits) != 0) {
+      kept_.push_back(key);
+      narrow.push_back(source);
+      continue;
+    }
+    Field& field = fields_.emplace_back(Field{.key = key});
+    field.mask = ~Word{0} >> (kWordBits - 8 * std::min(source.width, sizeof(Word)));
+    // A quarter more than the sample, and null.
+    const Word codes = span_of(*sample) + span_of(*sample) / 4 + 2;
+    field.bits = std::min<unsigned>(std::bit_width(codes) + (sample->drifts ? kDriftBits : 0),
+                                    most_bits(field));
+  }
+
+  std::vector<unsigned> room = place(fields_);
+  for (unsigned round = 0; round < kWordBits * kDriftShare; ++round) {
+    for (Field& field : fields_) {
+      const bool is_dealt = samples[field.key]->drifts || round % kDriftShare == 0;
+      if (!is_dealt || room[field.word] == 0 || field.bits == most_bits(field)) continue;
+      ++field.bits;
+      --room[field.word];
+    }
+  }
+  for (Field& field : fields_) {
+    field.shift = std::exchange(room[field.word], room[field.word] + field.bits);
+    field.base = base_for(field, *samples[field.key]);
+  }
+  narrow.resize(narrow.size() + room.size(), {.type = Type::from_format("L")});
+  layout_ = KeyLayout(std::move(narrow));
+}
+
+}  // namespace keyfold::core

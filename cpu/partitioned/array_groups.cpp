@@ -1,0 +1,115 @@
+#include "cpu/partitioned/array_groups.hpp"
+
+#include <algorithm>
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+namespace {
+
+/// Each array is visited for each slot of them all, which may be this many times the largest.
+constexpr double kMostSpread = 3;
+constexpr std::size_t kPiecesPerThread = 4;
+/// A piece should give an output batch of useful size, even if few of its slots are used.
+constexpr std::size_t kLeastPieceSlots = 8192;
+constexpr std::size_t kMostPieceBatches = 4;
+
+}  // namespace
+
+ArrayReader::ArrayReader(const Context& context, const Dictionaries& dictionaries,
+                         std::size_t most_slots)
+    : context_(context),
+      dictionaries_(dictionaries),
+      step_(std::min(context.tuning().vector_rows, most_slots)),
+      encoder_(context),
+      buffer_(context, most_slots),
+      cold_(context.budget(), context.plan().states().cold_words()) {}
+
+void ArrayReader::read(SlotArrays arrays, const ArrayShape& shape, std::size_t first,
+                       std::size_t end, const UseGroups& use) {
+  for (; first < end; first += step_) {
+    context_.check_running();
+    const std::size_t count = std::min(step_, end - first);
+    const StateVector states = merge(arrays, shape, first, count);
+    PerRow<RowIndex> storage;
+    RowCollector collector(storage.data());
+    for_each_in(nullptr, count, [&](std::size_t i) { collector.add_if(*states.hot[i] != 0, i); });
+    const RowList used = collector.rows();
+    if (!used.empty())
+      buffer_.add(keys_of(shape, first, used), all_rows(used.size()), states, used, use);
+  }
+  buffer_.flush(use);
+}
+
+StateVector ArrayReader::merge(SlotArrays arrays, const ArrayShape& shape, std::size_t first,
+                               std::size_t count) {
+  if (arrays.size() == 1 && arrays[0]->copies() == 1) return arrays[0]->view(first);
+  context_.tuning().record(Event::array_merge);
+  const std::size_t stride = SlotArray::stride(context_.plan().states());
+  if (!hot_) hot_ = {context_.budget(), step_ * stride};
+  std::fill_n(hot_.data(), count * stride, 0);
+  cold_.reset(count);
+  const StateTable merged{hot_.data(), stride, &cold_};
+  for (const auto& array : arrays) array->add_to(shape, first, count, merged, 0);
+  return merged.view(0);
+}
+
+KeyVector ArrayReader::keys_of(const ArrayShape& shape, std::size_t first, RowList offsets) {
+  const std::size_t rows = offsets.size();
+  SlotDecoder decoder(shape, first, offsets);
+  encoder_.start(rows);
+  for (std::size_t k = 0; k < shape.size(); ++k) {
+    const KeyField& field = context_.plan().keys().fields[k];
+    const GroupId* positions = decoder.next_key();
+    PerRow<Word> values;
+    const auto min = static_cast<Word>(shape[k].min);
+    for (std::size_t i = 0; i < rows; ++i) values[i] = min + positions[i];
+    if (dictionaries_[k] != nullptr) {
+      dictionaries_[k]->decode(values.data(), field, encoder_);
+      continue;
+    }
+    RowMask valid;
+    if (shape[k].has_null) {
+      const GroupId null = shape[k].positions() - 1;
+      valid.assign(rows, [=](std::size_t i) { return positions[i] != null; });
+    }
+    encoder_.put_integers(field, values.data(),
+                          shape[k].has_null ? valid.unless_full(rows) : nullptr);
+  }
+  return encoder_.finish();
+}
+
+void ArrayGroups::offer(std::unique_ptr<SlotArray>& array) {
+  if (context_.budget().is_tight()) return;
+  const std::lock_guard lock(mutex_);
+  if (arrays_.size() == context_.threads()) return;
+  ArrayShape shape = arrays_.empty() ? array->shape() : join(shape_, array->shape());
+  const std::size_t largest = std::max(largest_, array->slots());
+  if (slots_of(shape) > kMostSpread * static_cast<double>(largest)) return;
+  arrays_.push_back(std::move(array));
+  shape_ = std::move(shape);
+  slots_ = static_cast<std::size_t>(slots_of(shape_));
+  largest_ = largest;
+}
+
+// Groups share the strings of their keys here, and each gets a copy in the output.
+std::size_t ArrayGroups::piece_slots() const {
+  const Tuning& tuning = context_.tuning();
+  std::size_t group_bytes = context_.plan().widest_row_words() * sizeof(Word);
+  for (const auto& dictionary : dictionaries_) {
+    if (dictionary != nullptr) group_bytes += dictionary->longest();
+  }
+  const std::size_t fair = ceil_div(slots_, kPiecesPerThread * context_.threads());
+  return std::min({std::max(fair, kLeastPieceSlots), kMostPieceBatches * tuning.output_rows,
+                   tuning.merge_memory_bytes / group_bytes + 1});
+}
+
+void ArrayGroups::take(std::size_t piece, const UseGroups& use) {
+  const std::size_t step = piece_slots();
+  const std::size_t first = piece * step;
+  const std::size_t count = std::min(step, slots_ - first);
+  ArrayReader(context_, dictionaries_, count).read(arrays_, shape_, first, first + count, use);
+}
+
+}  // namespace keyfold::cpu

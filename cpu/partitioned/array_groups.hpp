@@ -1,0 +1,68 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "core/groups/group_buffer.hpp"
+#include "core/groups/string_dictionary.hpp"
+#include "cpu/partitioned/slot_array.hpp"
+
+namespace keyfold::cpu {
+
+using SlotArrays = std::span<const std::unique_ptr<SlotArray>>;
+
+/// Reads arrays as groups, each key once. For one thread.
+class ArrayReader {
+ public:
+  /// It is never asked for more than `most_slots` at once.
+  ArrayReader(const core::Context& context, const core::Dictionaries& dictionaries,
+              std::size_t most_slots);
+
+  /// Calls `use` with the groups in the slots `first` to `end` of a shape that holds all `arrays`.
+  void read(SlotArrays arrays, const ArrayShape& shape, std::size_t first, std::size_t end,
+            const core::UseGroups& use);
+
+ private:
+  core::StateVector merge(SlotArrays arrays, const ArrayShape& shape, std::size_t first,
+                          std::size_t count);
+  core::KeyVector keys_of(const ArrayShape& shape, std::size_t first, core::RowList offsets);
+
+  const core::Context& context_;
+  const core::Dictionaries& dictionaries_;
+  const std::size_t step_;
+  core::KeyEncoder encoder_;
+  core::GroupBuffer buffer_;
+  core::Array<core::Word> hot_;
+  core::ColdWords cold_;
+};
+
+/// The arrays of sinks that have closed. They are merged slot by slot, with no hashing, and if they
+/// took every row they are the result.
+class ArrayGroups final : public core::SharedGroups {
+ public:
+  ArrayGroups(const core::Context& context, core::Dictionaries dictionaries)
+      : context_(context), dictionaries_(std::move(dictionaries)) {}
+
+  /// Takes the array, unless it has little in common with the others, or memory is short.
+  /// Thread-safe. No other function may come before the last call.
+  void offer(std::unique_ptr<SlotArray>& array);
+
+  std::size_t groups() const override { return slots_; }
+  std::size_t pieces() const override { return core::ceil_div(slots_, piece_slots()); }
+  void take(std::size_t piece, const core::UseGroups& use) override;
+
+ private:
+  std::size_t piece_slots() const;
+
+  const core::Context& context_;
+  const core::Dictionaries dictionaries_;
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<SlotArray>> arrays_;
+  ArrayShape shape_;
+  std::size_t slots_ = 0;
+  std::size_t largest_ = 0;  // The slots of one array.
+};
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,198 @@
+#include "cpu/partitioned/string_cache.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "core/keys/key_hash.hpp"
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+namespace {
+
+using Hashes = ColumnReader::Hashes;
+using string_cell::kWords;
+
+/// Beyond this the hints and their strings leave the L2 cache.
+constexpr std::size_t kMaxCachedStrings = 16384;
+/// A string takes up to 96 bytes here, and all of them a sixteenth of a thread's memory.
+constexpr std::size_t kSharePerString = std::size_t{96} * 16;
+/// One row in twice as many needs a second try.
+constexpr std::size_t kHintsPerString = 16;
+constexpr std::size_t kLeastHints = 2048;
+/// The places in which a string's hint may be.
+constexpr std::size_t kTries = 4;
+/// The first rows tend to hold most of the strings.
+constexpr std::size_t kFirstRows = 192;
+/// If more than one row in this many has a known string and no hint, the hash is too weak.
+constexpr std::size_t kRowsPerLostHint = 16;
+
+Word mix(Word a, Word b) {
+  return key_hash::fold(a ^ key_hash::kFactors[0], b ^ key_hash::kFactors[1]);
+}
+
+Word hash_of_short(const Word* cell) { return mix(cell[0], cell[1]); }
+
+Word hash_of_long(const Word* cell, Hashes hashes) {
+  if (hashes == Hashes::compute) return key_hash::finish(cell[1]);
+  const auto* text = load<const char*>(cell);
+  const std::size_t length = cell[1] & string_cell::kMaxLength;
+  const auto word_at = [=](std::size_t at) { return load<Word>(text + at); };
+  return mix(word_at(0) + length,
+             word_at(length - sizeof(Word)) ^ std::rotl(word_at(length / 2 - 4), 29));
+}
+
+/// Finds cells of one kind, and lists the rows that it does not.
+template <typename Hint, typename Hash, typename Equal>
+struct Finder {
+  const Word* cells;
+  const Word* known;
+  const Hint* hints;
+  Word hint_mask;
+  Hash hash;
+  Equal equal;
+
+  [[gnu::always_inline]] void operator()(std::size_t i, Word* codes, RowCollector& missed) const {
+    const Word* cell = cells + kWords * i;
+    const Word place = hash(cell) & hint_mask;
+    const Word code = hints[place];
+    if (equal(cell, known + kWords * code)) [[likely]] {
+      codes[i] = code;
+    } else {
+      missed.add_if(!try_again(cell, place, codes[i]), i);
+    }
+  }
+
+  [[gnu::noinline]] bool try_again(const Word* cell, Word place, Word& code) const {
+    for (std::size_t other = 1; other < kTries; ++other) {
+      code = hints[place ^ other];
+      if (equal(cell, known + kWords * code)) return true;
+    }
+    return false;
+  }
+};
+
+template <typename Hint, typename Hash, typename Equal>
+Finder(const Word*, const Word*, Hint*, Word, Hash, Equal) -> Finder<Hint, Hash, Equal>;
+
+}  // namespace
+
+StringCache::StringCache(const Context& context, StringDictionary& dictionary, Lookahead& lookahead)
+    : budget_(context.budget()),
+      dictionary_(dictionary),
+      lookahead_(lookahead),
+      most_strings_(std::min(kMaxCachedStrings,
+                             context.share() / kSharePerString / context.plan().keys().strings)) {}
+
+bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* codes) {
+  if (is_outgrown_) return false;
+  string_cell::Cells storage;
+  const bool any_long = reader.strings(storage.data(), kWords, hashes_);
+  const KeyVector cells{{storage.data(), kWords}, kWords, rows, any_long};
+  if (known_ == 0 && !ask_dictionary(cells, all_rows(std::min(rows, kFirstRows)), codes)) {
+    return false;
+  }
+  PerRow<RowIndex> listed;
+  const RowList missed = find(cells, codes, listed.data());
+  if (missed.empty()) return true;
+
+  const std::size_t known = known_;
+  if (!ask_dictionary(cells, missed, codes)) return false;
+  const std::size_t lost =
+      std::ranges::count_if(missed, [&](RowIndex i) { return codes[i] < known; });
+  if (lost * kRowsPerLostHint > rows && hashes_ == Hashes::skip) {
+    hashes_ = Hashes::compute;
+    add_hints(0);
+  }
+  return true;
+}
+
+[[gnu::flatten]] RowList StringCache::find(const KeyVector& cells, Word* codes,
+                                           RowIndex* storage) const {
+  RowCollector missed(storage);
+  const Finder find_short{
+      cells.words.data,
+      cells_.data(),
+      hints_.data(),
+      hint_mask_,
+      [](const Word* cell) { return hash_of_short(cell); },
+      [](const Word* a, const Word* b) { return a[0] == b[0] && a[1] == b[1]; }};
+  if (!cells.long_strings) {
+    for_each_in_steps(&lookahead_, cells.rows,
+                      [&, find_short](std::size_t i) { find_short(i, codes, missed); });
+    return missed.rows();
+  }
+
+  // Each kind has a loop of its own, since a branch between them would often be missed.
+  RowMask is_long;
+  is_long.assign(cells.rows, [&](std::size_t i) { return string_cell::is_long(cells.words[i]); });
+  for_each_not_in(&is_long, cells.rows, [&](std::size_t i) { find_short(i, codes, missed); });
+  const Finder find_long{
+      cells.words.data,
+      cells_.data(),
+      hints_.data(),
+      hint_mask_,
+      [hashes = hashes_](const Word* cell) { return hash_of_long(cell, hashes); },
+      [](const Word* a, const Word* b) { return string_cell::is_same_text(a, b); }};
+  PerRow<RowIndex> listed;
+  const RowList rows = list_rows(is_long.unless_full(cells.rows), cells.rows, listed);
+  for_each_in_steps(&lookahead_, rows.size(),
+                    [&, find_long](std::size_t k) { find_long(rows[k], codes, missed); });
+  return missed.rows();
+}
+
+bool StringCache::ask_dictionary(const KeyVector& cells, RowList rows, Word* codes) {
+  string_cell::Cells picked;
+  copy_items(cells.words, kWords, rows, picked.data(), kWords);
+  if (cells.long_strings && hashes_ == Hashes::skip) {
+    string_cell::add_hashes(picked.data(), kWords, all_rows(rows.size()));
+  }
+  PerRow<Word> found;
+  const KeyVector asked{{picked.data(), kWords}, kWords, rows.size(), cells.long_strings};
+  is_outgrown_ = !dictionary_.add(asked, found.data()) || !catch_up();
+  if (is_outgrown_) {
+    cells_ = {};
+    hints_ = {};
+    return false;
+  }
+  for (std::size_t k = 0; k < rows.size(); ++k) codes[rows[k]] = found[k];
+  return true;
+}
+
+bool StringCache::catch_up() {
+  const std::size_t size = dictionary_.size();
+  if (size > most_strings_) return false;
+  if (size == known_) return true;
+  cells_.grow(budget_, std::bit_ceil(size) * kWords);
+  dictionary_.copy_cells(known_, size - known_, &cells_[known_ * kWords]);
+  std::size_t first = std::exchange(known_, size);
+  if (const std::size_t hints = std::max(std::bit_ceil(size * kHintsPerString), kLeastHints);
+      hints > hint_mask_ + 1) {
+    hints_ = {};
+    hints_ = {budget_, hints};
+    hint_mask_ = hints - 1;
+    first = 0;
+  }
+  add_hints(first);
+  return true;
+}
+
+// An unused hint names code 0, so that string needs none. It may take a second try.
+void StringCache::add_hints(std::size_t first) {
+  if (first == 0) std::fill_n(hints_.data(), hint_mask_ + 1, 0);
+  for (std::size_t code = std::max<std::size_t>(first, 1); code < known_; ++code) {
+    const Word* cell = &cells_[code * kWords];
+    const Word place =
+        (string_cell::is_long(cell) ? hash_of_long(cell, hashes_) : hash_of_short(cell)) &
+        hint_mask_;
+    for (std::size_t other = 0; other < kTries; ++other) {
+      if (hints_[place ^ other] != 0) continue;
+      hints_[place ^ other] = static_cast<Hint>(code);
+      break;
+    }
+  }
+}
+
+}  // namespace keyfold::cpu

@@ -1,0 +1,107 @@
+// Keys that are packed on the strength of a sample, and later rows that the sample did not foresee.
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <limits>
+
+#include "tests/cpu/workload.hpp"
+#include "tests/support/random.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using core::Event;
+
+constexpr std::size_t kRows = 1000;
+constexpr std::size_t kBatchRows = 100;
+const Query kQuery{{"k", "j"}, {count(), sum("v"), max("s")}};
+
+/// The key `k` is too sparse for an array. Each group comes in the first batch and in the last.
+Workload with_second_key(const Field& field, const std::function<Value(std::size_t)>& value_at) {
+  const auto text = [](std::size_t row) { return "a state of its own, " + std::to_string(row); };
+  return {{{{"k", "l"}, tabulate(kRows, [](std::size_t row) { return row % 50 << 20; })},
+           {field, tabulate(kRows, value_at)},
+           {{"v", "l"}, cycle(kRows, 13)},
+           {{"s", "u"}, tabulate(kRows, text)}},
+          kQuery,
+          kBatchRows};
+}
+
+void expect_packing(const Workload& workload, std::uint64_t misfits) {
+  auto events = workload.events_on({pull(1), packing_from(1)});
+  EXPECT_GT(events[Event::packed_vector], 0);
+  EXPECT_EQ(events[Event::misfit], misfits);
+  EXPECT_TRUE(workload.is_right_on_every_path());
+}
+
+TEST(Packing, IsForLargeInputsOnly) {
+  const auto rows = [](std::size_t count) {
+    const Values keys = tabulate(count, [](std::size_t row) { return row % 999 << 10; });
+    return Workload({{{"k", "l"}, keys}, {{"j", "l"}, keys}}, kCountByKAndJ, count);
+  };
+  EXPECT_EQ(rows(1000).events_on({pull(1)})[Event::packed_vector], 0);
+  EXPECT_GT(rows(core::Tuning().packing_rows).events_on({pull(1)})[Event::packed_vector], 0);
+}
+
+// An early misfit leaves more groups under plain keys, and a late one more under packed keys.
+TEST(Packing, AGroupIsOneOnBothSidesOfAMisfit) {
+  for (const std::size_t misfit_row : {150, 850}) {
+    for (const std::int64_t misfit :
+         {std::numeric_limits<std::int64_t>::min(), std::numeric_limits<std::int64_t>::max()}) {
+      const auto key = [=](std::size_t row) {
+        return row == misfit_row ? Value(misfit) : row % 11 == 0 ? kNull : Value(row % 450 / 50);
+      };
+      expect_packing(with_second_key({"j", "l"}, key), 1);
+    }
+  }
+}
+
+TEST(Packing, NullsMayComeAfterTheSampleOrFillIt) {
+  for (const bool comes_first : {false, true}) {
+    const auto key = [=](std::size_t row) {
+      return (row < 3 * kBatchRows) == comes_first ? kNull : Value(row % 3);
+    };
+    expect_packing(with_second_key({"j", "i"}, key), 0);
+  }
+}
+
+TEST(Packing, EveryValueOfANarrowTypeFits) {
+  const auto key = [](std::size_t row) {
+    return row < kBatchRows ? std::int64_t{100} : static_cast<std::int64_t>(row % 256) - 128;
+  };
+  expect_packing(with_second_key({"j", "c"}, key), 0);
+}
+
+TEST(Packing, StringsMayBeNewAfterTheSample) {
+  const auto key = [](std::size_t row) {
+    const std::size_t number = row < kBatchRows ? row % 4 : row % 40;
+    return number == 39 ? kNull : Value(std::string(number, 'x'));
+  };
+  for (const Field& field : {Field{"j", "u"}, Field{"j", "vu"}, Field{"j", "u", "s"}}) {
+    expect_packing(with_second_key(field, key), 0);
+  }
+}
+
+TEST(Packing, StringsMayOutgrowTheirDictionary) {
+  const auto key = [](std::size_t row) {
+    const bool is_bulky = row >= 2 * kBatchRows && row < 8 * kBatchRows;
+    return is_bulky ? std::string(2000, 'x') + std::to_string(row) : std::to_string(row % 4);
+  };
+  expect_packing(with_second_key({"j", "u"}, key), 1);
+}
+
+TEST(Packing, OtherKeysAreKeptBesideThePackedOnes) {
+  const auto text = [](std::size_t row) {
+    return "each of a batch is new " + std::to_string(row % 300);
+  };
+  const auto stray = [](std::size_t row) { return row == 777 ? scramble(row) : row % 2; };
+  const Frame frame = {{{"a", "l"}, cycle(kRows, 3)},
+                       {{"b", "u"}, tabulate(kRows, text)},
+                       {{"c", "g"}, tabulate(kRows, [](std::size_t row) { return row % 5 * 0.5; })},
+                       {{"d", "L"}, tabulate(kRows, stray)}};
+  expect_packing({frame, {{"a", "b", "c", "d"}, {count()}}, kBatchRows}, 1);
+}
+
+}  // namespace
+}  // namespace keyfold::test
