@@ -15,6 +15,8 @@ struct Morsel {
   RowRange range;
   /// Further rows that this sink can expect, as far as is known: what a set-up cost is spread over.
   std::size_t rows_ahead = 0;
+  /// The rows that it gets next, if they are known and worth fetching early.
+  RowRange next{};
 };
 
 /// One thread's part of a back end. It may move between threads. After it throws, it is only

@@ -47,10 +47,10 @@ void VectorSink::consume(const core::Morsel& morsel) {
     const core::RowRange vector{batch, first + done, std::min(vector_rows_, rows - done)};
     const std::size_t rows_left = rows - done - vector.rows;
     lookahead_.restart();
-    if (rows_left > 0) {
-      fetch_ahead({batch, vector.first + vector.rows, std::min(vector_rows_, rows_left)},
-                  lookahead_);
-    }
+    core::RowRange next =
+        rows_left > 0 ? core::RowRange{batch, vector.first + vector.rows, rows_left} : morsel.next;
+    next.rows = std::min(next.rows, vector_rows_);
+    if (next.rows > 0) fetch_ahead(next, lookahead_);
     if (add(vector, morsel.rows_ahead + rows_left)) {
       done += vector.rows;
       rows_seen_ += vector.rows;

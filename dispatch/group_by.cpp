@@ -127,10 +127,11 @@ class StreamDriver {
   }
 
   bool consume_one(Worker& worker) {
-    const std::optional<detail::MorselQueue::Item> item = queue_.pop();
-    if (!item) return false;
+    std::vector<detail::MorselQueue::Item> items;
+    queue_.pop(items);
+    if (items.empty()) return false;
     if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
-    worker.sink->consume(item->morsel);
+    for (const auto& item : items) worker.sink->consume(item.morsel);
     return true;
   }
 

@@ -10,40 +10,49 @@ constexpr std::size_t kMorselsAhead = 2;
 constexpr std::size_t kBytesAhead = 8 * core::kMiB;
 /// Input does not count against the memory limit, so it stays a small part of that.
 constexpr std::size_t kShareAhead = 32;
-constexpr std::size_t kBatchesAhead = 16;
+constexpr std::size_t kBatchesAhead = 128;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
+/// A batch up to this size is released by the thread that read it. On another, the two would wait
+/// for the producer's allocator for longer than the rows take.
+constexpr std::size_t kSmallBatchBytes = 128 * core::kKiB;
+constexpr std::size_t kBatchesPerSweep = 8;
 
 }  // namespace
 
 void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
   if (batch->rows() == 0) return;
   const std::size_t bytes = batch->bytes();
+  if (++pushed_ % kBatchesPerSweep == 0) {
+    std::erase_if(small_batches_, [](const auto& held) { return held.use_count() == 1; });
+  }
+  if (bytes <= kSmallBatchBytes) small_batches_.push_back(batch);
   const std::lock_guard lock(mutex_);
   rows_ += entries_.emplace_back(Entry{std::move(batch), bytes}).batch->rows();
   bytes_ += bytes;
 }
 
-std::optional<MorselQueue::Item> MorselQueue::pop() {
+void MorselQueue::pop(std::vector<Item>& items) {
   const std::lock_guard lock(mutex_);
-  if (entries_.empty()) return {};
   const core::Tuning& tuning = context_.tuning();
   const std::size_t fair_share = core::round_up(rows_ / context_.threads(), tuning.vector_rows);
-  const std::size_t size = std::clamp(
-      fair_share, core::ceil_div(tuning.morsel_rows, kSmallestMorselShare), tuning.morsel_rows);
+  const std::size_t least = core::ceil_div(tuning.morsel_rows, kSmallestMorselShare);
+  const std::size_t size = std::clamp(fair_share, least, tuning.morsel_rows);
 
-  Entry& entry = entries_.front();
-  const core::RowRange range{entry.batch.get(), next_row_,
-                             std::min(size, entry.batch->rows() - next_row_)};
-  rows_ -= range.rows;
-  next_row_ += range.rows;
-  Item item{entry.batch, {range, rows_ / context_.threads()}};
-  if (next_row_ == entry.batch->rows()) {
+  for (std::size_t taken = 0; taken < least && !entries_.empty();) {
+    Entry& entry = entries_.front();
+    const core::RowRange range{entry.batch.get(), next_row_,
+                               std::min(size - taken, entry.batch->rows() - next_row_)};
+    taken += range.rows;
+    rows_ -= range.rows;
+    next_row_ += range.rows;
+    if (!items.empty()) items.back().morsel.next = range;
+    items.push_back({entry.batch, {range, rows_ / context_.threads()}});
+    if (next_row_ < entry.batch->rows()) break;
     bytes_ -= entry.bytes;
     next_row_ = 0;
     entries_.pop_front();
   }
-  return item;
 }
 
 std::size_t MorselQueue::rows() const {

@@ -3,7 +3,7 @@
 #include <deque>
 #include <memory>
 #include <mutex>
-#include <optional>
+#include <vector>
 
 #include "core/backend.hpp"
 #include "core/context.hpp"
@@ -11,7 +11,7 @@
 namespace keyfold::detail {
 
 /// Batches that have been read, to be handed out in morsels. A batch is released with its last
-/// morsel. Thread-safe.
+/// morsel, or soon after if it is small. Thread-safe, but only one thread may push.
 class MorselQueue {
  public:
   struct Item {
@@ -22,7 +22,8 @@ class MorselQueue {
   explicit MorselQueue(const core::Context& context) : context_(context) {}
 
   void push(std::shared_ptr<const core::InputBatch> batch);
-  std::optional<Item> pop();
+  /// Adds a morsel to `items`, or several if batches are small, or none if nothing waits.
+  void pop(std::vector<Item>& items);
 
   /// The rows waiting.
   std::size_t rows() const;
@@ -36,6 +37,8 @@ class MorselQueue {
   };
 
   const core::Context& context_;
+  std::vector<std::shared_ptr<const core::InputBatch>> small_batches_;
+  std::size_t pushed_ = 0;
   mutable std::mutex mutex_;
   std::deque<Entry> entries_;
   std::size_t next_row_ = 0;  // Of the first batch.

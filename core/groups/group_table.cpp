@@ -19,6 +19,9 @@ constexpr std::size_t kRowsPerNewGroup = 4;
 /// Below one in this many, a branch for each miss is cheaper than having none.
 constexpr std::size_t kRowsPerRareGroup = 16;
 
+/// A group is fetched this many rows before it is compared.
+constexpr std::size_t kRowsAhead = 24;
+
 /// The slot of the group for which `is_it(id)`, or else the empty one that it would take.
 template <typename IsIt>
 Slot& probe(Slots slots, Word hash, const IsIt& is_it) {
@@ -109,7 +112,10 @@ void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* 
     hash_keys(layout_, keys, pending, hashes);
   } else {
     hash_keys(layout_, keys, hash_mask, hashes, lookahead);
-    if (new_groups_ != NewGroups::many) pending = check_guesses(keys, hashes, ids, missed.data());
+    if (new_groups_ == NewGroups::few) pending = check_guesses(keys, hashes, ids, missed.data());
+    if (new_groups_ == NewGroups::rare) {
+      pending = check_good_guesses(keys, hashes, ids, missed.data(), lookahead);
+    }
   }
   PerRow<RowIndex> storage;
   const RowList fresh{
@@ -163,6 +169,25 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
                 [&](std::size_t i) { missed.add_if(!shape.equal(words[i], stored[ids[i]]), i); });
     return missed.rows();
   });
+}
+
+[[gnu::flatten]] RowList GroupTable::check_good_guesses(const KeyVector& keys, const Word* hashes,
+                                                        GroupId* ids, RowIndex* storage,
+                                                        Lookahead* lookahead) const {
+  guess_groups(slots_, hashes, keys.rows, ids);
+  return with_key_shape(layout_, keys,
+                        [=, stored = rows(), words = keys.words, last = keys.rows - 1](auto shape) {
+                          RowCollector missed(storage);
+                          for_each_in_steps(lookahead, last + 1, [&](std::size_t i) {
+                            const Word* ahead = stored[ids[std::min(i + kRowsAhead, last)]];
+                            __builtin_prefetch(ahead);
+                            __builtin_prefetch(ahead + stored.stride - 1);
+                            if (!shape.equal(words[i], stored[ids[i]])) [[unlikely]] {
+                              missed.add_if(true, i);
+                            }
+                          });
+                          return missed.rows();
+                        });
 }
 
 [[gnu::noinline]] void GroupTable::append_rows(const KeyVector& keys, RowList fresh) {

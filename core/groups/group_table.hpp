@@ -65,6 +65,9 @@ class GroupTable {
   void prefetch_groups(const GroupId* ids, std::size_t count) const;
   RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
                         RowIndex* storage) const;
+  /// The same where nearly all are right.
+  RowList check_good_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
+                             RowIndex* storage, Lookahead* lookahead) const;
   void append_rows(const KeyVector& keys, RowList fresh);
   void confirm(const KeyVector& keys, RowList claimed, const Word* hashes, GroupId* ids);
 

@@ -24,13 +24,31 @@ StringDictionary::StringDictionary(const Context& context, const KeyField& field
       max_bytes_(max_bytes_for(context, field)),
       table_(context, layout_, no_states_, string_cell::kWords) {}
 
+std::shared_lock<std::shared_mutex> StringDictionary::lock_to_read() const {
+  std::shared_lock lock(mutex_);
+  if (failure_) std::rethrow_exception(failure_);
+  return lock;
+}
+
+template <typename Body>
+bool StringDictionary::change(const Body& body) {
+  const std::lock_guard lock(mutex_);
+  if (failure_) std::rethrow_exception(failure_);
+  try {
+    return body();
+  } catch (...) {
+    failure_ = std::current_exception();
+    throw;
+  }
+}
+
 std::size_t StringDictionary::size() const {
-  const std::shared_lock lock(mutex_);
+  const auto lock = lock_to_read();
   return table_.size();
 }
 
 std::size_t StringDictionary::longest() const {
-  const std::shared_lock lock(mutex_);
+  const auto lock = lock_to_read();
   return longest_;
 }
 
@@ -38,10 +56,10 @@ bool StringDictionary::reserve(std::size_t strings) {
   if (strings > max_bytes_ / GroupTable::bytes_per_group(string_cell::kWords, no_states_)) {
     return false;
   }
-  if (strings <= size()) return true;
-  const std::lock_guard lock(mutex_);
-  table_.reserve(strings + (strings > kMaxVectorRows ? kMaxVectorRows : 0));
-  return true;
+  return strings <= size() || change([&] {
+           table_.reserve(strings + (strings > kMaxVectorRows ? kMaxVectorRows : 0));
+           return true;
+         });
 }
 
 bool StringDictionary::add(const KeyVector& cells, Word* codes) {
@@ -49,23 +67,23 @@ bool StringDictionary::add(const KeyVector& cells, Word* codes) {
   const bool is_bulky =
       cells.long_strings && string_cell::heap_bytes(cells.words, cells.rows) > max_bytes_;
   const std::size_t step = is_bulky ? 1 : cells.rows;
-  PerRow<GroupId> ids;
-  const std::lock_guard lock(mutex_);
-  for (std::size_t i = 0; i < cells.rows; i += step) {
-    const std::size_t first_bytes = string_cell::heap_bytes(cells.words[i]);
-    if (table_.bytes() + first_bytes > max_bytes_) return false;
-    table_.find_or_insert({cells.words.from(i), cells.width, step, cells.long_strings}, &ids[i]);
-  }
-  std::copy_n(ids.begin(), cells.rows, codes);
-  for (std::size_t i = 0; i < cells.rows && cells.long_strings; ++i) {
-    longest_ = std::max(longest_, string_cell::heap_bytes(cells.words[i]));
-  }
-  return true;
+  return change([&] {
+    PerRow<GroupId> ids;
+    for (std::size_t i = 0; i < cells.rows; i += step) {
+      if (table_.bytes() + string_cell::heap_bytes(cells.words[i]) > max_bytes_) return false;
+      table_.find_or_insert({cells.words.from(i), cells.width, step, cells.long_strings}, &ids[i]);
+      for (std::size_t k = i; k < i + step && cells.long_strings; ++k) {
+        longest_ = std::max(longest_, string_cell::heap_bytes(cells.words[k]));
+      }
+    }
+    std::copy_n(ids.begin(), cells.rows, codes);
+    return true;
+  });
 }
 
 bool StringDictionary::find(const KeyVector& cells, Word* codes) const {
   PerRow<GroupId> ids;
-  const std::shared_lock lock(mutex_);
+  const auto lock = lock_to_read();
   table_.find(cells, ids.data());
   std::transform(ids.begin(), ids.begin() + cells.rows, codes,
                  [](GroupId id) { return id == GroupTable::kAbsent ? kAbsent : id; });
@@ -73,13 +91,13 @@ bool StringDictionary::find(const KeyVector& cells, Word* codes) const {
 }
 
 void StringDictionary::copy_cells(std::size_t first, std::size_t count, Word* cells) const {
-  const std::shared_lock lock(mutex_);
+  const auto lock = lock_to_read();
   copy_items(table_.groups().keys.words.from(first), string_cell::kWords, count, cells,
              string_cell::kWords);
 }
 
 void StringDictionary::decode(const Word* codes, const KeyField& field, KeyEncoder& encoder) const {
-  const std::shared_lock lock(mutex_);
+  const auto lock = lock_to_read();
   const KeyVector strings = table_.groups().keys;
   encoder.put_strings(field, strings.words, codes, strings.long_strings);
 }
@@ -91,6 +109,12 @@ Dictionaries make_dictionaries(const Context& context) {
                                            : nullptr);
   }
   return dictionaries;
+}
+
+std::size_t most_string_bytes(const Dictionaries& dictionaries) {
+  std::size_t bytes = 0;
+  for (const auto& dictionary : dictionaries) bytes += dictionary ? dictionary->longest() : 0;
+  return bytes;
 }
 
 }  // namespace keyfold::core

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <exception>
 #include <memory>
 #include <shared_mutex>
 #include <vector>
@@ -34,16 +35,24 @@ class StringDictionary {
   void decode(const Word* codes, const KeyField& field, KeyEncoder& encoder) const;
 
  private:
+  std::shared_lock<std::shared_mutex> lock_to_read() const;
+  /// A change that throws leaves the table broken, so all later calls throw the same.
+  template <typename Body>
+  bool change(const Body& body);
+
   const KeyLayout layout_;
   const StateLayout no_states_;
   const std::size_t max_bytes_;
   mutable std::shared_mutex mutex_;
   GroupTable table_;
   std::size_t longest_ = 0;
+  std::exception_ptr failure_;
 };
 
 /// One for each key of a query; null for those that are no strings.
 using Dictionaries = std::vector<std::shared_ptr<StringDictionary>>;
 Dictionaries make_dictionaries(const Context& context);
+/// Groups share their keys' strings here, but each gets a copy in the output: at most this much.
+std::size_t most_string_bytes(const Dictionaries& dictionaries);
 
 }  // namespace keyfold::core

@@ -46,6 +46,7 @@ class KeyPacking {
   const std::vector<Field>& fields() const { return fields_; }
   std::size_t words() const { return layout_.fields.size() - kept_.size(); }
   const KeyField& word(std::size_t index) const { return layout_.fields[kept_.size() + index]; }
+  const Dictionaries& dictionaries() const { return dictionaries_; }
   /// Null for a field of integers.
   const StringDictionary* dictionary(const Field& field) const {
     return dictionaries_[field.key].get();

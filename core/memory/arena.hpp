@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <string_view>
@@ -7,6 +8,7 @@
 
 #include "core/bytes.hpp"
 #include "core/memory/budget.hpp"
+#include "core/word.hpp"
 
 namespace keyfold::core {
 
@@ -57,6 +59,13 @@ class StringHeap {
     cursor_ += text.size();
     room_ -= text.size();
     return copied;
+  }
+
+  /// For a heap that is one of many: the processor follows only a few streams of writes by itself.
+  void fetch_room() const {
+    for (std::size_t at = kCacheLine; at <= 2 * kCacheLine; at += kCacheLine) {
+      __builtin_prefetch(cursor_ + std::min(at, room_), 1);
+    }
   }
 
   std::size_t bytes() const { return bytes_; }

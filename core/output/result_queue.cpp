@@ -126,6 +126,7 @@ std::shared_ptr<ResultQueue::Worker> ResultQueue::make_worker() {
     context_.check_running();
     worker->packing = packing_;
   }
+  if (is_last) worker->merger.allow_for(most_string_bytes(worker->packing->dictionaries()));
   worker->translator.emplace(*worker->packing, context_, *stage_, is_last ? nullptr : last_stage_);
   return worker;
 }

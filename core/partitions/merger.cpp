@@ -27,7 +27,8 @@ unsigned Merger::bits_to_fit(const Partition& partition) const {
   const std::size_t table_bytes =
       groups * (GroupTable::bytes_per_group(totals.key_words, plan.states()) +
                 (totals.has_tails ? plan.states().cold_words() * sizeof(Word) : 0));
-  const std::size_t all_bytes = table_bytes + groups * (totals.string_bytes / totals.rows);
+  const std::size_t all_bytes =
+      table_bytes + groups * (totals.string_bytes / totals.rows + result_bytes_);
   if (table_bytes <= tuning.merge_table_bytes && all_bytes <= tuning.merge_memory_bytes) return 0;
   const std::size_t parts =
       kOverPartitioning * std::max(ceil_div(table_bytes, tuning.merge_table_bytes),

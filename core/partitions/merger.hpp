@@ -23,6 +23,9 @@ class Merger {
 
   using Use = std::function<void(GroupTable& table, std::vector<Partition>& lists)>;
 
+  /// Has each group count for this much more, which its result will take.
+  void allow_for(std::size_t result_bytes) { result_bytes_ = result_bytes; }
+
   /// Calls `use` with each key of the partition once, with its whole state, and with the items of
   /// those keys. If they would outgrow the cache or the memory limit, it partitions them further
   /// instead, and returns the parts. Items that `use` leaves come back as one, with empty states.
@@ -55,6 +58,7 @@ class Merger {
   std::optional<GroupTable> table_;
   std::vector<StringPage> borrowed_;  // Pinned for as long as the table points into them.
   std::size_t borrowed_bytes_ = 0;
+  std::size_t result_bytes_ = 0;
   PerRow<Word> hashes_;
   PerRow<GroupId> ids_;
 };

@@ -114,6 +114,7 @@ class Partitioner::FormatWriter {
       if (!string_cell::is_long(row + offset)) continue;
       bytes_ += string_cell::length(row + offset);
       string_cell::keep(row + offset, heap);
+      heap.fetch_room();
     }
   }
 

@@ -31,6 +31,8 @@ StateStore& StateStore::add_packed(std::shared_ptr<const KeyPacking> packing) {
   packed_ = std::make_unique<StateStore>(*packed_context_);
   packed_->before_early_merge_ = before_early_merge_;
   packing_ = std::move(packing);
+  packed_->twin_ = this;
+  twin_ = packed_.get();
   return *packed_;
 }
 
@@ -86,7 +88,8 @@ std::size_t StateStore::put(std::size_t index, Runs runs) {
 }
 
 bool StateStore::is_running_out() const {
-  return context_.spill_folder() == nullptr && bytes_ > context_.limit() / 2;
+  const std::size_t bytes = bytes_ + (twin_ == nullptr ? 0 : twin_->bytes_.load());
+  return context_.spill_folder() == nullptr && bytes > context_.limit() / 2;
 }
 
 // Long strings are left out of the estimate, since those of repeated keys may be of any length.
@@ -129,7 +132,9 @@ void StateStore::on_early_merge(const std::function<void()>& hook) {
   before_early_merge_ = hook;
 }
 
+// Once every thread has met a misfit, nothing else would start a merge of the packed store.
 void StateStore::merge_early() {
+  if (StateStore* store = packed()) store->merge_early();
   {
     const std::lock_guard lock(mutex_);
     if (unclaimed_ == 0) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <functional>
 #include <memory>
@@ -87,8 +88,9 @@ class StateStore {
   std::shared_ptr<const KeyPacking> packing_;
   std::unique_ptr<Context> packed_context_;
   std::unique_ptr<StateStore> packed_;
+  const StateStore* twin_ = nullptr;  // The plain and the packed store share their memory.
   DistinctSketch sketch_;
-  std::size_t bytes_ = 0;
+  std::atomic<std::size_t> bytes_ = 0;
   std::size_t unclaimed_ = 0;     // Partitions that the current early merge has yet to start.
   std::size_t merged_bytes_ = 0;  // What the last early merge left.
   bool merges_all_ = false;

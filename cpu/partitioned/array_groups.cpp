@@ -93,13 +93,10 @@ void ArrayGroups::offer(std::unique_ptr<SlotArray>& array) {
   largest_ = largest;
 }
 
-// Groups share the strings of their keys here, and each gets a copy in the output.
 std::size_t ArrayGroups::piece_slots() const {
   const Tuning& tuning = context_.tuning();
-  std::size_t group_bytes = context_.plan().widest_row_words() * sizeof(Word);
-  for (const auto& dictionary : dictionaries_) {
-    if (dictionary != nullptr) group_bytes += dictionary->longest();
-  }
+  const std::size_t group_bytes =
+      context_.plan().widest_row_words() * sizeof(Word) + most_string_bytes(dictionaries_);
   const std::size_t fair = ceil_div(slots_, kPiecesPerThread * context_.threads());
   return std::min({std::max(fair, kLeastPieceSlots), kMostPieceBatches * tuning.output_rows,
                    tuning.merge_memory_bytes / group_bytes + 1});

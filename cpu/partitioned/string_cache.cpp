@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 
 #include "core/keys/key_hash.hpp"
 #include "core/keys/string_cell.hpp"
@@ -21,7 +22,8 @@ constexpr std::size_t kMaxCachedStrings = 16384;
 constexpr std::size_t kSharePerString = std::size_t{96} * 16;
 /// One row in twice as many needs a second try.
 constexpr std::size_t kHintsPerString = 16;
-constexpr std::size_t kLeastHints = 2048;
+/// Few strings touch few cache lines anyway.
+constexpr std::size_t kLeastHints = 8192;
 /// The places in which a string's hint may be.
 constexpr std::size_t kTries = 4;
 /// The first rows tend to hold most of the strings.
@@ -44,38 +46,42 @@ Word hash_of_long(const Word* cell, Hashes hashes) {
              word_at(length - sizeof(Word)) ^ std::rotl(word_at(length / 2 - 4), 29));
 }
 
-/// Finds cells of one kind, and lists the rows that it does not.
-template <typename Hint, typename Hash, typename Equal>
-struct Finder {
+template <typename Hint>
+struct Search {
   const Word* cells;
+  Word* codes;
   const Word* known;
   const Hint* hints;
   Word hint_mask;
-  Hash hash;
-  Equal equal;
-
-  [[gnu::always_inline]] void operator()(std::size_t i, Word* codes, RowCollector& missed) const {
-    const Word* cell = cells + kWords * i;
-    const Word place = hash(cell) & hint_mask;
-    const Word code = hints[place];
-    if (equal(cell, known + kWords * code)) [[likely]] {
-      codes[i] = code;
-    } else {
-      missed.add_if(!try_again(cell, place, codes[i]), i);
-    }
-  }
-
-  [[gnu::noinline]] bool try_again(const Word* cell, Word place, Word& code) const {
-    for (std::size_t other = 1; other < kTries; ++other) {
-      code = hints[place ^ other];
-      if (equal(cell, known + kWords * code)) return true;
-    }
-    return false;
-  }
+  Lookahead* lookahead;
 };
 
-template <typename Hint, typename Hash, typename Equal>
-Finder(const Word*, const Word*, Hint*, Word, Hash, Equal) -> Finder<Hint, Hash, Equal>;
+/// Finds the cells `row_at(0)` to `row_at(count - 1)`, which are of one kind. Lists those that it
+/// does not find in `missed`.
+template <typename Hint, typename RowAt, typename Hash, typename Equal>
+[[gnu::noinline, gnu::flatten]] void find_alike(Search<Hint> search, std::size_t count,
+                                                RowAt row_at, Hash hash, Equal equal,
+                                                RowCollector& missed) {
+  const auto is_at = [=](std::size_t i, std::size_t attempt) {
+    const Word* cell = search.cells + kWords * i;
+    const Word code = search.hints[(hash(cell) & search.hint_mask) ^ attempt];
+    const bool is_equal = equal(cell, search.known + kWords * code);
+    search.codes[i] = code;
+    return is_equal;
+  };
+  PerRow<RowIndex> storage;
+  RowCollector again(storage.data());
+  for_each_in_steps(search.lookahead, count, [&](std::size_t k) {
+    if (!is_at(row_at(k), 0)) [[unlikely]] {
+      again.add_if(true, row_at(k));
+    }
+  });
+  for (const RowIndex i : again.rows()) {
+    std::size_t attempt = 1;
+    while (attempt < kTries && !is_at(i, attempt)) ++attempt;
+    missed.add_if(attempt == kTries, i);
+  }
+}
 
 }  // namespace
 
@@ -109,37 +115,34 @@ bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* co
   return true;
 }
 
-[[gnu::flatten]] RowList StringCache::find(const KeyVector& cells, Word* codes,
-                                           RowIndex* storage) const {
+RowList StringCache::find(const KeyVector& cells, Word* codes, RowIndex* storage) const {
   RowCollector missed(storage);
-  const Finder find_short{
-      cells.words.data,
-      cells_.data(),
-      hints_.data(),
-      hint_mask_,
-      [](const Word* cell) { return hash_of_short(cell); },
-      [](const Word* a, const Word* b) { return a[0] == b[0] && a[1] == b[1]; }};
+  const Search<Hint> search{cells.words.data, codes,      cells_.data(),
+                            hints_.data(),    hint_mask_, &lookahead_};
+  const auto find_short = [&](std::size_t count, auto row_at) {
+    find_alike(
+        search, count, row_at, [](const Word* cell) { return hash_of_short(cell); },
+        [](const Word* a, const Word* b) { return ((a[0] ^ b[0]) | (a[1] ^ b[1])) == 0; }, missed);
+  };
   if (!cells.long_strings) {
-    for_each_in_steps(&lookahead_, cells.rows,
-                      [&, find_short](std::size_t i) { find_short(i, codes, missed); });
+    find_short(cells.rows, std::identity());
     return missed.rows();
   }
 
   // Each kind has a loop of its own, since a branch between them would often be missed.
   RowMask is_long;
   is_long.assign(cells.rows, [&](std::size_t i) { return string_cell::is_long(cells.words[i]); });
-  for_each_not_in(&is_long, cells.rows, [&](std::size_t i) { find_short(i, codes, missed); });
-  const Finder find_long{
-      cells.words.data,
-      cells_.data(),
-      hints_.data(),
-      hint_mask_,
-      [hashes = hashes_](const Word* cell) { return hash_of_long(cell, hashes); },
-      [](const Word* a, const Word* b) { return string_cell::is_same_text(a, b); }};
+  const RowMask is_short = ~is_long;
   PerRow<RowIndex> listed;
-  const RowList rows = list_rows(is_long.unless_full(cells.rows), cells.rows, listed);
-  for_each_in_steps(&lookahead_, rows.size(),
-                    [&, find_long](std::size_t k) { find_long(rows[k], codes, missed); });
+  const auto listed_row = [rows = listed.data()](std::size_t k) { return rows[k]; };
+  const auto list = [&](const RowMask& mask) {
+    return list_rows(&mask, cells.rows, listed).size();
+  };
+  find_short(list(is_short), listed_row);
+  find_alike(
+      search, list(is_long), listed_row,
+      [hashes = hashes_](const Word* cell) { return hash_of_long(cell, hashes); },
+      [](const Word* a, const Word* b) { return string_cell::is_same_text(a, b); }, missed);
   return missed.rows();
 }
 

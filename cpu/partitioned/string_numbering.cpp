@@ -23,6 +23,7 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field,
     : context_(context),
       column_(field.column),
       dictionary_(dictionary),
+      lookahead_(lookahead),
       cache_(context, dictionary, lookahead) {}
 
 const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& range,
@@ -40,9 +41,11 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
   if (column.dictionary_serial != dictionary_serial_) {
     dictionary_serial_ = column.dictionary_serial;
     dictionary_rows_ = 0;
+    is_too_large_ = false;
     memo_ = {};
   }
   if (memo_) return true;
+  if (is_too_large_) return false;
 
   const Tuning& tuning = context_.tuning();
   const std::size_t entries = column.dictionary.length;
@@ -63,9 +66,9 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
     const std::size_t count = std::min(tuning.vector_rows, entries - first);
     reader.seek_entries(column, first, count);
     const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute);
-    if (!dictionary_.add({{cells.data(), kWords}, kWords, count, any_long}, codes.data())) {
-      return false;
-    }
+    is_too_large_ =
+        !dictionary_.add({{cells.data(), kWords}, kWords, count, any_long}, codes.data());
+    if (is_too_large_) return false;
     for (std::size_t i = 0; i < count; ++i) {
       memo[first + i] = static_cast<GroupId>(codes[i]);
       memo_is_identity_ &= codes[i] == first + i;
@@ -103,9 +106,10 @@ bool StringNumbering::number_single_bytes(const ColumnReader& reader, std::size_
   }
   GroupId* memo = memo_.data();
   GroupId all_bits = 0;
-  for_each_in(nullptr, rows, [&](std::size_t i) {
-    codes[i] = memo[bytes[i]];
-    all_bits |= memo[bytes[i]];
+  for_each_in_steps(&lookahead_, rows, [&](std::size_t i) {
+    const GroupId code = memo[bytes[i]];
+    codes[i] = code;
+    all_bits |= code;
   });
   if (all_bits != kUnknown) return true;
 

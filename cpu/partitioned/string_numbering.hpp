@@ -33,6 +33,7 @@ class StringNumbering {
   const core::Context& context_;
   const std::size_t column_;
   core::StringDictionary& dictionary_;
+  core::Lookahead& lookahead_;
   StringCache cache_;
 
   core::Array<core::GroupId> memo_;
@@ -40,6 +41,7 @@ class StringNumbering {
   core::Word null_code_ = core::StringDictionary::kAbsent;
   std::uint64_t dictionary_serial_ = 0;
   std::size_t dictionary_rows_ = 0;  // The rows so far that had this dictionary.
+  bool is_too_large_ = false;        // Not all of its entries could get a code.
 };
 
 }  // namespace keyfold::cpu

@@ -11,6 +11,7 @@
 
 #include "core/tuning.hpp"
 #include "keyfold/keyfold.hpp"
+#include "tests/support/random.hpp"
 
 namespace keyfold::test {
 namespace {
@@ -68,6 +69,23 @@ TEST(MemoryGrowth, AMaximumThatKeepsRisingHoldsFewOfItsStrings) {
   for (int i = 1000; i < 2024; ++i) texts.push_back(std::to_string(i).append(32 * kKiB, '.'));
   const Result result = group_by(Table().add("s", texts), {{}, {max("s")}}, kTight);
   EXPECT_EQ(result.column<std::string>("max(s)").at(0), texts.back());
+}
+
+TEST(MemoryGrowth, RepeatsOfPackedKeysAreMergedAwayAfterAMisfit) {
+  constexpr std::size_t kRows = 3'000'000;
+  constexpr std::uint64_t kGroups = 200'000;
+  for (std::size_t misfit_row = kRows / 4; misfit_row < kRows / 2; misfit_row += kRows / 16) {
+    std::vector<std::uint64_t> keys(kRows);
+    for (std::size_t i = 0; i < kRows; ++i) keys[i] = scramble(i) % kGroups * 64;
+    std::vector<std::uint64_t> others = keys;
+    others[misfit_row] = ~std::uint64_t{0};
+    Options options = kTight;
+    options.preaggregate = "never";
+    const Result result = group_by(Table().add("k", keys).add("j", others),
+                                   {{"k", "j"}, {count(), sum("k")}}, options);
+    EXPECT_EQ(total(result, "count()"), kRows);
+    EXPECT_NE(result.stats().reason.find("packed"), std::string::npos);
+  }
 }
 
 TEST(MemoryGrowth, ASinkForEachSmallTaskLeavesNoMoreThanOneSinkWould) {

@@ -2,15 +2,19 @@
 
 #include <gtest/gtest.h>
 
+#include <array>
 #include <cstdint>
 #include <functional>
 
+#include "core/groups/string_dictionary.hpp"
+#include "core/keys/string_cell.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/model/demanding_case.hpp"
 #include "tests/model/every_path.hpp"
 #include "tests/model/run.hpp"
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/mappings.hpp"
+#include "tests/support/scoped_tuning.hpp"
 
 namespace keyfold::test {
 namespace {
@@ -92,6 +96,25 @@ TEST_P(RefusedMemory, ByTheSystemIsAnErrorThatLeaksNothing) {
     mappings::refuse(static_cast<std::int64_t>(nth));
   });
   EXPECT_TRUE(mappings::refuse(0)) << "a refusal went unreported";
+}
+
+// Other threads go on using it until they hear of the failure.
+TEST(RefusedStrings, LeaveADictionaryThatRefusesAllUse) {
+  const std::string text(100, 'x');
+  std::array<core::Word, core::string_cell::kWords> cell{};
+  core::string_cell::write(cell.data(), text);
+  const core::KeyVector cells{{cell.data(), cell.size()}, cell.size(), 1, true};
+  const std::vector<std::string> column{text};
+  core::Word code = 0;
+  for (std::uint64_t nth = 1; nth <= 3; ++nth) {  // The rows, the slots and the string.
+    ScopedTuning tuning;
+    const core::Context context(core::Plan(Table().add("k", column).schema(), {{"k"}}),
+                                {.threads = 1, .memory_limit = kLeastLimit});
+    core::StringDictionary dictionary(context, context.plan().keys().fields[0]);
+    tuning.probe().failing_allocation = tuning.probe().count(core::Event::allocation) + nth;
+    EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] { dictionary.add(cells, &code); }));
+    EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] { dictionary.find(cells, &code); }));
+  }
 }
 
 INSTANTIATE_TEST_SUITE_P(Some, RefusedMemory,

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import keyfold as kf
+from bench.machine import MemoryGrowth
 
 LIMIT = 2**24
 ROWS = 2_000_000
@@ -44,6 +45,22 @@ def test_queries_share_a_pool():
     assert all(stats.spilled_bytes > 0 for stats in both)
     assert pool.used == 0
     assert 0 < pool.peak <= pool.limit
+
+
+@pytest.mark.parametrize(
+    ("entries", "length", "spacing"),
+    [(4, 10_000, 1_000_003), (30, 100_000, 0)],
+    ids=["packed", "array"],
+)
+def test_a_stream_copies_few_long_keys_at_a_time(entries, length, spacing):
+    rows = np.arange(200_000)
+    texts = [str(entry).ljust(length) for entry in range(entries)]
+    numbers = rows * spacing if spacing else rows % 3001
+    table = pa.table({"s": pa.DictionaryArray.from_arrays(rows % 3, texts), "k": numbers})
+    memory = MemoryGrowth()
+    groups = kf.group_by_stream(table, ["s", "k"], {}, threads=1, memory_limit=LIMIT)
+    next(iter(groups))
+    assert memory.peak_bytes() < 1.1 * LIMIT + 2**25
 
 
 def test_a_small_pool_is_refused():
