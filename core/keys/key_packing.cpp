@@ -15,7 +15,7 @@ using Sample = KeyPacking::Sample;
 constexpr unsigned kDriftBits = 10;
 constexpr unsigned kDriftShare = 4;
 /// A wider field leaves no room for another.
-constexpr unsigned kMostBits = 56;
+constexpr unsigned kWidestField = 56;
 
 Word span_of(const Sample& sample) {
   return static_cast<Word>(sample.max) - static_cast<Word>(sample.min);
@@ -23,7 +23,7 @@ Word span_of(const Sample& sample) {
 
 /// With one bit more than its type, any value fits.
 unsigned most_bits(const Field& field) {
-  return std::min<unsigned>(std::popcount(field.mask) + 1, kMostBits);
+  return std::min<unsigned>(std::popcount(field.mask) + 1, kWidestField);
 }
 
 /// Gives each field the first word with room for it, the widest first. Returns each word's room.
@@ -55,7 +55,7 @@ KeyPacking::KeyPacking(const KeyLayout& whole, const std::vector<std::optional<S
   for (std::size_t key = 0; key < samples.size(); ++key) {
     const KeyField& source = whole.fields[key];
     const std::optional<Sample>& sample = samples[key];
-    if (!sample || source.width == 0 || span_of(*sample) >> (kMostBits - kDriftBits) != 0) {
+    if (!sample || source.width == 0 || span_of(*sample) >> (kWidestField - kDriftBits) != 0) {
       kept_.push_back(key);
       narrow.push_back(source);
       continue;
