@@ -20,7 +20,7 @@ constexpr std::size_t kRowsPerNewGroup = 4;
 constexpr std::size_t kRowsPerRareGroup = 16;
 
 /// A group is fetched this many rows before it is compared.
-constexpr std::size_t kRowsAhead = 24;
+constexpr std::size_t kGuessesAhead = 24;
 
 /// The slot of the group for which `is_it(id)`, or else the empty one that it would take.
 template <typename IsIt>
@@ -179,7 +179,7 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
                         [=, stored = rows(), words = keys.words, last = keys.rows - 1](auto shape) {
                           RowCollector missed(storage);
                           for_each_in_steps(lookahead, last + 1, [&](std::size_t i) {
-                            const Word* ahead = stored[ids[std::min(i + kRowsAhead, last)]];
+                            const Word* ahead = stored[ids[std::min(i + kGuessesAhead, last)]];
                             __builtin_prefetch(ahead);
                             __builtin_prefetch(ahead + stored.stride - 1);
                             if (!shape.equal(words[i], stored[ids[i]])) [[unlikely]] {

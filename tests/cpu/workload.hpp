@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "tests/model/every_path.hpp"
 #include "tests/model/model.hpp"
 #include "tests/model/run.hpp"
@@ -8,8 +10,8 @@ namespace keyfold::test {
 
 /// Rows and a query, with their answer.
 struct Workload {
-  Workload(const Frame& frame, const Query& asked, std::size_t batch_rows)
-      : query(asked), input(encode(frame, {batch_rows})), answer(model(frame, query)) {}
+  Workload(const Frame& frame, Query asked, std::size_t batch_rows)
+      : query(std::move(asked)), input(encode(frame, {batch_rows})), answer(model(frame, query)) {}
   /// Counts the rows of each value of one key.
   Workload(const Field& key, const Values& values)
       : Workload({{key, values}}, kCountByK, values.size() / 5) {}
