@@ -131,7 +131,10 @@ class StreamDriver {
     queue_.pop(items);
     if (items.empty()) return false;
     if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
-    for (const auto& item : items) worker.sink->consume(item.morsel);
+    for (auto& [batch, morsel] : items) {
+      worker.sink->consume(morsel);
+      batch.reset();
+    }
     return true;
   }
 

@@ -13,20 +13,12 @@ constexpr std::size_t kShareAhead = 32;
 constexpr std::size_t kBatchesAhead = 128;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
-/// A batch up to this size is released by the thread that read it. On another, the two would wait
-/// for the producer's allocator for longer than the rows take.
-constexpr std::size_t kSmallBatchBytes = 128 * core::kKiB;
-constexpr std::size_t kBatchesPerSweep = 8;
 
 }  // namespace
 
 void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
   if (batch->rows() == 0) return;
   const std::size_t bytes = batch->bytes();
-  if (++pushed_ % kBatchesPerSweep == 0) {
-    std::erase_if(small_batches_, [](const auto& held) { return held.use_count() == 1; });
-  }
-  if (bytes <= kSmallBatchBytes) small_batches_.push_back(batch);
   const std::lock_guard lock(mutex_);
   rows_ += entries_.emplace_back(Entry{std::move(batch), bytes}).batch->rows();
   bytes_ += bytes;

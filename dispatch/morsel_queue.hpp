@@ -11,7 +11,7 @@
 namespace keyfold::detail {
 
 /// Batches that have been read, to be handed out in morsels. A batch is released with its last
-/// morsel, or soon after if it is small. Thread-safe, but only one thread may push.
+/// morsel. Thread-safe.
 class MorselQueue {
  public:
   struct Item {
@@ -37,8 +37,6 @@ class MorselQueue {
   };
 
   const core::Context& context_;
-  std::vector<std::shared_ptr<const core::InputBatch>> small_batches_;
-  std::size_t pushed_ = 0;
   mutable std::mutex mutex_;
   std::deque<Entry> entries_;
   std::size_t next_row_ = 0;  // Of the first batch.

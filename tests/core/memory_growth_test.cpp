@@ -12,6 +12,7 @@
 #include "core/tuning.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/support/random.hpp"
+#include "tests/support/scoped_tuning.hpp"
 
 namespace keyfold::test {
 namespace {
@@ -78,13 +79,14 @@ TEST(MemoryGrowth, RepeatsOfPackedKeysAreMergedAwayAfterAMisfit) {
     std::vector<std::uint64_t> keys(kRows);
     for (std::size_t i = 0; i < kRows; ++i) keys[i] = scramble(i) % kGroups * 64;
     std::vector<std::uint64_t> others = keys;
-    others[misfit_row] = ~std::uint64_t{0};
+    others[misfit_row + 5000] = ~std::uint64_t{0};
+    ScopedTuning tuning;
     Options options = kTight;
     options.preaggregate = "never";
     const Result result = group_by(Table().add("k", keys).add("j", others),
                                    {{"k", "j"}, {count(), sum("k")}}, options);
     EXPECT_EQ(total(result, "count()"), kRows);
-    EXPECT_NE(result.stats().reason.find("packed"), std::string::npos);
+    EXPECT_EQ(tuning.probe().count(core::Event::misfit), 1);
   }
 }
 
