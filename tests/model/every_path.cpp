@@ -9,6 +9,7 @@
 
 #include "tests/model/model.hpp"
 #include "tests/model/run.hpp"
+#include "tests/support/sanitizer.hpp"
 
 namespace keyfold::test {
 namespace {
@@ -19,6 +20,8 @@ using testing::AssertionSuccess;
 
 constexpr double kRelativeTolerance = 1e-14;
 constexpr std::size_t kPieces = 7;
+/// A sanitizer is so slow that the queries take turns at the paths: each runs on one in this many.
+constexpr std::size_t kTurns = kAnySanitizer ? 3 : 1;
 
 std::string to_string(const Query& query) {
   std::string text = "by";
@@ -80,8 +83,10 @@ AssertionResult check_without_throwing(const PathCheck& check, const Input& inpu
 AssertionResult on_every_path(const Input& input, const Query& query, const PathCheck& check) {
   if (paths().empty()) return AssertionFailure() << "KEYFOLD_TEST_PATH matches no path";
   std::string failures;
+  static std::size_t queries = 0;
+  std::size_t turn = queries++;
   for (const Path& path : paths()) {
-    if (input.rows() > path.max_rows) continue;
+    if (input.rows() > path.max_rows || (turn++ % kTurns != 0 && !paths_are_chosen())) continue;
     const AssertionResult result = check_without_throwing(check, input, query, path);
     if (!result) failures += "\npath " + path.name + ": " + result.message();
   }
