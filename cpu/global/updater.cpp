@@ -64,18 +64,20 @@ void Updater::add(const ValueVector& values, const Ticket* tickets, Lookahead* l
   rows_ += rows;
   cover(tickets_to_cover());
   if (covered_ == 0) return add_shared(values, tickets, nullptr, lookahead);
-  if (covered_ == table_.capacity() || *std::max_element(tickets, tickets + rows) < covered_) {
+  const auto is_covered = [this](Ticket ticket) { return ticket < covered_; };
+  if (covered_ == table_.capacity() || std::all_of(tickets, tickets + rows, is_covered)) {
     return add_own(values, tickets, nullptr, lookahead);
   }
 
   admit_frequent(tickets, rows);
   PerRow<GroupId> ids;
   RowMask is_own;
+  // With masks, lest the compiler make a branch of what is a coin toss.
   is_own.assign(rows, [&, covered = covered_](std::size_t i) {
     const Ticket ticket = tickets[i];
-    const bool is_covered = ticket < covered;
-    ids[i] = ticket & (is_covered ? ~Ticket{0} : kPlaces - 1);
-    return (int{is_covered} | int{holders_[ticket % kPlaces] == ticket}) != 0;
+    const Ticket if_covered = Ticket{0} - Ticket{ticket < covered};
+    ids[i] = ticket & (if_covered | Ticket{kPlaces - 1});
+    return ((holders_[ticket % kPlaces] ^ ticket) & ~if_covered) == 0;
   });
   const RowMask is_shared = ~is_own;
   add_shared(values, tickets, &is_shared, lookahead);
