@@ -1,6 +1,7 @@
 """The aggregate functions. All skip nulls, and take `where`, a boolean column: SQL's FILTER."""
 
 from numbers import Integral, Real
+from typing import Any
 
 from keyfold._error import wrong_type
 
@@ -30,6 +31,10 @@ class Aggregate:
         if not isinstance(wide, bool):
             raise wrong_type("wide", "bool", wide)
         self._call = (function, columns, where, wide, number)
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        # An earlier release's pickle has fewer arguments, and the rest take their defaults.
+        Aggregate.__init__(self, *state[1]["_call"])
 
     def __repr__(self) -> str:
         function, columns, where, wide, number = self._call

@@ -81,6 +81,16 @@ def test_an_aggregate_prints_as_its_call_and_survives_pickling():
     assert groups(kf.group_by(SALES, "city", [aggregate])) == {"Oslo": 15, "Lima": None}
 
 
+def test_a_pickle_of_an_aggregate_without_a_number_still_works():
+    aggregate = pickle.loads(
+        b"\x80\x04\x95B\x00\x00\x00\x00\x00\x00\x00\x8c\x07keyfold\x94\x8c\tAggregate\x94\x93\x94)"
+        b"\x81\x94N}\x94\x8c\x05_call\x94(\x8c\x03sum\x94\x8c\x01x\x94\x85\x94\x8c\x04paid\x94\x88"
+        b"t\x94s\x86\x94b."
+    )
+    assert repr(aggregate) == "keyfold.sum('x', where='paid', wide=True)"
+    assert groups(kf.group_by(SALES, "city", [aggregate])) == {"Oslo": 15, "Lima": None}
+
+
 @pytest.mark.parametrize(
     "options",
     [
