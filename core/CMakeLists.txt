@@ -54,6 +54,7 @@ add_library(keyfold_core STATIC
   states/unmasked_inputs.cpp
   states/user_calls.cpp
   states/value_reader.cpp
+  states/wide_pass.cpp
   steps/state_codec.cpp
   steps/state_schema.cpp
   word.cpp)

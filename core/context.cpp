@@ -18,6 +18,10 @@ constexpr std::size_t kFewRows = 128;
 /// Beyond this the small table is sized by its groups, or it would hold too few to reduce anything.
 constexpr std::size_t kWideRowBytes = 2 * kKiB;
 
+/// Wider rows are handed over in larger lots, which leave less of their last pages unused.
+constexpr std::size_t kUsualRowBytes = 64;
+constexpr std::size_t kMostPublishFactor = 4;
+
 /// Unpartitioned groups of all threads take about a millisecond to merge. Partitioning the least of
 /// them takes as long.
 constexpr std::size_t kLooseGroups = 32768;
@@ -41,6 +45,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
   cap(tuning.global_table_bytes, share / 8);
+  tuning.publish_bytes *= std::min(ceil_div(row_bytes, kUsualRowBytes), kMostPublishFactor);
   cap(tuning.publish_bytes, share / 8);
   // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
   cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "core/prefetch.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
@@ -23,8 +24,8 @@ class Lookahead {
     std::size_t gap;
 
     void fetch_two() {
-      __builtin_prefetch(next, 0, 2);
-      __builtin_prefetch(next + gap, 0, 2);
+      prefetch<Fetch::for_later>(next);
+      prefetch<Fetch::for_later>(next + gap);
       next += 2 * gap;
     }
   };
@@ -47,16 +48,22 @@ class Lookahead {
   Share step() {
     ++steps_;
     if (ranges_.empty()) return nothing();
-    Range& range = ranges_.back();
+    const Range& range = ranges_.back();
     const std::size_t bytes = std::min(step_bytes_, range.bytes);
     const Share share{range.next, std::min(bytes / kFetchesPerStep, kCacheLine)};
-    for (std::size_t at = kFetchesPerStep * kCacheLine; at < bytes; at += kCacheLine) {
-      __builtin_prefetch(range.next + at, 0, 2);
-    }
-    range.next += bytes;
-    range.bytes -= bytes;
-    if (range.bytes == 0) ranges_.pop_back();
+    advance(kFetchesPerStep * kCacheLine, bytes);
     return share;
+  }
+
+  /// For a stage that takes most of a vector's time: what it is to `fetch` in each of its `parts`.
+  std::size_t part_of(std::size_t parts) const {
+    std::size_t left = 0;
+    for (const Range& range : ranges_) left += range.bytes;
+    return round_up(ceil_div(left, std::max<std::size_t>(parts, 1)), kCacheLine);
+  }
+
+  void fetch(std::size_t bytes) {
+    if (!ranges_.empty()) advance(0, std::min(bytes, ranges_.back().bytes));
   }
 
   static Share nothing() {
@@ -74,6 +81,17 @@ class Lookahead {
     const char* next;
     std::size_t bytes;
   };
+
+  /// Passes over `bytes` of the current range, and fetches those from `first_fetched` on.
+  void advance(std::size_t first_fetched, std::size_t bytes) {
+    Range& range = ranges_.back();
+    for (std::size_t at = first_fetched; at < bytes; at += kCacheLine) {
+      prefetch<Fetch::for_later>(range.next + at);
+    }
+    range.next += bytes;
+    range.bytes -= bytes;
+    if (range.bytes == 0) ranges_.pop_back();
+  }
 
   std::vector<Range> ranges_;
   std::size_t bytes_ = 0;
@@ -111,18 +129,6 @@ template <typename Visit>
 #pragma GCC unroll 4
     for (std::size_t k = 0; k < count.value; ++k) visit(first + k);
   });
-}
-
-/// Items that take more than this are not in the L2 cache, and are worth `prefetch_items`.
-inline constexpr std::size_t kCachedBytes = std::size_t{512} * 1024;
-
-/// Starts to fetch the first `width` words of the items with these ids. A loop this short keeps
-/// far more cache misses in flight than one that also uses the items.
-inline void prefetch_items(Words items, std::size_t width, const GroupId* ids, std::size_t rows) {
-  for (std::size_t i = 0; i < rows; ++i) {
-    __builtin_prefetch(items[ids[i]]);
-    if (width > 2) __builtin_prefetch(items[ids[i]] + width - 1);
-  }
 }
 
 }  // namespace keyfold::core

@@ -211,7 +211,7 @@ void split_digits(const Word* doubles, std::size_t rows, double scale, int bits,
 }
 
 void stream_lines(const Word* from, std::size_t words, Word* to) {
-  const hn::CappedTag<Word, kCacheLine / sizeof(Word)> d;
+  const hn::CappedTag<Word, kLineWords> d;
   for (std::size_t i = 0; i < words; i += hn::Lanes(d))
     hn::Stream(hn::Load(d, from + i), d, to + i);
 }

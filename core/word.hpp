@@ -21,6 +21,7 @@ __extension__ using UInt128 = unsigned __int128;
 inline constexpr std::size_t kWordBits = 64;
 inline constexpr Word kSignBit = Word{1} << 63;
 inline constexpr std::size_t kCacheLine = 64;
+inline constexpr std::size_t kLineWords = kCacheLine / sizeof(Word);
 
 /// The most rows in a vector: what goes through each stage of the work together.
 inline constexpr std::size_t kMaxVectorRows = 1024;
@@ -83,6 +84,17 @@ T load(const void* from) {
 template <typename T>
 void store(void* to, const T& value) {
   std::memcpy(to, &value, sizeof value);
+}
+
+/// `condition ? yes : no` with no branch, where the compiler would make one and the data is random.
+constexpr Word choose(bool condition, Word yes, Word no) {
+  return no ^ ((no ^ yes) & (Word{0} - Word{condition}));
+}
+
+template <typename T>
+const T* choose(bool condition, const T* yes, const T* no) {
+  return std::bit_cast<const T*>(
+      choose(condition, std::bit_cast<Word>(yes), std::bit_cast<Word>(no)));
 }
 
 constexpr std::size_t ceil_div(std::size_t a, std::size_t b) { return (a + b - 1) / b; }

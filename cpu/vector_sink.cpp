@@ -16,6 +16,20 @@ constexpr std::size_t kRowsPerRetry = 16384;
 
 }  // namespace
 
+VectorSink::VectorSink(const core::Context& context)
+    : context_(context), is_optional_(context.plan().input().fields().size()) {
+  if (context.plan().takes_states()) return;  // The inputs are then columns of another schema.
+  for (const core::Input& input : context.plan().states().inputs()) {
+    if (input.is_optional) is_optional_[input.column] = true;
+  }
+}
+
+void VectorSink::fetch(const core::RowRange& range) {
+  for (std::size_t column = 0; column < is_optional_.size(); ++column) {
+    if (fetches_optional_ || !is_optional_[column]) fetch_ahead(range, column, lookahead_);
+  }
+}
+
 bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVector& keys) const {
   if (!keys.long_strings || keys.rows == 1) return false;
   std::size_t bytes = 0;
@@ -26,9 +40,11 @@ bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVecto
 }
 
 bool VectorSink::is_too_long(const core::ValueVector& values) const {
-  if (!values.long_strings || values.rows == 1) return false;
-  std::size_t bytes = 0;
   const core::StateLayout& layout = context_.plan().states();
+  const std::size_t most = context_.share() / kStringShare;
+  if (values.string_bytes * 2 * layout.accumulators().size() <= most || values.rows == 1)
+    return false;
+  std::size_t bytes = 0;
   const auto count_copies_of = [&](std::size_t input) {
     if (layout.inputs()[input].form == core::Form::string && values.inputs[input].data != nullptr)
       bytes += cell::heap_bytes(values.inputs[input], values.rows);
@@ -37,7 +53,7 @@ bool VectorSink::is_too_long(const core::ValueVector& values) const {
     count_copies_of(accumulator.input);
     if (accumulator.has_second_input()) count_copies_of(accumulator.second_input);
   }
-  return bytes > context_.share() / kStringShare;
+  return bytes > most;
 }
 
 void VectorSink::consume(const core::Morsel& morsel) {
@@ -50,7 +66,7 @@ void VectorSink::consume(const core::Morsel& morsel) {
     core::RowRange next =
         rows_left > 0 ? core::RowRange{batch, vector.first + vector.rows, rows_left} : morsel.next;
     next.rows = std::min(next.rows, vector_rows_);
-    if (next.rows > 0) fetch_ahead(next, lookahead_);
+    if (next.rows > 0) fetch(next);
     if (add(vector, morsel.rows_ahead + rows_left)) {
       done += vector.rows;
       rows_seen_ += vector.rows;

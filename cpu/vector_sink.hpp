@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <vector>
 
 #include "core/backend.hpp"
 #include "core/context.hpp"
@@ -15,7 +16,10 @@ class VectorSink : public core::BackendSink {
   void consume(const core::Morsel& morsel) final;
 
  protected:
-  explicit VectorSink(const core::Context& context) : context_(context) {}
+  explicit VectorSink(const core::Context& context);
+
+  /// Says that few rows of the optional inputs are being read, or that many are again.
+  void skip_fetching_optional(bool skips) { fetches_optional_ = !skips; }
 
   /// A vector's long strings are copied before any table looks at its size. These tell whether
   /// there are too many bytes of them for that.
@@ -30,6 +34,10 @@ class VectorSink : public core::BackendSink {
   core::Lookahead lookahead_;
 
  private:
+  void fetch(const core::RowRange& range);
+
+  std::vector<bool> is_optional_;  // For each column.
+  bool fetches_optional_ = true;
   std::size_t vector_rows_ = context_.tuning().vector_rows;
   std::size_t rows_seen_ = 0;
 };

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <utility>
 
 #include "core/fail.hpp"
 #include "gpu/runtime/device.hpp"

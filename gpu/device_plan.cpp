@@ -32,7 +32,8 @@ void check_support(const core::Plan& plan, const DeviceInfo& device) {
           device.id, aggregate.function, field.name, field.type_name(), reason);
     };
     if (aggregate.list) refuse(layout.lists()[*aggregate.list].column, "its state grows");
-    const auto& [column, form, offset] = layout.inputs()[aggregate.accumulator.input];
+    const std::size_t column = layout.inputs()[aggregate.accumulator.input].column;
+    const core::Form form = layout.inputs()[aggregate.accumulator.input].form;
     if (!has_kernels(aggregate.accumulator.primitive)) refuse(column, "there is no kernel for it");
     if ((form == core::Form::real || form == core::Form::ordered_real) && !device.has_doubles) {
       refuse(column, "it has no doubles");

@@ -44,6 +44,7 @@ add_executable(keyfold_tests
   cpu/global_test.cpp
   cpu/packing_test.cpp
   cpu/shortcuts_test.cpp
+  cpu/wide_test.cpp
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp
   dispatch/library_test.cpp

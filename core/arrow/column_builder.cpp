@@ -7,8 +7,8 @@ namespace keyfold::core {
 namespace {
 
 constexpr std::size_t kMaxInlineView = 12;
-/// For `string_cell::copy_text`.
-constexpr std::size_t kCharacterSlack = string_cell::kWords * sizeof(Word);
+/// A short string is copied as a whole cell.
+constexpr std::size_t kCharacterSlack = string_cell::kBytes;
 
 }  // namespace
 
@@ -28,7 +28,7 @@ std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size
   std::size_t total = 0;
   for (std::size_t i = 0; i < rows; ++i) {
     const std::size_t length = string_cell::length(cells[i]);
-    total += length > free_bytes ? length : 0;
+    total += choose(length > free_bytes, length, 0);
   }
   return total;
 }
@@ -87,21 +87,24 @@ void ColumnBuilder::append_with_offsets(Words cells, std::size_t rows) {
 
 void ColumnBuilder::append_views(Words cells, std::size_t rows) {
   Word* views = reinterpret_cast<Word*>(data_.get()) + 2 * size_;
+  PerRow<RowIndex> storage;
+  RowCollector not_inline(storage.data());
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Word cell[] = {cells[i][0], cells[i][1]};
+    const std::size_t length = string_cell::length(cell);
+    views[2 * i] = length | cell[0] << 32;
+    views[2 * i + 1] = cell[0] >> 32 | cell[1] << 32;
+    prefetch(string_cell::text(cells[i]).data());
+    not_inline.add_if(length > kMaxInlineView, i);
+  }
   std::byte* characters = characters_.get();
   std::size_t used = characters_used_;
-  for (std::size_t i = 0; i < rows; ++i, views += 2) {
-    const Word* cell = cells[i];
-    const std::size_t length = string_cell::length(cell);
-    if (length <= kMaxInlineView) {
-      views[0] = length | cell[0] << 32;
-      views[1] = cell[0] >> 32 | cell[1] << 32;
-    } else {
-      const char* text = string_cell::text(cell).data();
-      views[0] = length | Word{load<std::uint32_t>(text)} << 32;
-      views[1] = Word{used} << 32;  // In buffer 0.
-      string_cell::copy_text(cell, characters + used);
-      used += length;
-    }
+  for (const RowIndex i : not_inline.rows()) {
+    const std::string_view text = string_cell::text(cells[i]);
+    views[2 * i] = text.size() | Word{load<std::uint32_t>(text.data())} << 32;
+    views[2 * i + 1] = Word{used} << 32;  // In buffer 0.
+    copy_bytes(text.data(), std::max(text.size(), kCharacterSlack), characters + used);
+    used += text.size();
   }
   characters_used_ = used;
 }

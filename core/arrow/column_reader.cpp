@@ -50,6 +50,13 @@ void ColumnReader::seek_entries(const Column& column, std::size_t first, std::si
   has_nulls_ = entries.validity != nullptr && valid_.unless_full(rows) != nullptr;
 }
 
+void ColumnReader::keep_only(const RowMask* rows) {
+  if (rows == nullptr) return;
+  if (!has_nulls_) valid_.fill(true);
+  valid_.intersect(rows);
+  has_nulls_ = valid_.unless_full(rows_) != nullptr;
+}
+
 void ColumnReader::resolve_dictionary() {
   const Type& index_type = *column_->field->index_type;
   const ArrayView& dictionary = column_->dictionary;

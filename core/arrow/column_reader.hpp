@@ -17,6 +17,9 @@ class ColumnReader {
   /// The same for some entries of a column's dictionary.
   void seek_entries(const Column& column, std::size_t first, std::size_t rows);
 
+  /// Makes the other rows of the vector read as null.
+  void keep_only(const RowMask* rows);
+
   const Field& field() const { return *column_->field; }
   const Type& type() const { return field().type; }
   /// The rows that are not null.
@@ -37,9 +40,9 @@ class ColumnReader {
 
   /// Only keys need the hash of a long string.
   enum class Hashes { skip, compute };
-  /// For text and binary: string cells `stride` words apart, which point into the batch. True if
-  /// any is long.
-  bool strings(Word* out, std::size_t stride, Hashes hashes) const;
+  /// For text and binary: string cells `stride` words apart, which point into the batch. Returns
+  /// the bytes of the long ones.
+  std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
   /// For text and binary: each row's byte, if it is cheap to see that all have exactly one.
   bool single_bytes(Word* out) const;
 

@@ -8,7 +8,7 @@
 namespace keyfold::core {
 namespace {
 
-constexpr std::size_t kCellBytes = string_cell::kWords * sizeof(Word);
+constexpr std::size_t kCellBytes = string_cell::kBytes;
 
 /// A cell in one SIMD register.
 using Cell = Chunk;
@@ -134,7 +134,7 @@ struct FixedStrings {
 };
 
 template <typename Body>
-bool with_layout(const ArrayView& array, const Type& type, const Body& body) {
+auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
   if (type.kind == Kind::string_view) return body(ViewStrings{array.data, &array});
   if (type.kind == Kind::fixed_binary) return body(FixedStrings{array.data, type.width});
   if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
@@ -148,23 +148,29 @@ EvenStrings as_even(const ArrayView& array, const Type& type, std::size_t first,
   return OffsetStrings<std::int64_t>{array.data, array.characters}.as_even(first, rows);
 }
 
-/// Writes the cell of any string. True if it is long.
-bool write_cell(Word* cell, std::string_view text, const Field& field) {
+/// Writes the cell of any string. Returns its bytes if it is long, and else 0.
+std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   if (text.size() > string_cell::kMaxLength) {
     fail(ErrorCode::unsupported, "column '{}' has a value of {} bytes; the limit is {}", field.name,
          text.size(), string_cell::kMaxLength);
   }
   string_cell::write(cell, text);
-  return string_cell::is_long(cell);
+  prefetch<Fetch::for_later>(text.data());  // It is about to be hashed or copied.
+  return string_cell::heap_bytes(cell);
 }
 
 }  // namespace
 
-[[gnu::flatten]] bool ColumnReader::strings(Word* out, std::size_t stride, Hashes hashes) const {
+[[gnu::flatten]] std::size_t ColumnReader::strings(Word* out, std::size_t stride,
+                                                   Hashes hashes) const {
   const std::size_t rows = rows_;
   const RowMask* wanted = valid();
-  for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, Cell{}); });
-  if (is_void()) return false;
+  if (wanted != nullptr && stride == string_cell::kWords) {
+    std::memset(out, 0, rows * kCellBytes);
+  } else {
+    for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, Cell{}); });
+  }
+  if (is_void()) return 0;
 
   if (indices_ == nullptr) {
     const EvenStrings even = as_even(values(), type(), values().offset + first_, rows);
@@ -172,7 +178,7 @@ bool write_cell(Word* cell, std::string_view text, const Field& field) {
       for_each_in(wanted, rows, [=, shape = shape_for(even.length)](std::size_t i) {
         shape.write(load<Cell>(even.characters + i * even.length), out + i * stride);
       });
-      return false;
+      return 0;
     }
   }
 
@@ -182,9 +188,9 @@ bool write_cell(Word* cell, std::string_view text, const Field& field) {
       const auto is_long = [=](std::size_t i) {
         return layout.length(position(i)) > string_cell::kMaxShort;
       };
-      bool any_long = false;
+      std::size_t long_bytes = 0;
       const auto write = [&](std::size_t i) {
-        any_long |= write_cell(out + i * stride, layout.text(position(i), field), field);
+        long_bytes += write_cell(out + i * stride, layout.text(position(i), field), field);
       };
       PerRow<RowIndex> storage;
       RowList checked;
@@ -202,8 +208,9 @@ bool write_cell(Word* cell, std::string_view text, const Field& field) {
         checked = others.rows();
         for (const RowIndex i : checked) write(i);
       }
-      if (any_long && hashes == Hashes::compute) string_cell::add_hashes(out, stride, checked);
-      return any_long;
+      if (long_bytes > 0 && hashes == Hashes::compute)
+        string_cell::add_hashes(out, stride, checked);
+      return long_bytes;
     });
   });
 }

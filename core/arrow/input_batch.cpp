@@ -179,22 +179,20 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
   }
 }
 
-void fetch_ahead(const RowRange& range, Lookahead& lookahead) {
-  for (const Column& column : range.batch->columns()) {
-    const ArrayView& view = column.rows;
-    if (view.data == nullptr) continue;
-    const Field& field = *column.field;
-    const std::size_t width = field.index_type ? field.index_type->width : field.type.width;
-    lookahead.add(view.data + (view.offset + range.first) * width, range.rows * width);
-    if (view.characters.empty()) continue;
-    // From the offsets before the range, which are in the cache: guess that it takes as many bytes.
-    const auto start = static_cast<std::size_t>(offset_at(view, field.type, range.first));
-    const auto before = static_cast<std::size_t>(
-        offset_at(view, field.type, range.first - std::min(range.first, range.rows)));
-    if (start >= view.characters.size()) continue;
-    lookahead.add(&view.characters[start],
-                  std::min(start - before, view.characters.size() - start));
-  }
+void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead) {
+  const Column& column = range.batch->column(index);
+  const ArrayView& view = column.rows;
+  if (view.data == nullptr) return;
+  const Field& field = *column.field;
+  const std::size_t width = field.index_type ? field.index_type->width : field.type.width;
+  lookahead.add(view.data + (view.offset + range.first) * width, range.rows * width);
+  if (view.characters.empty()) return;
+  // From the offsets before the range, which are in the cache: guess that it takes as many bytes.
+  const auto start = static_cast<std::size_t>(offset_at(view, field.type, range.first));
+  const auto before = static_cast<std::size_t>(
+      offset_at(view, field.type, range.first - std::min(range.first, range.rows)));
+  if (start >= view.characters.size()) return;
+  lookahead.add(&view.characters[start], std::min(start - before, view.characters.size() - start));
 }
 
 // The columns that are not used are never looked at, and count as a word a row.

@@ -45,7 +45,6 @@ class InputBatch {
   std::size_t rows() const { return static_cast<std::size_t>(batch_->length); }
   /// By index in `InputSchema::fields()`.
   const Column& column(std::size_t index) const { return columns_[index]; }
-  const std::vector<Column>& columns() const { return columns_; }
   /// Roughly the memory that holding this batch keeps in use.
   std::size_t bytes() const;
 
@@ -61,8 +60,8 @@ struct RowRange {
   std::size_t rows = 0;
 };
 
-/// Asks for the used columns of `range` to be fetched.
-void fetch_ahead(const RowRange& range, Lookahead& lookahead);
+/// Asks for `range` of the column at `index` to be fetched.
+void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead);
 
 /// Throws `invalid_argument` unless the struct itself fits `schema`. It reads no buffer.
 void check_batch_shape(const ArrowArray& batch, const InputSchema& schema);

@@ -26,24 +26,32 @@ GroupBuffer::GroupBuffer(const Context& context, std::size_t most)
   cold_.reset(capacity_);
 }
 
+GroupId GroupBuffer::add_keys(const KeyVector& keys, RowList rows, const UseGroups& use) {
+  if (rows.size() > capacity_ - keys_.rows) flush(use);
+  copy_items(keys.words, keys.width, rows, key_words_.data() + keys_.rows * layout_.full_words,
+             layout_.full_words);
+  keys_.width = std::max(keys_.width, keys.width);
+  keys_.long_strings |= keys.long_strings;
+  return static_cast<GroupId>(std::exchange(keys_.rows, keys_.rows + rows.size()));
+}
+
 void GroupBuffer::add(const KeyVector& keys, RowList key_rows, const StateVector& states,
                       RowList state_rows, const UseGroups& use) {
-  if (key_rows.size() > capacity_ - keys_.rows) flush(use);
-  const auto first = static_cast<GroupId>(keys_.rows);
-  copy_items(keys.words, keys.width, key_rows, key_words_.data() + first * layout_.full_words,
-             layout_.full_words);
+  const GroupId first = add_keys(keys, key_rows, use);
   copy_items(states.hot, hot_words_, state_rows, hot_.data() + first * hot_words_, hot_words_);
   if (states.cold.data != nullptr) {
     copy_items(states.cold, cold_words_, state_rows, cold_.of(first), cold_words_);
   }
-  keys_.rows += key_rows.size();
-  keys_.width = std::max(keys_.width, keys.width);
-  keys_.long_strings |= keys.long_strings;
+}
+
+void GroupBuffer::add_in_place(const GroupVector& groups, const UseGroups& use) {
+  if (add_keys(groups.keys, all_rows(groups.size()), use) == 0) in_place_ = groups.states;
 }
 
 void GroupBuffer::flush(const UseGroups& use) {
   if (keys_.rows == 0) return;
-  use({keys_, {{hot_.data(), hot_words_}, cold_.view(0)}});
+  use({keys_, std::exchange(in_place_, {})
+                  .value_or(StateVector{{hot_.data(), hot_words_}, cold_.view(0)})});
   // Lean keys count on zeros after them.
   if (keys_.width > layout_.lean_words) {
     std::fill_n(key_words_.data(), keys_.rows * layout_.full_words, 0);

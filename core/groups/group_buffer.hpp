@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "core/context.hpp"
 #include "core/groups/group_vector.hpp"
 
@@ -16,9 +18,15 @@ class GroupBuffer {
   /// there is no room.
   void add(const KeyVector& keys, RowList key_rows, const StateVector& states, RowList state_rows,
            const UseGroups& use);
+  /// Adds all of `groups`, but copies only the keys. The states must follow those of the last call,
+  /// and stay until the next flush. No other kind of call may come before that.
+  void add_in_place(const GroupVector& groups, const UseGroups& use);
   void flush(const UseGroups& use);
 
  private:
+  /// Returns the place of the first.
+  GroupId add_keys(const KeyVector& keys, RowList rows, const UseGroups& use);
+
   const KeyLayout& layout_;
   const std::size_t hot_words_;
   const std::size_t cold_words_;
@@ -27,6 +35,7 @@ class GroupBuffer {
   Array<Word> hot_;
   ColdWords cold_;
   KeyVector keys_;
+  std::optional<StateVector> in_place_;
 };
 
 }  // namespace keyfold::core

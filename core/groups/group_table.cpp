@@ -152,7 +152,7 @@ RowList GroupTable::find_quickly(const KeyVector& keys, const Word* hashes, Grou
 }
 
 void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
-  if (size_ * stride_ * sizeof(Word) > kCachedBytes) prefetch_items(rows(), stride_, ids, count);
+  if (is_far()) prefetch_items(rows(), fetched_words(), ids, count);
 }
 
 // Comparing the key is the only check: an empty slot names group 0, and a key equal to that group's
@@ -176,12 +176,13 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
                                                         Lookahead* lookahead) const {
   guess_groups(slots_, hashes, keys.rows, ids);
   return with_key_shape(layout_, keys,
-                        [=, stored = rows(), words = keys.words, last = keys.rows - 1](auto shape) {
+                        [=, stored = rows(), words = keys.words, last = keys.rows - 1,
+                         last_word = fetched_words() - 1](auto shape) {
                           RowCollector missed(storage);
                           for_each_in_steps(lookahead, last + 1, [&](std::size_t i) {
                             const Word* ahead = stored[ids[std::min(i + kGuessesAhead, last)]];
-                            __builtin_prefetch(ahead);
-                            __builtin_prefetch(ahead + stored.stride - 1);
+                            prefetch(ahead);
+                            prefetch(ahead + last_word);
                             if (!shape.equal(words[i], stored[ids[i]])) [[unlikely]] {
                               missed.add_if(true, i);
                             }
@@ -228,7 +229,11 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
 }
 
 StateTable GroupTable::states() {
-  return {rows_.data() + key_words_, stride_, &cold_, strings_ == Strings::copy ? &heap_ : nullptr};
+  return {.hot = rows_.data() + key_words_,
+          .stride = stride_,
+          .cold = &cold_,
+          .heap = strings_ == Strings::copy ? &heap_ : nullptr,
+          .is_far = fetched_words() < stride_ && is_far()};
 }
 
 GroupVector GroupTable::groups() const {

@@ -62,6 +62,11 @@ class GroupTable {
  private:
   Words rows() const { return {rows_.data(), stride_}; }
   void rebuild_slots(std::size_t count);
+  bool is_far() const { return size_ * stride_ * sizeof(Word) > kCachedBytes; }
+  /// What a look-up fetches of a group. States of over a cache line are left to their own pass.
+  std::size_t fetched_words() const {
+    return stride_ - key_words_ > kLineWords ? key_words_ : stride_;
+  }
   void prefetch_groups(const GroupId* ids, std::size_t count) const;
   RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
                         RowIndex* storage) const;

@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "core/prefetch.hpp"
+
 // Highway compiles the rest of this file once for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/groups/slots.cpp"
@@ -55,7 +57,7 @@ HWY_INLINE void for_each_window(Slots slots, const Word* hashes, std::size_t cou
   };
   std::size_t k = 0;
   for (; k + kRowsAhead < count; ++k) {
-    __builtin_prefetch(window_of(k + kRowsAhead));
+    prefetch(window_of(k + kRowsAhead));
     visit(row_at(k), window_of(k));
   }
   for (; k < count; ++k) visit(row_at(k), window_of(k));

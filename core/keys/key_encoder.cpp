@@ -51,8 +51,8 @@ void KeyEncoder::put_column(const KeyField& field) {
   if (!field.type.has_variable_length() && reader_.type().has_variable_length()) {
     put_from_binary(field);
   } else if (field.is_string) {
-    long_strings_ |= reader_.strings(keys_.data() + field.offset / sizeof(Word), layout_.full_words,
-                                     ColumnReader::Hashes::compute);
+    Word* cells = keys_.data() + field.offset / sizeof(Word);
+    long_strings_ |= reader_.strings(cells, layout_.full_words, ColumnReader::Hashes::compute) > 0;
   } else if (field.type.kind == Kind::floating) {
     Word* bits = scratch_.data();
     const Word* raw = field.is_rounded ? reader_.doubles(bits) : reader_.integers(bits);
@@ -76,7 +76,7 @@ void KeyEncoder::put_from_binary(const KeyField& field) {
   string_cell::Cells storage;
   const Words cells{storage.data(), string_cell::kWords};
   const bool long_strings =
-      reader_.strings(storage.data(), cells.stride, ColumnReader::Hashes::compute);
+      reader_.strings(storage.data(), cells.stride, ColumnReader::Hashes::compute) > 0;
   long_strings_ |= field.is_string && long_strings;
   for (std::size_t i = 0; i < rows_; ++i) {
     const std::string_view bytes = string_cell::text(cells[i]);

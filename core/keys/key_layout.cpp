@@ -13,7 +13,7 @@ KeyLayout::KeyLayout(std::vector<KeyField> unplaced) : fields(std::move(unplaced
     field.is_string = field.type.has_variable_length() || field.type.width > kMaxPackedBytes;
     if (field.is_string) {
       field.offset = bytes;
-      field.width = string_cell::kWords * sizeof(Word);
+      field.width = string_cell::kBytes;
       bytes += field.width;
       ++strings;
     } else if (field.type.kind != Kind::null) {

@@ -16,6 +16,7 @@
 namespace keyfold::core::string_cell {
 
 inline constexpr std::size_t kWords = 2;
+inline constexpr std::size_t kBytes = kWords * sizeof(Word);
 inline constexpr std::size_t kMaxShort = 15;
 inline constexpr std::size_t kMaxLength = 0xFFFF'FFFF;
 
@@ -30,12 +31,12 @@ inline bool is_long(const Word* cell) { return (cell[1] & kSignBit) != 0; }
 /// 0 for null.
 inline std::size_t length(const Word* cell) {
   const std::size_t tag = cell[1] >> 56;
-  return is_long(cell) ? cell[1] & kMaxLength : tag - (tag != 0 ? 1 : 0);
+  return choose(is_long(cell), cell[1] & kMaxLength, tag - (tag != 0 ? 1 : 0));
 }
 
 /// The bytes, which for a short string are in the cell itself.
 inline std::string_view text(const Word* cell) {
-  return {is_long(cell) ? load<const char*>(cell) : reinterpret_cast<const char*>(cell),
+  return {choose(is_long(cell), load<const char*>(cell), reinterpret_cast<const char*>(cell)),
           length(cell)};
 }
 
@@ -81,13 +82,15 @@ inline std::size_t copy_text(const Word* cell, std::byte* to) {
   if (is_long(cell)) {
     copy_bytes(load<const char*>(cell), length(cell), to);
   } else {
-    std::memcpy(to, cell, kWords * sizeof(Word));
+    std::memcpy(to, cell, kBytes);
   }
   return length(cell);
 }
 
 /// What `keep` would copy.
-inline std::size_t heap_bytes(const Word* cell) { return is_long(cell) ? cell[1] & kMaxLength : 0; }
+inline std::size_t heap_bytes(const Word* cell) {
+  return choose(is_long(cell), cell[1] & kMaxLength, 0);
+}
 
 inline std::size_t heap_bytes(Words cells, std::size_t rows) {
   std::size_t total = 0;

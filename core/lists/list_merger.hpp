@@ -2,7 +2,6 @@
 
 #include <functional>
 #include <mutex>
-#include <span>
 #include <vector>
 
 #include "core/context.hpp"

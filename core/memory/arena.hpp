@@ -8,6 +8,7 @@
 
 #include "core/bytes.hpp"
 #include "core/memory/budget.hpp"
+#include "core/prefetch.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
@@ -64,7 +65,7 @@ class StringHeap {
   /// For a heap that is one of many: the processor follows only a few streams of writes by itself.
   void fetch_room() const {
     for (std::size_t at = kCacheLine; at <= 2 * kCacheLine; at += kCacheLine) {
-      __builtin_prefetch(cursor_ + std::min(at, room_), 1);
+      prefetch<Fetch::to_write>(cursor_ + std::min(at, room_));
     }
   }
 

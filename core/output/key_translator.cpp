@@ -35,7 +35,7 @@ void KeyTranslator::add_packed(const GroupVector& groups, std::size_t total,
                                const UseGroups& write) {
   const KeyVector keys = unpack(packing_, groups.keys, whole_.plan().keys(), *encoder_);
   if (next_) return next_->add_groups({keys, groups.states}, total);
-  final_.add(keys, all_rows(keys.rows), groups.states, all_rows(keys.rows), write);
+  final_.add_in_place({keys, groups.states}, write);
 }
 
 void KeyTranslator::add_plain(const GroupVector& groups, std::size_t total,

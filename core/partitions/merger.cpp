@@ -166,7 +166,8 @@ Runs Merger::fold(Run run, std::size_t limit) {
     if (is_full) return rest.add(rows, nullptr, all_rows(rows.rows));
     table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids_.data(), &lookahead_);
     if (rows.format.is_state) {
-      add_states(layout, RowCodec::states_of(rows), rows.rows, ids_.data(), table.states());
+      add_states(layout, RowCodec::states_of(rows), rows.rows, ids_.data(), table.states(),
+                 &lookahead_);
     } else {
       add_rows(layout, codec_.values_of(rows), ids_.data(), table.states(), &lookahead_);
     }

@@ -1,6 +1,7 @@
 #include "core/partitions/partitioner.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "core/keys/string_cell.hpp"
 #include "core/partitions/row_codec.hpp"
@@ -11,8 +12,6 @@ namespace {
 
 /// A partition's buffer. Emptying it costs a missed branch, and all buffers should stay in L2.
 constexpr std::size_t kBufferWords = 64;
-/// Any multiple of this many rows is whole cache lines.
-constexpr std::size_t kAlignedRows = kCacheLine / sizeof(Word);
 /// Wider rows fill several cache lines by themselves, and are not combined.
 constexpr std::size_t kMaxCombinedWords = 32;
 constexpr std::size_t kMaxUnrolledWords = 10;
@@ -20,10 +19,15 @@ constexpr std::size_t kMaxPartitions = 256;
 /// A partition should fill several pages between two hand-overs, since half of the last is wasted.
 constexpr std::size_t kPagesPerRun = 8;
 
+/// A list of this many, and their rows, stay in the L1 cache.
+constexpr std::size_t kStringsAtOnce = 256;
+
 constexpr PerRow<Word> kZeroHashes{};
 
 std::size_t buffer_rows(std::size_t words) {
-  return words > kMaxCombinedWords ? 1 : round_up(ceil_div(kBufferWords, words), kAlignedRows);
+  if (words > kMaxCombinedWords) return 1;
+  const std::size_t rows_of_whole_lines = kLineWords / std::gcd(words, kLineWords);
+  return round_up(ceil_div(kBufferWords, words), rows_of_whole_lines);
 }
 
 }  // namespace
@@ -56,14 +60,14 @@ class Partitioner::FormatWriter {
   const RowFormat& format() const { return format_; }
   std::size_t bytes() const { return bytes_; }
 
-  [[gnu::flatten]] void add(const RowVector& rows, const Word* hashes, RowList picked) {
+  [[gnu::flatten]] void add(const RowVector& rows, const Word* hashes, RowList picked,
+                            Lookahead* lookahead) {
     bytes_ += picked.size() * format_.words() * sizeof(Word);
-    if (rows.long_strings) {
-      scatter(rows.words, format_.words(), hashes, picked,
-              [this](Word* row, std::size_t p) { keep_strings(row, targets_[p].heap); });
+    if (rows.string_bytes > 0 || format_.words() > kMaxUnrolledWords) {
+      add_wide(rows, hashes, picked, lookahead);
     } else {
       with_width<kMaxUnrolledWords>(format_.words(), [&](auto width) {
-        scatter(rows.words, width, hashes, picked, [](Word* /*row*/, std::size_t /*p*/) {});
+        scatter(rows.words, width, hashes, picked, [](const Word* /*from*/, Word* /*to*/) {});
       });
     }
     // The next call may come from another thread, which must see these lines.
@@ -90,6 +94,11 @@ class Partitioner::FormatWriter {
     std::size_t room = 0;  // Rows that the last page can still take.
   };
 
+  struct LongString {
+    Word cell[string_cell::kWords];
+    StringHeap* heap;
+  };
+
   template <typename Width, typename Fix>
   void scatter(Words rows, Width width, const Word* hashes, RowList picked, const Fix& fix) {
     Word* buffers = buffers_.data();
@@ -101,7 +110,7 @@ class Partitioner::FormatWriter {
       const std::size_t filled = buffered_[p];
       Word* row = buffers + (p * capacity + filled) * width;
       copy_words(rows[i], width, row);
-      fix(row, p);
+      fix(rows[i], row);
       buffered_[p] = static_cast<std::uint32_t>(filled + 1);
       if (filled + 1 == capacity) [[unlikely]] {
         empty_buffer(p, capacity);
@@ -109,13 +118,47 @@ class Partitioner::FormatWriter {
     }
   }
 
-  void keep_strings(Word* row, StringHeap& heap) {
-    for (const std::size_t offset : string_offsets_) {
-      if (!string_cell::is_long(row + offset)) continue;
-      bytes_ += string_cell::length(row + offset);
-      string_cell::keep(row + offset, heap);
-      heap.fetch_room();
+  /// Such rows take most of a vector's time, so the next one is fetched meanwhile.
+  void add_wide(const RowVector& rows, const Word* hashes, RowList picked, Lookahead* lookahead) {
+    const std::span cells(string_offsets_.data(),
+                          rows.string_bytes > 0 ? string_offsets_.size() : 0);
+    const std::size_t rows_at_once =
+        kStringsAtOnce / std::clamp<std::size_t>(cells.size(), 1, kStringsAtOnce);
+    const std::size_t part = lookahead == nullptr ? 0 : lookahead->part_of(picked.size());
+    while (!picked.empty()) {
+      const RowList few = picked.first(std::min(rows_at_once, picked.size()));
+      picked = picked.subspan(few.size());
+      const LongString* copy = copy_long_strings(rows.words, cells, hashes, few);
+      scatter(rows.words, format_.words(), hashes, few, [&](const Word* from, Word* to) {
+        if (part > 0) lookahead->fetch(part);
+        for (const std::size_t at : cells) {
+          const bool is_long = string_cell::is_long(from + at);
+          to[at] = choose(is_long, copy->cell[0], from[at]);
+          copy += is_long ? 1 : 0;
+        }
+      });
     }
+  }
+
+  /// Returns the copies in order, and one spare. Which strings are long is a coin toss, so no
+  /// branch asks.
+  const LongString* copy_long_strings(Words rows, std::span<const std::size_t> cells,
+                                      const Word* hashes, RowList picked) {
+    long_strings_.resize(std::max(long_strings_.size(), picked.size() * cells.size() + 1));
+    LongString* end = long_strings_.data();
+    for (const RowIndex i : picked) {
+      StringHeap* heap = &targets_[(hashes[i] >> shift_) & (targets_.size() - 1)].heap;
+      for (const std::size_t at : cells) {
+        *end = {{rows[i][at], rows[i][at + 1]}, heap};
+        end += string_cell::is_long(rows[i] + at) ? 1 : 0;
+      }
+    }
+    for (LongString& string : std::span(long_strings_.data(), end)) {
+      bytes_ += string_cell::length(string.cell);
+      string_cell::keep(string.cell, *string.heap);
+      string.heap->fetch_room();
+    }
+    return long_strings_.data();
   }
 
   [[gnu::noinline]] void empty_buffer(std::size_t p, std::size_t rows) {
@@ -150,6 +193,7 @@ class Partitioner::FormatWriter {
   Array<Word> buffers_;
   std::array<std::uint32_t, kMaxPartitions> buffered_{};
   std::vector<Target> targets_;
+  std::vector<LongString> long_strings_;
   std::size_t bytes_ = 0;
 };
 
@@ -158,14 +202,15 @@ Partitioner::Partitioner(const Context& context, Settings settings)
 
 Partitioner::~Partitioner() = default;
 
-void Partitioner::add(const RowVector& rows, const Word* hashes, RowList picked) {
+void Partitioner::add(const RowVector& rows, const Word* hashes, RowList picked,
+                      Lookahead* lookahead) {
   auto writer = std::find_if(writers_.begin(), writers_.end(),
                              [&](const auto& known) { return known->format() == rows.format; });
   if (writer == writers_.end()) {
     writer =
         writers_.insert(writer, std::make_unique<FormatWriter>(context_, settings_, rows.format));
   }
-  (*writer)->add(rows, settings_.bits == 0 ? kZeroHashes.data() : hashes, picked);
+  (*writer)->add(rows, settings_.bits == 0 ? kZeroHashes.data() : hashes, picked, lookahead);
 }
 
 std::size_t Partitioner::bytes() const {

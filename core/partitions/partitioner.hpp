@@ -28,7 +28,8 @@ class Partitioner {
   ~Partitioner();
 
   /// Adds the `picked` rows. `hashes` may be null if there is one partition.
-  void add(const RowVector& rows, const Word* hashes, RowList picked);
+  void add(const RowVector& rows, const Word* hashes, RowList picked,
+           Lookahead* lookahead = nullptr);
 
   std::size_t bytes() const;
   /// All that was added, in `2^bits` partitions.

@@ -5,6 +5,11 @@
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
+namespace {
+
+std::size_t unknown_if(bool long_strings) { return long_strings ? RowVector::kUnknownBytes : 0; }
+
+}  // namespace
 
 std::vector<std::size_t> string_offsets(const Plan& plan, const RowFormat& format) {
   std::vector<std::size_t> offsets;
@@ -32,8 +37,8 @@ RowVector RowCodec::pack(const KeyVector& keys, const ValueVector& values) {
                          skips ? ceil_div(values.masks.size(), kWordBits) : 0};
   const std::size_t stride = format.words();
   const std::size_t rows = keys.rows;
-  const bool long_strings = keys.long_strings || values.long_strings;
-  if (stride == keys.width) return {format, keys.words, rows, long_strings};
+  const std::size_t string_bytes = std::max(unknown_if(keys.long_strings), values.string_bytes);
+  if (stride == keys.width) return {format, keys.words, rows, string_bytes};
 
   Word* packed = scratch();
   if (skips) std::fill_n(packed, rows * stride, 0);
@@ -48,16 +53,17 @@ RowVector RowCodec::pack(const KeyVector& keys, const ValueVector& values) {
       tail[i * stride + c / kWordBits] |= Word{1} << (c % kWordBits);
     });
   }
-  return {format, {packed, stride}, rows, long_strings};
+  return {format, {packed, stride}, rows, string_bytes};
 }
 
 RowVector RowCodec::pack(const GroupVector& groups) {
   const auto& [keys, states] = groups;
   const RowFormat format{true, keys.width, layout_.hot_words(),
                          states.cold.data == nullptr ? 0 : layout_.cold_words()};
-  const bool long_strings = keys.long_strings || !layout_.state_strings().empty();
+  const std::size_t string_bytes =
+      unknown_if(keys.long_strings || !layout_.state_strings().empty());
   const bool is_packed = format.body_words == 0 || states.hot.data == keys.words.data + keys.width;
-  if (is_packed && format.tail_words == 0) return {format, keys.words, keys.rows, long_strings};
+  if (is_packed && format.tail_words == 0) return {format, keys.words, keys.rows, string_bytes};
 
   Word* packed = scratch();
   const std::size_t stride = format.words();
@@ -65,7 +71,7 @@ RowVector RowCodec::pack(const GroupVector& groups) {
   copy_items(states.hot, format.body_words, keys.rows, packed + keys.width, stride);
   copy_items(states.cold, format.tail_words, keys.rows, packed + keys.width + format.body_words,
              stride);
-  return {format, {packed, stride}, keys.rows, long_strings};
+  return {format, {packed, stride}, keys.rows, string_bytes};
 }
 
 RowVector RowCodec::pack(const KeyVector& keys, std::size_t list, Words items) {
@@ -73,11 +79,11 @@ RowVector RowCodec::pack(const KeyVector& keys, std::size_t list, Words items) {
   Word* packed = scratch();
   copy_items(keys.words, keys.width, keys.rows, packed, format.words());
   copy_items(items, 1, keys.rows, packed + keys.width, format.words());
-  return {format, {packed, format.words()}, keys.rows, keys.long_strings};
+  return {format, {packed, format.words()}, keys.rows, unknown_if(keys.long_strings)};
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows) {
-  return {rows.words, rows.format.key_words, rows.rows, rows.long_strings};
+  return {rows.words, rows.format.key_words, rows.rows, rows.string_bytes > 0};
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows, std::size_t key_words) {
@@ -85,12 +91,12 @@ KeyVector RowCodec::keys_of(const RowVector& rows, std::size_t key_words) {
   Word* widened = scratch();
   std::fill_n(widened, rows.rows * key_words, 0);
   copy_items(rows.words, rows.format.key_words, rows.rows, widened, key_words);
-  return {{widened, key_words}, key_words, rows.rows, rows.long_strings};
+  return {{widened, key_words}, key_words, rows.rows, rows.string_bytes > 0};
 }
 
 const ValueVector& RowCodec::values_of(const RowVector& rows) {
   values_.rows = rows.rows;
-  values_.long_strings = rows.long_strings;
+  values_.string_bytes = rows.string_bytes;
   const Words body = rows.words.field(rows.format.key_words);
   values_.inputs.clear();
   for (const Input& input : layout_.inputs()) values_.inputs.push_back(body.field(input.offset));

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <functional>
 #include <iterator>
 #include <vector>
 
@@ -36,7 +35,9 @@ struct RowVector {
   RowFormat format;
   Words words;
   std::size_t rows = 0;
-  bool long_strings = false;  ///< False promises that there are none.
+  std::size_t string_bytes = 0;  ///< Of the long strings, at most.
+
+  static constexpr std::size_t kUnknownBytes = ~std::size_t{0};
 };
 
 /// Rows of one format on pages, with their long strings on other pages. A key may occur many times.
@@ -69,7 +70,7 @@ struct Run {
       const Words words{reinterpret_cast<const Word*>(page->page.get()), format.words()};
       for (std::size_t first = 0; first < page->rows; first += vector_rows) {
         const std::size_t count = std::min(vector_rows, page->rows - first);
-        visit(RowVector{format, {words[first], words.stride}, count, !strings.empty()});
+        visit(RowVector{format, {words[first], words.stride}, count, string_bytes});
       }
     }
   }

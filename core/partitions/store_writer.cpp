@@ -27,8 +27,8 @@ StoreWriter::StoreWriter(const Context& context, StateStore& store)
 }
 
 void StoreWriter::add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
-                           RowList picked) {
-  partition(codec_.pack(keys, values), hashes, picked);
+                           RowList picked, Lookahead* lookahead) {
+  partition(codec_.pack(keys, values), hashes, picked, lookahead);
 }
 
 void StoreWriter::add_groups(const GroupVector& groups, std::size_t total) {
@@ -72,9 +72,9 @@ void StoreWriter::add_groups(const GroupVector& groups) {
 
 // An array's groups may share one long string, and each of them gets a copy here.
 RowList StoreWriter::first_few(const RowVector& rows, RowList picked) const {
-  if (!rows.long_strings) return picked;
-  const std::vector<std::size_t> cells = string_offsets(context_.plan(), rows.format);
   const std::size_t most = context_.share() / kStringShare;
+  if (rows.string_bytes <= most) return picked;
+  const std::vector<std::size_t> cells = string_offsets(context_.plan(), rows.format);
   std::size_t count = 0;
   for (std::size_t bytes = 0; count < picked.size() && bytes <= most; ++count) {
     for (const std::size_t at : cells)
@@ -83,25 +83,27 @@ RowList StoreWriter::first_few(const RowVector& rows, RowList picked) const {
   return picked.first(count);
 }
 
-void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList picked) {
+void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList picked,
+                            Lookahead* lookahead) {
   if (!rows.format.is_item()) sketch_.add(hashes, picked);  // An item's key comes with a row too.
   PerRow<Word> routes;
   if (PairRouter* router = store_.router())
     hashes = router->route(RowCodec::keys_of(rows), hashes, routes.data());
   while (!picked.empty()) {
     const RowList few = first_few(rows, picked);
-    partition_few(rows, hashes, few);
+    partition_few(rows, hashes, few, lookahead);
     picked = picked.subspan(few.size());
   }
 }
 
-void StoreWriter::partition_few(const RowVector& rows, const Word* hashes, RowList picked) {
+void StoreWriter::partition_few(const RowVector& rows, const Word* hashes, RowList picked,
+                                Lookahead* lookahead) {
   const Tuning& tuning = context_.tuning();
   if (!partitioner_) {
     partitioner_.emplace(context_,
                          Partitioner::Settings{0, tuning.partition_bits, arenas_, is_bulk_});
   }
-  partitioner_->add(rows, hashes, picked);
+  partitioner_->add(rows, hashes, picked, lookahead);
   partitioned_rows_ += picked.size();
 
   // The first hand-over comes early, and ends the thrift that suits small inputs.

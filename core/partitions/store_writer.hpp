@@ -17,7 +17,7 @@ class StoreWriter {
 
   /// Adds the `picked` raw rows.
   void add_rows(const KeyVector& keys, const Word* hashes, const ValueVector& values,
-                RowList picked);
+                RowList picked, Lookahead* lookahead = nullptr);
   /// Adds a vector of partial states. `total` is the number of groups that these are a part of: if
   /// it is small, as for most queries it is, they are not partitioned.
   void add_groups(const GroupVector& groups, std::size_t total);
@@ -35,10 +35,12 @@ class StoreWriter {
   std::size_t distinct_keys() const { return sketch_.estimate(); }
 
  private:
-  void partition(const RowVector& rows, const Word* hashes, RowList picked);
+  void partition(const RowVector& rows, const Word* hashes, RowList picked,
+                 Lookahead* lookahead = nullptr);
   /// As many of the first rows as have strings that can be copied at once.
   RowList first_few(const RowVector& rows, RowList picked) const;
-  void partition_few(const RowVector& rows, const Word* hashes, RowList picked);
+  void partition_few(const RowVector& rows, const Word* hashes, RowList picked,
+                     Lookahead* lookahead);
   void hash_and_partition(const RowVector& rows, RowList picked);
   void publish();
 

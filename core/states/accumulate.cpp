@@ -4,7 +4,6 @@
 #include <bit>
 #include <span>
 
-#include "core/keys/string_cell.hpp"
 #include "core/states/best_values.hpp"
 #include "core/states/binned_sum.hpp"
 #include "core/states/fused_pass.hpp"
@@ -13,6 +12,7 @@
 #include "core/states/registers.hpp"
 #include "core/states/row_steps.hpp"
 #include "core/states/user_calls.hpp"
+#include "core/states/wide_pass.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -55,18 +55,6 @@ void combine_states(const Pass& pass, const Step step) {
   pass.run(step);
 }
 
-/// Keeps a string if the state has none, or if `beats(string, state)`.
-template <typename Beats>
-void choose_string(const Pass& pass, const Beats beats) {
-  pass.run<1>([beats, heap = pass.table.heap](Word* state, const Word* item, std::size_t /*row*/) {
-    if (!string_cell::is_null(state) && (string_cell::is_null(item) || !beats(item, state))) return;
-    // Copied first: if that throws, no other thread must find a pointer into the input.
-    Word cell[string_cell::kWords] = {item[0], item[1]};
-    if (heap != nullptr) string_cell::keep(cell, *heap);
-    store(state, cell);
-  });
-}
-
 template <std::size_t kDims>
 void add_moments(const Pass& pass, Words second) {
   pass.run<1>([=](Word* state, const Word* item, std::size_t row) {
@@ -93,7 +81,6 @@ void merge_states(const Pass& pass) {
 /// are the same: a partial state is just another value.
 void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& accumulator,
                 const ValueVector* values) {
-  using string_cell::is_less;
   const Ranking ranking = layout.ranking(accumulator);
   const bool is_raw = values != nullptr;
   switch (accumulator.primitive) {
@@ -112,11 +99,11 @@ void accumulate(const Pass& pass, const StateLayout& layout, const Accumulator& 
     case Primitive::wide_extreme:
       return combine_states(pass, Greatest<UInt128>{is_raw ? ranking.wide_flip() : 0});
     case Primitive::min_string:
-      return choose_string(pass, [](const Word* a, const Word* b) { return is_less(a, b); });
+      return pass.run<1>(BestString<IsLess>{pass.table.heap});
     case Primitive::max_string:
-      return choose_string(pass, [](const Word* a, const Word* b) { return is_less(b, a); });
+      return pass.run<1>(BestString<IsGreater>{pass.table.heap});
     case Primitive::any_string:
-      return choose_string(pass, [](const Word* /*a*/, const Word* /*b*/) { return false; });
+      return pass.run<1>(FirstString{pass.table.heap});
     case Primitive::moments:
       return is_raw ? add_moments<1>(pass, {}) : merge_states<Moments<1>>(pass);
     case Primitive::co_moments:
@@ -180,9 +167,22 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
 
   bool is_counted = false;
   StateTable states = table;
+  const bool may_be_wide =
+      only == nullptr &&
+      suits_wide_pass(layout, table, std::ranges::all_of(values.inputs, &Words::data));
   UnmaskedInputs unmasked(values);
   for (std::span left(layout.accumulators()); !left.empty();) {
     const Accumulator& next = left.front();
+    if (may_be_wide) {
+      const Pass pass{ids,      rows, nullptr, {}, states, next.offset, next.offset == kAfterCount,
+                      lookahead};
+      if (const std::size_t served = add_wide(pass, left, values); served > 0) {
+        if (pass.counts_rows && table.headroom != nullptr) table.headroom->spend_all();
+        left = left.subspan(served);
+        is_counted |= pass.counts_rows;
+        continue;
+      }
+    }
     if (values.inputs[next.input].data == nullptr) {
       left = left.subspan(1);
       continue;
@@ -216,14 +216,17 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
 }
 
 void add_states(const StateLayout& layout, const StateVector& states, std::size_t rows,
-                const GroupId* ids, const StateTable& table) {
+                const GroupId* ids, const StateTable& table, Lookahead* lookahead) {
   if (layout.hot_words() == 0) return;
   const auto pass_over = [&](std::size_t offset) {
-    return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset};
+    return Pass{ids, rows, nullptr, states.hot.field(offset), table, offset, false, lookahead};
   };
   const Pass counting = pass_over(StateLayout::kRowCount);
-  combine_states(counting, CountSum{});
-  for (const Accumulator& accumulator : layout.accumulators()) {
+  const std::span all(layout.accumulators());
+  const std::size_t served =
+      suits_wide_pass(layout, table, true) ? merge_wide(counting, all, states.hot) : 0;
+  if (served == 0) combine_states(counting, CountSum{});
+  for (const Accumulator& accumulator : all.subspan(served)) {
     accumulate(pass_over(accumulator.offset), layout, accumulator, nullptr);
   }
 

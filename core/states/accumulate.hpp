@@ -17,6 +17,6 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
 
 /// Folds partial state `i` of the first `rows` of `states` into that of group `ids[i]`.
 void add_states(const StateLayout& layout, const StateVector& states, std::size_t rows,
-                const GroupId* ids, const StateTable& table);
+                const GroupId* ids, const StateTable& table, Lookahead* lookahead = nullptr);
 
 }  // namespace keyfold::core

@@ -2,6 +2,7 @@
 
 #include <type_traits>
 
+#include "core/bytes.hpp"
 #include "core/simd.hpp"
 #include "core/states/row_steps.hpp"
 
@@ -29,9 +30,8 @@ template <bool kCounts, typename... Steps>
 
 /// A count and a sum that cannot wrap take one addition of two lanes.
 [[gnu::noinline, gnu::flatten]] void count_and_sum(const Pass& pass) {
-  using Lanes [[gnu::vector_size(2 * sizeof(Word))]] = Word;
   const auto add = [items = pass.source.data](Word* state, std::size_t row) {
-    store(state - 1, load<Lanes>(state - 1) + Lanes{1, items[row]});
+    store(state - 1, load<Chunk>(state - 1) + Chunk{1, items[row]});
   };
   pass.is_of_pairs() ? pass.each_pair(add) : pass.each_state<4>(add);
 }
@@ -69,7 +69,7 @@ struct Fuser {
           case Primitive::extreme:
             return with(Greatest<Word>{next.flip});
           case Primitive::wide_extreme:
-            return with(Greatest<UInt128>{Ranking{Form::wide_integer, next.flip}.wide_flip()});
+            return with(Greatest<UInt128>{widen_flip(next.flip)});
           default:
             break;
         }

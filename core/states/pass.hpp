@@ -38,6 +38,9 @@ inline Word add_atomically(Word& word, Word amount) {
 
 /// One accumulator's pass over a vector.
 struct Pass {
+  /// Fetching this far ahead overlaps the misses with the work, which a loop of its own does not.
+  static constexpr std::size_t kRowsAhead = 16;
+
   const GroupId* ids;
   std::size_t rows;
   const RowMask* mask;
@@ -104,8 +107,8 @@ struct Pass {
 #pragma GCC unroll 8
         for (std::size_t k = 0; k < count.value; ++k) {
           const Word* row = state_of(first + kRowsAhead + k) - words_before;
-          __builtin_prefetch(row);
-          __builtin_prefetch(row + last_word);
+          prefetch(row);
+          prefetch(row + last_word);
         }
       }
       constexpr std::size_t kFew = std::min(kUnroll, decltype(count)::value);
@@ -135,9 +138,6 @@ struct Pass {
   }
 
  private:
-  /// Fetching this far ahead overlaps the misses with the work, which a loop of its own does not.
-  static constexpr std::size_t kRowsAhead = 16;
-
   template <typename Step>
   void run_locked(const Step step) const {
     const auto lock_at = -static_cast<std::ptrdiff_t>(offset + 1);

@@ -1,8 +1,9 @@
-// What the simplest accumulators do with one row, for `Pass::run` and for fused passes.
+// What the simplest accumulators do with one row, in a single, fused or wide pass.
 #pragma once
 
 #include <algorithm>
 
+#include "core/keys/string_cell.hpp"
 #include "core/states/pass.hpp"
 
 namespace keyfold::core {
@@ -42,6 +43,35 @@ struct Greatest {
     store(state, std::max<T>(load<T>(state), load<T>(item) ^ flip));
   }
 };
+
+/// Keeps a string if the state has none, or if `beats(string, state)`.
+template <typename Beats>
+struct BestString {
+  StringHeap* heap;
+
+  void operator()(Word* state, const Word* item, std::size_t /*row*/) const {
+    if (!string_cell::is_null(state) && (string_cell::is_null(item) || !Beats()(item, state)))
+      return;
+    // Copied first: if that throws, no other thread must find a pointer into the input.
+    Word cell[string_cell::kWords] = {item[0], item[1]};
+    if (heap != nullptr && string_cell::is_long(cell)) keep(cell);
+    store(state, cell);
+  }
+
+ private:
+  [[gnu::noinline]] void keep(Word* cell) const { string_cell::keep(cell, *heap); }
+};
+
+struct IsLess {
+  bool operator()(const Word* a, const Word* b) const { return string_cell::is_less(a, b); }
+};
+struct IsGreater {
+  bool operator()(const Word* a, const Word* b) const { return string_cell::is_less(b, a); }
+};
+struct IsNever {
+  bool operator()(const Word* /*a*/, const Word* /*b*/) const { return false; }
+};
+using FirstString = BestString<IsNever>;
 
 struct CountSum {
   static constexpr std::size_t kWords = 1;

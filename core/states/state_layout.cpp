@@ -39,6 +39,9 @@ Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
     if (identity(existing) == identity(accumulator)) return existing;
   }
 
+  if (accumulator.primitive != Primitive::any_string)
+    inputs_[accumulator.input].is_optional = false;
+  if (accumulator.has_second_input()) inputs_[accumulator.second_input].is_optional = false;
   accumulator.offset = hot_words_;
   if (accumulator.has_carry()) accumulator.carry = cold_words_++;
   switch (accumulator.primitive) {
@@ -89,6 +92,7 @@ void StateLayout::add_values(std::size_t input, std::size_t count) {
 }
 
 std::size_t StateLayout::add_user_call(UserCall call) {
+  for (const std::size_t input : call.inputs) inputs_[input].is_optional = false;
   user_calls_.push_back(std::move(call));
   return user_calls_.size() - 1;
 }

@@ -24,6 +24,9 @@ constexpr std::size_t words_of(Form form) {
   return form == Form::wide_integer || form == Form::string ? 2 : 1;
 }
 
+/// A `Ranking`'s flip for a value of two words.
+constexpr UInt128 widen_flip(Word flip) { return UInt128{flip} << 64 | (Word{0} - (flip & 1)); }
+
 /// How the values of one input compete. A state holds the winner so far, recoded so that the
 /// greater wins and zeros lose to all. A string is not recoded, and there null loses to all.
 struct Ranking {
@@ -33,13 +36,15 @@ struct Ranking {
 
   std::size_t words() const { return words_of(form); }
   bool least_wins() const { return (flip & 1) != 0; }
-  UInt128 wide_flip() const { return UInt128{flip} << 64 | (Word{0} - (flip & 1)); }
+  UInt128 wide_flip() const { return widen_flip(flip); }
 };
 
 struct Input {
   std::size_t column = 0;  ///< Index in `InputSchema::fields()`.
   Form form = Form::integer;
   std::size_t offset = 0;  ///< In words, among a raw row's inputs.
+  /// True for strings that serve only `any_value`, so that a group needs them only once.
+  bool is_optional = true;
 
   std::size_t words() const { return words_of(form); }
 };

@@ -116,7 +116,7 @@ struct ValueVector {
   std::vector<Words> inputs;          ///< For each `Input`. `data` is null if it was left out.
   std::vector<const RowMask*> masks;  ///< For each `Condition`.
   std::size_t rows = 0;
-  bool long_strings = false;  ///< False promises that there are none.
+  std::size_t string_bytes = 0;  ///< Of the long strings in all inputs, at most.
 };
 
 }  // namespace keyfold::core

@@ -14,29 +14,23 @@ namespace keyfold::core {
 ValueReader::ValueReader(const Context& context)
     : layout_(context.plan().states()),
       vector_rows_(context.tuning().vector_rows),
-      is_optional_(layout_.inputs().size(), true),
       scratch_(context.budget(), vector_rows_ * layout_.input_words()),
       masks_(layout_.conditions().size()) {
   values_.inputs.resize(layout_.inputs().size());
   values_.masks.resize(layout_.conditions().size());
-  for (const Accumulator& accumulator : layout_.accumulators()) {
-    if (accumulator.primitive != Primitive::any_string) is_optional_[accumulator.input] = false;
-    if (accumulator.has_second_input()) is_optional_[accumulator.second_input] = false;
-  }
-  for (const UserCall& call : layout_.user_calls()) {
-    for (const std::size_t input : call.inputs) is_optional_[input] = false;
-  }
 }
 
-const ValueVector& ValueReader::read(const RowRange& range, Inputs inputs) {
+const ValueVector& ValueReader::read(const RowRange& range, const RowMask* with_optional) {
   values_.rows = range.rows;
-  values_.long_strings = false;
+  values_.string_bytes = 0;
+  const bool needs_optional = with_optional == nullptr || with_optional->count(range.rows) > 0;
   for (std::size_t i = 0; i < layout_.inputs().size(); ++i) {
-    const auto& [column, form, offset] = layout_.inputs()[i];
-    values_.inputs[i] =
-        inputs == Inputs::required && is_optional_[i]
-            ? Words{}
-            : read_column(column, form, range, scratch_.data() + offset * vector_rows_);
+    const auto& [column, form, offset, is_optional] = layout_.inputs()[i];
+    values_.inputs[i] = {};
+    if (is_optional && !needs_optional) continue;
+    reader_.seek(range, column);
+    if (is_optional) reader_.keep_only(with_optional);
+    values_.inputs[i] = read_as(form, range.rows, scratch_.data() + offset * vector_rows_);
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {
@@ -67,6 +61,10 @@ const RowMask* ValueReader::read_condition(std::size_t index, const RowRange& ra
 Words ValueReader::read_column(std::size_t column, Form form, const RowRange& range,
                                Word* scratch) {
   reader_.seek(range, column);
+  return read_as(form, range.rows, scratch);
+}
+
+Words ValueReader::read_as(Form form, std::size_t rows, Word* scratch) {
   const Word* words = scratch;
   switch (form) {
     case Form::integer:
@@ -79,13 +77,13 @@ Words ValueReader::read_column(std::size_t column, Form form, const RowRange& ra
       words = reader_.doubles(scratch);
       break;
     case Form::ordered_real:
-      simd::order_reals(reader_.doubles(scratch), range.rows, scratch);
+      simd::order_reals(reader_.doubles(scratch), rows, scratch);
       break;
     case Form::string:
-      values_.long_strings |= reader_.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
+      values_.string_bytes += reader_.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
       break;
     case Form::hash:
-      read_hashes(range.rows, scratch);
+      read_hashes(rows, scratch);
       break;
   }
   return {words, words_of(form)};

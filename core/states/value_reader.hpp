@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "core/arrow/column_reader.hpp"
@@ -14,23 +13,22 @@ class ValueReader {
  public:
   explicit ValueReader(const Context& context);
 
-  /// True if some strings serve only `any_value`, so that a group needs them only once.
-  bool has_optional_inputs() const { return std::ranges::count(is_optional_, true) > 0; }
-
-  enum class Inputs { all, required };
-  /// The result lasts until the next call, and may point into the batch.
-  const ValueVector& read(const RowRange& range, Inputs inputs = Inputs::all);
+  /// The result lasts until the next call, and may point into the batch. Optional inputs are read
+  /// only for the rows `with_optional`: they are null in the others, and left out if there are no
+  /// such rows.
+  const ValueVector& read(const RowRange& range, const RowMask* with_optional = nullptr);
   /// One of that result's masks alone.
   const RowMask* read_condition(std::size_t index, const RowRange& range);
   /// A column in any form. `scratch` has room for it.
   Words read_column(std::size_t column, Form form, const RowRange& range, Word* scratch);
 
  private:
+  /// Of the column that the reader is at.
+  Words read_as(Form form, std::size_t rows, Word* scratch);
   void read_hashes(std::size_t rows, Word* out) const;
 
   const StateLayout& layout_;
   std::size_t vector_rows_;
-  std::vector<bool> is_optional_;  // For each input.
   ColumnReader reader_;
   Array<Word> scratch_;
   std::vector<RowMask> masks_;

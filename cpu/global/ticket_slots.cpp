@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/lookahead.hpp"
+#include "core/prefetch.hpp"
 
 namespace keyfold::cpu {
 
@@ -11,7 +11,7 @@ using core::Word;
 void TicketSlots::guess(const Salt* salts, std::size_t rows, Ticket* tickets) const {
   const TicketSlots slots = *this;
   if (size() * sizeof(Word) > core::kCachedBytes) {
-    for (std::size_t i = 0; i < rows; ++i) __builtin_prefetch(data + slots.home(salts[i]));
+    for (std::size_t i = 0; i < rows; ++i) core::prefetch(data + slots.home(salts[i]));
   }
 #pragma GCC unroll 2
   for (std::size_t i = 0; i < rows; ++i) {

@@ -114,7 +114,7 @@ void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values
     has_frequent_keys_ = 1 - ratio(rest.size(), keys.rows) >= kMinFrequentShare &&
                          table_->bytes() < tuning_.large_table_bytes;
   }
-  writer_.add_rows(keys, hashes_.data(), values, rest);
+  writer_.add_rows(keys, hashes_.data(), values, rest, &lookahead_);
   rows_.hashed += keys.rows - rest.size();
   rows_.partitioned += rest.size();
 }

@@ -14,6 +14,8 @@ namespace {
 /// beyond the first few, so that no input can make the shortcut cost much.
 constexpr std::size_t kSlotsPerRow = 4;
 constexpr std::size_t kFreeSlots = 4096;
+/// Wider slots count as several when an array moves, since a hash table touches only those in use.
+constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerFarSlot = 4;
 
@@ -42,12 +44,15 @@ bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
                          (locate(rows) || (reshape(rows, rows_ahead) && locate(rows))));
 }
 
-// Without cold words no row has been skipped, so a group with a row has every value.
-bool ArrayTable::has_values_for(std::size_t rows) const {
-  const StateVector states = array_->view(0);
-  return states.cold.data == nullptr &&
-         std::all_of(ids_.begin(), ids_.begin() + rows,
-                     [hot = states.hot](GroupId id) { return *hot[id] != 0; });
+const RowMask* ArrayTable::rows_lacking_values(std::size_t rows) {
+  if (!array_->notes_values()) return nullptr;
+  lacking_.assign(rows, [this](std::size_t i) { return !array_->has_values(ids_[i]); });
+  return lacking_.unless_full(rows);
+}
+
+void ArrayTable::note_values(const ValueVector& values) {
+  for (const RowMask* mask : values.masks) lacking_.intersect(mask);
+  for_each_in(&lacking_, values.rows, [this](std::size_t i) { array_->note_values(ids_[i]); });
 }
 
 void ArrayTable::add(const ValueVector& values) {
@@ -62,6 +67,7 @@ void ArrayTable::add(const ValueVector& values) {
                       [hot = states.hot, ids = ids_.data()](std::size_t i) { hot[ids[i]] = 1; });
   }
   add_rows(layout_, values, ids_.data(), states, &lookahead_);
+  if (array_->notes_values()) note_values(values);
 
   // Strings that lost their place are still there.
   const std::size_t most_bytes = std::max(Tuning::kUsualArrayBytes, array_->bytes());
@@ -111,6 +117,7 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
                                 static_cast<double>(cache_slots));
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead)) return false;
 
+  const std::size_t slot_cost = array_ == nullptr ? 1 : ceil_div(slot_bytes, kCheapSlotBytes);
   if (array_ == nullptr) {
     array_ = std::make_unique<SlotArray>(context_, std::move(shape));
     headroom_ = {};
@@ -121,7 +128,7 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
     array_->reset(std::move(shape));
     headroom_ = {};
   }
-  slots_spent_ += array_->slots();
+  slots_spent_ += array_->slots() * slot_cost;
   set_axes();
   return true;
 }

@@ -27,8 +27,8 @@ class ArrayTable {
 
   /// Finds the vector's slots, or returns false and leaves it to the caller.
   bool admit(const core::RowRange& range, std::size_t rows_ahead);
-  /// True if all groups of that vector, which has `rows`, already have a value of each input.
-  bool has_values_for(std::size_t rows) const;
+  /// Which of that vector's `rows` need their optional inputs read.
+  const core::RowMask* rows_lacking_values(std::size_t rows);
   /// Aggregates that vector.
   void add(const core::ValueVector& values);
   /// Leaves the array to `finished`, or else empties it into the writer.
@@ -48,6 +48,7 @@ class ArrayTable {
   bool can_afford(double slots, std::size_t rows) const;
   void grow(ArrayShape shape);
   void set_axes();
+  void note_values(const core::ValueVector& values);
   void write_out();
 
   const core::Context& context_;
@@ -63,6 +64,7 @@ class ArrayTable {
   std::unique_ptr<SlotArray> array_;
   std::optional<ArrayReader> reader_;
   core::Headroom headroom_;
+  core::RowMask lacking_;  // Of the current vector.
   core::PerRow<core::GroupId> copy_of_row_;
   core::PerRow<core::GroupId> ids_;
 };

@@ -4,6 +4,13 @@ namespace keyfold::cpu {
 
 using namespace core;
 
+namespace {
+
+/// If fewer than one row in this many is read, most of a column's cache lines are not.
+constexpr std::size_t kRowsPerSparseRead = 16;
+
+}  // namespace
+
 PartitionedSink::PartitionedSink(Shared shared)
     : VectorSink(shared.store->context()),
       shared_(std::move(shared)),
@@ -23,10 +30,10 @@ void PartitionedSink::close() {
 
 bool PartitionedSink::add(const RowRange& vector, std::size_t rows_ahead) {
   const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
-  const bool needs_all =
-      !is_admitted || !values_.has_optional_inputs() || !array_->has_values_for(vector.rows);
-  const ValueVector& values =
-      values_.read(vector, needs_all ? ValueReader::Inputs::all : ValueReader::Inputs::required);
+  const RowMask* lacking = is_admitted ? array_->rows_lacking_values(vector.rows) : nullptr;
+  skip_fetching_optional(lacking != nullptr &&
+                         lacking->count(vector.rows) * kRowsPerSparseRead < vector.rows);
+  const ValueVector& values = values_.read(vector, lacking);
   if (is_too_long(values)) return false;
   if (is_admitted) {
     array_->add(values);

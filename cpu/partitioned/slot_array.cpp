@@ -45,6 +45,9 @@ void SlotArray::reset(ArrayShape shape) {
     hot_ = {};
     hot_ = {context_.budget(), words, Fill::zeros};
   }
+  if (std::ranges::any_of(layout_.inputs(), &Input::is_optional)) {
+    has_values_ = {context_.budget(), ceil_div(copies_ * slots_, kWordBits), Fill::zeros};
+  }
   cold_.reset(copies_ * slots_);
   heap_.take_pages();
 }

@@ -34,6 +34,16 @@ class SlotArray {
     return {{&hot_[first * stride_], stride_}, cold_.view(first)};
   }
 
+  /// If the query has optional inputs, a bit for each slot tells that it has a value of them all.
+  /// The bits stay in the cache when the states do not.
+  bool notes_values() const { return static_cast<bool>(has_values_); }
+  bool has_values(core::GroupId slot) const {
+    return (has_values_[slot / core::kWordBits] >> slot % core::kWordBits & 1) != 0;
+  }
+  void note_values(core::GroupId slot) {
+    has_values_[slot / core::kWordBits] |= core::Word{1} << slot % core::kWordBits;
+  }
+
   /// Empties it. If it can, it keeps its memory, which is in the cache and takes no page faults.
   void reset(ArrayShape shape);
 
@@ -56,6 +66,7 @@ class SlotArray {
   std::size_t slots_ = 0;
   std::size_t copies_ = 1;
   core::Array<core::Word> hot_;
+  core::Array<core::Word> has_values_;
   core::ColdWords cold_;
   core::Arena arena_;
   core::StringHeap heap_;

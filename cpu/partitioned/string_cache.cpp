@@ -95,7 +95,7 @@ StringCache::StringCache(const Context& context, StringDictionary& dictionary, L
 bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* codes) {
   if (is_outgrown_) return false;
   string_cell::Cells storage;
-  const bool any_long = reader.strings(storage.data(), kWords, hashes_);
+  const bool any_long = reader.strings(storage.data(), kWords, hashes_) > 0;
   const KeyVector cells{{storage.data(), kWords}, kWords, rows, any_long};
   if (known_ == 0 && !ask_dictionary(cells, all_rows(std::min(rows, kFirstRows)), codes)) {
     return false;

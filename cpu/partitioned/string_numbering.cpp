@@ -65,7 +65,7 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
   for (std::size_t first = 0; first < entries; first += tuning.vector_rows) {
     const std::size_t count = std::min(tuning.vector_rows, entries - first);
     reader.seek_entries(column, first, count);
-    const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute);
+    const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute) > 0;
     is_too_large_ =
         !dictionary_.add({{cells.data(), kWords}, kWords, count, any_long}, codes.data());
     if (is_too_large_) return false;

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <atomic>
-#include <string_view>
 
 #include "core/fail.hpp"
 #include "gpu/runtime/shared_library.hpp"

@@ -39,6 +39,24 @@ class Steps : public testing::Test {
               {count(), sum("v"), min("v"), max("x"), min("t"), var_pop("x"), corr("v", "x")}};
 };
 
+TEST_F(Steps, MayHaveFarFewerColumnsOfStatesThanOfRows) {
+  query = {{"k"}, {}};
+  Values expected = {65535};
+  for (int i = 0; i < 100; ++i) {
+    const std::string name = std::to_string(i);
+    rows.push_back({{"v" + name, "l"}, {1, kNull, 3}});
+    rows.push_back({{"f" + name, "b"}, {true, true, false}});
+    query.aggregates.push_back(count("v" + name).where("f" + name).as(name));
+    expected.emplace_back(1);
+  }
+  query.aggregates.push_back(any_value("s"));
+  expected.emplace_back("one key");
+  Values found;
+  for (const Column& column : decode(finish(partial()).to_arrow()))
+    found.push_back(column.values[0]);
+  EXPECT_EQ(found, expected);
+}
+
 // Users have stored these. They must open in every later release.
 TEST_F(Steps, StatesOfVersion1StillOpen) {
   Frame stored = {{{"k", "s"}, {-1}},
