@@ -18,6 +18,9 @@ namespace {
 using detail::Execution;
 using detail::SinkState;
 
+/// Up to this size, a batch takes about as long to make and release as to fold in.
+constexpr std::size_t kSmallBatchBytes = 128 * core::kKiB;
+
 template <typename Struct>
 void check_status(int status, Owned<Struct>& stream) {
   if (status == 0) return;
@@ -34,8 +37,8 @@ Array read_next(Owned<Struct>& stream) {
   return array;
 }
 
-/// Feeds a stream to an execution. No helper ever waits for input: it ends when the queue is empty
-/// and is started again when there is more, so a slow producer ties up no thread.
+/// Feeds a stream to an execution. No helper waits for input longer than a moment: it ends when the
+/// queue is empty and is started again when there is more, so a slow producer ties up no thread.
 class StreamDriver {
  public:
   /// `read` gives a released batch at the end.
@@ -50,7 +53,7 @@ class StreamDriver {
     // While the reader merges it reads nothing, so the helpers would otherwise go home.
     execution_->store().on_early_merge([this, reader = std::this_thread::get_id()] {
       if (std::this_thread::get_id() != reader) return;
-      if (!has_ended_) start_helpers(workers_.size());
+      if (!queue_.has_ended()) start_helpers(workers_.size());
       call_.poll();
     });
   }
@@ -87,7 +90,7 @@ class StreamDriver {
       context_.check_running();
       Batch batch = read_();
       if (!batch) {
-        has_ended_ = true;
+        queue_.end();
         return false;
       }
       auto input = std::make_shared<const core::InputBatch>(
@@ -120,8 +123,9 @@ class StreamDriver {
         }
         execution_->store().help_merge();
         // Unless the last batch came since the queue was found empty, nothing more will.
-        if (has_ended_ && queue_.rows() == 0) close(worker);
+        if (queue_.has_ended() && queue_.rows() == 0) close(worker);
       });
+      queue_.release_given_back();
       worker.is_running = false;
     });
   }
@@ -131,10 +135,15 @@ class StreamDriver {
     queue_.pop(items);
     if (items.empty()) return false;
     if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
+    const bool may_give_back = &worker != &workers_.front() && !queue_.has_ended();
+    bool has_small_batches = false;
     for (auto& [batch, morsel] : items) {
       worker.sink->consume(morsel);
-      batch.reset();
+      const bool is_done = morsel.range.first + morsel.range.rows == batch->rows();
+      if (!may_give_back || !is_done || batch->bytes() > kSmallBatchBytes) batch.reset();
+      has_small_batches |= batch != nullptr;
     }
+    if (has_small_batches) queue_.give_back(items);
     return true;
   }
 
@@ -148,7 +157,6 @@ class StreamDriver {
   detail::ProgressReporter::Call call_;
   detail::MorselQueue queue_;
   std::weak_ptr<const core::InputBatch> previous_;
-  std::atomic<bool> has_ended_ = false;
   std::vector<Worker> workers_;  // The first is the calling thread.
   detail::ThreadTeam team_;      // Last, so that it waits before the rest is destroyed.
 };

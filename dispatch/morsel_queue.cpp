@@ -1,6 +1,8 @@
 #include "dispatch/morsel_queue.hpp"
 
 #include <algorithm>
+#include <array>
+#include <chrono>
 
 namespace keyfold::detail {
 namespace {
@@ -13,15 +15,25 @@ constexpr std::size_t kShareAhead = 32;
 constexpr std::size_t kBatchesAhead = 128;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
+/// Few enough for the allocator's cache of the thread to take what they free.
+constexpr std::size_t kReleasesPerPush = 2;
+constexpr std::chrono::microseconds kNap{50};
 
 }  // namespace
 
 void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
   if (batch->rows() == 0) return;
   const std::size_t bytes = batch->bytes();
+  // Declared before the lock, so that no producer is called under it.
+  std::array<std::shared_ptr<const core::InputBatch>, kReleasesPerPush> released;
   const std::lock_guard lock(mutex_);
+  for (std::size_t i = 0; i < released.size() && !given_back_.empty(); ++i) {
+    released[i] = std::move(given_back_.front());
+    given_back_.pop_front();
+  }
   rows_ += entries_.emplace_back(Entry{std::move(batch), bytes}).batch->rows();
   bytes_ += bytes;
+  ++batches_;
 }
 
 void MorselQueue::pop(std::vector<Item>& items) {
@@ -44,22 +56,43 @@ void MorselQueue::pop(std::vector<Item>& items) {
     bytes_ -= entry.bytes;
     next_row_ = 0;
     entries_.pop_front();
+    --batches_;
   }
 }
 
-std::size_t MorselQueue::rows() const {
+void MorselQueue::give_back(std::vector<Item>& items) {
+  std::unique_lock lock(mutex_);
+  for (Item& item : items) {
+    if (item.batch != nullptr) given_back_.push_back(std::move(item.batch));
+  }
+  items.clear();
+  if (rows_ * kSmallestMorselShare >= context_.tuning().morsel_rows) return;
+  ended_.wait_for(lock, kNap, [this] { return has_ended(); });
+}
+
+void MorselQueue::release_given_back() noexcept {
+  for (std::unique_lock lock(mutex_); !given_back_.empty(); lock.lock()) {
+    auto batch = std::move(given_back_.front());
+    given_back_.pop_front();
+    lock.unlock();
+    batch.reset();
+  }
+}
+
+void MorselQueue::end() {
   const std::lock_guard lock(mutex_);
-  return rows_;
+  has_ended_ = true;
+  ended_.notify_all();
 }
 
 bool MorselQueue::is_full() const {
   const std::size_t helpers = context_.threads() - 1;
-  const std::lock_guard lock(mutex_);
-  if (helpers == 0 || entries_.empty()) return !entries_.empty();
+  const std::size_t batches = batches_;
+  if (helpers == 0 || batches == 0) return batches > 0;
   const std::size_t bytes_ahead = std::min(kBytesAhead, context_.share() / kShareAhead);
   return rows_ >= (helpers + 1) * kMorselsAhead * context_.tuning().morsel_rows ||
-         (bytes_ >= helpers * bytes_ahead && entries_.size() > helpers) ||
-         entries_.size() >= helpers * kBatchesAhead;
+         (bytes_ >= helpers * bytes_ahead && batches > helpers) ||
+         batches >= helpers * kBatchesAhead;
 }
 
 }  // namespace keyfold::detail

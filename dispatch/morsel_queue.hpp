@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+#include <condition_variable>
 #include <deque>
 #include <memory>
 #include <mutex>
@@ -11,7 +13,7 @@
 namespace keyfold::detail {
 
 /// Batches that have been read, to be handed out in morsels. A batch is released with its last
-/// morsel. Thread-safe.
+/// morsel, unless it is given back. Thread-safe.
 class MorselQueue {
  public:
   struct Item {
@@ -21,12 +23,24 @@ class MorselQueue {
 
   explicit MorselQueue(const core::Context& context) : context_(context) {}
 
+  /// Also releases some of the batches that were given back.
   void push(std::shared_ptr<const core::InputBatch> batch);
   /// Adds a morsel to `items`, or several if batches are small, or none if nothing waits.
   void pop(std::vector<Item>& items);
 
+  /// Empties `items`, and leaves their batches for the reader to release. A producer's allocator
+  /// takes several times as long if one thread frees what another allocates. Then, unless a morsel
+  /// waits, sleeps for a moment, which spares the reader the cost of waking a thread.
+  void give_back(std::vector<Item>& items);
+  /// For a helper that leaves: the reader may be waiting for a producer that needs them.
+  void release_given_back() noexcept;
+
+  /// Says that no more batches will come.
+  void end();
+  bool has_ended() const { return has_ended_; }
+
   /// The rows waiting.
-  std::size_t rows() const;
+  std::size_t rows() const { return rows_; }
   /// True if enough is waiting to keep all threads busy while the reader works on a morsel.
   bool is_full() const;
 
@@ -37,11 +51,16 @@ class MorselQueue {
   };
 
   const core::Context& context_;
-  mutable std::mutex mutex_;
+  std::mutex mutex_;
+  std::condition_variable ended_;
   std::deque<Entry> entries_;
+  std::deque<std::shared_ptr<const core::InputBatch>> given_back_;
   std::size_t next_row_ = 0;  // Of the first batch.
-  std::size_t rows_ = 0;
-  std::size_t bytes_ = 0;
+  // Written under the lock, and read without it.
+  std::atomic<bool> has_ended_ = false;
+  std::atomic<std::size_t> batches_ = 0;
+  std::atomic<std::size_t> rows_ = 0;
+  std::atomic<std::size_t> bytes_ = 0;
 };
 
 }  // namespace keyfold::detail

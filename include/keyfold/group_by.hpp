@@ -13,7 +13,7 @@ namespace keyfold {
 /// keeps the whole process inside `memory_limit`, however large the result.
 ///
 /// keyfold works with its own threads, but only the calling thread reads `input`. The stream is
-/// taken over and released, also on an error. Each batch is released once it is folded in.
+/// taken over and released, also on an error. Each batch is released soon after it is folded in.
 KEYFOLD_API ResultStream group_by_stream(ArrowArrayStream* input, const Query& query,
                                          const Options& options = {});
 

@@ -61,6 +61,19 @@ TEST_P(GroupBy, HoldsOnlyAFewBatchesAtATime) {
   EXPECT_LE(most, GetParam() == 1 ? 0 : 4 * GetParam());
 }
 
+TEST_P(GroupBy, ReleasesAllItHasFoldedInWhileTheProducerWaits) {
+  options.threads = std::min(options.threads, 2);
+  before_batch = [&](std::size_t index) {
+    // A batch that comes just as its helper leaves stays in the queue until the next one.
+    const auto is_waiting = [&] { return index % 50 == 49 && producer.batches_out() > 1; };
+    for (int naps = 0; naps < 20'000 && is_waiting(); ++naps) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    EXPECT_FALSE(is_waiting());
+  };
+  EXPECT_TRUE(kManyBatches.is_answer(group(producer.stream()).to_arrow()));
+}
+
 TEST_P(GroupBy, PassesOnTheProducersError) {
   for (const std::size_t failing : {0, 1, 150, 300}) {
     before_batch = [&](std::size_t index) {
