@@ -3,9 +3,10 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
 #include <oneapi/tbb/task_group.h>
-#include <unistd.h>
+#include <pthread.h>
 
 #include <algorithm>
+#include <atomic>
 #include <future>
 #include <list>
 #include <system_error>
@@ -16,11 +17,12 @@
 namespace keyfold::detail {
 namespace {
 
-const pid_t kLoadedIn = getpid();
+/// Asking for the process's id instead would take a system call for each query.
+std::atomic<bool> is_forked = false;
+[[maybe_unused]] const int kWatchesForks =
+    pthread_atfork(nullptr, nullptr, [] { is_forked = true; });
 
-bool uses_plain_threads(const core::Tuning& tuning) {
-  return tuning.plain_threads || getpid() != kLoadedIn;
-}
+bool uses_plain_threads(const core::Tuning& tuning) { return tuning.plain_threads || is_forked; }
 
 }  // namespace
 

@@ -25,12 +25,12 @@ def key_names(keys: Keys) -> list[str]:
 
 def to_calls(aggregates: Aggregates) -> list["_native._Call"]:
     named: Iterable[tuple[str | None, Aggregate]]
-    if isinstance(aggregates, Mapping):
+    if isinstance(aggregates, (dict, Mapping)):  # An abstract class is slow to check.
         for output in aggregates:
             if not isinstance(output, str):
                 raise wrong_type("an aggregate's name", "str", output)
         named = aggregates.items()
-    elif isinstance(aggregates, Iterable):
+    elif isinstance(aggregates, (list, Iterable)):
         named = [(None, aggregate) for aggregate in aggregates]
     else:
         raise wrong_type("aggregates", "a dict or a list of aggregates", aggregates)
