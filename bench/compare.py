@@ -141,10 +141,9 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
                 row.measurements.pop(system, None)
                 rival = row.best_peer_seconds() if system in PEERS else None
                 task = Task(case, options.repeats, rival or math.inf)
-                row.measurements[system] = measurement = worker.measure(task, options.timeout)
+                measure = worker.measure_alone if options.memory else worker.measure
+                row.measurements[system] = measurement = measure(task, options.timeout)
                 print(suite, case.name, system, markdown.time_cell(measurement), file=sys.stderr)
-                if options.memory:  # Allocators keep pages, which the next case would get for free.
-                    worker.close()
     if not SIZES[options.size].keep_data:
         source.path.unlink()
     return rows

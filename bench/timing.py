@@ -28,6 +28,7 @@ class Task:
     case: Case
     repeats: int | None = None  # A fixed number of timed runs, in place of the rules above.
     rival_seconds: float = math.inf  # The time of the fastest peer so far.
+    variant: str | None = None  # The only one of the system's ways to run.
 
     def has_enough(self, warm_up: float, times: list[float]) -> bool:
         if self.repeats is not None:
@@ -41,14 +42,20 @@ class Task:
 
 
 def measure(system: System, task: Task) -> Measurement:
-    """The fastest of the system's ways to run the case."""
+    """The fastest of the system's ways to run the case.
+
+    Only the first has a peak of memory: the others get the pages that it freed.
+    """
     best = Measurement()
-    for variant, call in system.prepare(task.case).items():
+    calls = system.prepare(task.case)
+    for index, variant in enumerate(calls if task.variant is None else [task.variant]):
+        call = calls[variant]
         to_beat = best.seconds or math.inf
         rival_seconds = min(task.rival_seconds, to_beat)
         faster = _measure_call(system, call, replace(task, rival_seconds=rival_seconds), to_beat)
         if faster:
-            best = replace(faster, variant=variant, version=system.version)
+            peak = faster.peak_bytes if index == 0 else None
+            best = replace(faster, variant=variant, version=system.version, peak_bytes=peak)
     return best
 
 

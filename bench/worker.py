@@ -1,6 +1,8 @@
 """One system in a process of its own, where a crash or a hang costs only the case at hand."""
 
 import multiprocessing
+from contextlib import closing
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
@@ -31,6 +33,16 @@ class Worker:
             failure = Measurement(failure="failed", reason=f"exit code {process.exitcode}")
         self.close()
         return failure
+
+    def measure_alone(self, task: Task, timeout: float) -> Measurement:
+        """With a peak of memory that no pages kept from another run can hide."""
+        with closing(self):
+            timed = self.measure(task, timeout)
+        if timed.failure or timed.peak_bytes is not None:
+            return timed
+        with closing(self):
+            again = self.measure(replace(task, variant=timed.variant), timeout)
+        return replace(timed, peak_bytes=again.peak_bytes)
 
     def close(self) -> None:
         if self._running:

@@ -1,10 +1,15 @@
 """What the comparison reports: ratios, losses, failures, wrong answers and reused times."""
 
+import time
+from types import SimpleNamespace
+
 import pytest
 
 from bench import compare, markdown
 from bench.digest import Digest
 from bench.results import Comparison, Measurement, Row
+from bench.timing import Task, measure
+from bench.workload import Case
 
 
 def timed(seconds, total=1):
@@ -39,6 +44,17 @@ def test_the_system_with_the_odd_answer_is_named():
     text = markdown.render(comparison(case=systems))
     assert cells(text, "case")[-1] == "DIFFER"
     assert "case, keyfold: the answer differs in sum(v)." in text
+
+
+def test_a_way_to_run_has_a_peak_of_memory_only_if_none_ran_before_it():
+    calls = {"slow": lambda: time.sleep(0.2), "fast": lambda: None}
+    system = SimpleNamespace(
+        version="1", prepare=lambda _: calls, free_result=lambda: None, to_arrow=lambda _: None
+    )
+    both = measure(system, Task(Case("case", []), repeats=1))
+    assert (both.variant, both.peak_bytes) == ("fast", None)
+    alone = measure(system, Task(Case("case", []), repeats=1, variant="fast"))
+    assert alone.peak_bytes is not None
 
 
 def test_peers_from_an_earlier_run_are_marked_and_checked(tmp_path, monkeypatch, capsys):
