@@ -115,7 +115,7 @@ auto waiting() {
 // NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared.
 #define STAND_IN(name, way)                                                              \
   extern "C" {                                                                           \
-  [[gnu::used]] static decltype(name)* resolve_##name() {                                \
+  [[gnu::visibility("hidden")]] decltype(name)* resolve_##name() {                       \
     return [](auto... args) {                                                            \
       static const auto kReal = reinterpret_cast<decltype(name)*>(real_function(#name)); \
       return (way)(kReal, args...);                                                      \
