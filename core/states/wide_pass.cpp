@@ -27,7 +27,7 @@ struct GreatestOfFew {
 };
 
 /// What an accumulator reads.
-struct Source {
+struct LaneInput {
   Words items;
   const RowMask* mask = nullptr;
   Word flip = 0;  ///< What its items are yet to be recoded by.
@@ -40,9 +40,9 @@ class Lanes {
   Lanes() {}  // NOLINT(modernize-use-equals-default): a tuple would fill it with zeros
 
   /// Rows outside the mask take `neutral`, which changes no state.
-  void add(Step step, const Source& source, std::size_t offset, UInt128 neutral) {
+  void add(Step step, const LaneInput& input, std::size_t offset, UInt128 neutral) {
     Lane& lane =
-        lanes_[size_++] = {step, source.items.data, source.items.stride, source.mask, offset, {}};
+        lanes_[size_++] = {step, input.items.data, input.items.stride, input.mask, offset, {}};
     store(lane.neutral, neutral);
   }
 
@@ -86,13 +86,13 @@ class WidePass {
   explicit WidePass(const Pass& pass) : pass_(pass) {}
 
   /// False if it is of no kind that has lanes.
-  bool add(const Accumulator& accumulator, const Source& source) {
+  bool add(const Accumulator& accumulator, const LaneInput& input) {
     const auto add_step = [&]<typename Step>(Step step, UInt128 neutral) {
-      if (source.items.data == nullptr) return true;
-      std::get<Lanes<Step>>(lanes_).add(step, source, accumulator.offset, neutral);
+      if (input.items.data == nullptr) return true;
+      std::get<Lanes<Step>>(lanes_).add(step, input, accumulator.offset, neutral);
       return true;
     };
-    const UInt128 wide_flip = widen_flip(source.flip);
+    const UInt128 wide_flip = widen_flip(input.flip);
     switch (accumulator.primitive) {
       case Primitive::signed_sum:
         return add_step(WrappingSum<std::int64_t>{&pass_, accumulator.carry}, 0);
@@ -101,7 +101,7 @@ class WidePass {
       case Primitive::real_sum:
         return add_step(RealSum{}, 0);
       case Primitive::extreme:
-        return add_step(Greatest<Word>{source.flip}, source.flip);
+        return add_step(Greatest<Word>{input.flip}, input.flip);
       case Primitive::wide_extreme:
         return add_step(GreatestOfFew{wide_flip}, wide_flip);
       case Primitive::any_string:
@@ -152,14 +152,14 @@ class WidePass {
       lanes_;
 };
 
-template <typename SourceOf>
+template <typename InputOf>
 std::size_t serve(const Pass& first, std::span<const Accumulator> accumulators, Words counts,
-                  const SourceOf& source_of) {
+                  const InputOf& input_of) {
   if (accumulators.size() < kLeastLanes) return 0;
   WidePass pass(first);
   const std::size_t most = std::min(accumulators.size(), kMostLanes);
   std::size_t served = 0;
-  while (served < most && pass.add(accumulators[served], source_of(accumulators[served]))) ++served;
+  while (served < most && pass.add(accumulators[served], input_of(accumulators[served]))) ++served;
   if (served < kLeastLanes) return 0;
   pass.run(counts);
   return served;
@@ -177,15 +177,16 @@ bool suits_wide_pass(const StateLayout& layout, const StateTable& table, bool ha
 std::size_t add_wide(const Pass& first, std::span<const Accumulator> accumulators,
                      const ValueVector& values) {
   static constexpr Word kOne = 1;
-  return serve(first, accumulators, first.counts_rows ? Words{&kOne, 0} : Words{},
-               [&](const Accumulator& next) {
-                 return Source{values.inputs[next.input], values.masks[next.condition], next.flip};
-               });
+  return serve(
+      first, accumulators, first.counts_rows ? Words{&kOne, 0} : Words{},
+      [&](const Accumulator& next) {
+        return LaneInput{values.inputs[next.input], values.masks[next.condition], next.flip};
+      });
 }
 
 std::size_t merge_wide(const Pass& first, std::span<const Accumulator> accumulators, Words hot) {
   return serve(first, accumulators, hot.field(StateLayout::kRowCount),
-               [&](const Accumulator& next) { return Source{hot.field(next.offset)}; });
+               [&](const Accumulator& next) { return LaneInput{hot.field(next.offset)}; });
 }
 
 }  // namespace keyfold::core
