@@ -18,9 +18,6 @@ namespace {
 using detail::Execution;
 using detail::SinkState;
 
-/// Up to this size, a batch takes about as long to make and release as to fold in.
-constexpr std::size_t kSmallBatchBytes = 128 * core::kKiB;
-
 template <typename Struct>
 void check_status(int status, Owned<Struct>& stream) {
   if (status == 0) return;
@@ -116,18 +113,30 @@ class StreamDriver {
   }
 
   void start(Worker& worker) {
-    worker.is_running = true;
+    if (worker.is_running.exchange(true)) return;
     team_.start([this, &worker] {
-      execution_->guard_quietly([&] {
-        while (consume_one(worker)) {
-        }
-        execution_->store().help_merge();
-        // Unless the last batch came since the queue was found empty, nothing more will.
-        if (queue_.has_ended() && queue_.rows() == 0) close(worker);
-      });
-      queue_.release_given_back();
-      worker.is_running = false;
+      // For a batch that came just as the helper left, the reader has not started it again.
+      for (bool resumes = true; resumes;) {
+        const bool is_well = help(worker);
+        worker.is_running = false;
+        resumes = is_well && queue_.rows() > 0 && !worker.is_running.exchange(true);
+      }
     });
+  }
+
+  /// Works until the queue is empty. False if the execution has failed.
+  bool help(Worker& worker) {
+    bool is_well = false;
+    execution_->guard_quietly([&] {
+      while (consume_one(worker)) {
+      }
+      execution_->store().help_merge();
+      // Unless the last batch came since the queue was found empty, nothing more will.
+      if (queue_.has_ended() && queue_.rows() == 0) close(worker);
+      is_well = true;
+    });
+    queue_.release_given_back();
+    return is_well;
   }
 
   bool consume_one(Worker& worker) {
@@ -137,13 +146,15 @@ class StreamDriver {
     if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
     const bool may_give_back = &worker != &workers_.front() && !queue_.has_ended();
     bool has_small_batches = false;
-    for (auto& [batch, morsel] : items) {
+    for (auto& [batch, morsel, ends_small_batch] : items) {
       worker.sink->consume(morsel);
-      const bool is_done = morsel.range.first + morsel.range.rows == batch->rows();
-      if (!may_give_back || !is_done || batch->bytes() > kSmallBatchBytes) batch.reset();
+      if (!may_give_back || !ends_small_batch) batch.reset();
       has_small_batches |= batch != nullptr;
     }
-    if (has_small_batches) queue_.give_back(items);
+    if (has_small_batches) {
+      queue_.give_back(items);
+      queue_.nap_if_idle();
+    }
     return true;
   }
 

@@ -15,6 +15,8 @@ constexpr std::size_t kShareAhead = 32;
 constexpr std::size_t kBatchesAhead = 128;
 /// The last morsels shrink to as little as this part of one, so that all threads end together.
 constexpr std::size_t kSmallestMorselShare = 8;
+/// Up to this size, a batch takes about as long to make and release as to fold in.
+constexpr std::size_t kSmallBatchBytes = 128 * core::kKiB;
 /// Few enough for the allocator's cache of the thread to take what they free.
 constexpr std::size_t kReleasesPerPush = 2;
 constexpr std::chrono::microseconds kNap{50};
@@ -53,6 +55,7 @@ void MorselQueue::pop(std::vector<Item>& items) {
     if (!items.empty()) items.back().morsel.next = range;
     items.push_back({entry.batch, {range, rows_ / context_.threads()}});
     if (next_row_ < entry.batch->rows()) break;
+    items.back().ends_small_batch = entry.bytes <= kSmallBatchBytes;
     bytes_ -= entry.bytes;
     next_row_ = 0;
     entries_.pop_front();
@@ -61,12 +64,15 @@ void MorselQueue::pop(std::vector<Item>& items) {
 }
 
 void MorselQueue::give_back(std::vector<Item>& items) {
-  std::unique_lock lock(mutex_);
+  const std::lock_guard lock(mutex_);
   for (Item& item : items) {
     if (item.batch != nullptr) given_back_.push_back(std::move(item.batch));
   }
-  items.clear();
+}
+
+void MorselQueue::nap_if_idle() {
   if (rows_ * kSmallestMorselShare >= context_.tuning().morsel_rows) return;
+  std::unique_lock lock(mutex_);
   ended_.wait_for(lock, kNap, [this] { return has_ended(); });
 }
 

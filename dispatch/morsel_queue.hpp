@@ -19,6 +19,7 @@ class MorselQueue {
   struct Item {
     std::shared_ptr<const core::InputBatch> batch;
     core::Morsel morsel;
+    bool ends_small_batch = false;  ///< Such a batch is worth giving back.
   };
 
   explicit MorselQueue(const core::Context& context) : context_(context) {}
@@ -28,10 +29,12 @@ class MorselQueue {
   /// Adds a morsel to `items`, or several if batches are small, or none if nothing waits.
   void pop(std::vector<Item>& items);
 
-  /// Empties `items`, and leaves their batches for the reader to release. A producer's allocator
-  /// takes several times as long if one thread frees what another allocates. Then, unless a morsel
-  /// waits, sleeps for a moment, which spares the reader the cost of waking a thread.
+  /// Leaves the batches of `items` for the reader to release. A producer's allocator takes several
+  /// times as long if one thread frees what another allocates.
   void give_back(std::vector<Item>& items);
+  /// Unless a morsel waits, sleeps for a moment, which spares the reader the cost of waking a
+  /// thread.
+  void nap_if_idle();
   /// For a helper that leaves: the reader may be waiting for a producer that needs them.
   void release_given_back() noexcept;
 

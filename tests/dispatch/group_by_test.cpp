@@ -64,8 +64,7 @@ TEST_P(GroupBy, HoldsOnlyAFewBatchesAtATime) {
 TEST_P(GroupBy, ReleasesAllItHasFoldedInWhileTheProducerWaits) {
   options.threads = std::min(options.threads, 2);
   before_batch = [&](std::size_t index) {
-    // A batch that comes just as its helper leaves stays in the queue until the next one.
-    const auto is_waiting = [&] { return index % 50 == 49 && producer.batches_out() > 1; };
+    const auto is_waiting = [&] { return index % 50 == 49 && producer.batches_out() > 0; };
     for (int naps = 0; naps < 20'000 && is_waiting(); ++naps) {
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
