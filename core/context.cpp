@@ -45,7 +45,10 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
   cap(tuning.global_table_bytes, share / 8);
-  tuning.publish_bytes *= std::min(ceil_div(row_bytes, kUsualRowBytes), kMostPublishFactor);
+  const std::size_t raw_bytes =
+      (plan.keys().full_words + plan.states().input_words()) * sizeof(Word);
+  tuning.publish_bytes *=
+      std::clamp<std::size_t>(ceil_div(raw_bytes, kUsualRowBytes), 1, kMostPublishFactor);
   cap(tuning.publish_bytes, share / 8);
   // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
   cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));
