@@ -16,17 +16,9 @@ constexpr std::size_t kRowsPerRetry = 16384;
 
 }  // namespace
 
-VectorSink::VectorSink(const core::Context& context)
-    : context_(context), is_optional_(context.plan().input().fields().size()) {
-  if (context.plan().takes_states()) return;  // The inputs are then columns of another schema.
-  for (const core::Input& input : context.plan().states().inputs()) {
-    if (input.is_optional) is_optional_[input.column] = true;
-  }
-}
-
 void VectorSink::fetch(const core::RowRange& range) {
-  for (std::size_t column = 0; column < is_optional_.size(); ++column) {
-    if (fetches_optional_ || !is_optional_[column]) fetch_ahead(range, column, lookahead_);
+  for (std::size_t column = 0; column < context_.plan().input().fields().size(); ++column) {
+    if (is_worth_fetching(column)) fetch_ahead(range, column, lookahead_);
   }
 }
 
@@ -42,8 +34,8 @@ bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVecto
 bool VectorSink::is_too_long(const core::ValueVector& values) const {
   const core::StateLayout& layout = context_.plan().states();
   const std::size_t most = context_.share() / kStringShare;
-  if (values.string_bytes * 2 * layout.accumulators().size() <= most || values.rows == 1)
-    return false;
+  const std::size_t most_copies = 2 * layout.accumulators().size();  // Each has up to two inputs.
+  if (values.string_bytes * most_copies <= most || values.rows == 1) return false;
   std::size_t bytes = 0;
   const auto count_copies_of = [&](std::size_t input) {
     if (layout.inputs()[input].form == core::Form::string && values.inputs[input].data != nullptr)

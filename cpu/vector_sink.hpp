@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <vector>
 
 #include "core/backend.hpp"
 #include "core/context.hpp"
@@ -16,10 +15,9 @@ class VectorSink : public core::BackendSink {
   void consume(const core::Morsel& morsel) final;
 
  protected:
-  explicit VectorSink(const core::Context& context);
+  explicit VectorSink(const core::Context& context) : context_(context) {}
 
-  /// Says that few rows of the optional inputs are being read, or that many are again.
-  void skip_fetching_optional(bool skips) { fetches_optional_ = !skips; }
+  virtual bool is_worth_fetching(std::size_t /*column*/) const { return true; }
 
   /// A vector's long strings are copied before any table looks at its size. These tell whether
   /// there are too many bytes of them for that.
@@ -36,8 +34,6 @@ class VectorSink : public core::BackendSink {
  private:
   void fetch(const core::RowRange& range);
 
-  std::vector<bool> is_optional_;  // For each column.
-  bool fetches_optional_ = true;
   std::size_t vector_rows_ = context_.tuning().vector_rows;
   std::size_t rows_seen_ = 0;
 };

@@ -8,8 +8,6 @@
 namespace keyfold::core {
 namespace {
 
-constexpr std::size_t kCellBytes = string_cell::kBytes;
-
 /// A cell in one SIMD register.
 using Cell = Chunk;
 
@@ -36,7 +34,7 @@ const ShortShape& shape_for(std::size_t length) {
   return kShortShapes[length % kShortShapes.size()];
 }
 
-constexpr std::array<char, kCellBytes> kNoBytes{};
+constexpr std::array<char, string_cell::kBytes> kNoBytes{};
 /// If a vector starts with this many long strings, most of the rest will be long too.
 constexpr std::size_t kTellingRows = 8;
 
@@ -64,7 +62,8 @@ struct OffsetStrings {
   bool try_short(std::size_t at, Word* cell) const {
     const std::size_t start = offset(at);
     const std::size_t length = offset(at + 1) - start;
-    const std::size_t safe_starts = characters.size() - std::min(characters.size(), kCellBytes - 1);
+    const std::size_t safe_starts =
+        characters.size() - std::min(characters.size(), string_cell::kBytes - 1);
     const bool is_safe = start < safe_starts;
     const char* bytes = is_safe ? characters.data() + start : kNoBytes.data();
     shape_for(length).write(load<Cell>(bytes), cell);
@@ -84,7 +83,7 @@ struct OffsetStrings {
     const std::size_t length = offset(first + 1) - start;
     const bool is_even =
         length <= string_cell::kMaxShort && start < characters.size() &&
-        rows * length + kCellBytes <= characters.size() - start &&
+        rows * length + string_cell::kBytes <= characters.size() - start &&
         offset(first + rows) == start + rows * length &&
         simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, length);
     return {is_even ? characters.data() + start : nullptr, length};
@@ -99,13 +98,14 @@ struct ViewStrings {
   const ArrayView* array;
 
   std::uint32_t part(std::size_t at, std::size_t index) const {
-    return load<std::uint32_t>(views + at * kCellBytes + index * sizeof(std::uint32_t));
+    return load<std::uint32_t>(views + at * string_cell::kBytes + index * sizeof(std::uint32_t));
   }
 
   std::size_t length(std::size_t at) const { return part(at, 0); }
 
   bool try_short(std::size_t at, Word* cell) const {
-    shape_for(part(at, 0)).write(Cell{load<Word>(views + at * kCellBytes + 4), part(at, 3)}, cell);
+    shape_for(part(at, 0))
+        .write(Cell{load<Word>(views + at * string_cell::kBytes + 4), part(at, 3)}, cell);
     return part(at, 0) <= kMaxInline;
   }
 
@@ -166,7 +166,7 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   const std::size_t rows = rows_;
   const RowMask* wanted = valid();
   if (wanted != nullptr && stride == string_cell::kWords) {
-    std::memset(out, 0, rows * kCellBytes);
+    std::memset(out, 0, rows * string_cell::kBytes);
   } else {
     for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, Cell{}); });
   }
@@ -224,7 +224,7 @@ bool ColumnReader::single_bytes(Word* out) const {
     if (views.part(first, 0) != 1) return false;
     Word other_lengths = 0;
     for (std::size_t i = 0; i < rows; ++i) {
-      const auto start = load<Word>(views.views + (first + i) * kCellBytes);
+      const auto start = load<Word>(views.views + (first + i) * string_cell::kBytes);
       other_lengths |= static_cast<std::uint32_t>(start) ^ 1;
       out[i] = start >> 32 & 0xFF;
     }

@@ -57,7 +57,7 @@ struct PointingKeys {
 template <typename Body>
 [[gnu::always_inline]] inline auto with_key_shape(const KeyLayout& layout, const KeyVector& keys,
                                                   const Body& body) {
-  if (keys.long_strings && layout.strings > 0)
+  if (keys.long_strings)
     return body(PointingKeys{layout.strings * string_cell::kWords, {keys.width}});
   return with_width<kMaxUnrolledKeyWords>(
       keys.width, [&](auto width) { return body(PlainKeys<decltype(width)>{width}); });

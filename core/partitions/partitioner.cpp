@@ -99,14 +99,19 @@ class Partitioner::FormatWriter {
     StringHeap* heap;
   };
 
+  /// A function from a hash to its partition. It holds copies, which no store to a row can change.
+  auto partition_finder() const {
+    return
+        [shift = shift_, mask = targets_.size() - 1](Word hash) { return (hash >> shift) & mask; };
+  }
+
   template <typename Width, typename Fix>
   void scatter(Words rows, Width width, const Word* hashes, RowList picked, const Fix& fix) {
     Word* buffers = buffers_.data();
     const std::size_t capacity = buffer_rows_;
-    const std::size_t mask = targets_.size() - 1;
-    const unsigned shift = shift_;
+    const auto partition_of = partition_finder();
     for (const RowIndex i : picked) {
-      const std::size_t p = (hashes[i] >> shift) & mask;
+      const std::size_t p = partition_of(hashes[i]);
       const std::size_t filled = buffered_[p];
       Word* row = buffers + (p * capacity + filled) * width;
       copy_words(rows[i], width, row);
@@ -145,9 +150,10 @@ class Partitioner::FormatWriter {
   const LongString* copy_long_strings(Words rows, std::span<const std::size_t> cells,
                                       const Word* hashes, RowList picked) {
     long_strings_.resize(std::max(long_strings_.size(), picked.size() * cells.size() + 1));
+    const auto partition_of = partition_finder();
     LongString* end = long_strings_.data();
     for (const RowIndex i : picked) {
-      StringHeap* heap = &targets_[(hashes[i] >> shift_) & (targets_.size() - 1)].heap;
+      StringHeap* heap = &targets_[partition_of(hashes[i])].heap;
       for (const std::size_t at : cells) {
         *end = {{rows[i][at], rows[i][at + 1]}, heap};
         end += string_cell::is_long(rows[i] + at) ? 1 : 0;

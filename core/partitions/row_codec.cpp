@@ -82,16 +82,19 @@ RowVector RowCodec::pack(const KeyVector& keys, std::size_t list, Words items) {
   return {format, {packed, format.words()}, keys.rows, unknown_if(keys.long_strings)};
 }
 
-KeyVector RowCodec::keys_of(const RowVector& rows) {
-  return {rows.words, rows.format.key_words, rows.rows, rows.string_bytes > 0};
+KeyVector RowCodec::keys_of(const RowVector& rows) const {
+  // The bytes may all be those of values.
+  const bool long_strings = rows.string_bytes > 0 && context_.plan().keys().strings > 0;
+  return {rows.words, rows.format.key_words, rows.rows, long_strings};
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows, std::size_t key_words) {
-  if (rows.format.key_words == key_words) return keys_of(rows);
+  const KeyVector keys = keys_of(rows);
+  if (keys.width == key_words) return keys;
   Word* widened = scratch();
   std::fill_n(widened, rows.rows * key_words, 0);
   copy_items(rows.words, rows.format.key_words, rows.rows, widened, key_words);
-  return {{widened, key_words}, key_words, rows.rows, rows.string_bytes > 0};
+  return {{widened, key_words}, key_words, rows.rows, keys.long_strings};
 }
 
 const ValueVector& RowCodec::values_of(const RowVector& rows) {

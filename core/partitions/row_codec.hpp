@@ -20,7 +20,7 @@ class RowCodec {
   RowVector pack(const GroupVector& groups);
   RowVector pack(const KeyVector& keys, std::size_t list, Words items);
 
-  static KeyVector keys_of(const RowVector& rows);
+  KeyVector keys_of(const RowVector& rows) const;
   /// The keys, widened with zeros to `key_words` if they are narrower.
   KeyVector keys_of(const RowVector& rows, std::size_t key_words);
   const ValueVector& values_of(const RowVector& rows);

@@ -57,7 +57,7 @@ void StoreWriter::add_items(const KeyVector& keys, std::size_t list, Words items
 
 void StoreWriter::hash_and_partition(const RowVector& rows, RowList picked) {
   PerRow<Word> hashes;
-  hash_keys(context_.plan().keys(), RowCodec::keys_of(rows), context_.tuning().hash_mask,
+  hash_keys(context_.plan().keys(), codec_.keys_of(rows), context_.tuning().hash_mask,
             hashes.data());
   partition(rows, hashes.data(), picked);
 }
@@ -88,7 +88,7 @@ void StoreWriter::partition(const RowVector& rows, const Word* hashes, RowList p
   if (!rows.format.is_item()) sketch_.add(hashes, picked);  // An item's key comes with a row too.
   PerRow<Word> routes;
   if (PairRouter* router = store_.router())
-    hashes = router->route(RowCodec::keys_of(rows), hashes, routes.data());
+    hashes = router->route(codec_.keys_of(rows), hashes, routes.data());
   while (!picked.empty()) {
     const RowList few = first_few(rows, picked);
     partition_few(rows, hashes, few, lookahead);

@@ -49,30 +49,17 @@ struct Fuser {
     if constexpr (kCount < kMaxFused) {
       if (kCount < accumulators.size()) {
         const Accumulator& next = accumulators[kCount];
-        const auto with = [&]<typename Step>(Step step) {
+        std::size_t fused = 0;
+        with_number_step(pass, next, next.flip, [&]<typename Step>(Step step) {
           if constexpr ((((Step::kWords == 1 && Steps::kWords == 1) ||
                           std::is_same_v<Step, Steps>)&&...)) {
             const Words input = kCount == 0 ? pass.source : inputs.of(next, kCount);
             if (input.data != nullptr && input.stride == pass.source.stride) {
-              return extend(feeds..., Feed<Step>{step, input.data});
+              fused = extend(feeds..., Feed<Step>{step, input.data});
             }
           }
-          return run(feeds...);
-        };
-        switch (next.primitive) {
-          case Primitive::signed_sum:
-            return with(WrappingSum<std::int64_t>{&pass, next.carry});
-          case Primitive::wide_sum:
-            return with(WrappingSum<Int128>{&pass, next.carry});
-          case Primitive::real_sum:
-            return with(RealSum{});
-          case Primitive::extreme:
-            return with(Greatest<Word>{next.flip});
-          case Primitive::wide_extreme:
-            return with(Greatest<UInt128>{widen_flip(next.flip)});
-          default:
-            break;
-        }
+        });
+        if (fused > 0) return fused;
       }
     }
     return run(feeds...);

@@ -5,6 +5,7 @@
 
 #include "core/keys/string_cell.hpp"
 #include "core/states/pass.hpp"
+#include "core/states/state_layout.hpp"
 
 namespace keyfold::core {
 
@@ -78,5 +79,37 @@ struct CountSum {
 
   void operator()(Word* state, const Word* item, std::size_t /*row*/) const { *state += *item; }
 };
+
+/// Calls `body` with the accumulator's step, if it is a sum or an extreme that can share a loop.
+/// `flip` is what its items are yet to be recoded by.
+template <typename Body>
+bool with_number_step(const Pass& pass, const Accumulator& accumulator, Word flip,
+                      const Body& body) {
+  switch (accumulator.primitive) {
+    case Primitive::signed_sum:
+      body(WrappingSum<std::int64_t>{&pass, accumulator.carry});
+      return true;
+    case Primitive::wide_sum:
+      body(WrappingSum<Int128>{&pass, accumulator.carry});
+      return true;
+    case Primitive::real_sum:
+      body(RealSum{});
+      return true;
+    case Primitive::extreme:
+      body(Greatest<Word>{flip});
+      return true;
+    case Primitive::wide_extreme:
+      body(Greatest<UInt128>{widen_flip(flip)});
+      return true;
+    default:
+      return false;
+  }
+}
+
+/// The item that changes no state of a sum, an extreme or a string.
+inline UInt128 neutral_item(Primitive primitive, Word flip) {
+  if (primitive == Primitive::wide_extreme) return widen_flip(flip);
+  return primitive == Primitive::extreme ? flip : 0;
+}
 
 }  // namespace keyfold::core

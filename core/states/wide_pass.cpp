@@ -26,6 +26,12 @@ struct GreatestOfFew {
   }
 };
 
+template <typename Step>
+Step for_lane(Step step) {
+  return step;
+}
+GreatestOfFew for_lane(Greatest<UInt128> step) { return {step.flip}; }
+
 /// What an accumulator reads.
 struct LaneInput {
   Words items;
@@ -87,28 +93,17 @@ class WidePass {
 
   /// False if it is of no kind that has lanes.
   bool add(const Accumulator& accumulator, const LaneInput& input) {
-    const auto add_step = [&]<typename Step>(Step step, UInt128 neutral) {
-      if (input.items.data == nullptr) return true;
-      std::get<Lanes<Step>>(lanes_).add(step, input, accumulator.offset, neutral);
-      return true;
+    const auto add_step = [&](auto step) {
+      if (input.items.data == nullptr) return;
+      std::get<Lanes<decltype(for_lane(step))>>(lanes_).add(
+          for_lane(step), input, accumulator.offset,
+          neutral_item(accumulator.primitive, input.flip));
     };
-    const UInt128 wide_flip = widen_flip(input.flip);
-    switch (accumulator.primitive) {
-      case Primitive::signed_sum:
-        return add_step(WrappingSum<std::int64_t>{&pass_, accumulator.carry}, 0);
-      case Primitive::wide_sum:
-        return add_step(WrappingSum<Int128>{&pass_, accumulator.carry}, 0);
-      case Primitive::real_sum:
-        return add_step(RealSum{}, 0);
-      case Primitive::extreme:
-        return add_step(Greatest<Word>{input.flip}, input.flip);
-      case Primitive::wide_extreme:
-        return add_step(GreatestOfFew{wide_flip}, wide_flip);
-      case Primitive::any_string:
-        return add_step(FirstString{pass_.table.heap}, 0);
-      default:
-        return false;
+    if (accumulator.primitive != Primitive::any_string) {
+      return with_number_step(pass_, accumulator, input.flip, add_step);
     }
+    add_step(FirstString{pass_.table.heap});
+    return true;
   }
 
   /// Adds `counts` to the groups' counts of rows, unless it is absent.

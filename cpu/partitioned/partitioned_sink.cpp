@@ -15,7 +15,11 @@ PartitionedSink::PartitionedSink(Shared shared)
     : VectorSink(shared.store->context()),
       shared_(std::move(shared)),
       values_(context_),
+      is_optional_(context_.plan().input().fields().size()),
       writer_(context_, *shared_.store) {
+  for (const Input& input : context_.plan().states().inputs()) {
+    if (input.is_optional) is_optional_[input.column] = true;
+  }
   if (shared_.arrays == nullptr && shared_.packing == nullptr) return;
   numbered_.emplace(context_, std::move(shared_.dictionaries), lookahead_);
   if (shared_.arrays != nullptr) array_.emplace(context_, *numbered_, writer_, lookahead_);
@@ -28,11 +32,15 @@ void PartitionedSink::close() {
   shared_.report(rows_);
 }
 
+bool PartitionedSink::is_worth_fetching(std::size_t column) const {
+  return !reads_few_optional_ || !is_optional_[column];
+}
+
 bool PartitionedSink::add(const RowRange& vector, std::size_t rows_ahead) {
   const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
   const RowMask* lacking = is_admitted ? array_->rows_lacking_values(vector.rows) : nullptr;
-  skip_fetching_optional(lacking != nullptr &&
-                         lacking->count(vector.rows) * kRowsPerSparseRead < vector.rows);
+  reads_few_optional_ =
+      lacking != nullptr && lacking->count(vector.rows) * kRowsPerSparseRead < vector.rows;
   const ValueVector& values = values_.read(vector, lacking);
   if (is_too_long(values)) return false;
   if (is_admitted) {

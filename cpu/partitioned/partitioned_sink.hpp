@@ -3,6 +3,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "core/keys/key_encoder.hpp"
 #include "core/states/value_reader.hpp"
@@ -44,6 +45,7 @@ class PartitionedSink final : public VectorSink {
     core::StoreWriter writer;
   };
 
+  bool is_worth_fetching(std::size_t column) const override;
   bool add(const core::RowRange& vector, std::size_t rows_ahead) override;
   bool hash(const core::RowRange& vector, const core::ValueVector& values);
   void start_packing(const core::InputBatch& batch);
@@ -52,6 +54,8 @@ class PartitionedSink final : public VectorSink {
 
   Shared shared_;
   core::ValueReader values_;
+  std::vector<bool> is_optional_;  // For each column.
+  bool reads_few_optional_ = false;
   StageRows rows_;
   core::StoreWriter writer_;
   std::optional<NumberedKeys> numbered_;
