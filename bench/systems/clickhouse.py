@@ -10,6 +10,7 @@ from bench.systems import Call, System, recast, sql
 from bench.workload import Case
 
 BLOCK_ROWS = 65_409  # ClickHouse's own `max_block_size`.
+LOADED_ROWS = 64 * BLOCK_ROWS
 ENUM_LABELS = 2**15
 DIALECT = {
     "any_value": "any({0})",
@@ -71,10 +72,14 @@ class Driver(System):
     def _load(self, table: pa.Table) -> None:
         columns = ", ".join(f'"{name}" {_type_of(table[name])}' for name in table.column_names)
         self._session.query(f"CREATE TABLE input ({columns}) ENGINE = Memory")
-        table = recast(table, pa.string_view(), pa.string()).combine_chunks()
-        blocks = pa.Table.from_batches(table.to_batches(BLOCK_ROWS))  # noqa: F841
-        # chDB finds the variable by its name. One thread keeps the rows in order.
-        self._session.query("INSERT INTO input SELECT * FROM Python(blocks) SETTINGS max_threads=1")
+        # In pieces, or the copies on the way would need more memory than any query.
+        for first in range(0, table.num_rows, LOADED_ROWS):
+            piece = recast(table.slice(first, LOADED_ROWS), pa.string_view(), pa.string())
+            blocks = pa.Table.from_batches(piece.combine_chunks().to_batches(BLOCK_ROWS))  # noqa: F841
+            # chDB finds the variable by its name. One thread keeps the rows in order.
+            self._session.query(
+                "INSERT INTO input SELECT * FROM Python(blocks) SETTINGS max_threads=1"
+            )
 
 
 def _type_of(column: pa.ChunkedArray) -> str:
