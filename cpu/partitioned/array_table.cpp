@@ -18,6 +18,9 @@ constexpr std::size_t kFreeSlots = 4096;
 constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerFarSlot = 4;
+/// Runs are long if three quarters of the sampled rows have the key of the row this far back.
+constexpr std::size_t kRunReach = 8;
+constexpr std::size_t kRowsPerRunSample = 61;
 
 }  // namespace
 
@@ -118,14 +121,15 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead)) return false;
 
   const std::size_t slot_cost = array_ == nullptr ? 1 : ceil_div(slot_bytes, kCheapSlotBytes);
+  const bool has_runs = has_long_runs(rows);
   if (array_ == nullptr) {
-    array_ = std::make_unique<SlotArray>(context_, std::move(shape));
+    array_ = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
     headroom_ = {};
   } else if (join(shape, array_->shape()) == shape && !context_.budget().is_tight()) {
-    grow(std::move(shape));
+    grow(std::move(shape), has_runs);
   } else {
     write_out();
-    array_->reset(std::move(shape));
+    array_->reset(std::move(shape), has_runs);
     headroom_ = {};
   }
   slots_spent_ += array_->slots() * slot_cost;
@@ -143,10 +147,22 @@ bool ArrayTable::can_afford(double slots, std::size_t rows) const {
   return slots <= static_cast<double>(allowed);
 }
 
-void ArrayTable::grow(ArrayShape shape) {
+bool ArrayTable::has_long_runs(std::size_t rows) const {
+  std::size_t samples = 0;
+  std::size_t repeats = 0;
+  for (std::size_t row = kRunReach; row < rows; row += kRowsPerRunSample, ++samples) {
+    const auto is_repeated = [row](const Key& key) {
+      return key.numbers.values[row] == key.numbers.values[row - kRunReach];
+    };
+    repeats += std::ranges::all_of(keys_, is_repeated) ? 1 : 0;
+  }
+  return 4 * repeats > 3 * samples;
+}
+
+void ArrayTable::grow(ArrayShape shape, bool has_runs) {
   const Tuning& tuning = context_.tuning();
   tuning.record(Event::array_growth);
-  auto larger = std::make_unique<SlotArray>(context_, std::move(shape));
+  auto larger = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
   for (std::size_t first = 0; first < larger->slots(); first += tuning.vector_rows) {
     context_.check_running();
     const std::size_t count = std::min(tuning.vector_rows, larger->slots() - first);

@@ -46,7 +46,9 @@ class ArrayTable {
   /// Takes a shape that holds the current vector, unless that would cost too much.
   bool reshape(std::size_t rows, std::size_t rows_ahead);
   bool can_afford(double slots, std::size_t rows) const;
-  void grow(ArrayShape shape);
+  /// Whether a sample of the current vector shows long runs of equal keys.
+  bool has_long_runs(std::size_t rows) const;
+  void grow(ArrayShape shape, bool has_runs);
   void set_axes();
   void note_values(const core::ValueVector& values);
   void write_out();

@@ -9,13 +9,13 @@ namespace keyfold::cpu {
 /// A state for each slot of a shape. A slot's first word is 0 until it has a row, even if the query
 /// has no states. Threads may read it at once.
 ///
-/// With few slots, each update would wait for the one before it. Then there are several copies of
-/// them all, end to end, for rows to take turns among.
+/// With few slots, or long runs of equal keys, each update would wait for the one before it. Then
+/// there are several copies of them all, end to end, for rows to take turns among.
 class SlotArray {
  public:
   static constexpr std::size_t kCopies = 4;
 
-  SlotArray(const core::Context& context, ArrayShape shape);
+  SlotArray(const core::Context& context, ArrayShape shape, bool has_runs);
 
   /// The words of a slot.
   static std::size_t stride(const core::StateLayout& layout) {
@@ -45,7 +45,7 @@ class SlotArray {
   }
 
   /// Empties it. If it can, it keeps its memory, which is in the cache and takes no page faults.
-  void reset(ArrayShape shape);
+  void reset(ArrayShape shape, bool has_runs);
 
   /// Takes up to a vector of slots, from `first` on, of a shape that holds this array's. Merges
   /// what it has for them into the groups of `into` from `first_id` on.

@@ -168,6 +168,20 @@ TEST(Arrays, KeepTheirStatesWhenTheyGrow) {
   EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
+// The runs end halfway, and the range grows on after that.
+TEST(Arrays, SpreadLongRunsOverCopiesOfManySlots) {
+  const auto key = [](std::size_t row) { return row < 2000 ? row / 200 * 10 : row % 400; };
+  const auto value = [](std::size_t row) { return row % 7 == 0 ? kNull : Value(row); };
+  for (const std::size_t rows : {2000, 4000}) {
+    const Workload workload(
+        {{{"k", "l"}, tabulate(rows, key)}, {{"v", "l"}, tabulate(rows, value)}},
+        {{"k"}, {count(), sum("v"), min("v")}}, 1000);
+    // One thread's array is merged only if it has copies.
+    EXPECT_EQ(workload.events_on({pull(1)})[Event::array_merge] > 0, rows == 2000);
+    EXPECT_TRUE(workload.is_right_on_every_path());
+  }
+}
+
 // The sinks take batches in turn, so each sees its own ranges, and one of them a null.
 TEST(Arrays, OfDifferentShapesAreMergedSlotBySlot) {
   const auto odd = [](std::size_t row) { return row / 250 % 2; };
