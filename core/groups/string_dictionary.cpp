@@ -1,8 +1,8 @@
 #include "core/groups/string_dictionary.hpp"
 
 #include <algorithm>
-#include <mutex>
 
+#include "core/arrow/column_reader.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::core {
@@ -20,7 +20,8 @@ std::size_t max_bytes_for(const Context& context, const KeyField& field) {
 }  // namespace
 
 StringDictionary::StringDictionary(const Context& context, const KeyField& field)
-    : layout_(std::vector{field}),
+    : context_(context),
+      layout_(std::vector{field}),
       max_bytes_(max_bytes_for(context, field)),
       table_(context, layout_, no_states_, string_cell::kWords) {}
 
@@ -63,7 +64,44 @@ bool StringDictionary::reserve(std::size_t strings) {
 }
 
 bool StringDictionary::add(const KeyVector& cells, Word* codes) {
-  if (find(cells, codes)) return true;
+  return find(cells, codes) || insert(cells, codes);
+}
+
+std::shared_ptr<const StringDictionary::Entries> StringDictionary::add_entries(
+    const Column& column) {
+  std::unique_lock lock(entries_mutex_);
+  if (auto known = entries_.lock(); known && known->serial == column.dictionary_serial)
+    return known;
+  const std::size_t length = column.dictionary.length;
+  const bool is_mostly_new = size() < length / 2;
+  if (!reserve(length)) return nullptr;
+  // Threads that only look up can do so at once. Those that insert would wake each other in turn.
+  if (!is_mostly_new) lock.unlock();
+
+  auto entries =
+      std::make_shared<Entries>(Entries{column.dictionary_serial, {context_.budget(), length}});
+  ColumnReader reader;
+  string_cell::Cells storage;
+  PerRow<Word> codes;
+  constexpr std::size_t kWords = string_cell::kWords;
+  const std::size_t vector_rows = context_.tuning().vector_rows;
+  for (std::size_t first = 0; first < length; first += vector_rows) {
+    const std::size_t count = std::min(vector_rows, length - first);
+    reader.seek_entries(column, first, count);
+    const bool any_long = reader.strings(storage.data(), kWords, ColumnReader::Hashes::compute) > 0;
+    const KeyVector cells{{storage.data(), kWords}, kWords, count, any_long};
+    if (!(is_mostly_new ? insert(cells, codes.data()) : add(cells, codes.data()))) return nullptr;
+    for (std::size_t i = 0; i < count; ++i) {
+      entries->codes[first + i] = static_cast<GroupId>(codes[i]);
+      entries->is_identity &= codes[i] == first + i;
+    }
+  }
+  if (!is_mostly_new) lock.lock();
+  entries_ = entries;
+  return entries;
+}
+
+bool StringDictionary::insert(const KeyVector& cells, Word* codes) {
   const bool is_bulky =
       cells.long_strings && string_cell::heap_bytes(cells.words, cells.rows) > max_bytes_;
   const std::size_t step = is_bulky ? 1 : cells.rows;

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cstdint>
 #include <exception>
 #include <memory>
+#include <mutex>
 #include <shared_mutex>
 #include <vector>
 
@@ -17,17 +19,25 @@ class StringDictionary {
   /// The code of a string that has none.
   static constexpr Word kAbsent = ~Word{0};
 
+  /// The codes of the entries of an Arrow dictionary.
+  struct Entries {
+    std::uint64_t serial = 0;
+    Array<GroupId> codes;
+    bool is_identity = true;  ///< As it mostly is for a first dictionary without duplicates.
+  };
+
   StringDictionary(const Context& context, const KeyField& field);
 
   std::size_t size() const;
   std::size_t longest() const;
-  /// Makes room for this many, or returns false if they could not fit.
-  bool reserve(std::size_t strings);
 
   /// Sets the codes of a vector of cells, which have their hashes. False if it is full.
   bool add(const KeyVector& cells, Word* codes);
   /// The same, but adds none. False if one is absent.
   bool find(const KeyVector& cells, Word* codes) const;
+  /// Adds all entries of the column's dictionary, once for all threads that ask while one holds the
+  /// result. Null if they do not fit.
+  std::shared_ptr<const Entries> add_entries(const Column& column);
 
   /// Copies the cells of some codes. Long ones point into the dictionary.
   void copy_cells(std::size_t first, std::size_t count, Word* cells) const;
@@ -39,7 +49,12 @@ class StringDictionary {
   /// A change that throws leaves the table broken, so all later calls throw the same.
   template <typename Body>
   bool change(const Body& body);
+  /// Makes room for this many, or returns false if they could not fit.
+  bool reserve(std::size_t strings);
+  /// `add`, for cells that are probably new.
+  bool insert(const KeyVector& cells, Word* codes);
 
+  const Context& context_;
   const KeyLayout layout_;
   const StateLayout no_states_;
   const std::size_t max_bytes_;
@@ -47,6 +62,8 @@ class StringDictionary {
   GroupTable table_;
   std::size_t longest_ = 0;
   std::exception_ptr failure_;
+  std::mutex entries_mutex_;  // Taken before `mutex_`.
+  std::weak_ptr<const Entries> entries_;
 };
 
 /// One for each key of a query; null for those that are no strings.

@@ -42,49 +42,27 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
     dictionary_serial_ = column.dictionary_serial;
     dictionary_rows_ = 0;
     is_too_large_ = false;
-    memo_ = {};
+    entries_.reset();
   }
-  if (memo_) return true;
-  if (is_too_large_) return false;
+  if (entries_ != nullptr || is_too_large_) return !is_too_large_;
 
-  const Tuning& tuning = context_.tuning();
-  const std::size_t entries = column.dictionary.length;
+  const std::size_t length = column.dictionary.length;
   dictionary_rows_ += range.rows;
   const std::size_t rows = std::max(dictionary_rows_, range.batch->rows());
-  if (!tuning.use_dictionaries || entries == 0 || entries > rows / kRowsPerEntry ||
-      !dictionary_.reserve(entries)) {
+  if (!context_.tuning().use_dictionaries || length == 0 || length > rows / kRowsPerEntry)
     return false;
-  }
-
-  Array<GroupId> memo(context_.budget(), entries);
-  memo_is_identity_ = true;
-  ColumnReader reader;
-  string_cell::Cells cells;
-  PerRow<Word> codes;
-  constexpr std::size_t kWords = string_cell::kWords;
-  for (std::size_t first = 0; first < entries; first += tuning.vector_rows) {
-    const std::size_t count = std::min(tuning.vector_rows, entries - first);
-    reader.seek_entries(column, first, count);
-    const bool any_long = reader.strings(cells.data(), kWords, ColumnReader::Hashes::compute) > 0;
-    is_too_large_ =
-        !dictionary_.add({{cells.data(), kWords}, kWords, count, any_long}, codes.data());
-    if (is_too_large_) return false;
-    for (std::size_t i = 0; i < count; ++i) {
-      memo[first + i] = static_cast<GroupId>(codes[i]);
-      memo_is_identity_ &= codes[i] == first + i;
-    }
-  }
-  memo_ = std::move(memo);
-  return true;
+  entries_ = dictionary_.add_entries(column);
+  is_too_large_ = entries_ == nullptr;
+  return !is_too_large_;
 }
 
 const Word* StringNumbering::number_indices(const ColumnReader& reader, std::size_t rows,
                                             Word* codes) {
   context_.tuning().record(Event::dictionary_vector);
   const Word* indices = reader.indices();
-  if (memo_is_identity_ && reader.valid() == nullptr) return indices;
+  if (entries_->is_identity && reader.valid() == nullptr) return indices;
 
-  const GroupId* memo = memo_.data();
+  const GroupId* memo = entries_->codes.data();
   for_each_in(nullptr, rows, [=](std::size_t i) { codes[i] = memo[indices[i]]; });
   if (reader.valid() == nullptr) return codes;
   const std::array<Word, string_cell::kWords> null{};
@@ -100,11 +78,11 @@ bool StringNumbering::number_single_bytes(const ColumnReader& reader, std::size_
                                           Word* codes) {
   PerRow<Word> bytes;
   if (!reader.single_bytes(bytes.data())) return false;
-  if (!memo_) {
-    memo_ = {context_.budget(), kByteValues};
-    std::fill_n(memo_.data(), kByteValues, kUnknown);
+  if (!byte_codes_) {
+    byte_codes_ = {context_.budget(), kByteValues};
+    std::fill_n(byte_codes_.data(), kByteValues, kUnknown);
   }
-  GroupId* memo = memo_.data();
+  GroupId* memo = byte_codes_.data();
   GroupId all_bits = 0;
   for_each_in_steps(&lookahead_, rows, [&](std::size_t i) {
     const GroupId code = memo[bytes[i]];

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 
 #include "core/arrow/column_reader.hpp"
 #include "cpu/partitioned/string_cache.hpp"
@@ -9,8 +10,8 @@ namespace keyfold::cpu {
 
 /// Reads a key column of strings as their codes in a `StringDictionary`. For one thread.
 ///
-/// A memo holds the code of each entry of an Arrow dictionary, or of each one-byte string, so that
-/// those are looked up once and not for each row.
+/// The entries of an Arrow dictionary, and one-byte strings, are looked up once and not for each
+/// row.
 class StringNumbering {
  public:
   StringNumbering(const core::Context& context, const core::KeyField& field,
@@ -21,10 +22,10 @@ class StringNumbering {
   const core::Word* number(const core::ColumnReader& reader, const core::RowRange& range,
                            core::Word* scratch);
   /// True if the last vector's codes came from an Arrow dictionary, all of whose entries have one.
-  bool knows_all_entries() const { return dictionary_serial_ != 0 && memo_; }
+  bool knows_all_entries() const { return entries_ != nullptr; }
 
  private:
-  /// Makes the memo that of the vector's dictionary, or returns false if that would not pay.
+  /// Gets the codes of the vector's dictionary, or returns false if that would not pay.
   bool learn_dictionary(const core::RowRange& range);
   const core::Word* number_indices(const core::ColumnReader& reader, std::size_t rows,
                                    core::Word* codes);
@@ -36,8 +37,8 @@ class StringNumbering {
   core::Lookahead& lookahead_;
   StringCache cache_;
 
-  core::Array<core::GroupId> memo_;
-  bool memo_is_identity_ = false;  // As it is for the first dictionary, if that has no duplicates.
+  core::Array<core::GroupId> byte_codes_;
+  std::shared_ptr<const core::StringDictionary::Entries> entries_;
   core::Word null_code_ = core::StringDictionary::kAbsent;
   std::uint64_t dictionary_serial_ = 0;
   std::size_t dictionary_rows_ = 0;  // The rows so far that had this dictionary.
