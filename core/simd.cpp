@@ -108,6 +108,19 @@ bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t 
   return (width == 4 ? are_spaced_as<std::uint32_t> : are_spaced_as<Word>)(offsets, count, step);
 }
 
+template <typename T>
+Word or_of_steps_as(const std::byte* offsets, std::size_t count) {
+  T bits = 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    bits |= load<T>(offsets + (i + 1) * sizeof(T)) - load<T>(offsets + i * sizeof(T));
+  }
+  return bits;
+}
+
+void or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count, Word* bits) {
+  *bits = (width == 4 ? or_of_steps_as<std::uint32_t> : or_of_steps_as<Word>)(offsets, count);
+}
+
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
                    GroupId* out) {
   const Word min = axis.min;
@@ -227,6 +240,7 @@ HWY_EXPORT(narrow_integers_to_doubles);
 HWY_EXPORT(range_of);
 HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
+HWY_EXPORT(or_of_steps);
 HWY_EXPORT(add_positions);
 HWY_EXPORT(pack_bits);
 HWY_EXPORT(unpack_bits);
@@ -255,6 +269,12 @@ Word widen_indices(const std::byte* values, std::size_t width, std::size_t rows,
 bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
                        std::size_t step) {
   return HWY_DYNAMIC_DISPATCH(are_evenly_spaced)(offsets, width, count, step);
+}
+
+Word or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count) {
+  Word bits = 0;
+  HWY_DYNAMIC_DISPATCH(or_of_steps)(offsets, width, count, &bits);
+  return bits;
 }
 
 Range range_of(const Word* values, std::size_t rows) {

@@ -31,6 +31,9 @@ Range range_of(const Word* values, std::size_t rows);
 bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
                        std::size_t step);
 
+/// The OR of the `count` steps from each offset of `width` bytes to the next, which wrap.
+Word or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count);
+
 /// One key's part in an array index: its values from `min` on, `count` of them, `step` slots apart.
 struct Axis {
   Word min = 0;

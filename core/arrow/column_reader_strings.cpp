@@ -37,6 +37,10 @@ const ShortShape& shape_for(std::size_t length) {
 constexpr std::array<char, string_cell::kBytes> kNoBytes{};
 /// If a vector starts with this many long strings, most of the rest will be long too.
 constexpr std::size_t kTellingRows = 8;
+/// With no more rows than this for each wanted one, reading them all is faster than picking.
+constexpr std::size_t kRowsPerWanted = 3;
+/// The strings of a dictionary with more entries are outside the L2 cache.
+constexpr std::size_t kCachedEntries = 65536;
 
 /// Short strings of one length, back to back, with a cell's worth of bytes after them.
 struct EvenStrings {
@@ -59,12 +63,15 @@ struct OffsetStrings {
 
   std::size_t length(std::size_t at) const { return offset(at + 1) - offset(at); }
 
+  /// A whole cell can be loaded from any offset below this.
+  std::size_t safe_starts() const {
+    return characters.size() - std::min(characters.size(), string_cell::kBytes - 1);
+  }
+
   bool try_short(std::size_t at, Word* cell) const {
     const std::size_t start = offset(at);
     const std::size_t length = offset(at + 1) - start;
-    const std::size_t safe_starts =
-        characters.size() - std::min(characters.size(), string_cell::kBytes - 1);
-    const bool is_safe = start < safe_starts;
+    const bool is_safe = start < safe_starts();
     const char* bytes = is_safe ? characters.data() + start : kNoBytes.data();
     shape_for(length).write(load<Cell>(bytes), cell);
     return is_safe && length <= string_cell::kMaxShort;
@@ -77,6 +84,11 @@ struct OffsetStrings {
     return {characters.data() + start, end - start};
   }
 
+  void fetch_place(std::size_t at) const { prefetch(offsets + at * sizeof(Offset)); }
+  void fetch_text(std::size_t at) const {
+    prefetch(characters.data() + std::min(offset(at), characters.size()));
+  }
+
   /// Codes and ids often all have one length, and then need no offsets.
   EvenStrings as_even(std::size_t first, std::size_t rows) const {
     const std::size_t start = offset(first);
@@ -87,6 +99,30 @@ struct OffsetStrings {
         offset(first + rows) == start + rows * length &&
         simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, length);
     return {is_even ? characters.data() + start : nullptr, length};
+  }
+
+  /// Writes the cells of all rows with no check for each, if one check shows that all are short.
+  [[gnu::noinline]] bool try_all_short(std::size_t first, std::size_t rows, Word* out,
+                                       std::size_t stride) const {
+    if (const EvenStrings even = as_even(first, rows); even.characters != nullptr) {
+      for_each_in(nullptr, rows, [=, shape = shape_for(even.length)](std::size_t i) {
+        shape.write(load<Cell>(even.characters + i * even.length), out + i * stride);
+      });
+      return true;
+    }
+    const std::size_t end = offset(first + rows);
+    if (end >= safe_starts() || offset(first) > end ||
+        end - offset(first) > rows * string_cell::kMaxShort ||
+        simd::or_of_steps(offsets + first * sizeof(Offset), sizeof(Offset), rows) >
+            string_cell::kMaxShort) {
+      return false;
+    }
+    for_each_in(nullptr, rows, [=, own = *this](std::size_t i) {
+      const std::size_t start = own.offset(first + i);
+      kShortShapes[own.length(first + i)].write(load<Cell>(own.characters.data() + start),
+                                                out + i * stride);
+    });
+    return true;
   }
 };
 
@@ -141,11 +177,12 @@ auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
   return body(OffsetStrings<std::int64_t>{array.data, array.characters});
 }
 
-EvenStrings as_even(const ArrayView& array, const Type& type, std::size_t first, std::size_t rows) {
+/// What `body` makes of the strings if they have offsets, and else an empty result.
+template <typename Result, typename Body>
+Result with_offsets(const ArrayView& array, const Type& type, const Body& body) {
   if (type.kind != Kind::string) return {};
-  if (type.width == 4)
-    return OffsetStrings<std::int32_t>{array.data, array.characters}.as_even(first, rows);
-  return OffsetStrings<std::int64_t>{array.data, array.characters}.as_even(first, rows);
+  if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
+  return body(OffsetStrings<std::int64_t>{array.data, array.characters});
 }
 
 /// Writes the cell of any string. Returns its bytes if it is long, and else 0.
@@ -165,21 +202,30 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
                                                    Hashes hashes) const {
   const std::size_t rows = rows_;
   const RowMask* wanted = valid();
+  const auto clear = [=](std::size_t i) { store(out + i * stride, Cell{}); };
+  const auto try_all = [&](const auto layout) {
+    return layout.try_all_short(values().offset + first_, rows, out, stride);
+  };
+  if (!is_void() && indices_ == nullptr &&
+      (wanted == nullptr || wanted->count(rows) * kRowsPerWanted >= rows) &&
+      with_offsets<bool>(values(), type(), try_all)) {
+    for_each_not_in(wanted, rows, clear);
+    return 0;
+  }
+
   if (wanted != nullptr && stride == string_cell::kWords) {
     std::memset(out, 0, rows * string_cell::kBytes);
   } else {
-    for_each_not_in(wanted, rows, [=](std::size_t i) { store(out + i * stride, Cell{}); });
+    for_each_not_in(wanted, rows, clear);
   }
   if (is_void()) return 0;
 
-  if (indices_ == nullptr) {
-    const EvenStrings even = as_even(values(), type(), values().offset + first_, rows);
-    if (even.characters != nullptr) {
-      for_each_in(wanted, rows, [=, shape = shape_for(even.length)](std::size_t i) {
-        shape.write(load<Cell>(even.characters + i * even.length), out + i * stride);
-      });
-      return 0;
-    }
+  if (indices_ != nullptr && values().length > kCachedEntries) {
+    with_offsets<bool>(values(), type(), [&, first = values().offset](const auto layout) {
+      for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_place(first + indices_[i]); });
+      for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_text(first + indices_[i]); });
+      return true;
+    });
   }
 
   const Field& field = *column_->field;
@@ -230,7 +276,8 @@ bool ColumnReader::single_bytes(Word* out) const {
     }
     return other_lengths == 0;
   }
-  const EvenStrings even = as_even(values(), type(), first, rows);
+  const auto even = with_offsets<EvenStrings>(
+      values(), type(), [=](const auto layout) { return layout.as_even(first, rows); });
   if (even.characters == nullptr || even.length != 1) return false;
   simd::widen_integers(reinterpret_cast<const std::byte*>(even.characters), 1, false, rows, out);
   return true;

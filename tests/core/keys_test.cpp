@@ -78,6 +78,15 @@ TEST(Keys, StringsAreComparedWithTheirLength) {
   }
 }
 
+TEST(Keys, ShortStringsOfManyLengthsMayHaveNullsAndOneLongOneAmongThem) {
+  const auto key = [](std::size_t row) {
+    return row % 19 == 0 ? kNull : Value(std::string(row == 1500 ? 16 : row % 16, 'a'));
+  };
+  for (const char* format : {"u", "U"}) {
+    EXPECT_TRUE(agrees_with_model({{{"k", format}, tabulate(3000, key)}}, kCountByK, {3000}));
+  }
+}
+
 TEST(Keys, StringsThatDifferInAnyOneByteAreApart) {
   Values keys;
   for (std::size_t size = 1; size <= 34; ++size) {

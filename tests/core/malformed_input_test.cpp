@@ -4,6 +4,8 @@
 
 #include <cstdint>
 #include <functional>
+#include <limits>
+#include <numeric>
 
 #include "tests/model/every_path.hpp"
 
@@ -85,6 +87,17 @@ TEST(MalformedColumn, StringOffsetsThatDecreaseOrAreNegative) {
        {std::vector{0, 2, 1, 3}, {0, 1000, 2, 3}, {-1, 1, 2, 3}, {0, 1, 2, -3}}) {
     const Damage damage = replace_buffer(1, Buffer::of(offsets));
     EXPECT_TRUE(refuses_column({{"bad", "u"}, {"a", "b", "c"}}, damage));
+  }
+}
+
+// Short strings that are far enough from the buffer's end are checked a vector at a time.
+TEST(MalformedColumn, OneBadOffsetAmongManyShortStrings) {
+  for (const std::int32_t bad : {-1, 0, 1 << 30, std::numeric_limits<std::int32_t>::min()}) {
+    std::vector<std::int32_t> offsets(2001);
+    std::iota(offsets.begin(), offsets.end(), 0);
+    offsets[5] = bad;
+    EXPECT_TRUE(
+        refuses_column({{"bad", "u"}, Values(2000, "a")}, replace_buffer(1, Buffer::of(offsets))));
   }
 }
 
