@@ -3,6 +3,7 @@
 import math
 import statistics
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bench.digest import digest
@@ -41,10 +42,13 @@ class Task:
         return len(times) >= LEAST_RUNS or sum(times) >= AMPLE_SECONDS or far_behind
 
 
-def measure(system: System, task: Task) -> Measurement:
+def measure(
+    system: System, task: Task, on_best: Callable[[Measurement], None] = lambda _: None
+) -> Measurement:
     """The fastest of the system's ways to run the case.
 
-    Only the first has a peak of memory: the others get the pages that it freed.
+    Only the first has a peak of memory: the others get the pages that it freed. `on_best` gets the
+    fastest so far, which outlasts a crash of the next.
     """
     best = Measurement()
     calls = system.prepare(task.case)
@@ -56,6 +60,7 @@ def measure(system: System, task: Task) -> Measurement:
         if faster:
             peak = faster.peak_bytes if index == 0 else None
             best = replace(faster, variant=variant, version=system.version, peak_bytes=peak)
+            on_best(best)
     return best
 
 

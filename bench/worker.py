@@ -1,6 +1,7 @@
 """One system in a process of its own, where a crash or a hang costs only the case at hand."""
 
 import multiprocessing
+import time
 from contextlib import closing
 from dataclasses import replace
 from multiprocessing.connection import Connection
@@ -21,18 +22,24 @@ class Worker:
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def measure(self, task: Task, timeout: float) -> Measurement:
+        """If one of the system's ways crashes or hangs, the best before it stands."""
         process, pipe = self._running = self._running or self._start()
+        deadline = time.monotonic() + timeout
+        best: Measurement | None = None
         try:
             pipe.send(task)
-            if pipe.poll(timeout):
-                measurement: Measurement = pipe.recv()
-                return measurement
+            while pipe.poll(max(0, deadline - time.monotonic())):
+                measurement: Measurement
+                measurement, is_last = pipe.recv()
+                if is_last:
+                    return measurement
+                best = measurement
             failure = Measurement(failure="timed out", reason=f"no answer in {timeout:g} s")
         except (EOFError, OSError):
             process.join()
             failure = Measurement(failure="failed", reason=f"exit code {process.exitcode}")
         self.close()
-        return failure
+        return best or failure
 
     def measure_alone(self, task: Task, timeout: float) -> Measurement:
         """With a peak of memory that no pages kept from another run can hide."""
@@ -73,8 +80,9 @@ def _serve(pipe: Connection, name: str, source: Source, threads: int, placement:
             return
         try:
             system = system or systems.load(name, source.read(), threads, placement)
-            pipe.send(measure(system, task))
+            last = measure(system, task, on_best=lambda best: pipe.send((best, False)))
         except NotImplementedError as error:
-            pipe.send(Measurement(failure="unsupported", reason=str(error)))
+            last = Measurement(failure="unsupported", reason=str(error))
         except Exception as error:
-            pipe.send(Measurement(failure="failed", reason=f"{type(error).__name__}: {error}"))
+            last = Measurement(failure="failed", reason=f"{type(error).__name__}: {error}")
+        pipe.send((last, True))

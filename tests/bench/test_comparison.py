@@ -1,14 +1,18 @@
 """What the comparison reports: ratios, losses, failures, wrong answers and reused times."""
 
+import multiprocessing
+import os
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
-from bench import compare, markdown
+from bench import compare, markdown, systems
 from bench.digest import Digest
 from bench.results import Comparison, Measurement, Row
 from bench.timing import Task, measure
+from bench.worker import Worker
 from bench.workload import Case
 
 
@@ -46,11 +50,27 @@ def test_the_system_with_the_odd_answer_is_named():
     assert "case, keyfold: the answer differs in sum(v)." in text
 
 
-def test_a_way_to_run_has_a_peak_of_memory_only_if_none_ran_before_it():
-    calls = {"slow": lambda: time.sleep(0.2), "fast": lambda: None}
-    system = SimpleNamespace(
+def system_of(**calls):
+    return SimpleNamespace(
         version="1", prepare=lambda _: calls, free_result=lambda: None, to_arrow=lambda _: None
     )
+
+
+def test_a_way_to_run_that_crashes_costs_only_itself(monkeypatch):
+    fork = multiprocessing.get_context("fork")  # So that the worker has the stand-in too.
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _: fork)
+    system = system_of(sound=lambda: None, crashing=lambda: os._exit(3))
+    monkeypatch.setattr(systems, "load", lambda *_: system)
+    source = SimpleNamespace(read=lambda: None)
+    with closing(Worker("peer", source, 1, systems.Placement())) as worker:
+        both = worker.measure(Task(Case("case", []), repeats=1), timeout=60)
+        alone = worker.measure(Task(Case("case", []), repeats=1, variant="crashing"), timeout=60)
+    assert (both.variant, both.runs, both.failure) == ("sound", 1, "")
+    assert (alone.failure, alone.reason) == ("failed", "exit code 3")
+
+
+def test_a_way_to_run_has_a_peak_of_memory_only_if_none_ran_before_it():
+    system = system_of(slow=lambda: time.sleep(0.2), fast=lambda: None)
     both = measure(system, Task(Case("case", []), repeats=1))
     assert (both.variant, both.peak_bytes) == ("fast", None)
     alone = measure(system, Task(Case("case", []), repeats=1, variant="fast"))
