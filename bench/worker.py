@@ -29,11 +29,10 @@ class Worker:
         try:
             pipe.send(task)
             while pipe.poll(max(0, deadline - time.monotonic())):
-                measurement: Measurement
-                measurement, is_last = pipe.recv()
+                message: tuple[Measurement, bool] = pipe.recv()
+                best, is_last = message
                 if is_last:
-                    return measurement
-                best = measurement
+                    return best
             failure = Measurement(failure="timed out", reason=f"no answer in {timeout:g} s")
         except (EOFError, OSError):
             process.join()
