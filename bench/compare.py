@@ -141,8 +141,11 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
                 row.measurements.pop(system, None)
                 rival = row.best_peer_seconds() if system in PEERS else None
                 task = Task(case, options.repeats, rival or math.inf)
-                measure = worker.measure_alone if options.memory else worker.measure
-                row.measurements[system] = measurement = measure(task, options.timeout)
+                if options.memory:
+                    measurement = worker.measure_alone(task, options.timeout)
+                else:  # Pages kept from the case before hide the peak.
+                    measurement = replace(worker.measure(task, options.timeout), peak_bytes=None)
+                row.measurements[system] = measurement
                 print(suite, case.name, system, markdown.time_cell(measurement), file=sys.stderr)
     if not SIZES[options.size].keep_data:
         source.path.unlink()
@@ -150,7 +153,8 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
 
 
 def _went_wrong(row: Row) -> bool:
-    return bool(row.measurements.get(KEYFOLD, Measurement()).failure or row.disagreements())
+    ours = row.measurements.get(KEYFOLD, Measurement())
+    return bool(ours.failure or ours.reason or row.disagreements())
 
 
 if __name__ == "__main__":

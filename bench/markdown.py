@@ -89,9 +89,11 @@ def _notes(row: Row) -> Iterator[str]:
         reading = time_cell(row.measurements[READING])
         yield f"{row.case}: only reading the input takes {reading} ms{factor}."
     for system, measurement in row.measurements.items():
+        reason = measurement.reason.partition("\n")[0][:200]
         if measurement.failure:
-            reason = measurement.reason.partition("\n")[0][:200]
             yield f"{row.case}, {system}: {measurement.failure} ({reason})"
+        elif reason:
+            yield f"{row.case}, {system}: {reason}"
     for system, parts in row.disagreements().items():
         yield f"{row.case}, {system}: the answer differs in {', '.join(parts)}."
 
@@ -105,7 +107,8 @@ def summary(suites: dict[str, list[Row]]) -> list[list[str]]:
         worst = min(ratios, key=ratios.__getitem__, default="")
         speed = [_mean(list(ratios.values())), _ratio(ratios.get(worst)), worst]
         lines.append([name, f"{len(ratios)} of {len(rows)}", *speed, _mean(memory)])
-    return lines
+    has_memory = any(line[-1] for line in lines[1:])
+    return lines if has_memory else [line[:-1] for line in lines]
 
 
 def _mean(ratios: Sequence[float]) -> str:

@@ -22,7 +22,7 @@ class Measurement:
     peak_bytes: int | None = None  # The most that the process grew by.
     digest: Digest | None = None
     failure: str = ""  # "unsupported", "timed out" or "failed",
-    reason: str = ""  # and the details.
+    reason: str = ""  # and the details. Beside a time, why another of its ways has none.
     version: str = ""
     reused_from: str = ""  # The date of the earlier run from which this was taken.
 

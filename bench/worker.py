@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from multiprocessing.connection import Connection
@@ -22,23 +23,14 @@ class Worker:
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def measure(self, task: Task, timeout: float) -> Measurement:
-        """If one of the system's ways crashes or hangs, the best before it stands."""
-        process, pipe = self._running = self._running or self._start()
-        deadline = time.monotonic() + timeout
-        best: Measurement | None = None
-        try:
-            pipe.send(task)
-            while pipe.poll(max(0, deadline - time.monotonic())):
-                message: tuple[Measurement, bool] = pipe.recv()
-                best, is_last = message
-                if is_last:
-                    return best
-            failure = Measurement(failure="timed out", reason=f"no answer in {timeout:g} s")
-        except (EOFError, OSError):
-            process.join()
-            failure = Measurement(failure="failed", reason=f"exit code {process.exitcode}")
-        self.close()
-        return best or failure
+        """If one of the system's ways fails, the best before it stands, with that `reason`."""
+        best = Measurement()
+        for news in self._listen(task, timeout):
+            if news.failure and best.seconds is not None:
+                best = replace(best, reason=f"another way to run {news.failure}: {news.reason}")
+            else:
+                best = news
+        return best
 
     def measure_alone(self, task: Task, timeout: float) -> Measurement:
         """With a peak of memory that no pages kept from another run can hide."""
@@ -60,6 +52,23 @@ class Worker:
             process.join()
         self._running = None
 
+    def _listen(self, task: Task, timeout: float) -> Iterator[Measurement]:
+        """Each new best, and then a failure if there is one."""
+        process, pipe = self._running = self._running or self._start()
+        deadline = time.monotonic() + timeout
+        try:
+            pipe.send(task)
+            while pipe.poll(max(0, deadline - time.monotonic())):
+                news: Measurement | None = pipe.recv()
+                if news is None:
+                    return
+                yield news
+            yield Measurement(failure="timed out", reason=f"no answer in {timeout:g} s")
+        except (EOFError, OSError):
+            process.join()
+            yield Measurement(failure="failed", reason=f"exit code {process.exitcode}")
+        self.close()
+
     def _start(self) -> tuple[BaseProcess, Connection]:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
@@ -79,9 +88,9 @@ def _serve(pipe: Connection, name: str, source: Source, threads: int, placement:
             return
         try:
             system = system or systems.load(name, source.read(), threads, placement)
-            last = measure(system, task, on_best=lambda best: pipe.send((best, False)))
+            measure(system, task, on_best=pipe.send)
         except NotImplementedError as error:
-            last = Measurement(failure="unsupported", reason=str(error))
+            pipe.send(Measurement(failure="unsupported", reason=str(error)))
         except Exception as error:
-            last = Measurement(failure="failed", reason=f"{type(error).__name__}: {error}")
-        pipe.send((last, True))
+            pipe.send(Measurement(failure="failed", reason=f"{type(error).__name__}: {error}"))
+        pipe.send(None)

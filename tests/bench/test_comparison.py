@@ -66,7 +66,23 @@ def test_a_way_to_run_that_crashes_costs_only_itself(monkeypatch):
         both = worker.measure(Task(Case("case", []), repeats=1), timeout=60)
         alone = worker.measure(Task(Case("case", []), repeats=1, variant="crashing"), timeout=60)
     assert (both.variant, both.runs, both.failure) == ("sound", 1, "")
+    assert both.reason == "another way to run failed: exit code 3"
     assert (alone.failure, alone.reason) == ("failed", "exit code 3")
+
+
+@pytest.mark.parametrize(("system", "status"), [("polars", 0), ("keyfold", 1)])
+def test_a_failed_way_to_run_is_noted_and_fails_only_keyfold(system, status, monkeypatch, capsys):
+    limping = Measurement(1.0, 3, peak_bytes=2**30, reason="another way to run failed")
+    monkeypatch.setattr(Worker, "measure", lambda *_: limping)
+    assert compare.main(["small", "--size", "tiny", "--systems", system]) == status
+    assert f"{system}: another way to run failed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("flags", [[], ["--memory"]])
+def test_memory_is_reported_only_from_processes_of_their_own(flags, monkeypatch, capsys):
+    monkeypatch.setattr(Worker, "measure", lambda *_: Measurement(1.0, 3, peak_bytes=2**30))
+    assert compare.main(["small", "--size", "tiny", *flags]) == 0
+    assert ("memory over leanest" in capsys.readouterr().out) == bool(flags)
 
 
 def test_a_way_to_run_has_a_peak_of_memory_only_if_none_ran_before_it():
