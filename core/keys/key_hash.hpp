@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <type_traits>
 
 #include "core/keys/key_layout.hpp"
 #include "core/lookahead.hpp"
@@ -14,8 +15,20 @@ namespace keyfold::core {
 /// partition by partition, and are often grouped again.
 namespace key_hash {
 
+#if defined(__x86_64__) && !defined(__clang__)
+/// `fold`, for GCC, which in a busy loop passes a 128-bit product through the stack.
+inline Word fold_in_registers(Word value, Word factor) {
+  Word high = 0;
+  asm("mulq %2" : "+a"(value), "=d"(high) : "rm"(factor) : "cc");
+  return value ^ high;
+}
+#endif
+
 /// The halves of a 128-bit product, folded: each input bit reaches the bits above and below it.
 constexpr Word fold(Word value, Word factor) {
+#if defined(__x86_64__) && !defined(__clang__)
+  if (!std::is_constant_evaluated()) return fold_in_registers(value, factor);
+#endif
   const UInt128 product = UInt128{value} * factor;
   return static_cast<Word>(product) ^ static_cast<Word>(product >> 64);
 }
