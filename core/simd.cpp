@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/keys/string_cell.hpp"
 #include "core/states/ordered_real.hpp"
 
 // Highway compiles the rest of this file once for each instruction set.
@@ -119,6 +120,32 @@ Word or_of_steps_as(const std::byte* offsets, std::size_t count) {
 
 void or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count, Word* bits) {
   *bits = (width == 4 ? or_of_steps_as<std::uint32_t> : or_of_steps_as<Word>)(offsets, count);
+}
+
+void cells_of_views([[maybe_unused]] const std::byte* views, [[maybe_unused]] std::size_t rows,
+                    [[maybe_unused]] std::uint32_t most_bytes, [[maybe_unused]] Word* cells,
+                    [[maybe_unused]] std::size_t* done) {
+#if HWY_TARGET != HWY_SCALAR
+  // A view, a cell and the block within which bytes are shuffled all have one size.
+  using string_cell::kBytes;
+  const hn::ScalableTag<std::int8_t> d;
+  const hn::Repartition<std::uint32_t, decltype(d)> parts;
+  const auto last = hn::Set(d, kBytes - 1);
+  const auto place = hn::And(hn::Iota(d, 0), last);
+  auto greatest = hn::Zero(parts);
+  const std::size_t end = rows * kBytes / hn::Lanes(d) * hn::Lanes(d);
+  for (std::size_t at = 0; at < end; at += hn::Lanes(d)) {
+    const auto view = hn::LoadU(d, reinterpret_cast<const std::int8_t*>(views) + at);
+    greatest = hn::Max(greatest, hn::BitCast(parts, view));
+    const auto length = hn::TableLookupBytes(view, hn::Zero(d));
+    const auto text = hn::IfThenElseZero(hn::Lt(place, length), hn::ShiftRightBytes<4>(d, view));
+    hn::StoreU(hn::IfThenElse(hn::Eq(place, last), hn::Add(length, hn::Set(d, 1)), text), d,
+               reinterpret_cast<std::int8_t*>(cells) + at);
+  }
+  if (hn::AllFalse(parts, hn::Gt(hn::Broadcast<0>(greatest), hn::Set(parts, most_bytes)))) {
+    *done = end / kBytes;
+  }
+#endif
 }
 
 bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
@@ -241,6 +268,7 @@ HWY_EXPORT(range_of);
 HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(or_of_steps);
+HWY_EXPORT(cells_of_views);
 HWY_EXPORT(add_positions);
 HWY_EXPORT(pack_bits);
 HWY_EXPORT(unpack_bits);
@@ -275,6 +303,13 @@ Word or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count)
   Word bits = 0;
   HWY_DYNAMIC_DISPATCH(or_of_steps)(offsets, width, count, &bits);
   return bits;
+}
+
+std::size_t cells_of_views(const std::byte* views, std::size_t rows, std::uint32_t most_bytes,
+                           Word* cells) {
+  std::size_t done = 0;
+  HWY_DYNAMIC_DISPATCH(cells_of_views)(views, rows, most_bytes, cells, &done);
+  return done;
 }
 
 Range range_of(const Word* values, std::size_t rows) {

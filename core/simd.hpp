@@ -34,6 +34,12 @@ bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t 
 /// The OR of the `count` steps from each offset of `width` bytes to the next, which wrap.
 Word or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count);
 
+/// Writes the string cells of Arrow's views, back to back, for as many of the first rows as make
+/// whole SIMD vectors, and returns how many those are. 0 if one holds more than `most_bytes`, which
+/// must fit in a view.
+std::size_t cells_of_views(const std::byte* views, std::size_t rows, std::uint32_t most_bytes,
+                           Word* cells);
+
 /// One key's part in an array index: its values from `min` on, `count` of them, `step` slots apart.
 struct Axis {
   Word min = 0;

@@ -49,7 +49,16 @@ struct EvenStrings {
 };
 
 // Each layout has `try_short`, which has no branch and handles most rows, and the checked `text`
-// for the rows on which `try_short` said false.
+// for the rows on which `try_short` said false. `fetch_text` reads what `fetch_place` fetches.
+
+/// The defaults of a layout that cannot tell cheaply what holds for a range of rows.
+struct NoShortcuts {
+  static EvenStrings as_even(std::size_t /*first*/, std::size_t /*rows*/) { return {}; }
+  static bool try_all_short(std::size_t /*first*/, std::size_t /*rows*/, Word* /*out*/,
+                            std::size_t /*stride*/) {
+    return false;
+  }
+};
 
 template <typename Offset>
 struct OffsetStrings {
@@ -127,7 +136,7 @@ struct OffsetStrings {
 };
 
 /// A view is a 32-bit length, then up to 12 bytes or else a prefix, a buffer and an offset.
-struct ViewStrings {
+struct ViewStrings : NoShortcuts {
   static constexpr std::size_t kMaxInline = 12;
 
   const std::byte* views;
@@ -156,9 +165,22 @@ struct ViewStrings {
     }
     return {static_cast<const char*>(array->view_buffers[buffer]) + start, length};
   }
+
+  void fetch_place(std::size_t at) const { prefetch(views + at * string_cell::kBytes); }
+  /// A short string is in its view, and a long one is fetched when its cell is written.
+  static void fetch_text(std::size_t /*at*/) {}
+
+  bool try_all_short(std::size_t first, std::size_t rows, Word* out, std::size_t stride) const {
+    if (stride != string_cell::kWords || length(first) > kMaxInline) return false;
+    std::size_t i =
+        simd::cells_of_views(views + first * string_cell::kBytes, rows, kMaxInline, out);
+    if (i == 0) return false;
+    while (i < rows && try_short(first + i, out + i * stride)) ++i;
+    return i == rows;
+  }
 };
 
-struct FixedStrings {
+struct FixedStrings : NoShortcuts {
   const std::byte* data;
   std::size_t width;
 
@@ -167,20 +189,15 @@ struct FixedStrings {
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {reinterpret_cast<const char*>(data) + at * width, width};
   }
+
+  static void fetch_place(std::size_t /*at*/) {}
+  void fetch_text(std::size_t at) const { prefetch(data + at * width); }
 };
 
 template <typename Body>
 auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
-  if (type.kind == Kind::string_view) return body(ViewStrings{array.data, &array});
-  if (type.kind == Kind::fixed_binary) return body(FixedStrings{array.data, type.width});
-  if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
-  return body(OffsetStrings<std::int64_t>{array.data, array.characters});
-}
-
-/// What `body` makes of the strings if they have offsets, and else an empty result.
-template <typename Result, typename Body>
-Result with_offsets(const ArrayView& array, const Type& type, const Body& body) {
-  if (type.kind != Kind::string) return {};
+  if (type.kind == Kind::string_view) return body(ViewStrings{{}, array.data, &array});
+  if (type.kind == Kind::fixed_binary) return body(FixedStrings{{}, array.data, type.width});
   if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
   return body(OffsetStrings<std::int64_t>{array.data, array.characters});
 }
@@ -208,7 +225,7 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   };
   if (!is_void() && indices_ == nullptr &&
       (wanted == nullptr || wanted->count(rows) * kRowsPerWanted >= rows) &&
-      with_offsets<bool>(values(), type(), try_all)) {
+      with_layout(values(), type(), try_all)) {
     for_each_not_in(wanted, rows, clear);
     return 0;
   }
@@ -221,10 +238,9 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   if (is_void()) return 0;
 
   if (indices_ != nullptr && values().length > kCachedEntries) {
-    with_offsets<bool>(values(), type(), [&, first = values().offset](const auto layout) {
+    with_layout(values(), type(), [&, first = values().offset](const auto layout) {
       for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_place(first + indices_[i]); });
       for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_text(first + indices_[i]); });
-      return true;
     });
   }
 
@@ -266,7 +282,7 @@ bool ColumnReader::single_bytes(Word* out) const {
   const std::size_t first = values().offset + first_;
   const std::size_t rows = rows_;
   if (type().kind == Kind::string_view) {
-    const ViewStrings views{values().data, &values()};
+    const ViewStrings views{{}, values().data, &values()};
     if (views.part(first, 0) != 1) return false;
     Word other_lengths = 0;
     for (std::size_t i = 0; i < rows; ++i) {
@@ -276,8 +292,8 @@ bool ColumnReader::single_bytes(Word* out) const {
     }
     return other_lengths == 0;
   }
-  const auto even = with_offsets<EvenStrings>(
-      values(), type(), [=](const auto layout) { return layout.as_even(first, rows); });
+  const auto even =
+      with_layout(values(), type(), [=](const auto layout) { return layout.as_even(first, rows); });
   if (even.characters == nullptr || even.length != 1) return false;
   simd::widen_integers(reinterpret_cast<const std::byte*>(even.characters), 1, false, rows, out);
   return true;

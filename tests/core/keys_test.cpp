@@ -87,6 +87,19 @@ TEST(Keys, ShortStringsOfManyLengthsMayHaveNullsAndOneLongOneAmongThem) {
   }
 }
 
+// The lowest byte of 259 is a length that a view could hold.
+TEST(Keys, ViewsThatHoldTheirStringsMayHaveOneAmongThemThatDoesNot) {
+  for (const std::size_t odd_length : {12, 13, 259}) {
+    for (const std::size_t odd_row : {301, 602}) {
+      const auto key = [=](std::size_t row) {
+        const std::string text(row == odd_row ? odd_length : row % 13, "a\xFF"[row % 2]);
+        return row % 19 == 1 ? kNull : Value(text);
+      };
+      EXPECT_TRUE(agrees_with_model({{{"k", "vz"}, tabulate(603, key)}}, kCountByK, {603}));
+    }
+  }
+}
+
 TEST(Keys, StringsThatDifferInAnyOneByteAreApart) {
   Values keys;
   for (std::size_t size = 1; size <= 34; ++size) {

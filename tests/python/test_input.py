@@ -152,3 +152,18 @@ def test_input_is_released_when_the_query_is_refused(method):
     with pytest.raises(kf.Error):
         kf.group_by(data, "missing")
     assert alive() is None
+
+
+@pytest.mark.parametrize("kind", [pa.binary(), pa.large_binary(), pa.binary_view(), pa.binary(20)])
+def test_a_dictionary_too_large_for_the_cache_is_read_by_few_rows(kind):
+    entries = [b"%020d" % i for i in range(70_000)]
+    indices = [0, 69_998, None, 35_000, 69_998]
+    keys = pa.DictionaryArray.from_arrays(pa.array(indices), pa.array(entries, kind).slice(1))
+    counts = groups(kf.group_by(pa.table({"k": keys}), "k", [kf.count()]))
+    assert counts == {entries[1]: 1, entries[35_001]: 1, entries[69_999]: 2, None: 1}
+
+
+def test_what_follows_a_string_in_its_view_is_no_part_of_it():
+    views = b"".join(b"\2\0\0\0ab" + bytes([row] * 10) for row in range(101))
+    keys = pa.Array.from_buffers(pa.binary_view(), 101, [None, pa.py_buffer(views)])
+    assert groups(kf.group_by(pa.table({"k": keys}), "k", [kf.count()])) == {b"ab": 101}
