@@ -45,8 +45,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
   cap(tuning.global_table_bytes, share / 8);
-  const std::size_t raw_bytes =
-      (plan.keys().full_words + plan.states().input_words()) * sizeof(Word);
+  const std::size_t raw_bytes = plan.raw_row_words() * sizeof(Word);
   tuning.publish_bytes *=
       std::clamp<std::size_t>(ceil_div(raw_bytes, kUsualRowBytes), 1, kMostPublishFactor);
   cap(tuning.publish_bytes, share / 8);

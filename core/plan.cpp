@@ -124,8 +124,7 @@ bool Plan::only_counts_distinct() const {
 }
 
 std::size_t Plan::widest_row_words() const {
-  return keys_.full_words + std::max(states_.input_words(), states_.hot_words()) +
-         states_.cold_words();
+  return std::max(raw_row_words(), keys_.full_words + states_.hot_words()) + states_.cold_words();
 }
 
 }  // namespace keyfold::core

@@ -47,6 +47,8 @@ class Plan {
   /// The same states by keys of another form. Only for grouping, and not for output.
   Plan with_keys(KeyLayout keys) const;
 
+  /// The words of a key with its raw values.
+  std::size_t raw_row_words() const { return keys_.full_words + states_.input_words(); }
   /// A bound on the words of a key with its raw values or with its state.
   std::size_t widest_row_words() const;
 

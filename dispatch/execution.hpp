@@ -48,15 +48,17 @@ class Execution {
     }
     throw_failure();
   }
-  /// The same for a thread with no caller to throw to.
+  /// The same for a thread with no caller to throw to. False if the execution has failed.
   template <typename Body>
-  void guard_quietly(const Body& body) noexcept {
+  bool guard_quietly(const Body& body) noexcept {
     try {
       context_.check_running();
       body();
+      return true;
     } catch (...) {
       fail_with_current_error();
     }
+    return false;
   }
   void cancel() noexcept { context_.stop(); }
 

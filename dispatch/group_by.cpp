@@ -126,14 +126,12 @@ class StreamDriver {
 
   /// Works until the queue is empty. False if the execution has failed.
   bool help(Worker& worker) {
-    bool is_well = false;
-    execution_->guard_quietly([&] {
+    const bool is_well = execution_->guard_quietly([&] {
       while (consume_one(worker)) {
       }
       execution_->store().help_merge();
       // Unless the last batch came since the queue was found empty, nothing more will.
       if (queue_.has_ended() && queue_.rows() == 0) close(worker);
-      is_well = true;
     });
     queue_.release_given_back();
     return is_well;

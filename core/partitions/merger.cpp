@@ -102,13 +102,12 @@ void Merger::scatter(Partition& partition, Partitioner::Settings settings, PairR
       partition.pin(reloads_).for_each_vector(
           tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
             context_.check_running();
-            hash_keys(context_.plan().keys(), codec_.keys_of(rows), tuning.hash_mask,
-                      hashes_.data(), &lookahead_);
+            const KeyVector keys = codec_.keys_of(rows);
+            hash_keys(context_.plan().keys(), keys, tuning.hash_mask, hashes_.data(), &lookahead_);
             PerRow<Word> routes;
             partitioner.add(rows,
                             router == nullptr ? hashes_.data()
-                                              : router->route(codec_.keys_of(rows), hashes_.data(),
-                                                              routes.data()),
+                                              : router->route(keys, hashes_.data(), routes.data()),
                             all_rows(rows.rows));
           });
     } while (!partition.empty() && partitioner.bytes() < tuning.publish_bytes);

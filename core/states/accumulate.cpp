@@ -146,11 +146,7 @@ std::size_t add_to_next(const Pass& pass, const StateLayout& layout,
 }  // namespace
 
 bool is_lock_free(const StateLayout& layout) {
-  return std::ranges::all_of(layout.accumulators(), [](const Accumulator& accumulator) {
-    const Primitive primitive = accumulator.primitive;
-    return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
-           primitive == Primitive::real_sum || primitive == Primitive::extreme;
-  });
+  return std::ranges::all_of(layout.accumulators(), is_one_word, &Accumulator::primitive);
 }
 
 void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,

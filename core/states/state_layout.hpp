@@ -76,6 +76,12 @@ enum class Primitive {
   user,        ///< A word that is 1 once it has seen a row, then the state of call `parameter`.
 };
 
+/// True if the state is one word, which a row changes in one step, and some input leaves as it is.
+constexpr bool is_one_word(Primitive primitive) {
+  return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
+         primitive == Primitive::real_sum || primitive == Primitive::extreme;
+}
+
 struct Accumulator {
   Primitive primitive = Primitive::signed_sum;
   std::size_t input = 0;

@@ -10,11 +10,6 @@ namespace {
 /// If more than one row in this many is skipped, following the mask is faster.
 constexpr std::size_t kRowsPerSkipped = 3;
 
-bool has_neutral_word(Primitive primitive) {
-  return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
-         primitive == Primitive::real_sum || primitive == Primitive::extreme;
-}
-
 }  // namespace
 
 Words UnmaskedInputs::of(const Accumulator& accumulator, std::size_t place) {
@@ -22,7 +17,7 @@ Words UnmaskedInputs::of(const Accumulator& accumulator, std::size_t place) {
   const RowMask* mask = values_.masks[accumulator.condition];
   if (mask == nullptr) return input;
   const std::size_t rows = values_.rows;
-  if (!has_neutral_word(accumulator.primitive) || input.stride != 1 ||
+  if (!is_one_word(accumulator.primitive) || input.stride != 1 ||
       (rows - mask->count(rows)) * kRowsPerSkipped > rows)
     return {};
   Word* copy = copies_[place].data();

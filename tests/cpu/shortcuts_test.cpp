@@ -5,8 +5,10 @@
 #include <cstdint>
 #include <set>
 
+#include "core/groups/string_dictionary.hpp"
 #include "tests/cpu/workload.hpp"
 #include "tests/model/palette.hpp"
+#include "tests/support/producer.hpp"
 #include "tests/support/random.hpp"
 
 namespace keyfold::test {
@@ -59,6 +61,21 @@ TEST(Shortcuts, AreTakenByDefault) {
   EXPECT_GT(coded().events_on({pull(1)})[Event::dictionary_vector], 0);
   EXPECT_GT(sorted_runs().events_on({pull(1)})[Event::run_vector], 0);
   EXPECT_GT(repeating(5000, 300).events_on({pull(1)})[Event::hinted_vector], 0);
+}
+
+TEST(Dictionaries, AreNumberedOnceWhileTheirCodesAreHeld) {
+  const Producer producer(encode({{{"k", "u", "s"}, Values{"a", "b", "a"}}}, {3}));
+  const core::Context context(core::Plan(*producer.schema().get(), {{"k"}}),
+                              {.threads = 1, .memory_limit = 64 * core::kMiB});
+  const core::InputBatch one(*producer.batch(0), context.plan().input());
+  const core::InputBatch other(*producer.batch(0), context.plan().input());
+  core::StringDictionary dictionary(context, context.plan().keys().fields[0]);
+
+  const auto entries = dictionary.add_entries(one.column(0));
+  ASSERT_NE(entries, nullptr);
+  EXPECT_EQ(dictionary.add_entries(one.column(0)), entries);
+  EXPECT_NE(dictionary.add_entries(other.column(0)), entries);
+  EXPECT_EQ(dictionary.size(), 2);
 }
 
 TEST(Hints, KeysThatComeLateOrShareAHintAreFound) {
