@@ -31,15 +31,16 @@ class Task:
     rival_seconds: float = math.inf  # The time of the fastest peer so far.
     variant: str | None = None  # The only one of the system's ways to run.
 
-    def has_enough(self, warm_up: float, times: list[float]) -> bool:
+    def has_enough(self, warm_up: float, times: list[float], total: float) -> bool:
+        """`total` is the sum of `times`. Adding up thousands would empty the caches each time."""
         if self.repeats is not None:
             return len(times) >= self.repeats
         if not times:
             return warm_up > max(LEAST_SECONDS, FAR_BEHIND_WARMING_UP * self.rival_seconds)
-        if sum(times) < LEAST_SECONDS:
+        if total < LEAST_SECONDS:
             return False
         far_behind = min(warm_up, *times) > FAR_BEHIND * self.rival_seconds
-        return len(times) >= LEAST_RUNS or sum(times) >= AMPLE_SECONDS or far_behind
+        return len(times) >= LEAST_RUNS or total >= AMPLE_SECONDS or far_behind
 
 
 def measure(
@@ -96,8 +97,10 @@ def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Mea
     memory = MemoryGrowth()
     warm_up = run()
     times: list[float] = []
-    while not task.has_enough(warm_up, times):
+    total = 0.0
+    while not task.has_enough(warm_up, times, total):
         times.append(run())
+        total += times[-1]
     peak_bytes = memory.peak_bytes()
 
     seconds = statistics.median(times or [warm_up])
