@@ -44,6 +44,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   cap(tuning.large_table_bytes, share / 8);
   cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
+  cap(tuning.bundle_bytes, share / 32);
   cap(tuning.global_table_bytes, share / 8);
   const std::size_t raw_bytes = plan.raw_row_words() * sizeof(Word);
   tuning.publish_bytes *=

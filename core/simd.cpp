@@ -148,35 +148,38 @@ void cells_of_views([[maybe_unused]] const std::byte* views, [[maybe_unused]] st
 #endif
 }
 
-bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
-                   GroupId* out) {
-  const Word min = axis.min;
-  const Word last = axis.count - 1;
-  const GroupId step = axis.step;
-  Word signs = 0;  // A position is on the axis if neither it nor the last minus it is negative.
+bool tiny_words_of_views(const std::byte* views, std::size_t rows, Word* words) {
+  using string_cell::kBytes;
+  using string_cell::kMaxTiny;
+  std::uint32_t lengths = 0;
   std::size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
   const hn::ScalableTag<Word> d;
-  const hn::Repartition<GroupId, decltype(d)> narrow;
-  auto lane_signs = hn::Zero(d);
-  for (; i + hn::Lanes(narrow) <= rows; i += hn::Lanes(narrow)) {
-    const auto low = hn::Sub(hn::LoadU(d, values + i), hn::Set(d, min));
-    const auto high = hn::Sub(hn::LoadU(d, values + i + hn::Lanes(d)), hn::Set(d, min));
-    const auto room = hn::Or(hn::Sub(hn::Set(d, last), low), hn::Sub(hn::Set(d, last), high));
-    lane_signs = hn::Or(lane_signs, hn::Or(hn::Or(low, high), room));
-    const auto position =
-        hn::ConcatEven(narrow, hn::BitCast(narrow, high), hn::BitCast(narrow, low));
-    const auto offset = hn::Mul(position, hn::Set(narrow, step));
-    hn::StoreU(hn::Add(hn::LoadU(narrow, base + i), offset), narrow, out + i);
+  const hn::Repartition<std::uint32_t, decltype(d)> parts;
+  const hn::Repartition<std::uint8_t, decltype(d)> unaligned;
+  auto lane_lengths = hn::Zero(d);
+  for (; i + hn::Lanes(d) <= rows; i += hn::Lanes(d)) {
+    const auto* from = reinterpret_cast<const std::uint8_t*>(views) + i * kBytes;
+    const auto first = hn::BitCast(d, hn::LoadU(unaligned, from));
+    const auto second = hn::BitCast(d, hn::LoadU(unaligned, from + hn::Lanes(unaligned)));
+    const auto low = hn::ConcatEven(d, second, first);
+    const auto bytes =
+        hn::Or(hn::ShiftRight<32>(low), hn::ShiftLeft<32>(hn::ConcatOdd(d, second, first)));
+    const auto length = hn::And(low, hn::Set(d, kMaxTiny));
+    const auto beyond = hn::Shl(hn::Set(d, ~Word{0}), hn::ShiftLeft<3>(length));
+    const auto tag = hn::ShiftLeft<56>(hn::Add(length, hn::Set(d, 1)));
+    hn::StoreU(hn::Or(hn::AndNot(beyond, bytes), tag), d, words + i);
+    lane_lengths = hn::Or(lane_lengths, low);
   }
-  signs = hn::GetLane(hn::MaxOfLanes(d, lane_signs));
+  lengths = hn::GetLane(hn::MaxOfLanes(parts, hn::BitCast(parts, hn::ShiftLeft<32>(lane_lengths))));
 #endif
   for (; i < rows; ++i) {
-    const Word position = values[i] - min;
-    signs |= position | (last - position);
-    out[i] = base[i] + static_cast<GroupId>(position) * step;
+    const auto length = load<std::uint32_t>(views + i * kBytes);
+    const Word beyond = ~Word{0} << 8 * (length & kMaxTiny);
+    words[i] = (load<Word>(views + i * kBytes + 4) & ~beyond) | string_cell::short_tag(length);
+    lengths |= length;
   }
-  return (signs & kSignBit) == 0;
+  return lengths <= kMaxTiny;
 }
 
 void pack_bits(const Word* HWY_RESTRICT values, std::size_t rows, BitField field,
@@ -269,7 +272,7 @@ HWY_EXPORT(widen_indices);
 HWY_EXPORT(are_evenly_spaced);
 HWY_EXPORT(or_of_steps);
 HWY_EXPORT(cells_of_views);
-HWY_EXPORT(add_positions);
+HWY_EXPORT(tiny_words_of_views);
 HWY_EXPORT(pack_bits);
 HWY_EXPORT(unpack_bits);
 HWY_EXPORT(magnitude_of);
@@ -312,15 +315,14 @@ std::size_t cells_of_views(const std::byte* views, std::size_t rows, std::uint32
   return done;
 }
 
+bool tiny_words_of_views(const std::byte* views, std::size_t rows, Word* words) {
+  return HWY_DYNAMIC_DISPATCH(tiny_words_of_views)(views, rows, words);
+}
+
 Range range_of(const Word* values, std::size_t rows) {
   Range range{};
   HWY_DYNAMIC_DISPATCH(range_of)(values, rows, &range);
   return range;
-}
-
-bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
-                   GroupId* out) {
-  return HWY_DYNAMIC_DISPATCH(add_positions)(values, rows, axis, base, out);
 }
 
 Word pack_bits(const Word* values, std::size_t rows, const BitField& field, Word* words) {

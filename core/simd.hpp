@@ -40,16 +40,8 @@ Word or_of_steps(const std::byte* offsets, std::size_t width, std::size_t count)
 std::size_t cells_of_views(const std::byte* views, std::size_t rows, std::uint32_t most_bytes,
                            Word* cells);
 
-/// One key's part in an array index: its values from `min` on, `count` of them, `step` slots apart.
-struct Axis {
-  Word min = 0;
-  Word count = 0;
-  GroupId step = 0;
-};
-
-/// Sets `out[i] = base[i] + (values[i] - min) * step`. False if a value is off the axis.
-bool add_positions(const Word* values, std::size_t rows, const Axis& axis, const GroupId* base,
-                   GroupId* out);
+/// Writes each view's string as one word. False if one is not tiny.
+bool tiny_words_of_views(const std::byte* views, std::size_t rows, Word* words);
 
 /// A field of bits, `shift` bits up in a word, that holds one more than a distance from `base`.
 struct BitField {

@@ -13,11 +13,13 @@ inline constexpr std::size_t kMiB = 1024 * kKiB;
 /// The paths that rows can take, counted so that a test can show that its path ran.
 enum class Event {
   array_vector,        ///< A vector was aggregated by array indexing.
+  direct_vector,       ///< That took one loop from the keys to the sums.
   dictionary_vector,   ///< A key vector was resolved with one look-up per dictionary entry.
   run_vector,          ///< A vector was resolved with one look-up per run of equal keys.
   hashed_vector,       ///< A vector was aggregated in a thread's hash table.
   hinted_vector,       ///< A vector was looked up through the hints of a small table.
   partitioned_vector,  ///< A vector was partitioned as raw rows.
+  bundled_vector,      ///< A vector's items of lists were gathered by their keys.
   packed_vector,       ///< A vector's keys were packed, to be hashed or partitioned.
   misfit,              ///< A key did not fit the packing, and its thread gave that up.
   array_growth,        ///< An array's states moved to a larger one.
@@ -67,6 +69,8 @@ struct Tuning {
   static constexpr std::size_t kUsualArrayBytes = 40 * kMiB;
   /// A thread's rows from which it pays to sample the keys and pack them.
   std::size_t packing_rows = 65536;
+  /// A thread's keys and open bundles of items: about 30,000 groups of one list.
+  std::size_t bundle_bytes = 5 * kMiB;
   bool use_dictionaries = true;
   bool use_runs = true;
 

@@ -3,6 +3,7 @@
 #include "core/keys/key_encoder.hpp"
 #include "core/partitions/store_writer.hpp"
 #include "core/states/value_reader.hpp"
+#include "cpu/item_bundler.hpp"
 #include "cpu/vector_sink.hpp"
 
 namespace keyfold::cpu {
@@ -18,22 +19,32 @@ constexpr std::size_t kSinkBytes = 64 * kKiB;
 class ItemSink final : public VectorSink {
  public:
   explicit ItemSink(StateStore& store)
-      : VectorSink(store.context()), keys_(context_), values_(context_), writer_(context_, store) {}
+      : VectorSink(store.context()),
+        keys_(context_),
+        values_(context_),
+        writer_(context_, store),
+        bundler_(context_, writer_) {}
 
-  void close() override { writer_.close(); }
+  void close() override {
+    bundler_.flush();
+    writer_.close();
+  }
 
  private:
   bool add(const RowRange& vector, std::size_t /*rows_ahead*/) override {
     const KeyVector keys = keys_.encode(vector);
     const std::vector<ValueList>& lists = context_.plan().states().lists();
-    PerRow<Word> items;
-    PerRow<RowIndex> rows;
+    const bool is_bundled =
+        !is_too_long(context_.plan().keys(), keys) && bundler_.admit(keys, lookahead_);
+    PerRow<Word> scratch;
+    PerRow<RowIndex> storage;
     for (std::size_t i = 0; i < lists.size(); ++i) {
       const auto& [kind, column, condition] = lists[i];
       if (kind != ValueList::Kind::all) continue;
-      writer_.add_items(keys, i,
-                        values_.read_column(column, Form::ordered_real, vector, items.data()),
-                        list_rows(values_.read_condition(condition, vector), vector.rows, rows));
+      const Words items = values_.read_column(column, Form::ordered_real, vector, scratch.data());
+      const RowList rows =
+          list_rows(values_.read_condition(condition, vector), vector.rows, storage);
+      is_bundled ? bundler_.add(i, items, rows) : writer_.add_items(keys, i, items, rows);
     }
     return true;
   }
@@ -41,6 +52,7 @@ class ItemSink final : public VectorSink {
   KeyEncoder keys_;
   ValueReader values_;
   StoreWriter writer_;
+  ItemBundler bundler_;
 };
 
 struct SinkGroup final : BackendSink {

@@ -40,7 +40,9 @@ add_executable(keyfold_tests
   core/spill_test.cpp
   core/steps_test.cpp
   core/user_function_test.cpp
+  cpu/arrays_test.cpp
   cpu/auto_test.cpp
+  cpu/bundles_test.cpp
   cpu/global_test.cpp
   cpu/packing_test.cpp
   cpu/shortcuts_test.cpp

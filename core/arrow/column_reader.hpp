@@ -43,7 +43,9 @@ class ColumnReader {
   /// For text and binary: string cells `stride` words apart, which point into the batch. Returns
   /// the bytes of the long ones.
   std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
-  /// For text and binary: each row's byte, if it is cheap to see that all have exactly one.
+  /// For text and binary: each row as one word, if it is cheap to see that all are tiny.
+  bool tiny_strings(Word* out) const;
+  /// The same with each row's byte, if all have exactly one.
   bool single_bytes(Word* out) const;
 
  private:

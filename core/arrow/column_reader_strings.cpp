@@ -42,23 +42,31 @@ constexpr std::size_t kRowsPerWanted = 3;
 /// The strings of a dictionary with more entries are outside the L2 cache.
 constexpr std::size_t kCachedEntries = 65536;
 
-/// Short strings of one length, back to back, with a cell's worth of bytes after them.
-struct EvenStrings {
-  const char* characters = nullptr;  ///< Null if the strings are not so.
-  std::size_t length = 0;
-};
+// The two forms in which a whole vector of strings of up to `kMaxBytes` can be written. `write` may
+// read a cell's worth of bytes.
 
-// Each layout has `try_short`, which has no branch and handles most rows, and the checked `text`
-// for the rows on which `try_short` said false. `fetch_text` reads what `fetch_place` fetches.
+struct AsCells {
+  static constexpr std::size_t kMaxBytes = string_cell::kMaxShort;
+  Word* out;
+  std::size_t stride;
 
-/// The defaults of a layout that cannot tell cheaply what holds for a range of rows.
-struct NoShortcuts {
-  static EvenStrings as_even(std::size_t /*first*/, std::size_t /*rows*/) { return {}; }
-  static bool try_all_short(std::size_t /*first*/, std::size_t /*rows*/, Word* /*out*/,
-                            std::size_t /*stride*/) {
-    return false;
+  void write(std::size_t row, const ShortShape& shape, const char* bytes) const {
+    shape.write(load<Cell>(bytes), out + row * stride);
   }
 };
+
+struct AsTinyWords {
+  static constexpr std::size_t kMaxBytes = string_cell::kMaxTiny;
+  Word* out;
+
+  void write(std::size_t row, const ShortShape& shape, const char* bytes) const {
+    out[row] = (load<Word>(bytes) & shape.mask[0]) | shape.tag[1];
+  }
+};
+
+// Each layout has `try_all`, which writes a range of rows if one check shows that all fit the form;
+// `try_short`, which has no branch and handles most rows; and the checked `text` for the rows on
+// which that said false. `fetch_text` reads what `fetch_place` fetches.
 
 template <typename Offset>
 struct OffsetStrings {
@@ -99,44 +107,55 @@ struct OffsetStrings {
   }
 
   /// Codes and ids often all have one length, and then need no offsets.
-  EvenStrings as_even(std::size_t first, std::size_t rows) const {
+  bool are_all_of(std::size_t bytes, std::size_t first, std::size_t rows) const {
     const std::size_t start = offset(first);
-    const std::size_t length = offset(first + 1) - start;
-    const bool is_even =
-        length <= string_cell::kMaxShort && start < characters.size() &&
-        rows * length + string_cell::kBytes <= characters.size() - start &&
-        offset(first + rows) == start + rows * length &&
-        simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, length);
-    return {is_even ? characters.data() + start : nullptr, length};
+    const std::size_t end = offset(first + rows);
+    return start <= end && end <= characters.size() && end - start == rows * bytes &&
+           simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, bytes);
   }
 
-  /// Writes the cells of all rows with no check for each, if one check shows that all are short.
-  [[gnu::noinline]] bool try_all_short(std::size_t first, std::size_t rows, Word* out,
-                                       std::size_t stride) const {
-    if (const EvenStrings even = as_even(first, rows); even.characters != nullptr) {
-      for_each_in(nullptr, rows, [=, shape = shape_for(even.length)](std::size_t i) {
-        shape.write(load<Cell>(even.characters + i * even.length), out + i * stride);
-      });
+  bool try_single_bytes(std::size_t first, std::size_t rows, Word* out) const {
+    if (!are_all_of(1, first, rows)) return false;
+    const auto* bytes = reinterpret_cast<const std::byte*>(&characters[offset(first)]);
+    simd::widen_integers(bytes, 1, false, rows, out);
+    return true;
+  }
+
+  template <typename Form>
+  [[gnu::noinline]] bool try_all(std::size_t first, std::size_t rows, const Form form) const {
+    const std::size_t start = offset(first);
+    const std::size_t end = offset(first + rows);
+    if (start > end || end > characters.size() || end - start > rows * Form::kMaxBytes)
+      return false;
+    const std::size_t even = (end - start) / rows;
+    const bool is_even = are_all_of(even, first, rows);
+    const std::byte* steps = offsets + first * sizeof(Offset);
+    if (!is_even && simd::or_of_steps(steps, sizeof(Offset), rows) > Form::kMaxBytes) return false;
+
+    // The buffer's last few strings have no whole cell's worth of bytes.
+    for (; rows > 0 && offset(first + rows - 1) >= safe_starts(); --rows) {
+      const std::size_t at = first + rows - 1;
+      std::array padded = kNoBytes;
+      std::ranges::copy(characters.subspan(offset(at), length(at)), padded.begin());
+      form.write(rows - 1, kShortShapes[length(at)], padded.data());
+    }
+    if (is_even) {
+      const char* bytes = characters.data() + start;
+      const ShortShape shape = kShortShapes[even];
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < rows; ++i, bytes += even) form.write(i, shape, bytes);
       return true;
     }
-    const std::size_t end = offset(first + rows);
-    if (end >= safe_starts() || offset(first) > end ||
-        end - offset(first) > rows * string_cell::kMaxShort ||
-        simd::or_of_steps(offsets + first * sizeof(Offset), sizeof(Offset), rows) >
-            string_cell::kMaxShort) {
-      return false;
-    }
     for_each_in(nullptr, rows, [=, own = *this](std::size_t i) {
-      const std::size_t start = own.offset(first + i);
-      kShortShapes[own.length(first + i)].write(load<Cell>(own.characters.data() + start),
-                                                out + i * stride);
+      form.write(i, kShortShapes[own.length(first + i)],
+                 own.characters.data() + own.offset(first + i));
     });
     return true;
   }
 };
 
 /// A view is a 32-bit length, then up to 12 bytes or else a prefix, a buffer and an offset.
-struct ViewStrings : NoShortcuts {
+struct ViewStrings {
   static constexpr std::size_t kMaxInline = 12;
 
   const std::byte* views;
@@ -170,7 +189,24 @@ struct ViewStrings : NoShortcuts {
   /// A short string is in its view, and a long one is fetched when its cell is written.
   static void fetch_text(std::size_t /*at*/) {}
 
-  bool try_all_short(std::size_t first, std::size_t rows, Word* out, std::size_t stride) const {
+  bool try_single_bytes(std::size_t first, std::size_t rows, Word* out) const {
+    if (length(first) != 1) return false;
+    const std::byte* from = views + first * string_cell::kBytes;
+    Word other_lengths = 0;
+    for (std::size_t i = 0; i < rows; ++i) {
+      const auto start = load<Word>(from + i * string_cell::kBytes);
+      other_lengths |= static_cast<std::uint32_t>(start) ^ 1;
+      out[i] = start >> 32 & 0xFF;
+    }
+    return other_lengths == 0;
+  }
+
+  bool try_all(std::size_t first, std::size_t rows, AsTinyWords form) const {
+    return simd::tiny_words_of_views(views + first * string_cell::kBytes, rows, form.out);
+  }
+
+  bool try_all(std::size_t first, std::size_t rows, AsCells form) const {
+    const auto [out, stride] = form;
     if (stride != string_cell::kWords || length(first) > kMaxInline) return false;
     std::size_t i =
         simd::cells_of_views(views + first * string_cell::kBytes, rows, kMaxInline, out);
@@ -180,11 +216,15 @@ struct ViewStrings : NoShortcuts {
   }
 };
 
-struct FixedStrings : NoShortcuts {
+struct FixedStrings {
   const std::byte* data;
   std::size_t width;
 
   std::size_t length(std::size_t /*at*/) const { return width; }
+  static bool try_single_bytes(std::size_t /*first*/, std::size_t /*rows*/, Word* /*out*/) {
+    return false;
+  }
+  static bool try_all(std::size_t /*first*/, std::size_t /*rows*/, auto /*form*/) { return false; }
   static bool try_short(std::size_t /*at*/, Word* /*cell*/) { return false; }
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {reinterpret_cast<const char*>(data) + at * width, width};
@@ -196,8 +236,8 @@ struct FixedStrings : NoShortcuts {
 
 template <typename Body>
 auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
-  if (type.kind == Kind::string_view) return body(ViewStrings{{}, array.data, &array});
-  if (type.kind == Kind::fixed_binary) return body(FixedStrings{{}, array.data, type.width});
+  if (type.kind == Kind::string_view) return body(ViewStrings{array.data, &array});
+  if (type.kind == Kind::fixed_binary) return body(FixedStrings{array.data, type.width});
   if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
   return body(OffsetStrings<std::int64_t>{array.data, array.characters});
 }
@@ -221,7 +261,7 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   const RowMask* wanted = valid();
   const auto clear = [=](std::size_t i) { store(out + i * stride, Cell{}); };
   const auto try_all = [&](const auto layout) {
-    return layout.try_all_short(values().offset + first_, rows, out, stride);
+    return layout.try_all(values().offset + first_, rows, AsCells{out, stride});
   };
   if (!is_void() && indices_ == nullptr &&
       (wanted == nullptr || wanted->count(rows) * kRowsPerWanted >= rows) &&
@@ -277,26 +317,20 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   });
 }
 
-bool ColumnReader::single_bytes(Word* out) const {
-  if (is_void() || indices_ != nullptr || has_nulls_) return false;
-  const std::size_t first = values().offset + first_;
-  const std::size_t rows = rows_;
-  if (type().kind == Kind::string_view) {
-    const ViewStrings views{{}, values().data, &values()};
-    if (views.part(first, 0) != 1) return false;
-    Word other_lengths = 0;
-    for (std::size_t i = 0; i < rows; ++i) {
-      const auto start = load<Word>(views.views + (first + i) * string_cell::kBytes);
-      other_lengths |= static_cast<std::uint32_t>(start) ^ 1;
-      out[i] = start >> 32 & 0xFF;
-    }
-    return other_lengths == 0;
-  }
-  const auto even =
-      with_layout(values(), type(), [=](const auto layout) { return layout.as_even(first, rows); });
-  if (even.characters == nullptr || even.length != 1) return false;
-  simd::widen_integers(reinterpret_cast<const std::byte*>(even.characters), 1, false, rows, out);
+bool ColumnReader::tiny_strings(Word* out) const {
+  const auto try_all = [&](const auto layout) {
+    return layout.try_all(values().offset + first_, rows_, AsTinyWords{out});
+  };
+  if (is_void() || indices_ != nullptr || !with_layout(values(), type(), try_all)) return false;
+  for_each_not_in(valid(), rows_, [=](std::size_t i) { out[i] = 0; });
   return true;
+}
+
+bool ColumnReader::single_bytes(Word* out) const {
+  return !is_void() && indices_ == nullptr && !has_nulls_ &&
+         with_layout(values(), type(), [&](const auto layout) {
+           return layout.try_single_bytes(values().offset + first_, rows_, out);
+         });
 }
 
 }  // namespace keyfold::core

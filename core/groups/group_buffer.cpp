@@ -15,12 +15,12 @@ std::size_t capacity_for(const Context& context) {
 }  // namespace
 
 GroupBuffer::GroupBuffer(const Context& context, std::size_t most)
-    : layout_(context.plan().keys()),
+    : budget_(context.budget()),
+      layout_(context.plan().keys()),
       hot_words_(context.plan().states().hot_words()),
       cold_words_(context.plan().states().cold_words()),
       capacity_(std::min(most, capacity_for(context))),
       key_words_(context.budget(), capacity_ * layout_.full_words, Fill::zeros),
-      hot_(context.budget(), capacity_ * hot_words_),
       cold_(context.budget(), cold_words_),
       keys_{{key_words_.data(), layout_.full_words}} {
   cold_.reset(capacity_);
@@ -37,6 +37,7 @@ GroupId GroupBuffer::add_keys(const KeyVector& keys, RowList rows, const UseGrou
 
 void GroupBuffer::add(const KeyVector& keys, RowList key_rows, const StateVector& states,
                       RowList state_rows, const UseGroups& use) {
+  if (!hot_) hot_ = {budget_, capacity_ * hot_words_};
   const GroupId first = add_keys(keys, key_rows, use);
   copy_items(states.hot, hot_words_, state_rows, hot_.data() + first * hot_words_, hot_words_);
   if (states.cold.data != nullptr) {

@@ -27,6 +27,7 @@ class GroupBuffer {
   /// Returns the place of the first.
   GroupId add_keys(const KeyVector& keys, RowList rows, const UseGroups& use);
 
+  MemoryBudget& budget_;
   const KeyLayout& layout_;
   const std::size_t hot_words_;
   const std::size_t cold_words_;

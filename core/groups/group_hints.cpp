@@ -10,8 +10,8 @@
 namespace keyfold::core {
 namespace {
 
-/// With 16 hints a group, up to 3% of the rows miss. From 2^17 on, the cache misses cost more.
-constexpr std::size_t kHintsPerGroup = 16;
+/// With 64 hints a group, under 1% of the rows miss. From 2^17 on, the cache misses cost more.
+constexpr std::size_t kHintsPerGroup = 64;
 constexpr unsigned kMostBits = 17;
 /// Few groups touch few cache lines anyway.
 constexpr unsigned kLeastBits = 13;

@@ -18,6 +18,8 @@ namespace keyfold::core::string_cell {
 inline constexpr std::size_t kWords = 2;
 inline constexpr std::size_t kBytes = kWords * sizeof(Word);
 inline constexpr std::size_t kMaxShort = 15;
+/// The two words of a *tiny* string, or of null, have no bit in common, so their OR stands for it.
+inline constexpr std::size_t kMaxTiny = 7;
 inline constexpr std::size_t kMaxLength = 0xFFFF'FFFF;
 
 /// Room for the cells of a vector.
@@ -72,6 +74,11 @@ inline void write(Word* cell, std::string_view bytes) {
   cell[0] = 0;
   cell[1] = short_tag(bytes.size());
   if (!bytes.empty()) std::memcpy(cell, bytes.data(), bytes.size());
+}
+
+inline void write_tiny(Word* cell, Word tiny) {
+  cell[0] = tiny & (short_tag(0) - 1);
+  cell[1] = tiny ^ cell[0];
 }
 
 /// Gives the hash, which a key needs, to each long one among the cells of `rows`.

@@ -11,6 +11,15 @@ namespace {
 
 constexpr std::size_t kBytesPerItem = sizeof(GroupId) + 2 * sizeof(Word);
 
+Words items_of(const RowVector& rows) { return rows.words.field(rows.format.key_words); }
+
+/// Copies the items of all rows, and returns their number.
+std::size_t copy_all_items(const RowVector& rows, Word* to) {
+  const std::size_t width = rows.format.body_words;
+  copy_items(items_of(rows), width, rows.rows, to, width);
+  return rows.rows * width;
+}
+
 }  // namespace
 
 std::size_t ListMerger::bytes_for(const StateLayout& layout, const std::vector<Partition>& lists) {
@@ -32,16 +41,24 @@ T* ListMerger::room(Array<T>& array, std::size_t count) {
 }
 
 template <typename Visit>
+void ListMerger::for_each_vector(Partition& items, const Visit& visit) {
+  const auto visit_if_running = [&](const RowVector& rows) {
+    context_.check_running();
+    visit(rows);
+  };
+  while (!items.empty()) {
+    items.pin(reloads_).for_each_vector(context_.tuning().vector_rows, lookahead_,
+                                        visit_if_running);
+  }
+}
+
+template <typename Visit>
 void ListMerger::look_up(GroupTable& table, Partition& items, const Visit& visit) {
   PerRow<GroupId> ids;
-  while (!items.empty()) {
-    items.pin(reloads_).for_each_vector(
-        context_.tuning().vector_rows, lookahead_, [&](const RowVector& rows) {
-          context_.check_running();
-          table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids.data(), &lookahead_);
-          visit(ids.data(), rows.words.field(rows.format.key_words), rows.rows);
-        });
-  }
+  for_each_vector(items, [&](const RowVector& rows) {
+    table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids.data(), &lookahead_);
+    visit(ids.data(), rows);
+  });
 }
 
 void ListMerger::sort(GroupTable& table, Partition& items) {
@@ -49,30 +66,41 @@ void ListMerger::sort(GroupTable& table, Partition& items) {
   const std::size_t groups = table.size();
   std::size_t* ends = room(ends_, groups);
   Word* sorted = room(sorted_, count);
-  // One group's items need no sorting, and may be many.
-  GroupId* ids = room(ids_, groups == 1 ? 1 : count);
-  Word* unsorted = room(unsorted_, groups == 1 ? 1 : count);
   std::fill_n(ends, groups, 0);
-  std::size_t done = 0;
-  look_up(table, items, [&](const GroupId* vector_ids, Words values, std::size_t rows) {
-    Word* to = (groups == 1 ? sorted : unsorted) + done;
-    for (std::size_t i = 0; i < rows; ++i) {
-      to[i] = *values[i];
-      ++ends[vector_ids[i]];
-    }
-    if (groups > 1) std::copy_n(vector_ids, rows, ids + done);
-    done += rows;
+  // One group's items need no look-up and no sorting, and may be many.
+  if (groups == 1) {
+    for_each_vector(items,
+                    [&](const RowVector& rows) { *ends += copy_all_items(rows, sorted + *ends); });
+    return;
+  }
+
+  // Bundles fill these from the front, and single items from the back.
+  constexpr std::size_t kBundle = RowFormat::kBundleItems;
+  GroupId* ids = room(ids_, count);
+  Word* unsorted = room(unsorted_, count);
+  std::size_t bundles = 0;
+  std::size_t first_single = count;
+  look_up(table, items, [&](const GroupId* row_ids, const RowVector& rows) {
+    const std::size_t width = rows.format.body_words;
+    const std::size_t at =
+        width == 1 ? first_single -= rows.rows : std::exchange(bundles, bundles + rows.rows);
+    copy_all_items(rows, unsorted + at * width);
+    std::copy_n(row_ids, rows.rows, ids + at);
+    for (const GroupId id : std::span(row_ids, rows.rows)) ends[id] += width;
   });
-  if (groups == 1) return;
 
   std::exclusive_scan(ends, ends + groups, ends, std::size_t{0});
-  const std::size_t morsel = context_.tuning().morsel_rows;
-  for (std::size_t first = 0; first < count; first += morsel) {
-    context_.check_running();
-    for (std::size_t i = first, end = std::min(count, first + morsel); i < end; ++i) {
-      sorted[ends[ids[i]]++] = unsorted[i];
+  const auto place = [=, this](std::size_t first, std::size_t last, auto width) {
+    for (const std::size_t morsel = context_.tuning().morsel_rows; first < last; first += morsel) {
+      context_.check_running();
+      for (std::size_t i = first, end = std::min(last, first + morsel); i < end; ++i) {
+        std::size_t& next = ends[ids[i]];
+        copy_words(unsorted + i * width, width, sorted + std::exchange(next, next + width));
+      }
     }
-  }
+  };
+  place(0, bundles, std::integral_constant<std::size_t, kBundle>{});
+  place(first_single, count, std::integral_constant<std::size_t, 1>{});
 }
 
 template <typename Visit>
@@ -106,7 +134,9 @@ void ListMerger::set_results(GroupTable& table, std::vector<Partition>& lists) {
     }
     const ValueList::Kind kind = context_.plan().states().lists()[list].kind;
     if (kind == ValueList::Kind::distinct) {
-      look_up(table, lists[list], [&](const GroupId* ids, Words counts, std::size_t rows) {
+      look_up(table, lists[list], [&](const GroupId* ids, const RowVector& vector) {
+        const Words counts = items_of(vector);
+        const std::size_t rows = vector.rows;
         const StateTable states = table.states();
         for (const LoweredAggregate* user : users) {
           Word* results = states.hot + user->accumulator.offset;

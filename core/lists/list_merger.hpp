@@ -31,7 +31,10 @@ class ListMerger {
 
  private:
   void set_results(GroupTable& table, std::vector<Partition>& lists);
-  /// Calls `visit(group ids, items, rows)` for each vector.
+  /// Calls `visit` with each `RowVector`.
+  template <typename Visit>
+  void for_each_vector(Partition& items, const Visit& visit);
+  /// The same with `visit(group ids, rows)`.
   template <typename Visit>
   void look_up(GroupTable& table, Partition& items, const Visit& visit);
   /// Orders the items by group.

@@ -10,6 +10,10 @@ namespace {
 constexpr std::size_t kFewValues = 6;
 /// From this many, a pivot is the median of nine.
 constexpr std::size_t kManyValues = 128;
+/// From 32 times this many, it comes from a sample of this size.
+constexpr std::size_t kSampleValues = 512;
+/// Two standard deviations of the median's rank in that sample.
+constexpr std::size_t kSampleMargin = 23;
 
 /// A quantile's place among `count` sorted values: this far from the one at `rank` to the next.
 struct Position {
@@ -33,7 +37,20 @@ Word median_of(Word a, Word b, Word c) {
   return std::max(std::min(a, b), std::min(std::max(a, b), c));
 }
 
-Word choose_pivot(std::span<const Word> values) {
+/// After Floyd and Rivest: a value just beyond that of `rank`, on the side that has more to rule
+/// out. Two such rounds leave a tenth of the values.
+Word sample_pivot(std::span<const Word> values, std::size_t rank) {
+  std::array<Word, kSampleValues> sample;
+  const std::size_t step = values.size() / kSampleValues;
+  for (std::size_t i = 0; i < kSampleValues; ++i) sample[i] = values[i * step];
+  const std::size_t place = rank / (step + 1);
+  Word* pivot = &sample[2 * rank < values.size() ? place + kSampleMargin : place - kSampleMargin];
+  std::nth_element(sample.data(), pivot, sample.data() + kSampleValues);
+  return *pivot;
+}
+
+Word choose_pivot(std::span<const Word> values, std::size_t rank) {
+  if (values.size() >= 32 * kSampleValues) return sample_pivot(values, rank);
   const auto of_three = [&](std::size_t first, std::size_t step) {
     return median_of(values[first], values[first + step], values[first + 2 * step]);
   };
@@ -64,7 +81,7 @@ std::pair<Word, Word> select_pair(std::span<Word> values, std::size_t rank,
   Word ceiling = ~Word{0};  // The least value that was ruled out as too great.
   for (auto rounds = 2 * std::bit_width(values.size()); values.size() > kFewValues && rounds > 0;
        --rounds) {
-    const Word pivot = choose_pivot(values);
+    const Word pivot = choose_pivot(values, rank);
     std::size_t below = move_to_front(values, pivot, context);
     if (rank < below) {
       values = values.first(below);

@@ -103,8 +103,9 @@ void Partition::shelve(Runs runs) {
   if (runs.empty()) return;
   if (shelves_.empty()) shelves_.push_back(std::make_unique<Shelf>(*context_));
   for (const Run& run : runs) {
-    totals_.add({1, run.rows, run.bytes(), run.string_bytes, run.format.key_words,
-                 run.format.tail_words > 0});
+    const std::size_t rows = run.rows * (run.format.is_item() ? run.format.body_words : 1);
+    totals_.add(
+        {1, rows, run.bytes(), run.string_bytes, run.format.key_words, run.format.tail_words > 0});
   }
   shelves_.back()->add(std::move(runs));
 }

@@ -36,7 +36,7 @@ class Partition {
   const Totals& totals() const { return totals_; }
   bool empty() const { return runs_taken_ == totals_.runs; }
 
-  /// The same of the items, in all lists.
+  /// The same of the items, in all lists. Each item of a bundle counts as a row.
   Totals item_totals() const;
 
   /// Runs of items go to `lists`.

@@ -17,6 +17,7 @@ namespace keyfold::core {
 ///     raw row          the inputs     a bit for each condition that skips the row
 ///     partial state    hot words      cold words
 ///     item of a list   one word
+///     bundle           `kBundleItems` items of one key
 struct RowFormat {
   bool is_state = false;
   std::size_t key_words = 0;
@@ -25,6 +26,8 @@ struct RowFormat {
   std::size_t list = kNoList;
 
   static constexpr std::size_t kNoList = ~std::size_t{0};
+  /// With a key of one word, a bundle fills two cache lines.
+  static constexpr std::size_t kBundleItems = 15;
   bool is_item() const { return list != kNoList; }
   std::size_t words() const { return key_words + body_words + tail_words; }
   bool operator==(const RowFormat&) const = default;

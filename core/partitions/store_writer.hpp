@@ -27,6 +27,10 @@ class StoreWriter {
   void add_groups(const GroupVector& groups, RowList picked);
   /// Adds the `picked` items of a list. The store must also get a row or a state for their keys.
   void add_items(const KeyVector& keys, std::size_t list, Words items, RowList picked);
+  /// The same for bundles of them.
+  void add_bundles(const RowVector& bundles) {
+    hash_and_partition(bundles, all_rows(bundles.rows));
+  }
   /// Hands over the rest. More may follow.
   void close();
 

@@ -134,7 +134,7 @@ std::size_t add_to_next(const Pass& pass, const StateLayout& layout,
   const std::size_t fused = is_plain ? add_fused(pass, accumulators, unmasked) : 0;
   if (headroom != nullptr) {
     if (fused == 0 && is_plain && first.primitive == Primitive::signed_sum &&
-        add_unchecked(pass, *headroom)) {
+        add_unchecked(pass, layout.inputs()[first.input], *headroom)) {
       return 1;
     }
     headroom->spend_all();

@@ -115,6 +115,9 @@ class Lowering {
   void accumulate(Primitive primitive, Form form) {
     accumulator_.primitive = primitive;
     accumulator_.input = layout_.add_input(call_.columns[0], form);
+    if (const std::size_t width = type_of(0).width; form == Form::integer && width < sizeof(Word)) {
+      layout_.bound_input(accumulator_.input, Word{1} << (8 * width));
+    }
     result_.accumulator = layout_.add_accumulator(accumulator_);
   }
 

@@ -83,11 +83,11 @@ std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulato
   return Fuser{first, accumulators, inputs}.extend();
 }
 
-bool add_unchecked(const Pass& pass, Headroom& headroom) {
-  if (headroom.is_spent() || pass.source.stride != 1 ||
-      !headroom.spend(simd::magnitude_of(pass.source.data, pass.rows), pass.rows)) {
-    return false;
-  }
+bool add_unchecked(const Pass& pass, const Input& input, Headroom& headroom) {
+  if (headroom.is_spent() || pass.source.stride != 1) return false;
+  const Word magnitude =
+      input.magnitude ? *input.magnitude : simd::magnitude_of(pass.source.data, pass.rows);
+  if (!headroom.spend(magnitude, pass.rows)) return false;
   count_and_sum(pass);
   return true;
 }

@@ -14,6 +14,6 @@ std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulato
                       UnmaskedInputs& inputs);
 
 /// Runs such a pass of a signed sum that counts the rows, if its headroom lasts.
-bool add_unchecked(const Pass& pass, Headroom& headroom);
+bool add_unchecked(const Pass& pass, const Input& input, Headroom& headroom);
 
 }  // namespace keyfold::core

@@ -45,6 +45,8 @@ struct Input {
   std::size_t offset = 0;  ///< In words, among a raw row's inputs.
   /// True for strings that serve only `any_value`, so that a group needs them only once.
   bool is_optional = true;
+  /// If the column's type is a narrow integer, no value's magnitude is greater.
+  std::optional<Word> magnitude{};
 
   std::size_t words() const { return words_of(form); }
 };
@@ -138,6 +140,7 @@ class StateLayout {
   static constexpr std::size_t kRowCount = 0;
 
   std::size_t add_input(std::size_t column, Form form);
+  void bound_input(std::size_t input, Word magnitude) { inputs_[input].magnitude = magnitude; }
   std::size_t add_condition(std::vector<std::size_t> not_null, std::optional<std::size_t> filter);
   /// Fills in `offset`, `words` and `carry`.
   Accumulator add_accumulator(Accumulator accumulator);

@@ -25,12 +25,12 @@ const ValueVector& ValueReader::read(const RowRange& range, const RowMask* with_
   values_.string_bytes = 0;
   const bool needs_optional = with_optional == nullptr || with_optional->count(range.rows) > 0;
   for (std::size_t i = 0; i < layout_.inputs().size(); ++i) {
-    const auto& [column, form, offset, is_optional] = layout_.inputs()[i];
+    const Input& input = layout_.inputs()[i];
     values_.inputs[i] = {};
-    if (is_optional && !needs_optional) continue;
-    reader_.seek(range, column);
-    if (is_optional) reader_.keep_only(with_optional);
-    values_.inputs[i] = read_as(form, range.rows, scratch_.data() + offset * vector_rows_);
+    if (input.is_optional && !needs_optional) continue;
+    reader_.seek(range, input.column);
+    if (input.is_optional) reader_.keep_only(with_optional);
+    values_.inputs[i] = read_as(input.form, range.rows, &scratch_[input.offset * vector_rows_]);
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {

@@ -95,6 +95,7 @@ class WidePass {
   bool add(const Accumulator& accumulator, const LaneInput& input) {
     const auto add_step = [&](auto step) {
       if (input.items.data == nullptr) return;
+      used_words_ = accumulator.offset + accumulator.words;
       std::get<Lanes<decltype(for_lane(step))>>(lanes_).add(
           for_lane(step), input, accumulator.offset,
           neutral_item(accumulator.primitive, input.flip));
@@ -127,7 +128,7 @@ class WidePass {
   }
 
   void fetch_state(std::size_t row) const {
-    if (pass_.table.is_far && row < pass_.rows) prefetch_words(state_of(row), pass_.table.stride);
+    if (pass_.table.is_far && row < pass_.rows) prefetch_words(state_of(row), used_words_);
   }
 
   template <std::size_t kRows>
@@ -142,6 +143,7 @@ class WidePass {
   }
 
   const Pass& pass_;
+  std::size_t used_words_ = 1;  // Of a state, up to the end of the last lane's.
   std::tuple<Lanes<WrappingSum<std::int64_t>>, Lanes<WrappingSum<Int128>>, Lanes<RealSum>,
              Lanes<Greatest<Word>>, Lanes<GreatestOfFew>, Lanes<FirstString>>
       lanes_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/states/accumulate.hpp"
+#include "cpu/partitioned/direct_sum.hpp"
 
 namespace keyfold::cpu {
 
@@ -37,14 +38,34 @@ ArrayTable::ArrayTable(const Context& context, NumberedKeys& keys, StoreWriter& 
       numbered_(keys),
       writer_(writer),
       lookahead_(lookahead),
-      keys_(context.plan().keys().fields.size()) {}
+      keys_(context.plan().keys().fields.size()),
+      suits_direct_sum_(DirectSum::suits(context.plan())) {}
+
+bool ArrayTable::add_directly(const RowRange& range, ValueReader& values) {
+  // Narrow keys are faster in stages, which need not extend them.
+  if (!suits_direct_sum_ || array_ == nullptr || headroom_.is_spent() ||
+      !direct_backoff_.should_try() || numbered_.view(0, range)) {
+    return false;
+  }
+  const ValueVector& vector = values.read(range);
+  if (vector.masks[0] != nullptr) return direct_backoff_.report(false);
+  const NumberedKeys::Numbers keys = numbered_.read(0, range, keys_[0].axis.min);
+  const DirectSum sum{keys_[0].axis, &copy_of_row_, array_->states().hot, array_->is_far()};
+  if (!direct_backoff_.report(keys.values != nullptr && keys.valid == nullptr &&
+                              sum.add(keys.values, vector.inputs[0].data, range.rows, headroom_))) {
+    return false;
+  }
+  context_.tuning().record(Event::array_vector);
+  context_.tuning().record(Event::direct_vector);
+  rows_seen_ += range.rows;
+  return true;
+}
 
 bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
-  const std::size_t rows = range.rows;
-  rows_seen_ += rows;
+  rows_seen_ += range.rows;
   if (!backoff_.should_try()) return false;
-  return backoff_.report(read_keys(range) &&
-                         (locate(rows) || (reshape(rows, rows_ahead) && locate(rows))));
+  return backoff_.report(locate(range) ||
+                         (read_keys(range) && reshape(range.rows, rows_ahead) && locate(range)));
 }
 
 const RowMask* ArrayTable::rows_lacking_values(std::size_t rows) {
@@ -62,7 +83,7 @@ void ArrayTable::add(const ValueVector& values) {
   const Tuning& tuning = context_.tuning();
   tuning.record(Event::array_vector);
   StateTable states = array_->states();
-  states.is_far = array_->bytes() > kCachedBytes;
+  states.is_far = array_->is_far();
   states.headroom = &headroom_;
   if (layout_.hot_words() == 0) {
     if (states.is_far) prefetch_items({states.hot, 1}, 1, ids_.data(), values.rows);
@@ -87,18 +108,22 @@ bool ArrayTable::read_keys(const RowRange& range) {
   return true;
 }
 
-bool ArrayTable::locate(std::size_t rows) {
+bool ArrayTable::locate(const RowRange& range) {
   if (array_ == nullptr) return false;
   GroupId* ids = ids_.data();
-  if (keys_.empty()) ids_ = copy_of_row_;
   for (std::size_t k = 0; k < keys_.size(); ++k) {
-    const simd::Axis axis = keys_[k].axis;
-    const NumberedKeys::Numbers numbers = keys_[k].numbers;
-    if (numbers.valid != nullptr && !array_->shape()[k].has_null) return false;
-    if (!simd::add_positions(numbers.values, rows, axis, k == 0 ? copy_of_row_.data() : ids, ids)) {
+    const Axis axis = keys_[k].axis;
+    const Positions positions{axis, k == 0 ? &copy_of_row_ : nullptr, ids, range.rows};
+    if (const std::optional<NarrowNumbers> narrow = numbered_.view(k, range)) {
+      if (!positions.add(*narrow)) return false;
+      continue;
+    }
+    const NumberedKeys::Numbers numbers = numbered_.read(k, range, axis.min);
+    if (numbers.values == nullptr || (numbers.valid != nullptr && !array_->shape()[k].has_null) ||
+        !positions.add(numbers.values)) {
       return false;
     }
-    for_each_not_in(numbers.valid, rows, [=](std::size_t i) {
+    for_each_not_in(numbers.valid, range.rows, [=](std::size_t i) {
       ids[i] += static_cast<GroupId>(axis.count - (numbers.values[i] - axis.min)) * axis.step;
     });
   }
@@ -179,7 +204,8 @@ void ArrayTable::set_axes() {
     step *= span.positions();
   }
   const GroupId copy_step = array_->copies() > 1 ? step : 0;
-  for (GroupId i = 0; i < kMaxVectorRows; ++i) copy_of_row_[i] = i % SlotArray::kCopies * copy_step;
+  const std::span<GroupId> first = keys_.empty() ? std::span<GroupId>(ids_) : copy_of_row_;
+  for (GroupId i = 0; i < first.size(); ++i) first[i] = i % SlotArray::kCopies * copy_step;
 }
 
 void ArrayTable::close(ArrayGroups& finished) {

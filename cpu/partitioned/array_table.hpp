@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/partitions/store_writer.hpp"
-#include "core/simd.hpp"
+#include "core/states/value_reader.hpp"
 #include "cpu/partitioned/array_groups.hpp"
 #include "cpu/partitioned/backoff.hpp"
 #include "cpu/partitioned/numbered_keys.hpp"
@@ -25,6 +25,9 @@ class ArrayTable {
   ArrayTable(const core::Context& context, NumberedKeys& keys, core::StoreWriter& writer,
              core::Lookahead& lookahead);
 
+  /// Aggregates the vector in one loop, if the query and the rows suit a `DirectSum`. Otherwise it
+  /// returns false and has added no row.
+  bool add_directly(const core::RowRange& range, core::ValueReader& values);
   /// Finds the vector's slots, or returns false and leaves it to the caller.
   bool admit(const core::RowRange& range, std::size_t rows_ahead);
   /// Which of that vector's `rows` need their optional inputs read.
@@ -36,13 +39,13 @@ class ArrayTable {
 
  private:
   struct Key {
-    core::simd::Axis axis;
-    NumberedKeys::Numbers numbers;  // Of the current vector.
+    Axis axis;
+    NumberedKeys::Numbers numbers;  // Of the vector that `reshape` is to hold.
   };
 
   bool read_keys(const core::RowRange& range);
   /// Sets `ids_`. False if a key is outside the shape.
-  bool locate(std::size_t rows);
+  bool locate(const core::RowRange& range);
   /// Takes a shape that holds the current vector, unless that would cost too much.
   bool reshape(std::size_t rows, std::size_t rows_ahead);
   bool can_afford(double slots, std::size_t rows) const;
@@ -59,7 +62,9 @@ class ArrayTable {
   core::StoreWriter& writer_;
   core::Lookahead& lookahead_;
   std::vector<Key> keys_;
+  const bool suits_direct_sum_;
   Backoff backoff_;
+  Backoff direct_backoff_;
   std::size_t rows_seen_ = 0;
   std::size_t slots_spent_ = 0;
 
@@ -67,7 +72,7 @@ class ArrayTable {
   std::optional<ArrayReader> reader_;
   core::Headroom headroom_;
   core::RowMask lacking_;  // Of the current vector.
-  core::PerRow<core::GroupId> copy_of_row_;
+  FirstSlots copy_of_row_;
   core::PerRow<core::GroupId> ids_;
 };
 

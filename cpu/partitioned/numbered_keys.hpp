@@ -1,8 +1,10 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
+#include "cpu/partitioned/positions.hpp"
 #include "cpu/partitioned/string_numbering.hpp"
 
 namespace keyfold::cpu {
@@ -33,6 +35,8 @@ class NumberedKeys {
   /// For a key that `has_numbers`. They last until that key is read again. A null row holds some
   /// other row's value, or `stand_in` if all are null.
   Numbers read(std::size_t key, const core::RowRange& range, core::Word stand_in);
+  /// The same numbers where they lie in the batch, if they are narrow and none is null.
+  std::optional<NarrowNumbers> view(std::size_t key, const core::RowRange& range) const;
 
  private:
   struct Key {

@@ -37,6 +37,10 @@ bool PartitionedSink::is_worth_fetching(std::size_t column) const {
 }
 
 bool PartitionedSink::add(const RowRange& vector, std::size_t rows_ahead) {
+  if (array_ && array_->add_directly(vector, values_)) {
+    rows_.array += vector.rows;
+    return true;
+  }
   const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
   const RowMask* lacking = is_admitted ? array_->rows_lacking_values(vector.rows) : nullptr;
   reads_few_optional_ =

@@ -25,6 +25,7 @@ class SlotArray {
   const ArrayShape& shape() const { return shape_; }
   /// Of one copy.
   std::size_t slots() const { return slots_; }
+  bool is_far() const { return bytes() > core::kCachedBytes; }
   std::size_t copies() const { return copies_; }
   std::size_t bytes() const { return copies_ * slots_ * stride_ * sizeof(core::Word); }
   std::size_t string_bytes() const { return heap_.bytes(); }

@@ -18,8 +18,8 @@ using string_cell::kWords;
 
 /// Beyond this the hints and their strings leave the L2 cache.
 constexpr std::size_t kMaxCachedStrings = 16384;
-/// A string takes up to 96 bytes here, and all of them a sixteenth of a thread's memory.
-constexpr std::size_t kSharePerString = std::size_t{96} * 16;
+/// A string takes up to 112 bytes here, and all of them a sixteenth of a thread's memory.
+constexpr std::size_t kSharePerString = std::size_t{112} * 16;
 /// One row in twice as many needs a second try.
 constexpr std::size_t kHintsPerString = 16;
 /// Few strings touch few cache lines anyway.
@@ -35,7 +35,12 @@ Word mix(Word a, Word b) {
   return key_hash::fold(a ^ key_hash::kFactors[0], b ^ key_hash::kFactors[1]);
 }
 
-Word hash_of_short(const Word* cell) { return mix(cell[0], cell[1]); }
+Word hash_of_tiny(Word word) { return key_hash::fold(word, key_hash::kFactors[1]); }
+
+/// For a tiny string, the same as that.
+Word hash_of_short(const Word* cell) {
+  return key_hash::fold(cell[0] ^ cell[1], key_hash::kFactors[1] ^ cell[1] << 8);
+}
 
 Word hash_of_long(const Word* cell, Hashes hashes) {
   if (hashes == Hashes::compute) return key_hash::finish(cell[1]);
@@ -56,16 +61,16 @@ struct Search {
   Lookahead* lookahead;
 };
 
-/// Finds the cells `row_at(0)` to `row_at(count - 1)`, which are of one kind. Lists those that it
-/// does not find in `missed`.
-template <typename Hint, typename RowAt, typename Hash, typename Equal>
+/// Finds the cells `row_at(0)` to `row_at(count - 1)`, which are of one kind and `kWidth` words.
+/// Lists those that it does not find in `missed`.
+template <std::size_t kWidth = kWords, typename Hint, typename RowAt, typename Hash, typename Equal>
 [[gnu::noinline, gnu::flatten]] void find_alike(Search<Hint> search, std::size_t count,
                                                 RowAt row_at, Hash hash, Equal equal,
                                                 RowCollector& missed) {
   const auto is_at = [=](std::size_t i, std::size_t attempt) {
-    const Word* cell = search.cells + kWords * i;
+    const Word* cell = search.cells + kWidth * i;
     const Word code = search.hints[(hash(cell) & search.hint_mask) ^ attempt];
-    const bool is_equal = equal(cell, search.known + kWords * code);
+    const bool is_equal = equal(cell, search.known + kWidth * code);
     search.codes[i] = code;
     return is_equal;
   };
@@ -95,12 +100,19 @@ StringCache::StringCache(const Context& context, StringDictionary& dictionary, L
 bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* codes) {
   if (is_outgrown_) return false;
   string_cell::Cells storage;
+  PerRow<RowIndex> listed;
+  if (PerRow<Word> words; known_ > 0 && are_all_tiny_ && reader.tiny_strings(words.data())) {
+    const RowList missed = find_tiny(words.data(), rows, codes, listed.data());
+    for (const RowIndex i : missed) string_cell::write_tiny(&storage[i * kWords], words[i]);
+    return missed.empty() ||
+           ask_dictionary({{storage.data(), kWords}, kWords, rows, false}, missed, codes);
+  }
+
   const bool any_long = reader.strings(storage.data(), kWords, hashes_) > 0;
   const KeyVector cells{{storage.data(), kWords}, kWords, rows, any_long};
   if (known_ == 0 && !ask_dictionary(cells, all_rows(std::min(rows, kFirstRows)), codes)) {
     return false;
   }
-  PerRow<RowIndex> listed;
   const RowList missed = find(cells, codes, listed.data());
   if (missed.empty()) return true;
 
@@ -146,6 +158,16 @@ RowList StringCache::find(const KeyVector& cells, Word* codes, RowIndex* storage
   return missed.rows();
 }
 
+RowList StringCache::find_tiny(const Word* words, std::size_t rows, Word* codes,
+                               RowIndex* storage) const {
+  RowCollector missed(storage);
+  find_alike<1>(
+      Search<Hint>{words, codes, tiny_words_.data(), hints_.data(), hint_mask_, &lookahead_}, rows,
+      std::identity(), [](const Word* word) { return hash_of_tiny(*word); },
+      [](const Word* a, const Word* b) { return *a == *b; }, missed);
+  return missed.rows();
+}
+
 bool StringCache::ask_dictionary(const KeyVector& cells, RowList rows, Word* codes) {
   string_cell::Cells picked;
   copy_items(cells.words, kWords, rows, picked.data(), kWords);
@@ -157,6 +179,7 @@ bool StringCache::ask_dictionary(const KeyVector& cells, RowList rows, Word* cod
   is_outgrown_ = !dictionary_.add(asked, found.data()) || !catch_up();
   if (is_outgrown_) {
     cells_ = {};
+    tiny_words_ = {};
     hints_ = {};
     return false;
   }
@@ -171,6 +194,7 @@ bool StringCache::catch_up() {
   cells_.grow(budget_, std::bit_ceil(size) * kWords);
   dictionary_.copy_cells(known_, size - known_, &cells_[known_ * kWords]);
   std::size_t first = std::exchange(known_, size);
+  add_tiny_words(first);
   if (const std::size_t hints = std::max(std::bit_ceil(size * kHintsPerString), kLeastHints);
       hints > hint_mask_ + 1) {
     hints_ = {};
@@ -180,6 +204,20 @@ bool StringCache::catch_up() {
   }
   add_hints(first);
   return true;
+}
+
+void StringCache::add_tiny_words(std::size_t first) {
+  for (std::size_t code = first; code < known_ && are_all_tiny_; ++code) {
+    are_all_tiny_ = string_cell::length(&cells_[code * kWords]) <= string_cell::kMaxTiny;
+  }
+  if (!are_all_tiny_) {
+    tiny_words_ = {};
+    return;
+  }
+  tiny_words_.grow(budget_, cells_.capacity() / kWords);
+  for (std::size_t code = first; code < known_; ++code) {
+    tiny_words_[code] = cells_[code * kWords] | cells_[code * kWords + 1];
+  }
 }
 
 // An unused hint names code 0, so that string needs none. It may take a second try.

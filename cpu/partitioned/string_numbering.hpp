@@ -23,6 +23,11 @@ class StringNumbering {
                            core::Word* scratch);
   /// True if the last vector's codes came from an Arrow dictionary, all of whose entries have one.
   bool knows_all_entries() const { return entries_ != nullptr; }
+  /// True if `column` has the same dictionary, and each entry's code is its index.
+  bool are_indices_codes(const core::Column& column) const {
+    return entries_ != nullptr && entries_->is_identity &&
+           column.dictionary_serial == dictionary_serial_;
+  }
 
  private:
   /// Gets the codes of the vector's dictionary, or returns false if that would not pay.

@@ -7,6 +7,7 @@
 
 #include "keyfold/keyfold.hpp"
 #include "tests/model/every_path.hpp"
+#include "tests/model/model.hpp"
 #include "tests/model/palette.hpp"
 #include "tests/model/run.hpp"
 #include "tests/support/counting_rows.hpp"
@@ -74,6 +75,19 @@ TEST(Quantile, HoldsOnInputThatDefeatsPivots) {
     EXPECT_TRUE(agrees_with_model({{{"v", "l"}, tabulate(kRows, shape)}},
                                   {{}, {median("v"), quantile("v", 0.001), quantile("v", 0.9915)}},
                                   {400}));
+  }
+}
+
+TEST(Quantile, HoldsOnGroupsLargeEnoughToBeSampled) {
+  constexpr std::size_t kRows = 40'000;
+  const std::function<Value(std::size_t)> shapes[] = {
+      [](std::size_t i) { return i * 7919 % kRows; }, [](std::size_t i) { return i % 3; },
+      [](std::size_t i) { return i % (kRows / 512) == 0 ? 0 : i; }};
+  const Query query{{}, {median("v"), quantile("v", 0), quantile("v", 0.3), quantile("v", 1)}};
+  for (const auto& shape : shapes) {
+    const Frame frame = {{{"v", "l"}, tabulate(kRows, shape)}};
+    EXPECT_TRUE(
+        is_answer(run(encode(frame, {kRows}), query, {pull(1)}).frame, model(frame, query)));
   }
 }
 

@@ -128,6 +128,18 @@ TEST(MalformedColumn, ADictionaryIndexOutOfRange) {
   }
 }
 
+// Such indices are read in place, and the array has slots to spare beyond the last entry's.
+TEST(MalformedColumn, AnIndexJustPastAKnownDictionary) {
+  constexpr std::int32_t kEntries = 64;
+  const auto entry = [](std::size_t row) { return std::to_string(row % kEntries); };
+  const Column column{{"bad", "u", "i"}, tabulate(3000, entry)};
+  for (const std::size_t bad_row : {2500, 2999}) {
+    std::vector<std::int32_t> indices(column.values.size());
+    indices[bad_row] = kEntries;
+    EXPECT_TRUE(refuses_column(column, replace_buffer(1, Buffer::of(indices))));
+  }
+}
+
 TEST(MalformedColumn, AMissingDictionary) {
   EXPECT_TRUE(
       refuses_column({{"bad", "u", "i"}, kTexts}, [](ArrayData& array) { array.dictionary = {}; }));

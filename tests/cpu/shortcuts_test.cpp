@@ -154,66 +154,6 @@ TEST(SlowShortcuts, AKeyWithANullIsFoundAgainAfterManyOthers) {
   EXPECT_TRUE(finds_a_null_key_again(100'000));
 }
 
-TEST(Shortcuts, ARangeMayGrowBeyondAnyArray) {
-  const Frame frame = {{{"k", "l"}, tabulate(1000, [](std::size_t i) { return i << 40; })},
-                       {{"j", "l"}, cycle(1000, 7)}};
-  EXPECT_TRUE(agrees_with_model(frame, kCountByKAndJ, {1, 2, 4, 8, 100}));
-}
-
-TEST(Shortcuts, ARangeMayGrowBothWaysAndGainANull) {
-  const auto outwards = [](std::size_t row) {
-    const auto distance = static_cast<std::int64_t>(row / 8);
-    return row > 700 && row % 5 == 0 ? kNull : Value(row % 2 == 0 ? distance : -distance);
-  };
-  const Frame frame = {{{"k", "c"}, tabulate(1000, outwards)}, {{"j", "L"}, cycle(1000, 3)}};
-  EXPECT_TRUE(agrees_with_model(frame, {{"k", "j"}, {count(), sum("k")}}, {25}));
-}
-
-TEST(Arrays, KeepTheirStatesWhenTheyGrow) {
-  const auto widening = [](std::size_t row) { return row % (10 + row / 20); };
-  const auto late_null = [](std::size_t row) { return row == 600 ? kNull : Value(row % 3); };
-  const auto text = [](std::size_t row) {
-    return "a long state, " + std::to_string(scramble(row));
-  };
-  const Workload workload({{{"k", "l"}, tabulate(1000, widening)},
-                           {{"j", "i"}, tabulate(1000, late_null)},
-                           {{"s", "u"}, tabulate(1000, text)}},
-                          {{"k", "j"}, {count(), min("s"), sum("j")}}, 100);
-  auto events = workload.events_on({pull(1)});
-  EXPECT_GT(events[Event::array_growth], 1);
-  EXPECT_EQ(events[Event::hashed_vector], 0);
-  EXPECT_TRUE(workload.is_right_on_every_path());
-}
-
-// The runs end halfway, and the range grows on after that.
-TEST(Arrays, SpreadLongRunsOverCopiesOfManySlots) {
-  const auto key = [](std::size_t row) { return row < 2000 ? row / 200 * 10 : row % 400; };
-  const auto value = [](std::size_t row) { return row % 7 == 0 ? kNull : Value(row); };
-  for (const std::size_t rows : {2000, 4000}) {
-    const Workload workload(
-        {{{"k", "l"}, tabulate(rows, key)}, {{"v", "l"}, tabulate(rows, value)}},
-        {{"k"}, {count(), sum("v"), min("v")}}, 1000);
-    // One thread's array is merged only if it has copies.
-    EXPECT_EQ(workload.events_on({pull(1)})[Event::array_merge] > 0, rows == 2000);
-    EXPECT_TRUE(workload.is_right_on_every_path());
-  }
-}
-
-// The sinks take batches in turn, so each sees its own ranges, and one of them a null.
-TEST(Arrays, OfDifferentShapesAreMergedSlotBySlot) {
-  const auto odd = [](std::size_t row) { return row / 250 % 2; };
-  const auto first = [&](std::size_t row) { return row % 10 + 4 * odd(row); };
-  const auto second = [&](std::size_t row) {
-    return odd(row) == 1 && row % 9 == 0 ? kNull : Value(row % 7 + 2 * odd(row));
-  };
-  const Frame frame = {{{"k", "l"}, tabulate(1000, first)}, {{"j", "s"}, tabulate(1000, second)}};
-  for (const Query& query : {Query{{"k", "j"}, {}}, Query{{"k", "j"}, {count(), sum("j")}}}) {
-    const Workload workload(frame, query, 250);
-    EXPECT_GT(workload.events_on({push(2)})[Event::array_merge], 0);
-    EXPECT_TRUE(workload.is_right_on_every_path());
-  }
-}
-
 TEST(Shortcuts, StringsOfAnyLengthDifferInAnyOneByte) {
   Values keys;
   for (const std::size_t length : {15, 16, 17, 23, 33, 64, 100, 117, 118, 119}) {
@@ -224,6 +164,26 @@ TEST(Shortcuts, StringsOfAnyLengthDifferInAnyOneByte) {
   }
   const auto again = [&](std::size_t row) { return keys[row % keys.size()]; };
   EXPECT_TRUE(Workload({"k", "u"}, tabulate(3 * keys.size(), again)).is_right_on_every_path());
+}
+
+// A string of eight bytes ends the time in which all are read as one word.
+TEST(Shortcuts, TinyStringsDifferInLengthAndInAnyOneByte) {
+  Values keys = {kNull};
+  for (std::size_t length = 0; length <= 7; ++length) {
+    keys.emplace_back(std::string(length, '\0'));
+    for (std::size_t at = 0; at < length; ++at) {
+      keys.emplace_back(std::string(length, '\0').replace(at, 1, "\xFF"));
+    }
+  }
+  const auto key = [&](std::size_t row) {
+    if (row == 750) return Value(std::string(7, '\0') + "\x08");
+    return keys[row % std::min(keys.size(), 1 + row / 10)];
+  };
+  for (const char* format : {"z", "Z", "vz"}) {
+    const Frame frame = {{{"k", format}, tabulate(1000, key)}};
+    EXPECT_TRUE(agrees_with_model(frame, kCountByK, {101}));
+    EXPECT_TRUE(agrees_with_model(frame, kCountByK, {101}, {.misalignment = 1, .litter = true}));
+  }
 }
 
 TEST(Shortcuts, ATrueMayFollowABatchOfFalse) {

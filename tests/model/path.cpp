@@ -61,7 +61,7 @@ Trait smallest(std::size_t vector_rows) {
             t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
             t.page_bytes = t.unpartitioned_groups = t.publish_bytes = t.early_merge_bytes = 1;
             t.merge_memory_bytes = t.cached_split_bytes = t.ready_bytes = 1;
-            t.ticket_range = t.own_state_bytes = t.packing_rows = 1;
+            t.ticket_range = t.own_state_bytes = t.packing_rows = t.bundle_bytes = 1;
             t.merge_table_bytes = t.output_rows = t.output_string_bytes = t.partition_bits = 1;
           }};
 }
@@ -264,7 +264,7 @@ Trait shrunk() {
             t.parallel_rows = 1;
             t.small_table_bytes = 1024;
             t.large_table_bytes = 8192;
-            t.array_bytes = 8192;
+            t.array_bytes = t.bundle_bytes = 8192;
             t.packing_rows = 400;
             t.partition_bits = 2;
             t.page_bytes = 256;
