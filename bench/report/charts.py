@@ -155,6 +155,11 @@ def _panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
+def _tick_label(value: float, _: int | None) -> str:
+    """20M, but not 500m, which would be a thousandth of the axis' milliseconds."""
+    return f"{value:g}" if value < 1 else EngFormatter(sep="").format_eng(value)
+
+
 def _plot_by_groups(axes: Axes, lines: dict[str, list[tuple[int, float]]]) -> None:
     handles: list[Line2D] = []
     for points in lines.values():
@@ -164,6 +169,6 @@ def _plot_by_groups(axes: Axes, lines: dict[str, list[tuple[int, float]]]) -> No
     axes.set(xscale="log", yscale="log", xlabel="Groups")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(EngFormatter(sep=""))
+        axis.set_major_formatter(FuncFormatter(_tick_label))
         axis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
