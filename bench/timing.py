@@ -4,7 +4,7 @@ import math
 import statistics
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from bench.digest import digest
 from bench.machine import MemoryGrowth
@@ -24,6 +24,17 @@ FAR_BEHIND = 1.5
 FAR_BEHIND_WARMING_UP = 2.5
 
 
+@dataclass
+class Runs:
+    warm_up: float
+    times: list[float] = field(default_factory=list)
+    total: float = 0  # Adding up thousands of times before each run would empty the caches.
+
+    def add(self, seconds: float) -> None:
+        self.times.append(seconds)
+        self.total += seconds
+
+
 @dataclass(frozen=True)
 class Task:
     case: Case
@@ -31,16 +42,15 @@ class Task:
     rival_seconds: float = math.inf  # The time of the fastest peer so far.
     variant: str | None = None  # The only one of the system's ways to run.
 
-    def has_enough(self, warm_up: float, times: list[float], total: float) -> bool:
-        """`total` is the sum of `times`. Adding up thousands would empty the caches each time."""
+    def has_enough(self, runs: Runs) -> bool:
         if self.repeats is not None:
-            return len(times) >= self.repeats
-        if not times:
-            return warm_up > max(LEAST_SECONDS, FAR_BEHIND_WARMING_UP * self.rival_seconds)
-        if total < LEAST_SECONDS:
+            return len(runs.times) >= self.repeats
+        if not runs.times:
+            return runs.warm_up > max(LEAST_SECONDS, FAR_BEHIND_WARMING_UP * self.rival_seconds)
+        if runs.total < LEAST_SECONDS:
             return False
-        far_behind = min(warm_up, *times) > FAR_BEHIND * self.rival_seconds
-        return len(times) >= LEAST_RUNS or total >= AMPLE_SECONDS or far_behind
+        far_behind = min(runs.warm_up, *runs.times) > FAR_BEHIND * self.rival_seconds
+        return len(runs.times) >= LEAST_RUNS or runs.total >= AMPLE_SECONDS or far_behind
 
 
 def measure(
@@ -95,17 +105,14 @@ def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Mea
         return time.perf_counter() - start
 
     memory = MemoryGrowth()
-    warm_up = run()
-    times: list[float] = []
-    total = 0.0
-    while not task.has_enough(warm_up, times, total):
-        times.append(run())
-        total += times[-1]
+    runs = Runs(warm_up=run())
+    while not task.has_enough(runs):
+        runs.add(run())
     peak_bytes = memory.peak_bytes()
 
-    seconds = statistics.median(times or [warm_up])
+    seconds = statistics.median(runs.times or [runs.warm_up])
     if seconds >= to_beat:
         return None
     groups = system.to_arrow(result)
     answer = None if groups is None else digest(task.case, groups)
-    return Measurement(seconds, len(times), peak_bytes=peak_bytes, digest=answer)
+    return Measurement(seconds, len(runs.times), peak_bytes=peak_bytes, digest=answer)
