@@ -5,6 +5,7 @@ add_library(keyfold_core STATIC
   arrow/export.cpp
   arrow/input_batch.cpp
   arrow/input_schema.cpp
+  arrow/narrow_integers.cpp
   arrow/null_rule.cpp
   arrow/type.cpp
   context.cpp

@@ -15,17 +15,23 @@ constexpr std::size_t kLeastRowsPerGroup = 2 * kItems;
 /// Full bundles go to the writer this many at a time, while they are in the L1 cache.
 constexpr std::size_t kBundlesAtOnce = 64;
 
+std::size_t bundle_bytes_per_group(const StateLayout& layout) {
+  const auto lists = std::ranges::count(layout.lists(), ValueList::Kind::all, &ValueList::kind);
+  return static_cast<std::size_t>(lists) * kItems * sizeof(Word);
+}
+
 }  // namespace
 
 ItemBundler::ItemBundler(const Context& context, StoreWriter& writer)
-    : context_(context), writer_(writer), lists_(context.plan().states().lists().size()) {}
+    : context_(context),
+      writer_(writer),
+      bytes_per_group_(bundle_bytes_per_group(context.plan().states())),
+      lists_(context.plan().states().lists().size()) {}
 
 bool ItemBundler::is_full() const {
-  const auto lists = static_cast<std::size_t>(
-      std::ranges::count(context_.plan().states().lists(), ValueList::Kind::all, &ValueList::kind));
   // A vector's new groups must fit too, or many lists would pass the limit at one stroke.
   const std::size_t groups = (table_ ? table_->size() : 0) + context_.tuning().vector_rows;
-  return (table_ ? table_->bytes() : 0) + std::bit_ceil(groups) * lists * kItems * sizeof(Word) >
+  return (table_ ? table_->bytes() : 0) + std::bit_ceil(groups) * bytes_per_group_ >
          context_.tuning().bundle_bytes;
 }
 
@@ -77,10 +83,7 @@ void ItemBundler::add(std::size_t list, Words items, RowList picked) {
 }
 
 void ItemBundler::write_bundles(std::size_t list, std::size_t count) {
-  const KeyVector keys = table_->groups().keys;
-  const RowFormat format{false, keys.width, kItems, 0, list};
-  const std::size_t string_bytes = keys.long_strings ? RowVector::kUnknownBytes : 0;
-  writer_.add_bundles({format, {rows_.data(), format.words()}, count, string_bytes});
+  writer_.add_bundles(item_rows(table_->groups().keys, list, kItems, rows_.data(), count));
 }
 
 void ItemBundler::flush() {

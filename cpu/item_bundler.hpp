@@ -36,6 +36,7 @@ class ItemBundler {
 
   const core::Context& context_;
   core::StoreWriter& writer_;
+  const std::size_t bytes_per_group_;
   const core::StateLayout no_states_;
   std::optional<core::GroupTable> table_;
   std::vector<OpenBundles> lists_;

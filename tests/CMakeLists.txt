@@ -45,6 +45,7 @@ add_executable(keyfold_tests
   cpu/bundles_test.cpp
   cpu/global_test.cpp
   cpu/packing_test.cpp
+  cpu/raw_rows_test.cpp
   cpu/shortcuts_test.cpp
   cpu/wide_test.cpp
   dispatch/aggregation_test.cpp

@@ -42,14 +42,7 @@ T* ListMerger::room(Array<T>& array, std::size_t count) {
 
 template <typename Visit>
 void ListMerger::for_each_vector(Partition& items, const Visit& visit) {
-  const auto visit_if_running = [&](const RowVector& rows) {
-    context_.check_running();
-    visit(rows);
-  };
-  while (!items.empty()) {
-    items.pin(reloads_).for_each_vector(context_.tuning().vector_rows, lookahead_,
-                                        visit_if_running);
-  }
+  while (!items.empty()) items.pin(reloads_).for_each_vector(context_, lookahead_, visit);
 }
 
 template <typename Visit>
@@ -82,8 +75,12 @@ void ListMerger::sort(GroupTable& table, Partition& items) {
   std::size_t first_single = count;
   look_up(table, items, [&](const GroupId* row_ids, const RowVector& rows) {
     const std::size_t width = rows.format.body_words;
-    const std::size_t at =
-        width == 1 ? first_single -= rows.rows : std::exchange(bundles, bundles + rows.rows);
+    const std::size_t at = width == 1 ? first_single - rows.rows : bundles;
+    if (width == 1) {
+      first_single -= rows.rows;
+    } else {
+      bundles += rows.rows;
+    }
     copy_all_items(rows, unsorted + at * width);
     std::copy_n(row_ids, rows.rows, ids + at);
     for (const GroupId id : std::span(row_ids, rows.rows)) ends[id] += width;

@@ -99,17 +99,15 @@ void Merger::scatter(Partition& partition, Partitioner::Settings settings, PairR
     // In instalments, since what a partitioner holds is pinned.
     Partitioner partitioner(context_, settings);
     do {
-      partition.pin(reloads_).for_each_vector(
-          tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
-            context_.check_running();
-            const KeyVector keys = codec_.keys_of(rows);
-            hash_keys(context_.plan().keys(), keys, tuning.hash_mask, hashes_.data(), &lookahead_);
-            PerRow<Word> routes;
-            partitioner.add(rows,
-                            router == nullptr ? hashes_.data()
-                                              : router->route(keys, hashes_.data(), routes.data()),
-                            all_rows(rows.rows));
-          });
+      partition.pin(reloads_).for_each_vector(context_, lookahead_, [&](const RowVector& rows) {
+        const KeyVector keys = codec_.keys_of(rows);
+        hash_keys(context_.plan().keys(), keys, tuning.hash_mask, hashes_.data(), &lookahead_);
+        PerRow<Word> routes;
+        partitioner.add(
+            rows,
+            router == nullptr ? hashes_.data() : router->route(keys, hashes_.data(), routes.data()),
+            all_rows(rows.rows));
+      });
     } while (!partition.empty() && partitioner.bytes() < tuning.publish_bytes);
     auto part = parts.begin();
     for (Runs& runs : std::move(partitioner).finish()) part++->add(std::move(runs));
@@ -160,8 +158,7 @@ Runs Merger::fold(Run run, std::size_t limit) {
   table.set_strings(borrows ? GroupTable::Strings::borrow : GroupTable::Strings::copy);
   Partitioner rest(context_, {0, 0, {&arena_, 1}, false});
   bool is_full = false;
-  run.for_each_vector(tuning.vector_rows, lookahead_, [&](const RowVector& rows) {
-    context_.check_running();
+  run.for_each_vector(context_, lookahead_, [&](const RowVector& rows) {
     if (is_full) return rest.add(rows, nullptr, all_rows(rows.rows));
     table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids_.data(), &lookahead_);
     if (rows.format.is_state) {

@@ -1,11 +1,16 @@
 #include "core/partitions/row_codec.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "core/keys/string_cell.hpp"
+#include "core/simd.hpp"
 
 namespace keyfold::core {
 namespace {
+
+/// Columns become rows this many words at a time, so that those stay in the L1 cache.
+constexpr std::size_t kWordsPackedAtOnce = 2048;
 
 std::size_t unknown_if(bool long_strings) { return long_strings ? RowVector::kUnknownBytes : 0; }
 
@@ -22,6 +27,12 @@ std::vector<std::size_t> string_offsets(const Plan& plan, const RowFormat& forma
   return offsets;
 }
 
+RowVector item_rows(const KeyVector& keys, std::size_t list, std::size_t items, const Word* packed,
+                    std::size_t count) {
+  const RowFormat format{false, keys.width, items, 0, list};
+  return {format, {packed, format.words()}, count, unknown_if(keys.long_strings)};
+}
+
 Word* RowCodec::scratch() {
   if (!scratch_) {
     scratch_ = {context_.budget(),
@@ -33,7 +44,7 @@ Word* RowCodec::scratch() {
 RowVector RowCodec::pack(const KeyVector& keys, const ValueVector& values) {
   const bool skips = std::any_of(values.masks.begin(), values.masks.end(),
                                  [](const RowMask* mask) { return mask != nullptr; });
-  const RowFormat format{false, keys.width, layout_.input_words(),
+  const RowFormat format{false, keys.width, layout_.stored_input_words(),
                          skips ? ceil_div(values.masks.size(), kWordBits) : 0};
   const std::size_t stride = format.words();
   const std::size_t rows = keys.rows;
@@ -41,12 +52,19 @@ RowVector RowCodec::pack(const KeyVector& keys, const ValueVector& values) {
   if (stride == keys.width) return {format, keys.words, rows, string_bytes};
 
   Word* packed = scratch();
-  if (skips) std::fill_n(packed, rows * stride, 0);
-  copy_items(keys.words, keys.width, rows, packed, stride);
   Word* body = packed + keys.width;
-  for (std::size_t i = 0; i < values.inputs.size(); ++i) {
-    const Input& input = layout_.inputs()[i];
-    copy_items(values.inputs[i], input.words(), rows, body + input.offset, stride);
+  const std::size_t block_rows = ceil_div(kWordsPackedAtOnce, stride);
+  for (std::size_t first = 0; first < rows; first += block_rows) {
+    const std::size_t count = std::min(block_rows, rows - first);
+    const std::size_t at = first * stride;
+    if (skips) std::fill_n(packed + at, count * stride, 0);
+    copy_items(keys.words.from(first), keys.width, count, packed + at, stride);
+    for (std::size_t i = 0; i < values.inputs.size(); ++i) {
+      const Input& input = layout_.inputs()[i];
+      if (input.original) continue;
+      copy_items(values.inputs[i].from(first), input.words(), count, body + at + input.offset,
+                 stride);
+    }
   }
   for (std::size_t c = 0; c < values.masks.size(); ++c) {
     for_each_not_in(values.masks[c], rows, [=, tail = body + format.body_words](std::size_t i) {
@@ -75,11 +93,10 @@ RowVector RowCodec::pack(const GroupVector& groups) {
 }
 
 RowVector RowCodec::pack(const KeyVector& keys, std::size_t list, Words items) {
-  const RowFormat format{false, keys.width, 1, 0, list};
   Word* packed = scratch();
-  copy_items(keys.words, keys.width, keys.rows, packed, format.words());
-  copy_items(items, 1, keys.rows, packed + keys.width, format.words());
-  return {format, {packed, format.words()}, keys.rows, unknown_if(keys.long_strings)};
+  copy_items(keys.words, keys.width, keys.rows, packed, keys.width + 1);
+  copy_items(items, 1, keys.rows, packed + keys.width, keys.width + 1);
+  return item_rows(keys, list, 1, packed, keys.rows);
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows) const {
@@ -102,18 +119,41 @@ const ValueVector& RowCodec::values_of(const RowVector& rows) {
   values_.string_bytes = rows.string_bytes;
   const Words body = rows.words.field(rows.format.key_words);
   values_.inputs.clear();
-  for (const Input& input : layout_.inputs()) values_.inputs.push_back(body.field(input.offset));
-
-  values_.masks.assign(layout_.conditions().size(), nullptr);
-  if (rows.format.tail_words == 0) return values_;
-  masks_.resize(values_.masks.size());
-  for (std::size_t c = 0; c < masks_.size(); ++c) {
-    const Words tail = body.field(rows.format.body_words + c / kWordBits);
-    const Word bit = Word{1} << (c % kWordBits);
-    masks_[c].assign(rows.rows, [=](std::size_t i) { return (*tail[i] & bit) == 0; });
-    values_.masks[c] = masks_[c].unless_full(rows.rows);
+  for (const Input& input : layout_.inputs()) {
+    values_.inputs.push_back(
+        input.original
+            ? derive(input, body.field(layout_.inputs()[*input.original].offset), rows.rows)
+            : body.field(input.offset));
   }
+  read_masks(rows);
   return values_;
+}
+
+Words RowCodec::derive(const Input& input, Words original, std::size_t rows) {
+  const std::size_t vector_rows = context_.tuning().vector_rows;
+  const std::size_t stored = layout_.stored_input_words();
+  if (!derived_) derived_ = {context_.budget(), vector_rows * (layout_.input_words() - stored)};
+  Word* ordered = &derived_[(input.offset - stored) * vector_rows];
+  copy_items(original, 1, rows, ordered, 1);
+  simd::order_reals(ordered, rows, ordered);
+  return {ordered, 1};
+}
+
+void RowCodec::read_masks(const RowVector& rows) {
+  const RowFormat& format = rows.format;
+  values_.masks.assign(layout_.conditions().size(), nullptr);
+  masks_.resize(values_.masks.size());
+  for (std::size_t w = 0; w < format.tail_words; ++w) {
+    const Words tail = rows.words.field(format.key_words + format.body_words + w);
+    Word skipping = 0;  // Most conditions skip no row.
+    for (std::size_t i = 0; i < rows.rows; ++i) skipping |= *tail[i];
+    for (; skipping != 0; skipping &= skipping - 1) {
+      const auto bit = static_cast<std::size_t>(std::countr_zero(skipping));
+      RowMask& mask = masks_[w * kWordBits + bit];
+      mask.assign(rows.rows, [=](std::size_t i) { return (*tail[i] >> bit & 1) == 0; });
+      values_.masks[w * kWordBits + bit] = &mask;
+    }
+  }
 }
 
 StateVector RowCodec::states_of(const RowVector& rows) {

@@ -5,6 +5,7 @@
 #include <iterator>
 #include <vector>
 
+#include "core/context.hpp"
 #include "core/lookahead.hpp"
 #include "core/memory/arena.hpp"
 #include "core/word.hpp"
@@ -14,7 +15,7 @@ namespace keyfold::core {
 /// The shape of a stored row: a key, a body, and a tail that is left off where it would be zeros.
 ///
 ///                      body           tail
-///     raw row          the inputs     a bit for each condition that skips the row
+///     raw row          stored inputs  a bit for each condition that skips the row
 ///     partial state    hot words      cold words
 ///     item of a list   one word
 ///     bundle           `kBundleItems` items of one key
@@ -61,10 +62,11 @@ struct Run {
 
   std::size_t bytes() const { return rows * format.words() * sizeof(Word) + string_bytes; }
 
-  /// Calls `visit` with each `RowVector` of at most `vector_rows`, and has `lookahead` fetch the
-  /// page that follows.
+  /// Calls `visit` with each `RowVector` while the aggregation is running, and has `lookahead`
+  /// fetch the page that follows.
   template <typename Visit>
-  void for_each_vector(std::size_t vector_rows, Lookahead& lookahead, const Visit& visit) const {
+  void for_each_vector(const Context& context, Lookahead& lookahead, const Visit& visit) const {
+    const std::size_t vector_rows = context.tuning().vector_rows;
     for (auto page = pages.begin(); page != pages.end(); ++page) {
       lookahead.restart();
       if (const auto next = page + 1; next != pages.end()) {
@@ -72,6 +74,7 @@ struct Run {
       }
       const Words words{reinterpret_cast<const Word*>(page->page.get()), format.words()};
       for (std::size_t first = 0; first < page->rows; first += vector_rows) {
+        context.check_running();
         const std::size_t count = std::min(vector_rows, page->rows - first);
         visit(RowVector{format, {words[first], words.stride}, count, string_bytes});
       }

@@ -128,10 +128,9 @@ void StoreWriter::close() {
     loose_.reset();
     Lookahead lookahead;
     while (!refused.empty()) {
-      refused.pin(loose_arena_)
-          .for_each_vector(context_.tuning().vector_rows, lookahead, [this](const RowVector& rows) {
-            hash_and_partition(rows, all_rows(rows.rows));
-          });
+      refused.pin(loose_arena_).for_each_vector(context_, lookahead, [this](const RowVector& rows) {
+        hash_and_partition(rows, all_rows(rows.rows));
+      });
     }
   }
   if (partitioner_) publish();

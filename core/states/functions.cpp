@@ -94,7 +94,7 @@ class Lowering {
       case Finish::covariance:
       case Finish::correlation:
         result_.scale = type_of(0).scale + type_of(1).scale;
-        accumulator_.second_input = layout_.add_input(call_.columns[1], Form::real);
+        accumulator_.second_input = add_input(1, Form::real);
         return accumulate(Primitive::co_moments, Form::real);
       case Finish::distinct_count:
         result_.type = Type::from_format("l");
@@ -112,12 +112,18 @@ class Lowering {
     }
   }
 
+  std::size_t add_input(std::size_t argument, Form form) {
+    std::optional<Word> magnitude;
+    if (const std::size_t width = type_of(argument).width;
+        form == Form::integer && width < sizeof(Word)) {
+      magnitude = Word{1} << (8 * width);
+    }
+    return layout_.add_input(call_.columns[argument], form, magnitude);
+  }
+
   void accumulate(Primitive primitive, Form form) {
     accumulator_.primitive = primitive;
-    accumulator_.input = layout_.add_input(call_.columns[0], form);
-    if (const std::size_t width = type_of(0).width; form == Form::integer && width < sizeof(Word)) {
-      layout_.bound_input(accumulator_.input, Word{1} << (8 * width));
-    }
+    accumulator_.input = add_input(0, form);
     result_.accumulator = layout_.add_accumulator(accumulator_);
   }
 
@@ -133,7 +139,7 @@ class Lowering {
     Primitive primitive = choice_primitive(ranking.form, call_.variant, is_reproducible_);
     if (is_pair) {
       const Ranking by = ranking_of(type_of(1), call_.variant);
-      accumulator_.second_input = layout_.add_input(call_.columns[1], by.form);
+      accumulator_.second_input = add_input(1, by.form);
       accumulator_.second_flip = by.flip;
       primitive = Primitive::best_pair;
     } else if (call_.finish == Finish::chosen_values) {
@@ -151,7 +157,7 @@ class Lowering {
       return format == "l" ? Form::integer : (format == "g" ? Form::real : Form::string);
     };
     for (std::size_t i = 0; i < call_.columns.size(); ++i) {
-      call.inputs.push_back(layout_.add_input(call_.columns[i], form_of(i)));
+      call.inputs.push_back(add_input(i, form_of(i)));
       call.units.push_back(std::pow(10.0, type_of(i).scale));
     }
     result_.type = Type::from_format(call.function->result);

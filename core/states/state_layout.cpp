@@ -10,13 +10,38 @@
 
 namespace keyfold::core {
 
-std::size_t StateLayout::add_input(std::size_t column, Form form) {
+std::optional<std::size_t> StateLayout::find_input(std::size_t column, Form form) const {
   for (std::size_t i = 0; i < inputs_.size(); ++i) {
     if (inputs_[i].column == column && inputs_[i].form == form) return i;
   }
-  if (form == Form::string) input_strings_.push_back(input_words_);
-  input_words_ += inputs_.emplace_back(Input{column, form, input_words_}).words();
+  return {};
+}
+
+std::size_t StateLayout::add_input(std::size_t column, Form form, std::optional<Word> magnitude) {
+  if (const std::optional<std::size_t> known = find_input(column, form)) return *known;
+  inputs_.push_back({column, form, magnitude});
+  if (const std::optional<std::size_t> ordered = find_input(column, Form::ordered_real)) {
+    inputs_[*ordered].original = find_input(column, Form::real);
+  }
+  place_inputs();
   return inputs_.size() - 1;
+}
+
+void StateLayout::place_inputs() {
+  input_strings_.clear();
+  input_words_ = 0;
+  const auto place = [this](Input& input) {
+    input.offset = input_words_;
+    input_words_ += input.words();
+    if (input.form == Form::string) input_strings_.push_back(input.offset);
+  };
+  for (Input& input : inputs_) {
+    if (!input.original) place(input);
+  }
+  stored_input_words_ = input_words_;
+  for (Input& input : inputs_) {
+    if (input.original) place(input);
+  }
 }
 
 std::size_t StateLayout::add_condition(std::vector<std::size_t> not_null,

@@ -42,11 +42,14 @@ struct Ranking {
 struct Input {
   std::size_t column = 0;  ///< Index in `InputSchema::fields()`.
   Form form = Form::integer;
-  std::size_t offset = 0;  ///< In words, among a raw row's inputs.
-  /// True for strings that serve only `any_value`, so that a group needs them only once.
-  bool is_optional = true;
   /// If the column's type is a narrow integer, no value's magnitude is greater.
   std::optional<Word> magnitude{};
+  std::size_t offset = 0;  ///< In words, among a row's inputs.
+  /// For an `ordered_real`, the input that has the same column as `real`, if there is one. Stored
+  /// rows hold only that.
+  std::optional<std::size_t> original{};
+  /// True for strings that serve only `any_value`, so that a group needs them only once.
+  bool is_optional = true;
 
   std::size_t words() const { return words_of(form); }
 };
@@ -139,8 +142,7 @@ class StateLayout {
  public:
   static constexpr std::size_t kRowCount = 0;
 
-  std::size_t add_input(std::size_t column, Form form);
-  void bound_input(std::size_t input, Word magnitude) { inputs_[input].magnitude = magnitude; }
+  std::size_t add_input(std::size_t column, Form form, std::optional<Word> magnitude);
   std::size_t add_condition(std::vector<std::size_t> not_null, std::optional<std::size_t> filter);
   /// Fills in `offset`, `words` and `carry`.
   Accumulator add_accumulator(Accumulator accumulator);
@@ -161,6 +163,8 @@ class StateLayout {
     return {inputs_[of.second_input].form, of.second_flip};
   }
   std::size_t input_words() const { return input_words_; }
+  /// The first of those words, which belong to the inputs that have no `original`.
+  std::size_t stored_input_words() const { return stored_input_words_; }
   std::size_t hot_words() const { return hot_words_; }
   std::size_t cold_words() const { return cold_words_; }
   /// The offsets of the string cells among the inputs, and among the hot words.
@@ -168,6 +172,9 @@ class StateLayout {
   const std::vector<std::size_t>& state_strings() const { return state_strings_; }
 
  private:
+  std::optional<std::size_t> find_input(std::size_t column, Form form) const;
+  void place_inputs();
+
   /// Appends the hot words for `count` values of an input.
   void add_values(std::size_t input, std::size_t count);
 
@@ -179,6 +186,7 @@ class StateLayout {
   std::vector<std::size_t> input_strings_;
   std::vector<std::size_t> state_strings_;
   std::size_t input_words_ = 0;
+  std::size_t stored_input_words_ = 0;
   std::size_t hot_words_ = 0;
   std::size_t cold_words_ = 0;
 };

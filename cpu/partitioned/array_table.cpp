@@ -1,6 +1,7 @@
 #include "cpu/partitioned/array_table.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/states/accumulate.hpp"
 #include "cpu/partitioned/direct_sum.hpp"
@@ -64,6 +65,7 @@ bool ArrayTable::add_directly(const RowRange& range, ValueReader& values) {
 bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
   rows_seen_ += range.rows;
   if (!backoff_.should_try()) return false;
+  for (Key& key : keys_) key.is_read = false;
   return backoff_.report(locate(range) ||
                          (read_keys(range) && reshape(range.rows, rows_ahead) && locate(range)));
 }
@@ -100,10 +102,15 @@ void ArrayTable::add(const ValueVector& values) {
   array_.reset();
 }
 
+const NumberedKeys::Numbers& ArrayTable::numbers_of(std::size_t key, const RowRange& range) {
+  auto& [axis, numbers, is_read] = keys_[key];
+  if (!std::exchange(is_read, true)) numbers = numbered_.read(key, range, axis.min);
+  return numbers;
+}
+
 bool ArrayTable::read_keys(const RowRange& range) {
   for (std::size_t k = 0; k < keys_.size(); ++k) {
-    keys_[k].numbers = numbered_.read(k, range, keys_[k].axis.min);
-    if (keys_[k].numbers.values == nullptr) return false;
+    if (numbers_of(k, range).values == nullptr) return false;
   }
   return true;
 }
@@ -114,11 +121,11 @@ bool ArrayTable::locate(const RowRange& range) {
   for (std::size_t k = 0; k < keys_.size(); ++k) {
     const Axis axis = keys_[k].axis;
     const Positions positions{axis, k == 0 ? &copy_of_row_ : nullptr, ids, range.rows};
-    if (const std::optional<NarrowNumbers> narrow = numbered_.view(k, range)) {
+    if (const std::optional<NarrowIntegers> narrow = numbered_.view(k, range)) {
       if (!positions.add(*narrow)) return false;
       continue;
     }
-    const NumberedKeys::Numbers numbers = numbered_.read(k, range, axis.min);
+    const NumberedKeys::Numbers numbers = numbers_of(k, range);
     if (numbers.values == nullptr || (numbers.valid != nullptr && !array_->shape()[k].has_null) ||
         !positions.add(numbers.values)) {
       return false;

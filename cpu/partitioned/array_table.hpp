@@ -40,9 +40,12 @@ class ArrayTable {
  private:
   struct Key {
     Axis axis;
-    NumberedKeys::Numbers numbers;  // Of the vector that `reshape` is to hold.
+    NumberedKeys::Numbers numbers;  // Of the current vector, if `is_read`.
+    bool is_read = false;
   };
 
+  /// Reads them at most once for each vector.
+  const NumberedKeys::Numbers& numbers_of(std::size_t key, const core::RowRange& range);
   bool read_keys(const core::RowRange& range);
   /// Sets `ids_`. False if a key is outside the shape.
   bool locate(const core::RowRange& range);

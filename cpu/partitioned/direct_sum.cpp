@@ -4,6 +4,7 @@
 
 #include "core/bytes.hpp"
 #include "core/prefetch.hpp"
+#include "core/simd.hpp"
 #include "cpu/partitioned/slot_array.hpp"
 
 // Highway compiles the rest of this file once for each instruction set.
@@ -89,9 +90,9 @@ HWY_FLATTEN bool add_directly(const DirectSum& sum, const Word* keys, const Word
   std::size_t done = sum.is_far
                          ? add_blocks<true>(sum.axis, origins, keys, values, rows, magnitude)
                          : add_blocks<false>(sum.axis, origins, keys, values, rows, magnitude);
+  if (done < rows) magnitude |= simd::magnitude_of(values + done, rows - done);
   for (; done < rows && keys[done] - sum.axis.min < sum.axis.count; ++done) {
     origins.add(done, keys[done], Chunk{1, values[done]});
-    magnitude |= values[done] ^ (Word{0} - (values[done] >> 63));
   }
   if (done == rows && headroom.spend(magnitude, rows)) return true;
   for (std::size_t i = 0; i < done; ++i) origins.add(i, keys[i], -Chunk{1, values[i]});

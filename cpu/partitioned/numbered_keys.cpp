@@ -35,27 +35,13 @@ NumberedKeys::Numbers NumberedKeys::read(std::size_t key, const RowRange& range,
   return {scratch, valid};
 }
 
-std::optional<NarrowNumbers> NumberedKeys::view(std::size_t key, const RowRange& range) const {
-  const Column& column = range.batch->column(context_.plan().keys().fields[key].column);
-  const Field& field = *column.field;
+std::optional<NarrowIntegers> NumberedKeys::view(std::size_t key, const RowRange& range) const {
+  const std::size_t index = context_.plan().keys().fields[key].column;
+  const Column& column = range.batch->column(index);
   const StringNumbering* strings = keys_[key].strings.get();
-  const bool are_numbers = strings != nullptr
-                               ? strings->are_indices_codes(column)
-                               : !field.index_type && field.type.kind != Kind::boolean;
-  if (!are_numbers || column.rows.data == nullptr || column.rows.validity != nullptr) return {};
-
-  const Type& type = field.index_type ? *field.index_type : field.type;
-  const std::byte* data = column.rows.data + (column.rows.offset + range.first) * type.width;
-  if (type.width >= sizeof(Word) || reinterpret_cast<std::uintptr_t>(data) % type.width != 0) {
-    return {};
-  }
-  const bool is_signed = type.kind != Kind::unsigned_integer;
-  const std::int64_t end = std::int64_t{1} << (8 * type.width - (is_signed ? 1 : 0));
-  simd::Range allowed{is_signed ? -end : 0, end - 1};
-  if (strings != nullptr) {
-    allowed = {0, std::min(end, static_cast<std::int64_t>(column.dictionary.length)) - 1};
-  }
-  return NarrowNumbers{data, type.width, is_signed, allowed};
+  const bool are_numbers =
+      strings != nullptr ? strings->are_indices_codes(column) : !column.field->index_type;
+  return are_numbers ? NarrowIntegers::in_place(range, index) : std::nullopt;
 }
 
 }  // namespace keyfold::cpu

@@ -36,7 +36,7 @@ class NumberedKeys {
   /// other row's value, or `stand_in` if all are null.
   Numbers read(std::size_t key, const core::RowRange& range, core::Word stand_in);
   /// The same numbers where they lie in the batch, if they are narrow and none is null.
-  std::optional<NarrowNumbers> view(std::size_t key, const core::RowRange& range) const;
+  std::optional<core::NarrowIntegers> view(std::size_t key, const core::RowRange& range) const;
 
  private:
   struct Key {

@@ -93,7 +93,7 @@ GroupId add_narrow_as(const Positions to, const std::byte* data, GroupId least) 
   return greatest;
 }
 
-bool add_narrow(const Positions& to, const NarrowNumbers& values) {
+bool add_narrow(const Positions& to, const core::NarrowIntegers& values) {
   const auto min = static_cast<std::int64_t>(to.axis.min);
   const auto max = static_cast<std::int64_t>(to.axis.min + to.axis.count - 1);
   const std::int64_t least = std::max(min, values.allowed.min);
@@ -121,7 +121,7 @@ bool Positions::add(const core::Word* values) const {
   return HWY_DYNAMIC_DISPATCH(add_words)(*this, values);
 }
 
-bool Positions::add(const NarrowNumbers& values) const {
+bool Positions::add(const core::NarrowIntegers& values) const {
   return HWY_DYNAMIC_DISPATCH(add_narrow)(*this, values);
 }
 

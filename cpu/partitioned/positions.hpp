@@ -4,7 +4,7 @@
 #include <array>
 #include <cstddef>
 
-#include "core/simd.hpp"
+#include "core/arrow/narrow_integers.hpp"
 
 namespace keyfold::cpu {
 
@@ -13,14 +13,6 @@ struct Axis {
   core::Word min = 0;
   core::Word count = 0;
   core::GroupId step = 0;
-};
-
-/// Aligned integers of 1, 2 or 4 bytes.
-struct NarrowNumbers {
-  const std::byte* data = nullptr;
-  std::size_t width = 0;
-  bool is_signed = false;
-  core::simd::Range allowed{};  ///< Within their type's range. Any other is on no axis.
 };
 
 /// Rows that make whole SIMD vectors on every target.
@@ -37,7 +29,8 @@ struct Positions {
 
   /// Adds `(value - axis.min) * axis.step` to each row's slot. False if a value is off the axis.
   bool add(const core::Word* values) const;
-  bool add(const NarrowNumbers& values) const;
+  /// The same, and false if a value is not `allowed`.
+  bool add(const core::NarrowIntegers& values) const;
 };
 
 }  // namespace keyfold::cpu

@@ -101,7 +101,7 @@ bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* co
   if (is_outgrown_) return false;
   string_cell::Cells storage;
   PerRow<RowIndex> listed;
-  if (PerRow<Word> words; known_ > 0 && are_all_tiny_ && reader.tiny_strings(words.data())) {
+  if (PerRow<Word> words; tiny_words_ && reader.tiny_strings(words.data())) {
     const RowList missed = find_tiny(words.data(), rows, codes, listed.data());
     for (const RowIndex i : missed) string_cell::write_tiny(&storage[i * kWords], words[i]);
     return missed.empty() ||
@@ -207,15 +207,13 @@ bool StringCache::catch_up() {
 }
 
 void StringCache::add_tiny_words(std::size_t first) {
-  for (std::size_t code = first; code < known_ && are_all_tiny_; ++code) {
-    are_all_tiny_ = string_cell::length(&cells_[code * kWords]) <= string_cell::kMaxTiny;
-  }
-  if (!are_all_tiny_) {
-    tiny_words_ = {};
-    return;
-  }
+  if (first > 0 && !tiny_words_) return;
   tiny_words_.grow(budget_, cells_.capacity() / kWords);
   for (std::size_t code = first; code < known_; ++code) {
+    if (string_cell::length(&cells_[code * kWords]) > string_cell::kMaxTiny) {
+      tiny_words_ = {};
+      return;
+    }
     tiny_words_[code] = cells_[code * kWords] | cells_[code * kWords + 1];
   }
 }

@@ -40,8 +40,7 @@ class StringCache {
   core::Lookahead& lookahead_;
   const std::size_t most_strings_;
   core::Array<core::Word> cells_;       // By code.
-  core::Array<core::Word> tiny_words_;  // The same, if `are_all_tiny_`.
-  bool are_all_tiny_ = true;
+  core::Array<core::Word> tiny_words_;  // The same, while all strings are tiny.
   std::size_t known_ = 0;
   core::Array<Hint> hints_;
   core::Word hint_mask_ = 0;
