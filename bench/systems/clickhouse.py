@@ -6,7 +6,7 @@ import chdb
 import chdb.session
 import pyarrow as pa
 
-from bench.systems import Call, System, recast, sql
+from bench.systems import Call, System, sql
 from bench.workload import Case
 
 BLOCK_ROWS = 65_409  # ClickHouse's own `max_block_size`.
@@ -24,7 +24,6 @@ TYPES = {
     pa.float64(): "Float64",
     pa.date32(): "Date",
     pa.string(): "String",
-    pa.string_view(): "String",
 }
 
 
@@ -70,11 +69,12 @@ class Driver(System):
         self._session.query("SET " + ", ".join(f"{name} = {v}" for name, v in settings.items()))
 
     def _load(self, table: pa.Table) -> None:
+        schema = pa.schema((name, _loaded_type(table[name])) for name in table.column_names)
         columns = ", ".join(f'"{name}" {_type_of(table[name])}' for name in table.column_names)
         self._session.query(f"CREATE TABLE input ({columns}) ENGINE = Memory")
         # In pieces, or the copies on the way would need more memory than any query.
         for first in range(0, table.num_rows, LOADED_ROWS):
-            piece = recast(table.slice(first, LOADED_ROWS), pa.string_view(), pa.string())
+            piece = table.slice(first, LOADED_ROWS).cast(schema)
             blocks = pa.Table.from_batches(piece.combine_chunks().to_batches(BLOCK_ROWS))  # noqa: F841
             # chDB finds the variable by its name. One thread keeps the rows in order.
             self._session.query(
@@ -82,15 +82,22 @@ class Driver(System):
             )
 
 
+def _loaded_type(column: pa.ChunkedArray) -> pa.DataType:
+    """The Arrow type in which chDB gets a column."""
+    if pa.types.is_dictionary(column.type):
+        # With more labels than an enum holds, plain strings are faster than `LowCardinality`.
+        # They are decoded here, or chDB would convert the whole dictionary for each block.
+        return column.type if len(column.chunk(0).dictionary) < ENUM_LABELS else pa.string()
+    return pa.string() if column.type == pa.string_view() else column.type
+
+
 def _type_of(column: pa.ChunkedArray) -> str:
     """The fastest ClickHouse type: `Nullable` only if there are nulls."""
-    if pa.types.is_dictionary(column.type):
-        labels = column.chunk(0).dictionary
-        # With more labels than an enum holds, plain strings are faster than `LowCardinality`.
-        fits = len(labels) < ENUM_LABELS
-        name = f"Enum({', '.join(map(repr, labels.to_pylist()))})" if fits else "String"
-    elif pa.types.is_decimal(column.type):
-        name = f"Decimal({column.type.precision}, {column.type.scale})"
+    loaded = _loaded_type(column)
+    if pa.types.is_dictionary(loaded):
+        name = f"Enum({', '.join(map(repr, column.chunk(0).dictionary.to_pylist()))})"
+    elif pa.types.is_decimal(loaded):
+        name = f"Decimal({loaded.precision}, {loaded.scale})"
     else:
-        name = TYPES[column.type]
+        name = TYPES[loaded]
     return f"Nullable({name})" if column.null_count else name
