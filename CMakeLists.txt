@@ -14,9 +14,11 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
+include(cmake/ccache.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/embed.cmake)
 include(cmake/gpu_sdks.cmake)
+include(cmake/licenses.cmake)
 include(cmake/targets.cmake)
 
 add_library(keyfold_headers INTERFACE)

@@ -7,6 +7,7 @@ add_library(keyfold_autotune STATIC
   sweep.cpp
   sweep_file.cpp
   tuning_cache.cpp)
+keyfold_compile_together(keyfold_autotune)
 keyfold_expose_folder(keyfold_autotune PUBLIC)
 target_include_directories(keyfold_autotune PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_autotune

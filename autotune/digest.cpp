@@ -1,7 +1,7 @@
 #include "autotune/digest.hpp"
 
 #define XXH_INLINE_ALL
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <xxhash.h>
 
 namespace keyfold::autotune {

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from bench.distributions import scatter
+from bench.scatter import scatter
 from bench.workload import Case
 
 Words = NDArray[np.uint64]

@@ -3,7 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from bench.distributions import SEED, scatter
+from bench.distributions import SEED
+from bench.scatter import scatter
 from bench.workload import Case, each
 
 GROUPS = (10, 10_000, 1_000_000)

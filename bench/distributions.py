@@ -7,6 +7,8 @@ import pyarrow as pa
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from bench.scatter import scatter
+
 Keys = NDArray[np.int64]
 Distribution = Callable[[Generator, int, int], Keys]
 
@@ -55,15 +57,6 @@ def self_similar(random: Generator, rows: int, groups: int) -> Keys:
     """80% of the rows have the lowest 20% of the keys, and so on within those."""
     fractions: NDArray[np.float64] = random.random(rows) ** (np.log(0.2) / np.log(0.8))
     return (groups * fractions).astype(np.int64)
-
-
-def scatter(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Spreads words over 64 bits, one to one. The constants are those of SplitMix64."""
-    words = words + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        words ^= words >> np.uint64(shift)
-        words *= np.uint64(factor)
-    return words ^ (words >> np.uint64(31))
 
 
 def pairs(distribution: Distribution, rows: int, groups: int, *, scattered: bool) -> pa.Table:

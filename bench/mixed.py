@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.random import Generator
 
-from bench.distributions import SEED, Keys, scatter, uniform
+from bench.distributions import SEED, Keys, uniform
+from bench.scatter import scatter
 from bench.workload import COUNT, Case, each
 
 NULL_SHARE = 0.1

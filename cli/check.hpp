@@ -9,7 +9,8 @@ namespace keyfold::cli {
 struct CheckOptions {
   /// Empty for every GPU.
   std::string device;
-  /// Enough for more groups than fit the least `device_memory_limit`.
+  /// Enough for more groups than fit the least `device_memory_limit`. The cases of full blocks have
+  /// 64 times as many.
   std::size_t rows = 60'000;
 };
 

@@ -1,8 +1,9 @@
 #include "cli/comparison.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numeric>
 
@@ -27,9 +28,11 @@ Order sorted_by_key(const Query& query, const Result& result) {
   return order;
 }
 
-bool agree(const std::string& a, const std::string& b) { return a == b; }
+bool agree(const std::string& a, const std::string& b, Floats /*floats*/) { return a == b; }
 
-bool agree(double a, double b) {
+bool agree(double a, double b, Floats floats) {
+  if (floats == Floats::same)
+    return std::bit_cast<std::uint64_t>(a) == std::bit_cast<std::uint64_t>(b);
   if (!std::isfinite(a) || !std::isfinite(b)) return a == b || (std::isnan(a) && std::isnan(b));
   return std::abs(a - b) <= kTolerance * std::max(1.0, std::abs(b));
 }
@@ -41,7 +44,8 @@ std::string show(const std::optional<T>& value) {
 
 }  // namespace
 
-std::string first_difference(const Query& query, const Result& actual, const Result& expected) {
+std::string first_difference(const Query& query, const Result& actual, const Result& expected,
+                             Floats floats) {
   if (actual.rows() != expected.rows()) {
     return fmt::format("{} groups, not {}", actual.rows(), expected.rows());
   }
@@ -53,7 +57,7 @@ std::string first_difference(const Query& query, const Result& actual, const Res
     for (std::size_t i = 0; i < actual_order.size(); ++i) {
       const std::optional<T>& a = actual_values[actual_order[i]];
       const std::optional<T>& b = expected_values[expected_order[i]];
-      if (a && b ? agree(*a, *b) : a == b) continue;
+      if (a && b ? agree(*a, *b, floats) : a == b) continue;
       return fmt::format("{} is {}, not {}", name, show(a), show(b));
     }
     return "";

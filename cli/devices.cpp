@@ -1,6 +1,6 @@
 #include "cli/devices.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cli/printable.hpp"
 #include "keyfold/devices.hpp"

@@ -1,6 +1,6 @@
 #include "cli/printable.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace keyfold::cli {
 

@@ -1,6 +1,6 @@
 #include "cli/tune.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <cstdio>

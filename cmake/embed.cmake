@@ -18,7 +18,10 @@ function(keyfold_embed target header_name)
     DEPENDS ${files} "${script}"
     COMMENT "Embedding ${header_name}"
     VERBATIM)
-  target_sources(${target} PRIVATE "${folder}/${header_name}")
+  # As a target of its own, the header can be made without building what `target` links.
+  string(MAKE_C_IDENTIFIER "${target}_${header_name}" header_target)
+  add_custom_target(${header_target} DEPENDS "${folder}/${header_name}")
+  add_dependencies(${target} ${header_target})
   target_include_directories(${target} SYSTEM PRIVATE "${folder}")
 endfunction()
 

@@ -3,7 +3,7 @@
 # defines KEYFOLD_HAS_<RUNTIME>.
 
 function(keyfold_find_gpu_sdk name)
-  cmake_parse_arguments(PARSE_ARGV 1 sdk "" "PACKAGE" "HEADERS;PATHS;DEFINITIONS")
+  cmake_parse_arguments(PARSE_ARGV 1 sdk "" "PACKAGE" "HEADERS;PATHS;SUFFIXES;DEFINITIONS")
   string(TOUPPER "${name}" upper)
   string(TOLOWER "${name}" lower)
   option(KEYFOLD_WITH_${upper} "Build the ${name} runtime if its headers are found" ON)
@@ -16,7 +16,7 @@ function(keyfold_find_gpu_sdk name)
   foreach(header IN LISTS sdk_HEADERS)
     string(MAKE_C_IDENTIFIER "KEYFOLD_${header}_DIR" folder)
     string(TOUPPER "${folder}" folder)
-    find_path(${folder} "${header}" HINTS ${sdk_PATHS} PATH_SUFFIXES include)
+    find_path(${folder} "${header}" HINTS ${sdk_PATHS} PATH_SUFFIXES include ${sdk_SUFFIXES})
     mark_as_advanced(${folder})
     if(NOT ${folder})
       message(STATUS "keyfold: no ${name} runtime: ${header} was not found (${sdk_PACKAGE})")
@@ -31,12 +31,14 @@ function(keyfold_find_gpu_sdk name)
 endfunction()
 
 keyfold_find_gpu_sdk(OpenCL
-  PACKAGE "Debian: ocl-icd-opencl-dev"
+  PACKAGE "Debian: opencl-c-headers"
   HEADERS CL/cl.h
   DEFINITIONS CL_TARGET_OPENCL_VERSION=120)
 keyfold_find_gpu_sdk(CUDA
-  PACKAGE "the CUDA Toolkit; set CUDAToolkit_ROOT"
+  PACKAGE "the CUDA Toolkit, or PyPI's nvidia-cuda-runtime and nvidia-cuda-nvrtc"
   HEADERS cuda.h nvrtc.h
+  # Where PyPI's packages put them, below a site-packages that is in CMAKE_PREFIX_PATH.
+  SUFFIXES nvidia/cu13/include
   PATHS ${CUDAToolkit_ROOT} ENV CUDAToolkit_ROOT ENV CUDA_PATH ENV CUDA_HOME /usr/local/cuda)
 keyfold_find_gpu_sdk(HIP
   PACKAGE "Debian: libamdhip64-dev"

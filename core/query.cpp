@@ -1,6 +1,6 @@
 #include "keyfold/query.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace keyfold {
 

@@ -21,7 +21,7 @@ add_library(keyfold STATIC
   tune_input.cpp
   tune_result.cpp)
 add_library(keyfold::keyfold ALIAS keyfold)
+keyfold_compile_together(keyfold)
 keyfold_expose_folder(keyfold PRIVATE)
 target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu TBB::tbb)
-set_source_files_properties(library.cpp PROPERTIES
-  COMPILE_DEFINITIONS KEYFOLD_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(keyfold PRIVATE KEYFOLD_VERSION="${PROJECT_VERSION}")

@@ -11,6 +11,7 @@
 #include "dispatch/morsel_queue.hpp"
 #include "dispatch/sink_state.hpp"
 #include "dispatch/thread_team.hpp"
+#include "gpu/runtime/registry.hpp"
 
 namespace keyfold {
 namespace {
@@ -175,13 +176,17 @@ void feed(Stream& stream, const std::shared_ptr<Execution>& execution) {
 }
 
 void feed(Owned<ArrowDeviceArrayStream>& stream, const std::shared_ptr<Execution>& execution) {
-  if (stream->device_type == ARROW_DEVICE_CPU) {
+  if (gpu::is_host_memory(stream->device_type)) {
     const auto read = [&] {
       auto next = read_next<ArrowDeviceArray>(stream);
       Batch batch(std::move(next.array));  // NOLINT(performance-move-const-arg): the hand-over
-      if (!batch || next.device_type == ARROW_DEVICE_CPU) return batch;
-      core::fail(ErrorCode::invalid_argument,
-                 "a batch has device_type {}, but its stream is the CPU's", next.device_type);
+      if (!batch) return batch;
+      if (!gpu::is_host_memory(next.device_type)) {
+        core::fail(ErrorCode::invalid_argument,
+                   "a batch has device_type {}, but its stream is the CPU's", next.device_type);
+      }
+      gpu::wait_for_host_batch(next);
+      return batch;
     };
     return StreamDriver(read, execution).run();
   }

@@ -4,6 +4,7 @@
 #include "cpu/cpu_backend.hpp"
 #include "cpu/machine.hpp"
 #include "gpu/runtime/registry.hpp"
+#include "gpu/runtime/search_path.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold {
@@ -28,6 +29,10 @@ std::vector<Runtime> runtimes() {
     }
     return all;
   });
+}
+
+void detail::set_python_path(std::vector<std::string> folders) {
+  gpu::set_python_path(std::move(folders));
 }
 
 std::string_view to_string(ErrorCode code) noexcept {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/fail.hpp"
+#include "gpu/runtime/registry.hpp"
 
 namespace keyfold::detail {
 
@@ -42,7 +43,10 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
   const ArrowDeviceArray view = batch;
   Batch owner(std::move(batch.array));  // NOLINT(performance-move-const-arg): marks the hand-over
   guard([&] {
-    if (!owner || view.device_type == ARROW_DEVICE_CPU) return consume_on_host(std::move(owner));
+    if (!owner || gpu::is_host_memory(view.device_type)) {
+      if (owner) gpu::wait_for_host_batch(view);
+      return consume_on_host(std::move(owner));
+    }
     const gpu::DeviceBatch input(view, execution_->context().plan().input());
     if (input.device() == nullptr) return consume_on_host(std::move(owner));
     for (std::size_t first = 0; first < input.rows(); after_block()) {

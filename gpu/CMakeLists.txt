@@ -21,5 +21,6 @@ add_library(keyfold_gpu STATIC
 keyfold_embed(keyfold_gpu kernels.hpp kernels/protocol.h kernels/columns.cl kernels/keys.cl
               kernels/table.cl kernels/terms.cl kernels/strategies.cl kernels/prepare.cl
               kernels/import.cl)
+keyfold_compile_together(keyfold_gpu block.cpp)
 keyfold_expose_folder(keyfold_gpu PUBLIC)
 target_link_libraries(keyfold_gpu PUBLIC keyfold_autotune keyfold_core keyfold_gpu_runtime)

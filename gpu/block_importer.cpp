@@ -16,7 +16,7 @@ BlockImporter::BlockImporter(const DeviceTable::Parts& parts, DeviceTable& table
       fitting_rows_(block_rows),
       headers_(parts.device.allocate_pinned(fields_.size() * sizeof(BlockColumn))),
       reports_(parts.device.allocate_pinned(fields_.size() * sizeof(ImportReport))),
-      device_reports_(parts.memory.allocate(fields_.size() * sizeof(ImportReport))) {
+      device_reports_(table.allocate_beside(fields_.size() * sizeof(ImportReport))) {
   block_.has_nulls.resize(fields_.size());
   lay_out(block_rows * BlockLayout::kCharactersPerRow);
 }
@@ -25,8 +25,7 @@ void BlockImporter::lay_out(std::size_t characters) {
   layout_.emplace(parts_.context.plan().input(), parts_.plan.reads_values(), block_rows_,
                   characters, BlockLayout::Writer::device);
   block_.buffer = {};
-  if (!parts_.memory.can_allocate(layout_->bytes)) table_.give_up_memory();
-  block_.buffer = parts_.memory.allocate(layout_->bytes);
+  block_.buffer = table_.allocate_beside(layout_->bytes);
 }
 
 const DeviceBlock& BlockImporter::import(const DeviceBatch& batch, std::size_t first) {

@@ -30,6 +30,7 @@ class DeviceMemory {
     }
 
     std::size_t bytes() const { return buffer_ == nullptr ? 0 : buffer_.get_deleter().bytes; }
+    explicit operator bool() const { return buffer_ != nullptr; }
     DeviceBuffer* get() const { return buffer_.get(); }
     DeviceBuffer& operator*() const { return *buffer_; }
 
@@ -52,14 +53,25 @@ class DeviceMemory {
 
   DeviceMemory(Device& device, std::size_t limit) : device_(device), limit_(limit) {}
 
+  /// Throws `out_of_memory` beyond the limit, and `MemoryRefused` if the driver has no room.
   Allocation allocate(std::size_t bytes) { return {*this, bytes}; }
+  /// Gives no buffer in either of those cases.
+  Allocation try_allocate(std::size_t bytes) {
+    try {
+      return can_allocate(std::max(bytes, kLeastBytes)) ? allocate(bytes) : Allocation();
+    } catch (const MemoryRefused&) {
+      return {};
+    }
+  }
+
   std::size_t available() const { return limit_ - used_; }
   std::size_t largest_buffer() const { return device_.info().max_allocation; }
+
+ private:
   bool can_allocate(std::size_t bytes) const {
     return bytes <= std::min(available(), largest_buffer());
   }
 
- private:
   Device& device_;
   std::size_t limit_;
   std::size_t used_ = 0;

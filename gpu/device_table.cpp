@@ -52,15 +52,16 @@ DeviceTable::DeviceTable(const Parts& parts, StateStore& store, std::size_t bloc
       ids_(parts.memory.allocate(block_rows * sizeof(u32))),
       new_slots_(parts.memory.allocate(block_rows * sizeof(u32))),
       counters_(parts.memory.allocate(sizeof(Counters))),
-      strings_(parts.memory.allocate(0)),
       used_key_words_(layout_.lean_words),
       // A guess is trusted only as far as a few blocks could fill.
       first_capacity_(std::max(parts.context.tuning().device_first_groups,
                                std::min(expected_groups, kGrowthFactor * block_rows))) {}
 
 void DeviceTable::find_or_insert(const DeviceBlock& block) {
-  if (capacity_ == 0) resize(affordable_groups(first_capacity_));
-  if (capacity_ < kSmallCapacity && size_ * kSmallTableSlack > capacity_) try_to_grow();
+  if (capacity_ == 0) start_with(first_capacity_);
+  if (capacity_ < kSmallCapacity && size_ * kSmallTableSlack > capacity_) {
+    try_to_grow(kGrowthFactor * capacity_);
+  }
   pack_keys(block);
   for (;;) {
     parts_.context.check_running();
@@ -69,9 +70,7 @@ void DeviceTable::find_or_insert(const DeviceBlock& block) {
       make_room_for_groups();
       continue;
     }
-    const std::size_t size_before = size_;
-    make_room_for_strings(counters.new_string_bytes);
-    if (size_ == size_before) return adopt_groups(block, counters);
+    if (make_room_for_strings(counters.new_string_bytes)) return adopt_groups(block, counters);
   }
 }
 
@@ -138,65 +137,110 @@ std::size_t DeviceTable::affordable_groups(std::size_t wanted) const {
   return std::bit_floor(std::min(std::bit_ceil(wanted), std::max<std::size_t>(most, 1)));
 }
 
-bool DeviceTable::try_to_grow() {
-  const std::size_t capacity = affordable_groups(kGrowthFactor * capacity_);
-  if (capacity <= capacity_) return false;
-  resize(capacity);
-  return true;
+bool DeviceTable::try_to_grow(std::size_t wanted) {
+  // The limit is no promise: other libraries and processes take the device's memory too.
+  for (std::size_t capacity = affordable_groups(wanted); capacity > capacity_; capacity /= 2) {
+    GroupBuffers buffers;
+    try {
+      buffers = allocate_groups(capacity);
+    } catch (const MemoryRefused&) {
+      continue;
+    }
+    move_into(std::move(buffers));
+    return true;
+  }
+  return false;
+}
+
+void DeviceTable::start_with(std::size_t wanted) {
+  if (!try_to_grow(wanted)) move_into(allocate_groups(1));
 }
 
 void DeviceTable::make_room_for_groups() {
-  if (try_to_grow()) return;
-
-  // A larger table may still fit once this one is out of its way.
-  const bool was_empty = size_ == 0;
   const std::size_t old_capacity = capacity_;
-  give_up_memory();
-  resize(affordable_groups(kGrowthFactor * old_capacity));
+  if (try_to_grow(kGrowthFactor * old_capacity)) return;
+
+  // A larger table may still fit once this one is out of its way. An empty table has its strings'
+  // buffer for the block in hand, and so that buffer stays.
+  const bool was_empty = size_ == 0;
+  was_empty ? free_groups() : give_up_memory();
+  start_with(kGrowthFactor * old_capacity);
   if (was_empty && capacity_ <= old_capacity) {
     fail(ErrorCode::out_of_memory,
-         "one block has more than the {} groups that fit device '{}'; raise device_memory_limit",
+         "one block has more than the {} groups that fit device '{}'; raise device_memory_limit, "
+         "or free some of its memory",
          capacity_, parts_.device.info().id);
   }
+}
+
+Allocation DeviceTable::allocate_beside(std::size_t bytes) {
+  if (Allocation buffer = parts_.memory.try_allocate(bytes)) return buffer;
+  give_up_memory();
+  return parts_.memory.allocate(bytes);
+}
+
+void DeviceTable::free_groups() {
+  queue_.finish();
+  for (Allocation* buffer : {&slots_, &keys_, &states_}) *buffer = {};
+  capacity_ = 0;
 }
 
 void DeviceTable::give_up_memory() {
   if (capacity_ == 0) return;
   drain();
-  queue_.finish();
-  for (Allocation* buffer : {&slots_, &keys_, &states_, &strings_}) *buffer = {};
-  strings_ = parts_.memory.allocate(0);
-  capacity_ = 0;
+  free_groups();
+  strings_ = {};
 }
 
-void DeviceTable::make_room_for_strings(std::size_t bytes) {
+bool DeviceTable::make_room_for_strings(std::size_t bytes) {
   const std::size_t needed = string_bytes_ + bytes;
-  if (needed <= strings_.bytes()) return;
-  const std::size_t most =
-      std::min({parts_.memory.available(), parts_.memory.largest_buffer(),
-                parts_.context.share() * parts_.context.threads() / kHostShareOfStrings});
-  if (needed > most && size_ > 0) return drain();
+  if (needed <= strings_.bytes()) return true;
   if (string_bytes_ == 0) {
     queue_.finish();
     strings_ = {};
   }
-  enlarge(strings_, std::max(needed, std::min(2 * needed, most)), string_bytes_);
+  const std::size_t most =
+      std::min({parts_.memory.available(), parts_.memory.largest_buffer(),
+                parts_.context.share() * parts_.context.threads() / kHostShareOfStrings});
+  if (needed <= most || size_ == 0) {
+    const std::size_t ample = std::max(needed, std::min(2 * needed, most));
+    if (Allocation larger = parts_.memory.try_allocate(ample)) {
+      replace(strings_, std::move(larger), string_bytes_);
+      return true;
+    }
+  }
+  if (size_ > 0) {
+    drain();
+    return false;
+  }
+
+  // The strings of one block come first, and the groups get what is left.
+  const std::size_t capacity = capacity_;
+  free_groups();
+  strings_ = parts_.memory.allocate(needed);
+  start_with(capacity);
+  return false;
 }
 
-void DeviceTable::enlarge(Allocation& buffer, std::size_t bytes, std::size_t kept) {
-  Allocation larger = parts_.memory.allocate(bytes);
+void DeviceTable::replace(Allocation& buffer, Allocation larger, std::size_t kept) {
   retired_ = std::exchange(buffer, std::move(larger));
   if (kept > 0) queue_.copy(*retired_, *buffer, kept);
   queue_.finish();
   retired_ = {};
 }
 
-void DeviceTable::resize(std::size_t capacity) {
-  if (capacity_ > 0 && capacity > capacity_) parts_.context.tuning().record(Event::device_growth);
-  enlarge(slots_, capacity * kSlotsPerGroup * sizeof(u32), 0);
-  enlarge(keys_, capacity * key_bytes_, size_ * key_bytes_);
-  enlarge(states_, capacity * state_bytes_, size_ * state_bytes_);
-  capacity_ = capacity;
+DeviceTable::GroupBuffers DeviceTable::allocate_groups(std::size_t capacity) const {
+  DeviceMemory& memory = parts_.memory;
+  return {capacity, memory.allocate(capacity * kSlotsPerGroup * sizeof(u32)),
+          memory.allocate(capacity * key_bytes_), memory.allocate(capacity * state_bytes_)};
+}
+
+void DeviceTable::move_into(GroupBuffers buffers) {
+  if (capacity_ > 0) parts_.context.tuning().record(Event::device_growth);
+  replace(slots_, std::move(buffers.slots), 0);
+  replace(keys_, std::move(buffers.keys), size_ * key_bytes_);
+  replace(states_, std::move(buffers.states), size_ * state_bytes_);
+  capacity_ = buffers.capacity;
   rebuild_slots();
 }
 

@@ -19,7 +19,7 @@ struct DeviceBlock {
 };
 
 /// The groups on a device: slots, keys, long strings and states. It needs no estimate. It grows
-/// while the device's memory allows, and then drains to the host as partial states.
+/// while the limit and the driver allow, and then drains to the host as partial states.
 ///
 /// Its buffers must outlive the work on the queue. For one thread at a time.
 class DeviceTable {
@@ -41,8 +41,8 @@ class DeviceTable {
 
   /// Leaves each row's group in `ids()`. Waits for the device once, or more if the table is full.
   void find_or_insert(const DeviceBlock& block);
-  /// Drains, and frees all that can be allocated again.
-  void give_up_memory();
+  /// A buffer for another use. If there is no room for it, the table drains and makes way.
+  Allocation allocate_beside(std::size_t bytes);
   /// Moves all groups to the store.
   void close();
 
@@ -51,19 +51,35 @@ class DeviceTable {
   DeviceBuffer* states() const { return states_.get(); }
 
  private:
+  struct GroupBuffers {
+    std::size_t capacity = 0;
+    Allocation slots;
+    Allocation keys;
+    Allocation states;
+  };
+
   /// The column whose values serve as packed keys just as they are, or `kNoColumn`.
   u32 key_column() const;
   void pack_keys(const DeviceBlock& block);
   Counters find_groups(const DeviceBlock& block);
   void adopt_groups(const DeviceBlock& block, const Counters& counters);
-  bool try_to_grow();
-  /// Each either grows, or drains.
+  /// Grows to as many of `wanted` groups as the limit and the driver allow. False if none more.
+  bool try_to_grow(std::size_t wanted);
+  /// The same for a table that has no buffers. It throws if not even one group fits.
+  void start_with(std::size_t wanted);
+  GroupBuffers allocate_groups(std::size_t capacity) const;
+  void move_into(GroupBuffers buffers);
+  /// Grows, or drains.
   void make_room_for_groups();
-  void make_room_for_strings(std::size_t bytes);
+  /// The same. False if the table has been emptied, and so the block must be looked up again.
+  bool make_room_for_strings(std::size_t bytes);
   std::size_t affordable_groups(std::size_t wanted) const;
-  /// Replaces `buffer` by a larger one that starts with the same `kept` bytes.
-  void enlarge(Allocation& buffer, std::size_t bytes, std::size_t kept);
-  void resize(std::size_t capacity);
+  /// Puts `larger` in the place of `buffer`, whose first `kept` bytes it gets.
+  void replace(Allocation& buffer, Allocation larger, std::size_t kept);
+  /// Frees the slots, keys and states of an empty table.
+  void free_groups();
+  /// Drains, and frees all that can be allocated again.
+  void give_up_memory();
   void rebuild_slots();
   /// Moves all groups to the writer, and keeps the capacity.
   void drain();
@@ -88,7 +104,7 @@ class DeviceTable {
 
   Allocation slots_;
   Allocation keys_;
-  Allocation strings_;
+  Allocation strings_;  // None until a string is too long for its key.
   Allocation states_;
   Allocation retired_;  // A replaced buffer, until the queue is known to be done with it.
   std::size_t size_ = 0;

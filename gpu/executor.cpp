@@ -10,7 +10,7 @@ using core::kMiB;
 namespace {
 
 constexpr std::size_t kMinDeviceBytes = kMiB;
-/// Leaves room for the driver, a display, and other programs.
+/// Half of what is free leaves room for the driver, and for what other libraries allocate next.
 constexpr std::size_t kDefaultShare = 2;
 /// Enough for the private tables of all the work items that a large GPU runs at once.
 constexpr std::size_t kPrivateTableBytes = 32 * kMiB;
@@ -21,16 +21,18 @@ constexpr std::size_t kCpuBlockBytes = 4 * kMiB;
 
 }  // namespace
 
-Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const DeviceInfo& device,
+Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const Device& opened,
              const Options& options)
-    : device_bytes(options.device_memory_limit.value_or(device.global_memory / kDefaultShare)),
-      expected_groups(options.expected_groups.value_or(0)) {
-  if (device_bytes < kMinDeviceBytes) {
+    : expected_groups(options.expected_groups.value_or(0)) {
+  const std::optional<std::uint64_t> limit = options.device_memory_limit;
+  if (limit && *limit < kMinDeviceBytes) {
     core::fail(ErrorCode::invalid_argument,
-               "device_memory_limit is {} bytes; the least is {} (1 MiB)", device_bytes,
-               kMinDeviceBytes);
+               "device_memory_limit is {} bytes; the least is {} (1 MiB)", *limit, kMinDeviceBytes);
   }
-  device_bytes = std::min(device_bytes, device.global_memory);
+  const DeviceInfo& device = opened.info();
+  const std::size_t unused = opened.free_memory();
+  device_bytes = std::max(std::min<std::size_t>(limit.value_or(unused / kDefaultShare), unused),
+                          kMinDeviceBytes);
   private_table_bytes = std::min(kPrivateTableBytes, device_bytes / 8);
 
   constexpr std::size_t kSampleRows = 1024;
@@ -70,8 +72,7 @@ std::shared_ptr<const Marker> Executor::submit(Block& block) {
   if (place.block.buffer.bytes() < block.layout().bytes) {
     if (place.aggregated != nullptr) place.aggregated->wait();
     place.block.buffer = {};
-    if (!memory_.can_allocate(block.layout().bytes)) table_.give_up_memory();
-    place.block.buffer = memory_.allocate(block.layout().bytes);
+    place.block.buffer = table_.allocate_beside(block.layout().bytes);
   } else if (place.aggregated != nullptr) {
     copies_->wait_for(*place.aggregated);
   }

@@ -14,7 +14,7 @@ namespace keyfold::gpu {
 /// How an aggregation divides its memory on a device.
 struct Sizes {
   /// Throws `invalid_argument` for a `device_memory_limit` that is too small.
-  Sizes(const core::Context& context, const DevicePlan& plan, const DeviceInfo& device,
+  Sizes(const core::Context& context, const DevicePlan& plan, const Device& opened,
         const Options& options);
 
   std::size_t device_bytes;

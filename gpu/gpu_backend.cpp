@@ -21,7 +21,7 @@ class GpuBackend final : public DeviceBackend {
       : context_(context),
         device_(std::move(device)),
         plan_(context.plan(), device_->info()),
-        sizes_(context, plan_, device_->info(), options),
+        sizes_(context, plan_, *device_, options),
         executor_(std::in_place, context, store, plan_, *device_, sizes_, options),
         report_(executor_->report()) {}
 

@@ -18,7 +18,7 @@ Rig::Rig(const ArrowSchema& schema, const Query& query, const Options& options)
       store_(context_),
       device_(open_device(options.device)),
       plan_(context_.plan(), device_->info()),
-      sizes_(context_, plan_, device_->info(), options),
+      sizes_(context_, plan_, *device_, options),
       memory_(*device_, sizes_.device_bytes),
       kernels_(*device_),
       parts_{context_, plan_, *device_, memory_, kernels_},

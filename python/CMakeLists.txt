@@ -1,14 +1,25 @@
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED
+             COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
                 OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind 3 CONFIG REQUIRED)
 
-nanobind_add_module(keyfold_python NOMINSIZE NB_SUPPRESS_WARNINGS
-                    capsules.cpp module.cpp results.cpp tune.cpp)
-target_link_libraries(keyfold_python PRIVATE keyfold::keyfold)
+# A wheel for Python 3.12 or later has the stable ABI. Otherwise nanobind ignores that option.
+nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS
+                    capsules.cpp command.cpp module.cpp results.cpp tune.cpp)
+keyfold_compile_together(keyfold_python)
+target_link_libraries(keyfold_python PRIVATE
+  keyfold::keyfold $<TARGET_NAME_IF_EXISTS:keyfold_command>)
 keyfold_expose_folder(keyfold_python PRIVATE)
-target_compile_options(nanobind-static PRIVATE -w)  # Its warnings are not ours to fix.
+foreach(nanobind nanobind-static nanobind-static-abi3)
+  if(TARGET ${nanobind})
+    target_compile_options(${nanobind} PRIVATE -w)  # Its warnings are not ours to fix.
+  endif()
+endforeach()
 install(TARGETS keyfold_python LIBRARY DESTINATION keyfold COMPONENT python EXCLUDE_FROM_ALL)
+if(SKBUILD)
+  include(wheel_licenses.cmake)
+endif()
 
 # With links to the sources beside the extension, this build folder can be imported as it is.
 set(package "${CMAKE_CURRENT_BINARY_DIR}/keyfold")

@@ -10,6 +10,7 @@
 
 #include "keyfold/keyfold.hpp"
 #include "python/capsules.hpp"
+#include "python/command.hpp"
 #include "python/gil.hpp"
 #include "python/results.hpp"
 #include "python/tune.hpp"
@@ -224,11 +225,22 @@ void translate_error(const std::exception_ptr& thrown, void* /*payload*/) {
   }
 }
 
+/// Lets the library find the GPU libraries that pip has installed for this interpreter.
+void share_python_path() {
+  Names folders;
+  for (const nb::handle entry : nb::module_::import_("sys").attr("path")) {
+    if (Path folder; nb::try_cast(entry, folder)) folders.push_back(folder);
+  }
+  detail::set_python_path(std::move(folders));
+}
+
 void bind_module(nb::module_& module) {
   // A daemon thread's objects outlive the interpreter, and a library should not print about it.
   nb::set_leak_warnings(false);
   nb::register_exception_translator(translate_error);
   module.attr("__version__") = version();
+  share_python_path();
+  bind_command(module);
   bind_options(module);
   bind_devices(module);
   bind_planning(module);

@@ -75,14 +75,13 @@ if(KEYFOLD_SANITIZE MATCHES "thread")
   target_compile_definitions(keyfold_answer_tests PUBLIC KEYFOLD_THREAD_SANITIZER)
 endif()
 
-# Optimising the tests further takes longer than it saves. So does reading GoogleTest's headers once
-# for each file.
+# Optimising the tests further takes longer than it saves.
 foreach(target keyfold_answer_tests keyfold_tests)
   target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON)
+  keyfold_compile_together(${target})
 endforeach()
 
-set(shards 4)
+set(shards 6)
 foreach(shard RANGE 1 ${shards})
   math(EXPR index "${shard} - 1")
   add_test(NAME keyfold_tests.${shard} COMMAND keyfold_tests --gtest_brief=1 --gtest_filter=-Slow*)
@@ -90,8 +89,9 @@ foreach(shard RANGE 1 ${shards})
     ENVIRONMENT "GTEST_TOTAL_SHARDS=${shards};GTEST_SHARD_INDEX=${index}")
 endforeach()
 
+# The cost makes it start first, so that no core waits for it at the end.
 add_test(NAME keyfold_tests.slow COMMAND keyfold_tests --gtest_filter=Slow*)
-set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow)
+set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow COST 2)
 
 add_subdirectory(gpu)
 add_subdirectory(c)

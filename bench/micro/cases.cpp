@@ -141,4 +141,20 @@ std::vector<Case> grid_cases(std::int64_t rows) {
   return all;
 }
 
+std::vector<Case> thread_cases(std::int64_t rows) {
+  std::vector<Case> all;
+  for (const std::int64_t groups : {std::int64_t{1000}, std::int64_t{100'000}, rows / 10, rows}) {
+    if (groups > rows || (!all.empty() && groups <= all.back().shape.groups)) continue;
+    const Shape shape{rows, groups, even, Keys::scattered};
+    if (all.empty()) {
+      all.push_back({fmt::format("threads/groups:{}/only-reading", groups), shape, time_reading});
+    }
+    for (const char* strategy : {"auto", "partitioned", "global"}) {
+      all.push_back({fmt::format("threads/groups:{}/{}", groups, strategy), shape,
+                     grouping({.device = "cpu", .strategy = strategy})});
+    }
+  }
+  return all;
+}
+
 }  // namespace keyfold::bench

@@ -25,5 +25,7 @@ struct Case {
 std::vector<Case> suite_cases(std::int64_t rows);
 /// Every distribution and group count, on every device, with each of its strategies.
 std::vector<Case> grid_cases(std::int64_t rows);
+/// Each strategy of the CPU on few to many groups. Each case is to run with one thread to all.
+std::vector<Case> thread_cases(std::int64_t rows);
 
 }  // namespace keyfold::bench

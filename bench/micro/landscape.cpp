@@ -39,10 +39,15 @@ class DisplayReporter final : public benchmark::BenchmarkReporter {
 
 }  // namespace
 
-void time_landscape(benchmark::State& state, const std::string& device, std::uint64_t groups) {
+void time_landscape(benchmark::State& state, const std::string& device, std::uint64_t groups,
+                    const std::function<void()>& between_samples) {
+  const TuneOptions options{.device = device,
+                            .groups = {groups},
+                            .shape = "sum",
+                            .exhaustive = true,
+                            .progress = [&](const TuneProgress&) { between_samples(); }};
   while (state.KeepRunning()) {
-    const TuneResult result =
-        tune({.device = device, .groups = {groups}, .shape = "sum", .exhaustive = true}).front();
+    const TuneResult result = tune(options).front();
     const Sweep sweep = result.sweep.value_or(Sweep{});
     for (const SweepPoint& point : sweep.points) {
       state.counters[std::string(kPointPrefix) + configuration_of(point)] = point.ms;

@@ -5,14 +5,15 @@
 
 #include <charconv>
 #include <cstdlib>
-#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
-#include <thread>
 
 #include "bench/micro/cases.hpp"
+#include "bench/micro/floors.hpp"
 #include "bench/micro/landscape.hpp"
+#include "bench/micro/runner.hpp"
+#include "cpu/machine.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold::bench {
@@ -20,97 +21,97 @@ namespace {
 
 constexpr std::int64_t kDefaultRows = 20'000'000;
 constexpr std::int64_t kLeastRows = 1000;
+constexpr std::int64_t kYearSeconds = std::int64_t{365} * 24 * 3600;
+/// The grid's rows are an int64 key and an int64 value.
+constexpr std::uint64_t kGridRowBytes = 16;
+constexpr int kFloorCopies = 10;
 
-/// Registers cases, and notes whether any fails.
-class Runner {
- public:
-  using Body = std::function<bool(benchmark::State&)>;
-
-  /// `body` returns false for a wrong answer.
-  auto* add(const std::string& name, Body body) {
-    const auto run = [this, body = std::move(body)](benchmark::State& state) {
-      try {
-        if (!body(state)) fail(state, "wrong answer");
-      } catch (const Error& error) {
-        fail(state, error.what());
-      }
-    };
-    return benchmark::RegisterBenchmark(name.c_str(), run)
-        ->UseRealTime()
-        ->Unit(benchmark::kMillisecond);
-  }
-
-  enum class Threads { all, by_argument };
-
-  auto* add(const Case& next, Threads threads) {
-    auto* added = add(next.name, [this, next, threads](benchmark::State& state) {
-      if (!input_ || input_->shape() != next.shape) input_.emplace(next.shape);
-      state.counters["rows"] = {static_cast<double>(next.shape.rows),
-                                benchmark::Counter::kIsIterationInvariantRate};
-      return next.timer(state, *input_,
-                        threads == Threads::all ? 0 : static_cast<int>(state.range(0)));
-    });
-    return next.iterations > 0 ? added->Iterations(next.iterations) : added;
-  }
-
-  bool has_failed() const { return has_failed_; }
-
- private:
-  void fail(benchmark::State& state, const char* reason) {
-    has_failed_ = true;
-    state.SkipWithError(reason);
-  }
-
-  std::optional<Input> input_;  // The latest: Google Benchmark enters each case several times.
-  bool has_failed_ = false;
+struct Flags {
+  std::int64_t rows = kDefaultRows;
+  std::int64_t seconds = kYearSeconds;  ///< After these no case starts.
 };
 
 void print_usage(std::FILE* to) {
-  fmt::print(to, "usage: keyfold-bench [--rows=N (at least {}; {} by default)] [--benchmark_...]\n",
+  fmt::print(to,
+             "usage: keyfold-bench [--rows=N (at least {}; {} by default)] [--seconds=N] "
+             "[--benchmark_...]\n",
              kLeastRows, kDefaultRows);
 }
 
-/// The number of rows that the arguments ask for, or nothing if they are not understood.
-std::optional<std::int64_t> parse_rows(std::span<char*> arguments) {
-  constexpr std::string_view kFlag = "--rows=";
-  std::int64_t rows = kDefaultRows;
+/// Whether `argument` is `flag` followed by a number, which then goes to `number`.
+bool parse_number(std::string_view argument, std::string_view flag, std::int64_t& number) {
+  if (!argument.starts_with(flag)) return false;
+  const char* const end = argument.data() + argument.size();
+  const auto [stop, error] = std::from_chars(argument.data() + flag.size(), end, number);
+  return error == std::errc{} && stop == end;
+}
+
+/// Nothing if the arguments are not understood.
+std::optional<Flags> parse_flags(std::span<char*> arguments) {
+  Flags flags;
   for (const std::string_view argument : arguments) {
-    if (!argument.starts_with(kFlag)) return std::nullopt;
-    const char* const end = argument.data() + argument.size();
-    const auto [stop, error] = std::from_chars(argument.data() + kFlag.size(), end, rows);
-    if (error != std::errc{} || stop != end || rows < kLeastRows) return std::nullopt;
+    if (!parse_number(argument, "--rows=", flags.rows) &&
+        !parse_number(argument, "--seconds=", flags.seconds)) {
+      return std::nullopt;
+    }
   }
-  return rows;
+  const bool is_valid =
+      flags.rows >= kLeastRows && flags.seconds >= 0 && flags.seconds <= kYearSeconds;
+  return is_valid ? std::optional(flags) : std::nullopt;
+}
+
+void add_cpu_cases(Runner& runner, std::int64_t rows) {
+  const auto cpus = static_cast<int>(cpu::usable_cpus());
+  for (const Case& next : suite_cases(rows)) {
+    auto* added = runner.add(next, Runner::Threads::by_argument)->ArgName("threads")->Arg(1);
+    if (cpus > 1) added->Arg(cpus);
+  }
+  for (const Case& next : thread_cases(rows)) {
+    auto* added = runner.add(next, Runner::Threads::by_argument)->ArgName("threads");
+    for (int threads = 1; threads < cpus; threads *= 2) added->Arg(threads);
+    added->Arg(cpus);
+  }
+}
+
+void add_gpu_cases(Runner& runner, const std::string& id, std::int64_t rows) {
+  for (const Floor floor : {Floor::bus, Floor::memory}) {
+    const auto copy = [=](benchmark::State& state) {
+      time_floor(state, id, floor, rows * kGridRowBytes);
+      return true;
+    };
+    runner.add(fmt::format("floor/{}/{}", floor == Floor::bus ? "bus" : "memory", id), copy)
+        ->UseManualTime()
+        ->Iterations(kFloorCopies);
+  }
+  for (const std::uint64_t groups : kLandscapeGroups) {
+    const auto sweep = [=, &runner](benchmark::State& state) {
+      time_landscape(state, id, groups, [&] { runner.check_deadline(); });
+      return true;  // Tuning checks its own answer.
+    };
+    runner.add(fmt::format("landscape/groups:{}/{}", groups, id), sweep)
+        ->UseRealTime()
+        ->Iterations(1);
+  }
 }
 
 int run(std::span<char*> arguments) {
-  const auto rows = parse_rows(arguments);
-  if (!rows) {
+  const std::optional<Flags> flags = parse_flags(arguments);
+  if (!flags) {
     print_usage(stderr);
     return EXIT_FAILURE;
   }
-  Runner runner;
-  for (const Case& next : suite_cases(*rows)) {
-    auto* added = runner.add(next, Runner::Threads::by_argument)->ArgName("threads")->Arg(1);
-    if (const unsigned cpus = std::thread::hardware_concurrency(); cpus > 1) added->Arg(cpus);
-  }
-  // Before the grid, which then finds their winners in the tuning cache.
+  Runner runner(Runner::Clock::now() + std::chrono::seconds(flags->seconds));
+  add_cpu_cases(runner, flags->rows);
+  // The landscapes come before the grid, which then finds their winners in the tuning cache.
   for (const Device& device : devices()) {
     benchmark::AddCustomContext("device " + device.id, device.name);
-    if (device.id == "cpu") continue;
-    for (const std::uint64_t groups : kLandscapeGroups) {
-      const auto sweep = [id = device.id, groups](benchmark::State& state) {
-        time_landscape(state, id, groups);
-        return true;  // Tuning checks its own answer.
-      };
-      runner.add(fmt::format("landscape/groups:{}/{}", groups, device.id), sweep)->Iterations(1);
-    }
+    if (device.id != "cpu") add_gpu_cases(runner, device.id, flags->rows);
   }
-  for (const Case& next : grid_cases(*rows)) runner.add(next, Runner::Threads::all);
+  for (const Case& next : grid_cases(flags->rows)) runner.add(next, Runner::Threads::all);
 
   benchmark::AddCustomContext("keyfold", std::string(version()));
   benchmark::AddCustomContext("keyfold_format", "1");
-  benchmark::AddCustomContext("rows", std::to_string(*rows));
+  benchmark::AddCustomContext("rows", std::to_string(flags->rows));
   benchmark::RunSpecifiedBenchmarks(make_display_reporter().get());
   return runner.has_failed() ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -1,6 +1,6 @@
 #include "core/steps/state_schema.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <numeric>

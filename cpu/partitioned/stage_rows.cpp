@@ -1,6 +1,6 @@
 #include "cpu/partitioned/stage_rows.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace keyfold::cpu {
 

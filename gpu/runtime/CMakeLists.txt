@@ -4,8 +4,10 @@ add_library(keyfold_gpu_runtime STATIC
   dialect.cpp
   llvm_clash.cpp
   program_cache.cpp
+  search_path.cpp
   registry.cpp
   shared_library.cpp)
+keyfold_compile_together(keyfold_gpu_runtime)
 keyfold_embed(keyfold_gpu_runtime dialect_text.hpp ../kernels/dialect.h)
 target_link_libraries(keyfold_gpu_runtime
   PUBLIC keyfold_core
@@ -26,4 +28,4 @@ endfunction()
 
 keyfold_add_runtime(opencl opencl/api.cpp opencl/caller_memory.cpp opencl/device.cpp opencl/runtime.cpp)
 keyfold_add_runtime(cuda cuda/nvrtc.cpp cuda/runtime.cpp)
-keyfold_add_runtime(hip hip/hiprtc.cpp hip/runtime.cpp)
+keyfold_add_runtime(hip hip/hiprtc.cpp hip/rocm.cpp hip/runtime.cpp)

@@ -1,6 +1,6 @@
 #include "gpu/runtime/binary_cache.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "autotune/cache_folder.hpp"
 #include "autotune/digest.hpp"
@@ -12,7 +12,7 @@ namespace {
 using autotune::digest;
 
 /// Raise it when the file's layout or a runtime's compiler options change.
-constexpr int kFormatVersion = 1;
+constexpr int kFormatVersion = 2;
 
 /// Some hundreds of programs.
 constexpr std::size_t kMaxBytesOnDisk = std::size_t{256} << 20;

@@ -10,7 +10,14 @@
 #include <variant>
 #include <vector>
 
+#include "keyfold/error.hpp"
+
 namespace keyfold::gpu {
+
+/// The `device` error of a driver that has no memory for a call. The device is still sound.
+struct MemoryRefused : Error {
+  explicit MemoryRefused(const std::string& message) : Error(ErrorCode::device, message) {}
+};
 
 struct DeviceInfo {
   std::string id;  ///< "opencl:0", "cuda:1".
@@ -99,8 +106,14 @@ class Device : public std::enable_shared_from_this<Device> {
   virtual ~Device() = default;
 
   virtual const DeviceInfo& info() const = 0;
+  /// The bytes that no other library or process holds now. OpenCL cannot tell, and gives them all.
+  virtual std::size_t free_memory() const { return info().global_memory; }
+  /// Throws `MemoryRefused` here, and not at the buffer's first use, if there is no room.
   virtual std::unique_ptr<DeviceBuffer> allocate(std::size_t bytes) = 0;
   virtual std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t bytes) = 0;
+  /// Bounds the released buffers of each kind that CUDA and HIP keep for reuse. With 0, a stand-in
+  /// driver sees each release. For tests.
+  virtual void limit_spare_buffers(std::size_t /*bytes*/) {}
   virtual std::unique_ptr<Queue> make_queue() = 0;
 
   /// Compiles kernel source, written in the macros of kernels/dialect.h, for this device.

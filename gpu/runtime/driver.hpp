@@ -5,6 +5,7 @@
 #include <atomic>
 
 #include "core/fail.hpp"
+#include "gpu/runtime/device.hpp"
 #include "gpu/runtime/shared_library.hpp"
 
 namespace keyfold::gpu {
@@ -13,7 +14,7 @@ namespace keyfold::gpu {
 /// the child of a process that had opened it, calls are refused and releases are skipped.
 ///
 /// `Api` has a `kName`, a `library`, its entry points, a `Status` that is zero on success, and
-/// `describe(Status)`.
+/// `describe(Status)`. One that allocates also has `is_out_of_memory(Status)`.
 template <typename Api>
 class Driver {
  public:
@@ -42,7 +43,11 @@ class Driver {
 
   static void check(const char* function, Status status) {
     if (status == Status{}) return;
-    core::fail(ErrorCode::device, "{} failed: {}", function, api().describe(status));
+    const std::string message = fmt::format("{} failed: {}", function, api().describe(status));
+    if constexpr (requires { Api::is_out_of_memory(status); }) {
+      if (Api::is_out_of_memory(status)) throw MemoryRefused(message);
+    }
+    throw Error(ErrorCode::device, message);
   }
 
   /// Calls a function that returns a status.

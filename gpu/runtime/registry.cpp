@@ -14,26 +14,38 @@ namespace {
 
 struct Vendor {
   std::string_view name;
-  const Runtime* runtime = nullptr;
+  std::string_view headers;  ///< What a build needs for it.
+  const Runtime* runtime;    ///< Null if this build lacked that.
 };
 
-constexpr std::array kVendors = {
 #ifdef KEYFOLD_HAS_OPENCL
-    Vendor{"opencl", &kOpenClRuntime},
+constexpr const Runtime* kBuiltOpenCl = &kOpenClRuntime;
 #else
-    Vendor{"opencl"},
+constexpr const Runtime* kBuiltOpenCl = nullptr;
 #endif
 #ifdef KEYFOLD_HAS_CUDA
-    Vendor{"cuda", &kCudaRuntime},
+constexpr const Runtime* kBuiltCuda = &kCudaRuntime;
 #else
-    Vendor{"cuda"},
+constexpr const Runtime* kBuiltCuda = nullptr;
 #endif
 #ifdef KEYFOLD_HAS_HIP
-    Vendor{"hip", &kHipRuntime},
+constexpr const Runtime* kBuiltHip = &kHipRuntime;
 #else
-    Vendor{"hip"},
+constexpr const Runtime* kBuiltHip = nullptr;
 #endif
+
+constexpr std::array kVendors = {
+    Vendor{"opencl", "OpenCL's headers (Debian: opencl-c-headers)", kBuiltOpenCl},
+    Vendor{"cuda",
+           "CUDA's headers (the CUDA Toolkit, or PyPI's nvidia-cuda-runtime and nvidia-cuda-nvrtc)",
+           kBuiltCuda},
+    Vendor{"hip", "HIP's headers (Debian: libamdhip64-dev)", kBuiltHip},
 };
+
+std::string built_without(const Vendor& vendor) {
+  return fmt::format("keyfold was built without it; install {}, and build keyfold again",
+                     vendor.headers);
+}
 
 struct Registry {
   /// Also held while listing: not every driver can be started from two threads at once.
@@ -44,7 +56,7 @@ struct Registry {
 RuntimeStatus status_of(const Vendor& vendor) {
   RuntimeStatus status{std::string(vendor.name), {}, {}};
   if (vendor.runtime == nullptr) {
-    status.absent_reason = "keyfold was built without it";
+    status.absent_reason = built_without(vendor);
     return status;
   }
   try {
@@ -88,14 +100,10 @@ std::shared_ptr<Device> open_anew(std::string_view id) {
 
 std::string_view name_of_type(ArrowDeviceType type) {
   switch (type) {
-    case ARROW_DEVICE_OPENCL:
-      return "OpenCL";
     case ARROW_DEVICE_CUDA:
-    case ARROW_DEVICE_CUDA_HOST:
     case ARROW_DEVICE_CUDA_MANAGED:
       return "CUDA";
     case ARROW_DEVICE_ROCM:
-    case ARROW_DEVICE_ROCM_HOST:
       return "HIP";
     default:
       return "neither the CPU nor OpenCL";
@@ -116,16 +124,37 @@ RuntimeStatus survey(std::string_view runtime) {
   for (const Vendor& vendor : kVendors) {
     if (vendor.name == runtime) return status_of(vendor);
   }
-  return status_of({runtime});
+  return {std::string(runtime), {}, "this keyfold has no such runtime"};
 }
 
 const CallerMemory& caller_memory(ArrowDeviceType type) {
 #ifdef KEYFOLD_HAS_OPENCL
   if (type == ARROW_DEVICE_OPENCL) return kOpenClMemory;
 #endif
+  if (type == ARROW_DEVICE_OPENCL) {
+    core::fail(ErrorCode::unsupported, "a batch is on an OpenCL device, but {}",
+               built_without(vendor_of("opencl")));
+  }
   core::fail(ErrorCode::unsupported,
              "a batch has device_type {} ({}), which this keyfold cannot read; copy it to the host",
              type, name_of_type(type));
+}
+
+bool is_host_memory(ArrowDeviceType type) {
+  return type == ARROW_DEVICE_CPU || type == ARROW_DEVICE_CUDA_HOST ||
+         type == ARROW_DEVICE_ROCM_HOST;
+}
+
+void wait_for_host_batch(const ArrowDeviceArray& batch) {
+  if (batch.sync_event == nullptr || batch.device_type == ARROW_DEVICE_CPU) return;
+  const Vendor& vendor = vendor_of(batch.device_type == ARROW_DEVICE_CUDA_HOST ? "cuda" : "hip");
+  if (vendor.runtime == nullptr) {
+    core::fail(ErrorCode::unsupported, "a batch has a sync_event of {}, but {}", vendor.name,
+               built_without(vendor));
+  }
+  // Pinned memory belongs to no one device, so its producer may name none.
+  vendor.runtime->wait_for_host_array(batch.sync_event,
+                                      static_cast<int>(std::max<std::int64_t>(batch.device_id, 0)));
 }
 
 std::shared_ptr<Device> open_device(std::string_view id) {

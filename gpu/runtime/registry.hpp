@@ -28,6 +28,12 @@ RuntimeStatus survey(std::string_view runtime);
 /// `device` error that says what there is instead, or why the runtime is absent.
 std::shared_ptr<Device> open_device(std::string_view id);
 
+/// Whether the CPU can read such arrays: they are in its own memory, which may be pinned.
+bool is_host_memory(ArrowDeviceType type);
+/// Blocks until a device has finished writing a batch in host memory. A batch without a
+/// `sync_event` loads no driver.
+void wait_for_host_batch(const ArrowDeviceArray& batch);
+
 /// Throws `unsupported`, naming the type, if arrays on such a device cannot be read.
 const CallerMemory& caller_memory(ArrowDeviceType type);
 

@@ -9,13 +9,22 @@
 
 namespace keyfold::gpu {
 
-SharedLibrary::SharedLibrary(const std::string& name, const std::string& vendor_folder) {
+SharedLibrary::SharedLibrary(const std::string& name, const Folders& folders) {
   constexpr int kFlags = RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE;
   handle_.reset(dlopen(name.c_str(), kFlags));
   if (handle_) return;
-  const std::string reason = dlerror();
-  if (!vendor_folder.empty()) handle_.reset(dlopen((vendor_folder + '/' + name).c_str(), kFlags));
-  if (!handle_) core::fail(ErrorCode::device, "{}", reason);
+  std::string reason = dlerror();
+  for (const std::filesystem::path& folder : folders) {
+    if (std::error_code absent; !exists(folder / name, absent)) continue;
+    handle_.reset(dlopen((folder / name).c_str(), kFlags));
+    if (handle_) return;
+    reason = dlerror();
+  }
+  core::fail(ErrorCode::device, "{}", reason);
+}
+
+bool SharedLibrary::is_loaded(const std::string& name) {
+  return std::unique_ptr<void, Close>(dlopen(name.c_str(), RTLD_LAZY | RTLD_NOLOAD)) != nullptr;
 }
 
 void* SharedLibrary::symbol(const char* name) const {

@@ -4,15 +4,20 @@
 #include <memory>
 #include <string>
 
+#include "gpu/runtime/search_path.hpp"
+
 namespace keyfold::gpu {
 
 /// A library opened at run time. Its code stays mapped for the life of the process, because
 /// drivers leave threads and exit handlers behind.
 class SharedLibrary {
  public:
-  /// Looks where the dynamic linker does, and then in the vendor's own folder if one is given.
-  /// Throws a `device` error with the linker's message.
-  explicit SharedLibrary(const std::string& name, const std::string& vendor_folder = {});
+  /// Looks where the dynamic linker does, and then in `folders`. Throws a `device` error with the
+  /// linker's message.
+  explicit SharedLibrary(const std::string& name, const Folders& folders = {});
+
+  /// Whether the process has this library already.
+  static bool is_loaded(const std::string& name);
 
   /// Throws a `device` error if there is no such symbol.
   void* symbol(const char* name) const;

@@ -23,4 +23,9 @@ struct Runtime {
 
 KEYFOLD_API std::vector<Runtime> runtimes();
 
+namespace detail {
+/// For the Python package, which passes its `sys.path`.
+void set_python_path(std::vector<std::string> folders);
+}  // namespace detail
+
 }  // namespace keyfold

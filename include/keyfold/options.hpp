@@ -63,8 +63,8 @@ struct Options {
   /// The folder for what does not fit in memory. Empty means $TMPDIR, or else /tmp.
   std::string spill_dir{};
 
-  /// Bytes of a GPU's memory, at least 1 MiB. The default is half of it. Groups beyond it are moved
-  /// to the host.
+  /// Bytes of a GPU's memory, at least 1 MiB. The default is half of what is free. Groups beyond
+  /// it, or beyond what the driver grants, are moved to the host.
   std::optional<std::uint64_t> device_memory_limit{};
 
   /// On a GPU, the work groups for each compute unit (up to 1,024) and the work items in each. Both

@@ -47,7 +47,7 @@ def group_by(
         memory_limit: Bytes of working memory; by default 80% of the container's or machine's.
         memory_pool: A `MemoryPool`: a limit to share with other queries.
         spill_dir: The folder for what does not fit in memory; by default $TMPDIR, or else /tmp.
-        device_memory_limit: Bytes of a GPU's memory; by default half of it.
+        device_memory_limit: Bytes of a GPU's memory; by default half of what is free.
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
         autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.

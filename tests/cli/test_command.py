@@ -1,7 +1,6 @@
 """The `keyfold` command, on PoCL, on the stand-in drivers and on no driver at all."""
 
 import json
-import os
 
 import pytest
 
@@ -38,20 +37,29 @@ def test_wrong_arguments_are_refused(keyfold, arguments):
 
 def assert_passes(done):
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.endswith("\n24 ok, 0 refused, 0 failed\n")
+    assert done.stdout.endswith("\n33 ok, 0 refused, 0 failed\n")
 
 
 def test_check_passes_on_opencl(keyfold):
     assert_passes(keyfold("check", "--device", "opencl:0"))
 
 
-@pytest.mark.parametrize(("device", "driver"), [("cuda:0", "libcuda"), ("hip:1", "libamdhip64")])
-def test_check_passes_through_a_stand_in(keyfold, device, driver):
-    stand_ins = keyfold.build / "tests" / "gpu" / "stand_in" / "lib"
-    if not any(stand_ins.glob(f"{driver}.*")) and os.environ.get("CI") != "true":
-        pytest.skip(f"built without the SDK for {device}")
-    arguments = ["check", "--device", device, "--rows", "10000"]
-    assert_passes(keyfold(*arguments, LD_LIBRARY_PATH=str(stand_ins)))
+@pytest.mark.parametrize("device", ["cuda:0", "hip:1"])
+def test_check_passes_through_a_stand_in(keyfold, stand_ins, device):
+    assert_passes(keyfold("check", "--device", device, "--rows", "5000", LD_LIBRARY_PATH=stand_ins))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cases"),
+    [("device-copies", {"many groups"}), ("large-uploads", {"full blocks", "growth"})],
+)
+def test_check_finds_a_fault_that_one_small_block_would_hide(keyfold, stand_ins, fault, cases):
+    arguments = ["check", "--device", "cuda:0", "--rows", "10000"]
+    done = keyfold(*arguments, LD_LIBRARY_PATH=stand_ins, STAND_IN_FAULT=fault)
+    assert done.returncode == 1, done.stdout + done.stderr
+    mismatches = [line for line in done.stdout.splitlines() if "MISMATCH" in line]
+    assert cases <= {line[10:24].strip() for line in mismatches}
+    assert not any("one sink" in line for line in mismatches if "many groups" in line)
 
 
 @pytest.mark.slow

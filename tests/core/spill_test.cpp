@@ -1,7 +1,7 @@
 // Groups that do not fit the limit. The model's paths cover what is spilled; these cover the files,
 // real pressure, and failures.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 #include <sys/resource.h>
 #include <sys/stat.h>

@@ -2,7 +2,7 @@ option(KEYFOLD_BUILD_FUZZERS "Build the libFuzzer programs; tests/fuzz/README.md
 
 add_library(keyfold_fuzz_targets OBJECT
   parsed_schema.cpp schema_target.cpp states_target.cpp tuning_targets.cpp)
-set_target_properties(keyfold_fuzz_targets PROPERTIES UNITY_BUILD ON)
+keyfold_compile_together(keyfold_fuzz_targets)
 target_compile_options(keyfold_fuzz_targets PUBLIC -O0)
 target_include_directories(keyfold_fuzz_targets
   PUBLIC "${PROJECT_SOURCE_DIR}" PRIVATE ${XXHASH_INCLUDE_DIR})

@@ -3,6 +3,7 @@ add_subdirectory(runtime)
 
 function(keyfold_add_gpu_executable name)
   add_executable(${name} ${ARGN})
+  keyfold_compile_together(${name})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
   target_compile_options(${name} PRIVATE -O0)
   target_link_libraries(${name} PRIVATE keyfold_gpu)
@@ -32,15 +33,20 @@ endif()
 keyfold_add_gpu_executable(keyfold_gpu_tests
   ../support/counting_rows.cpp auto_device_test.cpp backend_test.cpp caller_context.cpp
   device_input_test.cpp device_list_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp
-  runtime/device_fixture.cpp tuning_test.cpp)
+  pinned_input_test.cpp runtime/device_fixture.cpp shared_device_test.cpp tuning_test.cpp)
 target_link_libraries(keyfold_gpu_tests PRIVATE
-  keyfold_answer_tests keyfold_opencl_sdk keyfold_stand_in GTest::gmock)
+  keyfold_answer_tests keyfold_opencl_sdk keyfold_stand_in GTest::gmock
+  $<TARGET_NAME_IF_EXISTS:keyfold_cuda_sdk> $<TARGET_NAME_IF_EXISTS:keyfold_hip_sdk>)
+if(TARGET keyfold_command)
+  target_sources(keyfold_gpu_tests PRIVATE check_test.cpp)
+  target_link_libraries(keyfold_gpu_tests PRIVATE keyfold_command)
+endif()
 
 # PoCL compiles a kernel again for each group size, so the tuner gets only two.
 set(two_sizes POCL_MAX_WORK_GROUP_SIZE=2)
 if(KEYFOLD_SANITIZE)
   # PoCL's compiler never frees its memory. The stand-ins count what keyfold leaks of a driver's.
-  keyfold_add_gpu_test(reduced "Each/*:Device*:AutoDevice.*:*Quirk*"
+  keyfold_add_gpu_test(reduced "Each/*:Device*:AutoDevice.*:PinnedInput.*:*Quirk*"
     ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
   keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT "${two_sizes};ASAN_OPTIONS=detect_leaks=0")
   return()

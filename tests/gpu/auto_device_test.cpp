@@ -28,6 +28,8 @@ class AutoDevice : public testing::Test {
   static constexpr autotune::Assessment kGains{1, 3e9, 1e9};
   static constexpr autotune::Assessment kLoses{1, 1e9, 3e9};
 
+  void SetUp() override { SKIP_ON_A_REAL_DEVICE(); }
+
   static autotune::Key key_of(const std::string& id, unsigned log2_groups = 3) {
     const gpu::DeviceInfo info = gpu::open_device(id)->info();
     return {id.substr(0, id.find(':')), info.name,  info.compute_units, "", "",
@@ -68,17 +70,17 @@ class AutoDevice : public testing::Test {
 };
 
 TEST_F(AutoDevice, AddsAGpuThatGainsOnceTheRowsPassTheThreshold) {
-  remember(key_of(kOpenCl), kGains);
+  remember(key_of(kGpu), kGains);
   for (const int threads : {1, 2}) {
     Stats stats;
     EXPECT_FALSE(loads_no_driver([&] { stats = query(kLarge, {.threads = threads}); }));
     EXPECT_GE(stats.rows_by_device["cpu"], kThreshold);
-    EXPECT_GT(stats.rows_by_device[kOpenCl], 0U);
+    EXPECT_GT(stats.rows_by_device[kGpu], 0U);
   }
 }
 
 TEST_F(AutoDevice, ReadsNoFileUpToTheThreshold) {
-  remember(key_of(kOpenCl), kGains);
+  remember(key_of(kGpu), kGains);
   // A read marks a file as used.
   const std::filesystem::path file = std::filesystem::directory_iterator(cache.path())->path();
   const auto long_ago = std::filesystem::last_write_time(file) - std::chrono::hours(1);
@@ -90,7 +92,7 @@ TEST_F(AutoDevice, ReadsNoFileUpToTheThreshold) {
 }
 
 TEST_F(AutoDevice, LoadsNoDriverWithoutAKnownGain) {
-  const autotune::Key key = key_of(kOpenCl);
+  const autotune::Key key = key_of(kGpu);
   const auto on_cpu = [](const Options& options = {}) {
     return loads_no_driver([&] { EXPECT_TRUE(stays_on_cpu(query(kLarge, options))); });
   };
@@ -106,9 +108,9 @@ TEST_F(AutoDevice, LoadsNoDriverWithoutAKnownGain) {
 }
 
 TEST_F(AutoDevice, GoesByTheEntryNearestToTheGroups) {
-  remember(key_of(kOpenCl, 0), kLoses);
-  remember(key_of(kOpenCl, 4), kGains);
-  remember(key_of(kOpenCl, 10), kLoses);
+  remember(key_of(kGpu, 0), kLoses);
+  remember(key_of(kGpu, 4), kGains);
+  remember(key_of(kGpu, 10), kLoses);
   EXPECT_TRUE(stays_on_cpu(query(kLarge, {}, 1)));
   EXPECT_FALSE(stays_on_cpu(query(kLarge, {}, 16)));
   EXPECT_TRUE(stays_on_cpu(query(kLarge, {}, 1024)));
@@ -116,13 +118,13 @@ TEST_F(AutoDevice, GoesByTheEntryNearestToTheGroups) {
 }
 
 TEST_F(AutoDevice, NotesAGpuThatIsGoneOrWhoseDriverIs) {
-  autotune::Key sold = key_of(kOpenCl);
+  autotune::Key sold = key_of(kGpu);
   sold.device = "Sold GPU";
   remember(sold, kGains);
   EXPECT_THAT(query(kLarge).reason, HasSubstr("'Sold GPU' would gain"));
 
   clear_tunings();
-  remember(key_of(kOpenCl), kGains);
+  remember(key_of(kGpu), kGains);
   const gpu::stand_in::Failure failure(Call::listing, 1);
   const Stats stats = query(kLarge);
   EXPECT_TRUE(stays_on_cpu(stats));
@@ -133,6 +135,7 @@ TEST_F(AutoDevice, DropsAGpuThatFailsEarlyAndReportsOneThatFailsLate) {
   for (const gpu::RuntimeStatus& runtime : gpu::survey()) {
     if (runtime.devices.empty()) continue;
     const std::string id = runtime.devices[0].id;
+    gpu::open_device(id)->limit_spare_buffers(0);
     clear_tunings();
     remember(key_of(id), kGains);
     ASSERT_GT(query(kLarge).rows_by_device[id], 0U);
@@ -153,17 +156,18 @@ TEST_F(AutoDevice, DropsAGpuThatFailsEarlyAndReportsOneThatFailsLate) {
           outcomes += 'e';
         }
       }
-      EXPECT_THAT(outcomes, testing::MatchesRegex("d+e+")) << id;
+      EXPECT_THAT(outcomes, testing::MatchesRegex(call == Call::allocation ? "d+e*" : "d+e+"))
+          << id;
       EXPECT_EQ(gpu::stand_in::live_handles(), handles);
     }
   }
 }
 
 TEST_F(AutoDevice, IsWorthwhileOnlyWithAGainAndEnoughRows) {
-  const autotune::Key key = key_of(kOpenCl);
+  const autotune::Key key = key_of(kGpu);
   EXPECT_TRUE(
       loads_no_driver([] { EXPECT_THAT(assessed(kLarge).reason, HasSubstr("keyfold tune")); }));
-  for (const char* device : {"auto", kOpenCl, kCpuAndOpenCl}) {
+  for (const std::string& device : {std::string("auto"), kGpu, kCpuAndGpu}) {
     remember(key, kLoses);
     const Assessment loses = assessed(kLarge, {.device = device});
     EXPECT_TRUE(loses.can_run && !loses.is_worthwhile) << loses.reason;
@@ -177,10 +181,10 @@ TEST_F(AutoDevice, IsWorthwhileOnlyWithAGainAndEnoughRows) {
 }
 
 TEST_F(AutoDevice, KeepsOnTheCpuWhatNoGpuCanRun) {
-  remember(key_of(kOpenCl), kGains);
+  remember(key_of(kGpu), kGains);
   const Schema schema = export_schema({{"s", "u"}});
   const Query least{{}, {min("s")}};
-  const Assessment forced = assess(schema, least, kLarge, {.device = kOpenCl});
+  const Assessment forced = assess(schema, least, kLarge, {.device = kGpu});
   EXPECT_FALSE(forced.can_run);
   EXPECT_THAT(forced.reason, HasSubstr("cannot run min of column 's'"));
   const Assessment automatic = assess(schema, least, kLarge);

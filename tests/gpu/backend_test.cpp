@@ -26,12 +26,12 @@ Frame keyed(const std::string& format, const Values& keys) {
 
 class Strategy : public testing::TestWithParam<const char*> {
  protected:
-  static Trait forced() { return on_device(kOpenCl, GetParam()); }
+  static Trait forced() { return on_device(kGpu, GetParam()); }
 
   static Output checked(const Frame& frame, const Query& query, const Path& path) {
     Output output = run(encode(frame, {rows_of(frame) / 5}), query, path);
     EXPECT_TRUE(is_answer(output.frame, model(frame, query)));
-    EXPECT_EQ(output.stats.rows_by_device[kOpenCl], rows_of(frame));
+    EXPECT_EQ(output.stats.rows_by_device[kGpu], rows_of(frame));
     return output;
   }
 };
@@ -87,7 +87,7 @@ TEST(Device, TakesAStringLargerThanABlock) {
 TEST(Device, RefusesAStringLargerThanItsMemory) {
   const Input input = encode(keyed("u", {std::string(2 * core::kMiB, 's')}), {1});
   EXPECT_TRUE(throws({ErrorCode::out_of_memory, {"device_memory_limit"}}, [&] {
-    run(input, kSumByK, {pull(1), on_device(kOpenCl), least_device_memory()});
+    run(input, kSumByK, {pull(1), on_device(kGpu), least_device_memory()});
   }));
 }
 
@@ -123,7 +123,7 @@ TEST(Device, SumsDecimalsOfMixedSignAcrossTheirWords) {
 TEST(Device, LeavesLocalMemoryOnceTheGroupsOutgrowIt) {
   for (const auto& [groups, strategy] : {std::pair{100, "workgroup_local"}, {3000, "shared"}}) {
     const Input input = encode(keyed("l", cycle(3000, groups)), {3000});
-    EXPECT_EQ(run(input, kSumByK, {pull(1), on_device(kOpenCl)}).stats.strategy, strategy);
+    EXPECT_EQ(run(input, kSumByK, {pull(1), on_device(kGpu)}).stats.strategy, strategy);
   }
 }
 
@@ -132,13 +132,13 @@ TEST(Device, RefusesWrongOptionsByName) {
   const auto refused = [&](const Path& path, const Refusal& refusal) {
     return throws(refusal, [&] { run(input, kSumByK, path); });
   };
-  const Trait device = on_device(kOpenCl);
+  const Trait device = on_device(kGpu);
   EXPECT_TRUE(refused({device, configured(3, 1)}, invalid({"groups_per_unit", "power of two"})));
   EXPECT_TRUE(refused({device, configured(2048, 1)}, invalid({"groups_per_unit", "1024"})));
   EXPECT_TRUE(refused({device, configured(1, -4)}, invalid({"group_size", "power of two"})));
-  EXPECT_TRUE(refused({on_device(kOpenCl, "independent"), configured(1, 1 << 30)},
+  EXPECT_TRUE(refused({on_device(kGpu, "independent"), configured(1, 1 << 30)},
                       invalid({"group_size", "the most"})));
-  EXPECT_TRUE(refused({on_device(kOpenCl, "partitioned")}, invalid({"partitioned", "shared"})));
+  EXPECT_TRUE(refused({on_device(kGpu, "partitioned")}, invalid({"partitioned", "shared"})));
   EXPECT_TRUE(refused({on_device("cpu", "shared")}, invalid({"shared", "GPU"})));
   EXPECT_TRUE(refused({on_device("opencl:99")}, {ErrorCode::device, {"opencl:99"}}));
   Path starved{device};
@@ -154,7 +154,7 @@ TEST(Device, StopsWhenCancelled) {
     return batch;
   });
   EXPECT_TRUE(throws({ErrorCode::cancelled}, [&] {
-    group_by(endless.stream().get(), kSumByK, {.device = kOpenCl, .cancel = token});
+    group_by(endless.stream().get(), kSumByK, {.device = kGpu, .cancel = token});
   }));
   EXPECT_EQ(endless.structs_out(), 0U);
 }
@@ -177,7 +177,7 @@ TEST(Device, IsRefusedByNameIfItLacksAFeature) {
 
 TEST(Kernels, CompileWithoutDoubles) {
   const auto program =
-      gpu::open_device(kOpenCl)->compile("#undef KF_HAS_DOUBLES\n" + gpu::kernel_source(false));
+      gpu::open_device(kGpu)->compile("#undef KF_HAS_DOUBLES\n" + gpu::kernel_source(false));
   EXPECT_GT(program->kernel("aggregate_shared")->max_group_size(), 0U);
   EXPECT_THROW(program->kernel("move_centres"), Error);
 }

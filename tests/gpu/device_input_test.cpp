@@ -36,12 +36,15 @@ const Query kTotalByK{{"k"}, {sum("v")}};
 class DeviceInput : public testing::Test {
  protected:
   // One context, and so one build of the kernels, for all tests.
-  static void SetUpTestSuite() { caller = new CallerContext; }
+  static void SetUpTestSuite() { caller = kGpu == "opencl:0" ? new CallerContext : nullptr; }
   static void TearDownTestSuite() {
     delete caller;
     gpu::forget_devices();
   }
-  void TearDown() override { EXPECT_EQ(caller->batches_out(), 0U); }
+  void SetUp() override {
+    if (caller == nullptr) GTEST_SKIP() << "it needs opencl:0";
+  }
+  void TearDown() override { EXPECT_TRUE(caller == nullptr || caller->batches_out() == 0); }
 
   static Frame keyed(const Field& key, const Values& keys) {
     return {{key, keys}, {{"v", "l"}, cycle(keys.size(), 1000)}};
@@ -79,11 +82,12 @@ class DeviceInput : public testing::Test {
 TEST_F(DeviceInput, RunsEveryKernelOfTheImport) {
   Scenario job = workout(60);
   job.quirks = {.batch_offset = 3, .column_offset = 2, .litter = true, .untidy_dictionaries = true};
-  EXPECT_TRUE(is_right(
-      job, {.device = kOpenCl, .strategy = "shared", .groups_per_unit = 4, .group_size = 8}));
+  EXPECT_TRUE(
+      is_right(job, {.device = kGpu, .strategy = "shared", .groups_per_unit = 4, .group_size = 8}));
 }
 
 TEST_F(DeviceInput, CopiesNoColumnToTheHost) {
+  SKIP_ON_A_REAL_DEVICE();
   Scenario job = workout(50'000);
   job.frame[0] = sample_column({"text", "u"}, Spread::scattered, 50'000, 10);
   const std::size_t uploaded_before = caller->uploaded_bytes();
@@ -92,7 +96,7 @@ TEST_F(DeviceInput, CopiesNoColumnToTheHost) {
       group_by(caller->stream(encode(job.frame, job.batch_rows)).get(), job.query);
 
   EXPECT_TRUE(is_answer(decode(result.to_arrow()), model(job.frame, job.query)));
-  EXPECT_EQ(result.stats().rows_by_device.at(kOpenCl), 50'000U);
+  EXPECT_EQ(result.stats().rows_by_device.at(kGpu), 50'000U);
   const std::size_t read = gpu::stand_in::bytes_read() - read_before;
   RecordProperty("uploaded", caller->uploaded_bytes() - uploaded_before);
   RecordProperty("read", read);
@@ -153,7 +157,7 @@ TEST_F(DeviceInput, MixesWithBatchesOnTheHostFromManyThreads) {
   const Result result = aggregation.finish().collect();
   EXPECT_TRUE(is_answer(decode(result.to_arrow()), model(frame, kTotalByK)));
   EXPECT_THAT(result.stats().rows_by_device,
-              testing::ElementsAre(testing::Pair("cpu", 2000U), testing::Pair(kOpenCl, 4000U)));
+              testing::ElementsAre(testing::Pair("cpu", 2000U), testing::Pair(kGpu, 4000U)));
 }
 
 TEST_F(DeviceInput, WaitsForTheSyncEvent) {
@@ -190,6 +194,7 @@ TEST_F(DeviceInput, FailsIfTheProducersWorkDid) {
 }
 
 TEST_F(DeviceInput, ReportsEachFailureOfTheDriverAndLeaksNothing) {
+  SKIP_ON_A_REAL_DEVICE();
   using gpu::stand_in::Call;
   const Frame frame = keyed({"k", "u"}, {"a", kNull, "b"});
   const Options options{.device_memory_limit = core::kMiB, .autotune = false};
@@ -201,9 +206,12 @@ TEST_F(DeviceInput, ReportsEachFailureOfTheDriverAndLeaksNothing) {
       const bool is_reported = is_refused(
           {ErrorCode::device}, frame, [&](auto& /*batch*/) { failure.emplace(call, nth); },
           options);
-      ASSERT_EQ(is_reported, failure->happened());
+      // The table works around a refusal of its own buffers.
+      if (call != Call::allocation) {
+        ASSERT_EQ(is_reported, failure->happened());
+      }
       EXPECT_EQ(gpu::stand_in::live_handles(), handles);
-      if (!is_reported) break;
+      if (!failure->happened()) break;
     }
   }
 }

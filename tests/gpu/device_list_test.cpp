@@ -38,38 +38,40 @@ Result count_rows(const CountingRows& rows, const Options& options) {
 
 TEST(DeviceList, GivesRowsToBothHoweverItIsDriven) {
   for (const Trait& drive : {pull(1), pull(2), stream(2), push(1), push(3), steps(1)}) {
-    const Stats stats = shared_workout({drive, on_device(kCpuAndOpenCl), shrunk()}).stats;
-    EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair("cpu", Gt(0U)), Pair(kOpenCl, Gt(0U))))
+    const Stats stats = shared_workout({drive, on_device(kCpuAndGpu), shrunk()}).stats;
+    EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair("cpu", Gt(0U)), Pair(kGpu, Gt(0U))))
         << drive.name;
-    EXPECT_THAT(stats.reason, AllOf(HasSubstr("cpu: "), HasSubstr("opencl:0: ")));
+    EXPECT_THAT(stats.reason, AllOf(HasSubstr("cpu: "), HasSubstr(kGpu + ": ")));
   }
 }
 
 TEST(DeviceList, SharesOnePushedBatch) {
-  const Stats stats = shared_workout({push(1), on_device(kCpuAndOpenCl), shrunk()}, 4000).stats;
-  EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair("cpu", Gt(0U)), Pair(kOpenCl, Gt(0U))));
+  const Stats stats = shared_workout({push(1), on_device(kCpuAndGpu), shrunk()}, 4000).stats;
+  EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair("cpu", Gt(0U)), Pair(kGpu, Gt(0U))));
 }
 
 TEST(DeviceList, MayHoldOnlyGpus) {
+  SKIP_ON_A_REAL_DEVICE();
   if (devices().size() < 3) GTEST_SKIP() << "there is only one runtime";
   const std::string other = devices().back().id;
   const Stats stats = shared_workout({push(2), on_device(other + ",opencl:0", "independent"),
                                       configured(1, 1), shrunk()})
                           .stats;
-  EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair(other, Gt(0U)), Pair(kOpenCl, Gt(0U))));
+  EXPECT_THAT(stats.rows_by_device, ElementsAre(Pair(other, Gt(0U)), Pair(kGpu, Gt(0U))));
 }
 
 TEST(DeviceList, ForcesAStrategyOnTheDeviceThatHasIt) {
-  Output on_cpu = shared_workout({push(2), on_device(kCpuAndOpenCl, "global"), shrunk()});
+  Output on_cpu = shared_workout({push(2), on_device(kCpuAndGpu, "global"), shrunk()});
   EXPECT_GT(on_cpu.events[core::Event::global_vector], 0U);
-  EXPECT_GT(on_cpu.stats.rows_by_device[kOpenCl], 0U);
-  Output on_gpu = shared_workout({push(2), on_device(kCpuAndOpenCl, "independent"), shrunk()});
+  EXPECT_GT(on_cpu.stats.rows_by_device[kGpu], 0U);
+  Output on_gpu = shared_workout({push(2), on_device(kCpuAndGpu, "independent"), shrunk()});
   EXPECT_EQ(on_gpu.stats.group_size, 256);  // No other strategy's default.
   EXPECT_GT(on_gpu.stats.rows_by_device["cpu"], 0U);
 }
 
 TEST(DeviceList, FailsIfOneOfThemDoes) {
-  const Path path{pull(1), on_device(kCpuAndOpenCl), shrunk()};
+  SKIP_ON_A_REAL_DEVICE();
+  const Path path{pull(1), on_device(kCpuAndGpu), shrunk()};
   const gpu::stand_in::Failure failure(Call::launch, 1);
   EXPECT_TRUE(throws({ErrorCode::device}, [&] { shared_workout(path); }));
 }
@@ -78,9 +80,9 @@ TEST(Device, ServesEightAggregationsAtOnce) {
   const ScopedTuning tuning({.morsel_rows = 500, .device_block_bytes = 16 * core::kKiB});
   on_threads(8, [](std::size_t thread) {
     const CountingRows rows{.rows = 4000 * (thread + 1), .groups = 1000 * (thread + 1)};
-    const Result result = count_rows(rows, {.device = thread % 2 == 0 ? kOpenCl : kCpuAndOpenCl});
+    const Result result = count_rows(rows, {.device = thread % 2 == 0 ? kGpu : kCpuAndGpu});
     EXPECT_TRUE(rows.is_answer(result.to_arrow()));
-    EXPECT_GT(result.stats().rows_by_device.at(kOpenCl), 0U);
+    EXPECT_GT(result.stats().rows_by_device.at(kGpu), 0U);
   });
 }
 
@@ -88,7 +90,7 @@ TEST(Device, SpillsDrainedGroupsThatExceedTheMemoryLimit) {
   constexpr std::uint64_t kLimit = 16 * core::kMiB;
   const CountingRows rows{.rows = 2'000'000, .groups = 1'000'000, .batch_rows = 50'000};
   ScopedTuning tuning;
-  const Result result = count_rows(rows, {.device = kOpenCl,
+  const Result result = count_rows(rows, {.device = kGpu,
                                           .memory_limit = kLimit,
                                           .device_memory_limit = 4 * core::kMiB,
                                           .autotune = false});
@@ -99,12 +101,13 @@ TEST(Device, SpillsDrainedGroupsThatExceedTheMemoryLimit) {
 }
 
 TEST(Device, StopsWithinABlockOfACancel) {
+  SKIP_ON_A_REAL_DEVICE();
   const ScopedTuning tuning({.device_block_bytes = 16 * core::kKiB});
   const CountingRows one_batch{.rows = 500'000, .groups = 100, .batch_rows = 500'000};
   const auto launches = [] { return gpu::stand_in::call_count(Call::launch); };
   const auto query = [&](const CancelToken& token, const std::function<void()>& start) {
     start();
-    count_rows(one_batch, {.device = kOpenCl, .autotune = false, .cancel = token});
+    count_rows(one_batch, {.device = kGpu, .autotune = false, .cancel = token});
   };
   // A block of 512 rows takes three launches, and a morsel has 128 blocks.
   EXPECT_THAT(work_after_cancel(query, launches, 20, launches), testing::Optional(testing::Le(3U)));

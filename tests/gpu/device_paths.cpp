@@ -57,15 +57,15 @@ Trait least_device_memory() {
 }
 
 std::vector<Path> device_paths() {
-  gpu::KernelSet kernels(*gpu::open_device(kOpenCl));
-  std::vector<Path> all = {{push(3), on_device(kOpenCl), shrunk(), colliding()},
-                           {steps(1), on_device(kOpenCl)},
-                           {pull(2), on_device(kCpuAndOpenCl), shrunk()},
-                           {push(2), on_device(kCpuAndOpenCl, "global"), shrunk(),
-                            tiny_table_and_blocks(8 * core::kKiB)}};
+  gpu::KernelSet kernels(*gpu::open_device(kGpu));
+  std::vector<Path> all = {
+      {push(3), on_device(kGpu), shrunk(), colliding()},
+      {steps(1), on_device(kGpu)},
+      {pull(2), on_device(kCpuAndGpu), shrunk()},
+      {push(2), on_device(kCpuAndGpu, "global"), shrunk(), tiny_table_and_blocks(8 * core::kKiB)}};
   for (const std::string_view name : gpu::kStrategyNames) {
     const std::string strategy(name);
-    const Trait forced = on_device(kOpenCl, strategy);
+    const Trait forced = on_device(kGpu, strategy);
     const auto largest =
         static_cast<int>(std::bit_floor(kernels.kernel("aggregate_" + strategy).max_group_size()));
     all.push_back({pull(1), forced});

@@ -13,7 +13,7 @@ namespace {
 namespace stand_in = gpu::stand_in;
 using stand_in::Call;
 
-class DriverFailure : public gpu::DeviceTest {
+class DriverFailure : public gpu::StandInTest {
  protected:
   DriverFailure() { job_.query.aggregates = {min("decimal")}; }
 
@@ -51,11 +51,15 @@ TEST_P(DriverFailure, AtAnyPointIsADeviceErrorAndLeaksNothing) {
   gpu::forget_programs();
   EXPECT_GT(sweep(Call::build).first, 0U);
   query();  // Its program stays loaded.
-  for (const Call call : {Call::allocation, Call::copy, Call::launch, Call::creation}) {
+  for (const Call call : {Call::copy, Call::launch, Call::creation}) {
     const auto [reported, failures] = sweep(call);
     EXPECT_GT(failures, 10U);
     EXPECT_EQ(reported, failures);
   }
+  // The table works around a refusal. Only the buffers that every query needs cannot.
+  const auto [reported, refusals] = sweep(Call::allocation);
+  EXPECT_GT(reported, 5U);
+  EXPECT_GT(refusals, reported + 5);
   EXPECT_GT(sweep(Call::wait).first, 5U);  // Those in destructors have nobody to tell.
 }
 

@@ -1,19 +1,7 @@
-#include <gtest/gtest.h>
-
-#include <cstdio>
-#include <exception>
-
-#include "tests/autotune/scratch_cache.hpp"
 #include "tests/gpu/device_paths.hpp"
-#include "tests/gpu/stand_in/stand_in.hpp"
+#include "tests/gpu/tested_device.hpp"
 
-int main(int argc, char** argv) try {
-  const keyfold::autotune::ScratchCache cache;
-  keyfold::gpu::stand_in::install();
+int main(int argc, char** argv) {
   keyfold::test::path_source() = keyfold::test::device_paths;
-  testing::InitGoogleTest(&argc, argv);
-  return RUN_ALL_TESTS();
-} catch (const std::exception& error) {
-  std::fprintf(stderr, "%s\n", error.what());
-  return 1;
+  return keyfold::test::run_device_tests(argc, argv);
 }

@@ -29,7 +29,7 @@ class Tuner : public testing::Test {
       keys[row] = row % groups;
       expected[keys[row]] = expected[keys[row]].value_or(0) + (values[row] = row);
     }
-    if (options.device == "auto") options.device = kOpenCl;
+    if (options.device == "auto") options.device = kGpu;
     options.threads = 1;
     const Result result =
         group_by(Table().add("k", keys).add("v", values), {{"k"}, {sum("v")}}, options);
@@ -113,10 +113,11 @@ TEST_F(Tuner, RemembersInTheProcessWhatTheCacheCannotTake) {
   gpu::stand_in::write_file(cache.path(), "Permissions would not stop root, but this does.");
   EXPECT_EQ(query_until_tuned(narrow).reason, "the tuned configuration");
   EXPECT_TRUE(throws({ErrorCode::io, {cache.path(), "KEYFOLD_CACHE_DIR"}},
-                     [] { tune({.device = kOpenCl, .groups = {4}, .shape = "count"}); }));
+                     [] { tune({.device = kGpu, .groups = {4}, .shape = "count"}); }));
 }
 
 TEST_F(Tuner, TakesARefusedLaunchForAHole) {
+  SKIP_ON_A_REAL_DEVICE();
   int holes = 0;
   for (std::size_t nth = 1;; ++nth) {
     cache.clear();
@@ -133,6 +134,7 @@ TEST_F(Tuner, TakesARefusedLaunchForAHole) {
 }
 
 TEST_F(Tuner, KeepsTheContractsOfTheOtherDrivers) {
+  SKIP_ON_A_REAL_DEVICE();
   int tried = 0;
   for (const Device& device : devices()) {
     if (device.id != "cuda:1" && device.id != "hip:1") continue;
@@ -145,7 +147,7 @@ TEST_F(Tuner, KeepsTheContractsOfTheOtherDrivers) {
 
 TEST_F(Tuner, AheadOfTimeServesQueriesAndKeepsWhatWasFinishedWhenCancelled) {
   const CancelToken token;
-  TuneOptions options{.device = kOpenCl, .groups = {100}, .cancel = token};
+  TuneOptions options{.device = kGpu, .groups = {100}, .cancel = token};
   options.progress = [&](const TuneProgress& progress) {
     if (progress.done == 2) token.cancel();
   };
@@ -153,7 +155,7 @@ TEST_F(Tuner, AheadOfTimeServesQueriesAndKeepsWhatWasFinishedWhenCancelled) {
   EXPECT_EQ(query(4).tuning_blocks, 0U);
 
   std::map<std::string, bool> was_searched;
-  for (const TuneResult& result : tune({.device = kOpenCl, .groups = {100}})) {
+  for (const TuneResult& result : tune({.device = kGpu, .groups = {100}})) {
     was_searched[result.shape] = result.points_measured > 0;
     EXPECT_GE(result.gain, 1);
     EXPECT_GT(std::min(result.rows_per_second, result.cpu_rows_per_second), 0);
@@ -166,10 +168,9 @@ TEST_F(Tuner, AheadOfTimeServesQueriesAndKeepsWhatWasFinishedWhenCancelled) {
 
 TEST_F(Tuner, RecordsASweepThatCanBeReplayed) {
   const std::string file = scratch.path() / "sweep.json";
-  const Sweep swept =
-      tune({.device = kOpenCl, .groups = {20'000}, .exhaustive = true, .record = file})
-          .at(0)
-          .sweep.value_or(Sweep{});
+  const Sweep swept = tune({.device = kGpu, .groups = {20'000}, .exhaustive = true, .record = file})
+                          .at(0)
+                          .sweep.value_or(Sweep{});
   const Sweep replayed = replay_tuning(file).sweep.value_or(Sweep{});
   ASSERT_GE(swept.points.size(), 3U * 11);
   ASSERT_EQ(replayed.points.size(), swept.points.size());

@@ -4,18 +4,18 @@ import os
 import subprocess
 from pathlib import Path
 
-# With these, and a build folder two levels below the source, a compiler's command is that of the
-# release preset. So ccache has the library's objects, and nothing here compiles it again.
-LIKE_RELEASE = ["-DCMAKE_BUILD_TYPE=Release", "-DKEYFOLD_WERROR=ON"]
+# In a build folder two levels below the source, a compiler's command is that of the release preset.
+# So ccache has the library's objects, and nothing here compiles it again.
+LIKE_RELEASE = ["-DCMAKE_BUILD_TYPE=Release"]
 
 
 def with_ccache(base: Path) -> dict[str, str]:
-    """The environment for builds whose source and build folders are all below `base`."""
+    """The environment in which another project, all below `base`, uses ccache as keyfold does."""
     return {
-        "CXX": os.environ.get("CXX", "c++"),  # Else pip takes the one that built Python.
         "CMAKE_CXX_COMPILER_LAUNCHER": "ccache",
         "CCACHE_BASEDIR": str(base),
         "CCACHE_NOHASHDIR": "1",
+        "CCACHE_IGNOREOPTIONS": "-Werror",
     }
 
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from building import LIKE_RELEASE, cmake, run, with_ccache
+from building import cmake, run
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +25,7 @@ def prefixes(checkout, tmp_path_factory):
     for kind, is_shared in [("static", "OFF"), ("shared", "ON")]:
         options = [f"-DBUILD_SHARED_LIBS={is_shared}", "-DCMAKE_INSTALL_LIBDIR=lib"]
         options.append("-DKEYFOLD_BUILD_BENCHMARKS=ON")
-        cmake(checkout, build, *LIKE_RELEASE, *options, **with_ccache(checkout))
+        cmake(checkout, build, *options)
         run("cmake", "--install", build, "--prefix", folder / "first")
         (folder / "first").rename(folder / kind)
     run("rm", "-r", build)  # So that nothing can lean on it.

@@ -1,6 +1,6 @@
 #include "tests/support/value.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -37,7 +37,21 @@ struct Api {
         error_text.call(status, &text) != CUDA_SUCCESS) {
       return fmt::format("CUDA status {}", static_cast<int>(status));
     }
-    return fmt::format("{} ({})", name, text);
+    return fmt::format("{} ({}){}", name, text,
+                       is_sticky(status) ? "; such a fault ends every use of this GPU in the "
+                                           "process, by other libraries too, so restart the process"
+                                         : "");
+  }
+
+  static bool is_out_of_memory(Status status) { return status == CUDA_ERROR_OUT_OF_MEMORY; }
+  /// The driver API keeps no record of a refused allocation.
+  static void forget_refusal() {}
+
+  /// The faults after which every call in the context fails, whichever library caused them.
+  static bool is_sticky(Status status) {
+    return status == CUDA_ERROR_ILLEGAL_ADDRESS || status == CUDA_ERROR_LAUNCH_TIMEOUT ||
+           status == CUDA_ERROR_ASSERT ||
+           (status >= CUDA_ERROR_HARDWARE_STACK_ERROR && status <= CUDA_ERROR_LAUNCH_FAILED);
   }
 
   SharedLibrary library{"libcuda.so.1"};
@@ -55,6 +69,7 @@ struct Api {
   KEYFOLD_ENTRY_POINT(push_context, cuCtxPushCurrent);
   KEYFOLD_ENTRY_POINT(pop_context, cuCtxPopCurrent);
 
+  KEYFOLD_ENTRY_POINT(memory_info, cuMemGetInfo);
   KEYFOLD_ENTRY_POINT(allocate, cuMemAlloc);
   KEYFOLD_ENTRY_POINT(free, cuMemFree);
   KEYFOLD_ENTRY_POINT(allocate_pinned, cuMemHostAlloc);
@@ -79,7 +94,8 @@ struct Api {
   KEYFOLD_ENTRY_POINT(destroy_event, cuEventDestroy);
   KEYFOLD_ENTRY_POINT(record_event, cuEventRecord);
   KEYFOLD_ENTRY_POINT(wait_for_event, cuEventSynchronize);
-  KEYFOLD_ENTRY_POINT(elapsed_time, cuEventElapsedTime);
+  /// CUDA 13's header renames this to a version that drivers before 12.8 lack.
+  EntryPoint<decltype(cuEventElapsedTime)> elapsed_time{library, "cuEventElapsedTime"};
 };
 
 using Cuda = Driver<Api>;

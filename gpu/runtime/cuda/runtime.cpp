@@ -13,20 +13,16 @@ std::size_t attribute(int ordinal, CUdevice_attribute which) {
   return Cuda::get(&Api::device_attribute, which, Cuda::get(&Api::device, ordinal));
 }
 
-std::string target_of(int ordinal) {
-  return target_for(10 * attribute(ordinal, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR) +
-                    attribute(ordinal, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR));
+Toolchain toolchain_of(int ordinal) {
+  return toolchain_for(Cuda::get(&Api::version) / 1000,
+                       10 * attribute(ordinal, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR) +
+                           attribute(ordinal, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR));
 }
 
-/// A driver runs the binaries of any compiler up to its own major version.
-std::string checked_driver_version() {
+std::string driver_version() {
   const int version = Cuda::get(&Api::version);
-  const std::string text = fmt::format("CUDA {}.{}", version / 1000, version % 1000 / 10);
-  if (version / 1000 < CUDA_VERSION / 1000) {
-    core::fail(ErrorCode::device, "the driver is for {}, and keyfold was built for CUDA {}", text,
-               CUDA_VERSION / 1000);
-  }
-  return fmt::format("{} ({})", text, Cuda::api().library.file_name());
+  return fmt::format("CUDA {}.{} ({})", version / 1000, version % 1000 / 10,
+                     Cuda::api().library.file_name());
 }
 
 DeviceInfo describe(int ordinal) {
@@ -37,8 +33,7 @@ DeviceInfo describe(int ordinal) {
   return {
       .id = {},
       .name = name.data(),
-      .driver_version =
-          fmt::format("{}, {}, {}", checked_driver_version(), kNvrtc.version(), target_of(ordinal)),
+      .driver_version = driver_version(),
       .compute_units = attribute(ordinal, CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT),
       .local_memory = attribute(ordinal, CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK),
       .global_memory = memory,
@@ -48,20 +43,37 @@ DeviceInfo describe(int ordinal) {
   };
 }
 
+// A device that has no compiler must neither hide the others nor change their numbers. So it is
+// listed beside them, and opening it says what it lacks.
 std::vector<DeviceInfo> list() {
   Cuda::call(&Api::init, 0);
   std::vector<DeviceInfo> devices(Cuda::get(&Api::device_count));
-  for (std::size_t i = 0; i < devices.size(); ++i) devices[i] = describe(i);
+  std::size_t without_compiler = 0;
+  for (std::size_t i = 0; i < devices.size(); ++i) {
+    devices[i] = describe(i);
+    try {
+      const auto [compiler, target] = toolchain_of(i);
+      devices[i].driver_version += fmt::format(", {}, {}", compiler->version(), target);
+    } catch (const Error&) {
+      if (++without_compiler == devices.size()) throw;
+    }
+  }
   return devices;
 }
 
 std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
-  return std::make_shared<streams::StreamDevice<Api>>(index, info, target_of(index));
+  const auto [compiler, target] = toolchain_of(index);
+  return std::make_shared<streams::StreamDevice<Api>>(index, info, *compiler, target);
+}
+
+void wait_for_host_array(void* sync_event, int ordinal) {
+  Cuda::call(&Api::init, 0);
+  streams::wait_for_arrow_event<Api>(sync_event, ordinal);
 }
 
 }  // namespace
 }  // namespace cuda
 
-const Runtime kCudaRuntime{cuda::list, cuda::open};
+const Runtime kCudaRuntime{cuda::list, cuda::open, cuda::wait_for_host_array};
 
 }  // namespace keyfold::gpu

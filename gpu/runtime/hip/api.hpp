@@ -2,20 +2,16 @@
 #pragma once
 
 #include <hip/hip_runtime_api.h>
-#include <hip/hip_version.h>
 
 #include <array>
 #include <string>
 #include <string_view>
 
 #include "gpu/runtime/driver.hpp"
+#include "gpu/runtime/hip/properties.hpp"
+#include "gpu/runtime/hip/rocm.hpp"
 
 namespace keyfold::gpu::hip {
-
-/// Structs and statuses change between major versions, so only the headers' own will do.
-inline SharedLibrary open_rocm_library(std::string_view stem) {
-  return SharedLibrary(fmt::format("{}.so.{}", stem, HIP_VERSION_MAJOR), "/opt/rocm/lib");
-}
 
 struct Api {
   using Status = hipError_t;
@@ -42,15 +38,22 @@ struct Api {
     return text == name ? name : fmt::format("{} ({})", name, text);
   }
 
-  SharedLibrary library = open_rocm_library("libamdhip64");
+  static bool is_out_of_memory(Status status) { return status == hipErrorOutOfMemory; }
+  /// HIP keeps each thread's last error, which a caller's next check would take for its own.
+  static void forget_refusal() { Driver<Api>::release(&Api::take_last_error); }
+
+  int major = installed_major();
+  SharedLibrary library = open_rocm_library("libamdhip64", major);
+  KEYFOLD_ENTRY_POINT(take_last_error, hipGetLastError);
   KEYFOLD_ENTRY_POINT(error_name, hipGetErrorName);
   KEYFOLD_ENTRY_POINT(error_text, hipGetErrorString);
   KEYFOLD_ENTRY_POINT(version, hipRuntimeGetVersion);
   KEYFOLD_ENTRY_POINT(device_count, hipGetDeviceCount);
-  KEYFOLD_ENTRY_POINT(device_properties, hipGetDeviceProperties);
+  EntryPoint<Status(Properties*, int)> device_properties{library, "hipGetDeviceProperties"};
   KEYFOLD_ENTRY_POINT(current_device, hipGetDevice);
   KEYFOLD_ENTRY_POINT(set_device, hipSetDevice);
 
+  KEYFOLD_ENTRY_POINT(memory_info, hipMemGetInfo);
   KEYFOLD_ENTRY_POINT(allocate, hipMalloc);
   KEYFOLD_ENTRY_POINT(free, hipFree);
   KEYFOLD_ENTRY_POINT(allocate_pinned, hipHostMalloc);

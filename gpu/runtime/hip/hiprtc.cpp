@@ -16,7 +16,8 @@ struct HiprtcApi {
   std::string describe(Status status) const { return error_text.call(status); }
 
   /// Early releases of HIP 5 have no library for the compiler alone.
-  SharedLibrary library = open_rocm_library(HIP_VERSION_MAJOR < 6 ? "libamdhip64" : "libhiprtc");
+  int major = Hip::api().major;
+  SharedLibrary library = open_rocm_library(major < 6 ? "libamdhip64" : "libhiprtc", major);
   KEYFOLD_ENTRY_POINT(error_text, hiprtcGetErrorString);
   KEYFOLD_ENTRY_POINT(version, hiprtcVersion);
   KEYFOLD_ENTRY_POINT(create, hiprtcCreateProgram);
@@ -33,7 +34,9 @@ using Compilation = streams::Compilation<HiprtcApi>;
 std::vector<std::byte> compile(const std::string& target, const std::string& text) {
   refuse_comgr_after_clang(Driver<HiprtcApi>::api().library.file());
   const std::string architecture = "--gpu-architecture=" + target;
-  return Compilation(text, {architecture.c_str(), "-ffp-contract=off", "-w"})
+  // The hardware's float atomics are "unsafe" only in memory that is shared with the host, which
+  // hipMalloc's is not. Without them, each addition of a double is a loop of compare-and-swaps.
+  return Compilation(text, {architecture.c_str(), "-ffp-contract=off", "-munsafe-fp-atomics", "-w"})
       .output(&HiprtcApi::code_size, &HiprtcApi::code);
 }
 

@@ -12,7 +12,7 @@ namespace hip {
 namespace {
 
 DeviceInfo describe(int ordinal) {
-  const hipDeviceProp_t properties = Hip::get(&Api::device_properties, ordinal);
+  const Properties properties = Hip::get(&Api::device_properties, ordinal);
   // Some releases leave the name of a card that they do not know empty.
   const char* name = properties.name[0] != '\0' ? properties.name : properties.gcnArchName;
   return {
@@ -40,12 +40,12 @@ std::vector<DeviceInfo> list() {
 std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
   // The name includes the features that a binary must match: "gfx906:sramecc+:xnack-".
   const std::string target = Hip::get(&Api::device_properties, index).gcnArchName;
-  return std::make_shared<streams::StreamDevice<Api>>(index, info, target);
+  return std::make_shared<streams::StreamDevice<Api>>(index, info, kHiprtc, target);
 }
 
 }  // namespace
 }  // namespace hip
 
-const Runtime kHipRuntime{hip::list, hip::open};
+const Runtime kHipRuntime{hip::list, hip::open, streams::wait_for_arrow_event<hip::Api>};
 
 }  // namespace keyfold::gpu

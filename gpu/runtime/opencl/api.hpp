@@ -16,6 +16,11 @@ struct Api {
   using Status = cl_int;
   static constexpr std::string_view kName = "OpenCL";
   static std::string describe(Status status);
+  /// Drivers differ in which of these they give for a full device.
+  static bool is_out_of_memory(Status status) {
+    return status == CL_MEM_OBJECT_ALLOCATION_FAILURE || status == CL_OUT_OF_RESOURCES ||
+           status == CL_OUT_OF_HOST_MEMORY;
+  }
 
   SharedLibrary library{"libOpenCL.so.1"};
   KEYFOLD_ENTRY_POINT(platform_ids, clGetPlatformIDs);
@@ -31,6 +36,7 @@ struct Api {
   KEYFOLD_ENTRY_POINT(buffer_info, clGetMemObjectInfo);
   KEYFOLD_ENTRY_POINT(retain_buffer, clRetainMemObject);
   KEYFOLD_ENTRY_POINT(release_buffer, clReleaseMemObject);
+  KEYFOLD_ENTRY_POINT(migrate, clEnqueueMigrateMemObjects);
   KEYFOLD_ENTRY_POINT(map, clEnqueueMapBuffer);
   KEYFOLD_ENTRY_POINT(unmap, clEnqueueUnmapMemObject);
 

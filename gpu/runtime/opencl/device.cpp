@@ -234,16 +234,22 @@ class ClDevice final : public Device {
         device_(address.device),
         rules_(address.platform),
         context_(std::move(context)),
-        mapping_queue_(make_queue_handle()) {}
+        memory_queue_(make_queue_handle()) {}
 
   const DeviceInfo& info() const override { return info_; }
 
   std::unique_ptr<DeviceBuffer> allocate(std::size_t bytes) override {
-    return std::make_unique<ClBuffer>(make_buffer(context_.get(), CL_MEM_READ_WRITE, bytes));
+    BufferHandle buffer = make_buffer(context_.get(), CL_MEM_READ_WRITE, bytes);
+    // A driver may put off allocating until a command uses the buffer. This one copies nothing.
+    cl_mem memory = buffer.get();
+    Cl::call(&Api::migrate, memory_queue_.get(), 1, &memory,
+             CL_MIGRATE_MEM_OBJECT_CONTENT_UNDEFINED, 0, nullptr, nullptr);
+    Cl::call(&Api::finish, memory_queue_.get());
+    return std::make_unique<ClBuffer>(std::move(buffer));
   }
 
   std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t bytes) override {
-    return std::make_unique<ClPinnedBuffer>(context_.get(), mapping_queue_, bytes);
+    return std::make_unique<ClPinnedBuffer>(context_.get(), memory_queue_, bytes);
   }
 
   std::unique_ptr<Queue> make_queue() override {
@@ -278,7 +284,7 @@ class ClDevice final : public Device {
   cl_device_id device_;
   BuildRules rules_;
   ContextHandle context_;
-  std::shared_ptr<_cl_command_queue> mapping_queue_;
+  std::shared_ptr<_cl_command_queue> memory_queue_;
 };
 
 }  // namespace

@@ -85,6 +85,6 @@ std::vector<DeviceAddress> addresses() {
 
 }  // namespace opencl
 
-const Runtime kOpenClRuntime{opencl::list, opencl::open};
+const Runtime kOpenClRuntime{opencl::list, opencl::open, nullptr};
 
 }  // namespace keyfold::gpu

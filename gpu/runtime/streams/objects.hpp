@@ -1,76 +1,25 @@
-// Buffers, programs and markers for CUDA and HIP, which are nearly one interface. `Api` gives both
-// the same names, and a `Context` whose `Scope` makes the device current on the calling thread.
+// Buffers, programs and markers for CUDA and HIP, which are nearly one interface.
 //
 // Tested against stand-in drivers only: this has never run on a GPU.
 #pragma once
 
-#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <memory>
 #include <utility>
 
 #include "gpu/runtime/device.hpp"
-#include "gpu/runtime/driver.hpp"
+#include "gpu/runtime/streams/owned.hpp"
+#include "gpu/runtime/streams/spare_buffers.hpp"
 
 namespace keyfold::gpu::streams {
-
-/// A share in an open device. Every call through it runs with that device current.
-template <typename Api>
-class OpenDevice {
- public:
-  explicit OpenDevice(int ordinal) : context_(std::make_shared<const Context>(ordinal)) {}
-
-  void call(auto function, auto... args) const {
-    const Scope scope(*context_);
-    Driver<Api>::call(function, args...);
-  }
-
-  auto get(auto function, auto... args) const {
-    const Scope scope(*context_);
-    return Driver<Api>::get(function, args...);
-  }
-
-  void release(auto function, auto object) const noexcept {
-    try {
-      call(function, object);
-    } catch (...) {
-      // The device is lost or inherited, and what it held is beyond reach.
-    }
-  }
-
- private:
-  using Context = typename Api::Context;
-  using Scope = typename Context::Scope;
-
-  std::shared_ptr<const Context> context_;
-};
-
-/// Owns one of the driver's objects, and keeps its device open.
-template <typename Api, typename Object, auto kCreate, auto kDestroy>
-class Owned {
- public:
-  explicit Owned(OpenDevice<Api> device, auto... args)
-      : device_(std::move(device)), object_(device_.get(kCreate, args...)) {}
-  Owned(const Owned&) = delete;
-  Owned& operator=(const Owned&) = delete;
-  ~Owned() { device_.release(kDestroy, object_); }
-
-  const OpenDevice<Api>& device() const { return device_; }
-  Object get() const { return object_; }
-
- private:
-  OpenDevice<Api> device_;
-  Object object_;
-};
 
 template <typename Api>
 class Allocation final : public DeviceBuffer {
   using Pointer = typename Api::Pointer;
 
  public:
-  Allocation(const OpenDevice<Api>& device, std::size_t bytes)
-      : memory_(device, std::max<std::size_t>(bytes, 1)) {}
+  Allocation(SpareDeviceBuffers<Api>& spares, std::size_t bytes) : memory_(spares, bytes) {}
 
   static Pointer address(const DeviceBuffer& buffer, std::size_t offset = 0) {
     const Pointer start = static_cast<const Allocation&>(buffer).memory_.get();
@@ -78,19 +27,18 @@ class Allocation final : public DeviceBuffer {
   }
 
  private:
-  Owned<Api, Pointer, &Api::allocate, &Api::free> memory_;
+  typename SpareDeviceBuffers<Api>::Lease memory_;
 };
 
 template <typename Api>
 class PinnedAllocation final : public PinnedBuffer {
  public:
-  PinnedAllocation(const OpenDevice<Api>& device, std::size_t bytes)
-      : memory_(device, std::max<std::size_t>(bytes, 1), 0U) {}
+  PinnedAllocation(SparePinnedBuffers<Api>& spares, std::size_t bytes) : memory_(spares, bytes) {}
 
   std::byte* data() const override { return static_cast<std::byte*>(memory_.get()); }
 
  private:
-  Owned<Api, void*, &Api::allocate_pinned, &Api::free_pinned> memory_;
+  typename SparePinnedBuffers<Api>::Lease memory_;
 };
 
 template <typename Api>

@@ -1,5 +1,6 @@
 function(keyfold_add_runtime_test name)
   add_executable(${name} ${ARGN})
+  keyfold_compile_together(${name})
   keyfold_embed(${name} test_kernels.hpp dialect.cl queue.cl)
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
   target_compile_options(${name} PRIVATE -O0)
@@ -21,7 +22,8 @@ keyfold_add_runtime_test(keyfold_gpu_runtime_tests
   mistake_test.cpp
   program_cache_test.cpp
   queue_test.cpp
-  registry_test.cpp)
+  registry_test.cpp
+  spare_buffers_test.cpp)
 keyfold_embed(keyfold_gpu_runtime_tests faults.hpp faults.cl)
 target_compile_definitions(keyfold_gpu_runtime_tests PRIVATE
   KEYFOLD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

@@ -3,6 +3,7 @@
 
 #include <elf.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "gpu/runtime/registry.hpp"
@@ -48,6 +49,23 @@ TEST_P(MachineCode, WrongSourceIsADeviceErrorWithTheLog) {
 
 INSTANTIATE_TEST_SUITE_P(All, MachineCode, testing::Values("sm_75", "sm_90", "gfx906", "gfx1030"),
                          [](const auto& target) { return target.param; });
+
+using Mi200 = RealCompiler;
+
+TEST_P(Mi200, AddsDoublesWithItsOwnInstruction) {
+  // The encoding of global_atomic_add_f64, without the offset and the cache flags.
+  constexpr std::uint32_t kMask = 0xFDFCC000;
+  constexpr std::uint32_t kGlobalAtomicAddF64 = 0xDD3C8000;
+  const std::vector<std::byte> binary = compile_for(
+      GetParam(),
+      "KF_KERNEL k(KF_GLOBAL u64* p) { kf_global_add_double(p + kf_local_id(), 1.5); }");
+  std::vector<std::uint32_t> words(binary.size() / 4);
+  std::memcpy(words.data(), binary.data(), 4 * words.size());
+  for (std::uint32_t& word : words) word &= kMask;
+  EXPECT_GT(std::count(words.begin(), words.end(), kGlobalAtomicAddF64), 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(All, Mi200, testing::Values("gfx90a"));
 
 using Ptx = RealCompiler;
 

@@ -19,7 +19,10 @@ using streams::OpenDevice;
 
 class Contract : public DriverTest {
  protected:
-  void SetUp() override { survey(); }
+  void SetUp() override {
+    SKIP_ON_A_REAL_DEVICE();
+    survey();
+  }
 
   static void expect_breach(const std::function<void()>& body, const std::string& status) {
     EXPECT_THAT(body, fails_with(status));
@@ -91,6 +94,16 @@ TEST_F(Contract, TheCallersCudaContextStaysCurrent) {
 using hip::Hip;
 
 TEST_F(Contract, HipChecksLifetimesAndOwners) { expect_checked_lifetimes<hip::Api>("hip:1"); }
+
+TEST_F(Contract, ARefusedHipAllocationLeavesTheCallerNoError) {
+  EXPECT_THROW(open_device("hip:0")->allocate(SIZE_MAX), MemoryRefused);
+  EXPECT_EQ(Hip::api().take_last_error.call(), hipSuccess);
+}
+
+TEST_F(Contract, HiprtcIsAskedForTheHardwaresFloatAtomics) {
+  open_device("hip:0")->compile(std::string(embedded::kTestKernels));
+  EXPECT_THAT(stand_in::compiler_options(), testing::Contains("-munsafe-fp-atomics"));
+}
 
 TEST_F(Contract, TheCallersHipDeviceStaysCurrent) {
   const hip::Api::Context::Scope scope(hip::Api::Context(1));

@@ -43,12 +43,15 @@ void DriverTest::TearDown() {
 }
 
 void DeviceTest::SetUp() {
-  for (const RuntimeStatus& runtime : survey()) {
-    if (GetParam().starts_with(runtime.name) && runtime.devices.empty()) {
-      GTEST_SKIP() << runtime.absent_reason;
-    }
-  }
+  const RuntimeStatus runtime = survey(GetParam().substr(0, GetParam().find(':')));
+  if (runtime.devices.empty()) GTEST_SKIP() << runtime.absent_reason;
   device = open_device(GetParam());
+  device->limit_spare_buffers(0);
+}
+
+void StandInTest::SetUp() {
+  SKIP_ON_A_REAL_DEVICE();
+  DeviceTest::SetUp();
 }
 
 void DeviceTest::TearDown() {

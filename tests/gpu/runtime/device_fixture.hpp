@@ -12,6 +12,7 @@
 #include "tests/autotune/scratch_cache.hpp"
 #include "tests/gpu/runtime/device_error.hpp"
 #include "tests/gpu/stand_in/stand_in.hpp"
+#include "tests/gpu/tested_device.hpp"
 
 namespace keyfold::gpu {
 
@@ -46,7 +47,8 @@ class DriverTest : public testing::Test {
   autotune::ScratchCache cache;
 };
 
-/// Opens the device that the parameter names, and skips if its runtime is absent.
+/// Opens the device that the parameter names, and skips if its runtime is absent. It keeps no spare
+/// buffers, so that the stand-ins see a buffer that is released too soon.
 class DeviceTest : public DriverTest, public testing::WithParamInterface<std::string> {
  protected:
   void SetUp() override;
@@ -59,9 +61,20 @@ class DeviceTest : public DriverTest, public testing::WithParamInterface<std::st
   std::shared_ptr<Device> device;
 };
 
+/// The same for tests that only the stand-ins can run.
+class StandInTest : public DeviceTest {
+ protected:
+  void SetUp() override;
+};
+
 /// The second devices show a call that is made with the wrong device current.
 inline auto simulated_devices() { return testing::Values("cuda:0", "cuda:1", "hip:1"); }
-inline auto all_devices() { return testing::Values("opencl:0", "cuda:0", "cuda:1", "hip:1"); }
+/// The real device if there is one to test, and otherwise these.
+inline auto real_device_or(std::vector<std::string> ids) {
+  if (!test::real_device().empty()) ids = {test::real_device()};
+  return testing::ValuesIn(ids);
+}
+inline auto all_devices() { return real_device_or({"opencl:0", "cuda:0", "cuda:1", "hip:1"}); }
 std::string device_name(const testing::TestParamInfo<std::string>& info);
 
 }  // namespace keyfold::gpu

@@ -66,6 +66,7 @@ using DialectLoops = DriverTest;
 
 // The OpenCL drivers at hand all have a native maximum.
 TEST_F(DialectLoops, StandInForMissingAtomics) {
+  SKIP_ON_A_REAL_DEVICE();
   std::string text = with_dialect(std::string(embedded::kDialectCl));
   for (const std::string native : {"MAX64 atomicMax", "ADD_DOUBLE atomicAdd"}) {
     text.replace(text.find("KF_NATIVE_" + native), 2, "NO");

@@ -6,7 +6,7 @@ namespace {
 
 using stand_in::Call;
 
-class Failures : public DeviceTest {
+class Failures : public StandInTest {
  protected:
   /// Uses every kind of call.
   void work(const Program& program) const {
@@ -49,12 +49,12 @@ class Failures : public DeviceTest {
 TEST_P(Failures, OfAnyCallAreDeviceErrorsAndLeakNothing) {
   const auto program = build(embedded::kTestKernels);
   const auto body = [&] { work(*program); };
-  // OpenCL also maps each pinned buffer, and allocates a word for each queue.
-  EXPECT_EQ(sweep(Call::allocation, body), is_opencl() ? 8 : 4);
+  // OpenCL also maps or places each buffer, and allocates a word for each queue.
+  EXPECT_EQ(sweep(Call::allocation, body), is_opencl() ? 10 : 4);
   EXPECT_EQ(sweep(Call::copy, body), 4);
   EXPECT_EQ(sweep(Call::launch, body), 1);
   EXPECT_EQ(sweep(Call::creation, body), 5);
-  EXPECT_EQ(sweep(Call::wait, body), 2);
+  EXPECT_EQ(sweep(Call::wait, body), is_opencl() ? 4 : 2);
 }
 
 TEST_P(Failures, OfABuild) {

@@ -1,9 +1,3 @@
-#include <gtest/gtest.h>
+#include "tests/gpu/tested_device.hpp"
 
-#include "tests/gpu/stand_in/stand_in.hpp"
-
-int main(int argc, char** argv) {
-  keyfold::gpu::stand_in::install();
-  testing::InitGoogleTest(&argc, argv);
-  return RUN_ALL_TESTS();
-}
+int main(int argc, char** argv) { return keyfold::test::run_device_tests(argc, argv); }

@@ -8,7 +8,7 @@ namespace {
 using testing::Contains;
 using testing::HasSubstr;
 
-class Mistakes : public DeviceTest {
+class Mistakes : public StandInTest {
  protected:
   Words run(const std::string& name) {
     return run_kernel(*device, *build(embedded::kFaultsCl), name, 1, 32, Words(2));

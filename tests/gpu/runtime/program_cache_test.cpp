@@ -131,7 +131,9 @@ TEST_P(Binaries, RunOnAReopenedDeviceWithoutTheCompiler) {
   device = open_device(GetParam());
   const std::size_t builds = stand_in::call_count(stand_in::Call::build);
   const auto program = build(embedded::kTestKernels);
-  EXPECT_EQ(stand_in::call_count(stand_in::Call::build) - builds, 1);
+  if (test::real_device().empty()) {
+    EXPECT_EQ(stand_in::call_count(stand_in::Call::build) - builds, 1);
+  }
   EXPECT_EQ(run_kernel(*device, *program, "barriers", 1, 4, {1, 2, 3, 4}), (Words{3, 2, 1, 4}));
 }
 

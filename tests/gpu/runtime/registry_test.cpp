@@ -29,7 +29,7 @@ TEST_F(Survey, AnUnknownRuntimeIsToldTheKnownOnes) {
 }
 
 TEST_F(Survey, AMissingLibraryIsToldInTheLinkersWords) {
-  EXPECT_THAT([&] { SharedLibrary("libkeyfold_absent.so.1", cache.path()); },
+  EXPECT_THAT([&] { SharedLibrary("libkeyfold_absent.so.1", {cache.path()}); },
               fails_with("^libkeyfold_absent.so.1: cannot open"));
 }
 
@@ -70,7 +70,7 @@ TEST_P(Registry, AForkedChildTouchesNoInheritedDriver) {
     EXPECT_THAT([] { open_device(GetParam()); }, fails_with("forked child"));
     EXPECT_THAT([&] { device->allocate(8); }, fails_with("forked child"));
     EXPECT_THAT([&] { queue->finish(); }, fails_with("forked child"));
-    for (const RuntimeStatus& runtime : survey()) EXPECT_TRUE(runtime.devices.empty());
+    EXPECT_TRUE(survey(GetParam().substr(0, GetParam().find(':'))).devices.empty());
     queue.reset();
     mirror.reset();
     EXPECT_EQ(stand_in::live_handles(), handles);

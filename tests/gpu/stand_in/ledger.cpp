@@ -1,5 +1,6 @@
 #include "tests/gpu/stand_in/ledger.hpp"
 
+#include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <mutex>
@@ -15,6 +16,8 @@ struct Ledger {
   std::multiset<std::pair<Call, std::size_t>> doomed;
   std::map<std::string, int> handles;
   std::size_t bytes_read = 0;
+  std::size_t uncrowded_bytes = SIZE_MAX;
+  std::vector<std::string> compiler_options;
   std::vector<std::string> violations;
 };
 
@@ -55,6 +58,31 @@ void count_bytes_read(std::size_t bytes) {
 
 void record_violation(const std::string& text) {
   with_ledger([&](Ledger& ledger) { ledger.violations.push_back(text); });
+}
+
+void record_compiler_options(std::vector<std::string> options) {
+  with_ledger([&](Ledger& ledger) { ledger.compiler_options = std::move(options); });
+}
+
+std::vector<std::string> compiler_options() {
+  return with_ledger([](Ledger& ledger) { return ledger.compiler_options; });
+}
+
+bool has_fault(std::string_view name) {
+  const char* fault = std::getenv("STAND_IN_FAULT");
+  return fault != nullptr && fault == name;
+}
+
+Crowding::Crowding(std::size_t bytes) {
+  with_ledger([&](Ledger& ledger) { ledger.uncrowded_bytes = bytes; });
+}
+
+Crowding::~Crowding() {
+  with_ledger([](Ledger& ledger) { ledger.uncrowded_bytes = SIZE_MAX; });
+}
+
+std::size_t uncrowded_bytes() {
+  return with_ledger([](Ledger& ledger) { return ledger.uncrowded_bytes; });
 }
 
 Failure::Failure(Call call, std::size_t nth) : call_(call), number_(call_count(call) + nth) {

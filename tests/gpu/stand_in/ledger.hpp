@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
 #include "tests/gpu/stand_in/stand_in.hpp"
 
@@ -12,6 +13,11 @@ bool is_to_fail(Call call);
 void count_handles(const std::string& kind, int change);
 void count_bytes_read(std::size_t bytes);
 void record_violation(const std::string& text);
+void record_compiler_options(std::vector<std::string> options);
+/// The bytes of a device that a `Crowding` leaves to keyfold.
+std::size_t uncrowded_bytes();
+/// Whether STAND_IN_FAULT names this fault.
+bool has_fault(std::string_view name);
 
 /// Counts as a live handle while it exists.
 class Counted {

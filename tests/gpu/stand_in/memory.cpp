@@ -24,13 +24,19 @@ bool Block::has_intact_margins() const {
          std::count(data_ + size_, data_ + size_ + kMargin, kRubbish) == kMargin;
 }
 
+std::size_t Memory::room() const {
+  const std::size_t ours =
+      place_ == Place::device ? std::min(capacity_, uncrowded_bytes()) : capacity_;
+  return ours - std::min(ours, used_);
+}
+
 void* Memory::allocate(std::size_t bytes) {
   require(bytes != 0, Reason::invalid_value, "an allocation of no bytes");
   fail_if_wanted(Call::allocation, Reason::out_of_memory);
-  if (bytes > room_) throw Refusal{Reason::out_of_memory, {}};
+  if (bytes > room()) throw Refusal{Reason::out_of_memory, {}};
   const auto block = std::make_shared<Block>(bytes);
   blocks_[block->data()] = block;
-  room_ -= bytes;
+  used_ += bytes;
   count_handles(kind_, 1);
   return block->data();
 }
@@ -38,7 +44,8 @@ void* Memory::allocate(std::size_t bytes) {
 void Memory::free(const void* start) {
   const auto node = blocks_.extract(start);
   require(!node.empty(), Reason::invalid_value, "not an allocation of this kind and device");
-  room_ += node.mapped()->size();
+  used_ -= node.mapped()->size();
+  is_to_fail(Call::freeing);
   count_handles(kind_, -1);
   require(node.mapped().use_count() == 1, Reason::invalid_value, "queued work still uses it");
 }

@@ -25,17 +25,23 @@ class Block {
 /// A device's own or pinned memory. Queued work shares the ownership of what it will touch.
 class Memory {
  public:
-  Memory(const char* kind, std::size_t capacity) : kind_(kind), room_(capacity) {}
+  enum class Place { device, host };
+
+  Memory(Place place, std::size_t capacity)
+      : place_(place), kind_(place == Place::device ? "memory" : "pinned"), capacity_(capacity) {}
 
   void* allocate(std::size_t bytes);
   void free(const void* start);
   /// The block that holds the whole range.
   std::shared_ptr<Block> holding(const void* start, std::size_t bytes) const;
   bool empty() const { return blocks_.empty(); }
+  std::size_t room() const;
 
  private:
+  Place place_;
   const char* kind_;
-  std::size_t room_;
+  std::size_t capacity_;
+  std::size_t used_ = 0;
   std::map<const void*, std::shared_ptr<Block>> blocks_;
 };
 

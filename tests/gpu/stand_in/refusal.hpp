@@ -21,6 +21,7 @@ enum class Reason {
   not_ready,
   out_of_memory,
   launch_failed,
+  illegal_address,
 };
 
 struct Refusal {

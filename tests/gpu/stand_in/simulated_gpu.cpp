@@ -10,6 +10,7 @@ namespace keyfold::gpu::stand_in {
 namespace {
 
 constexpr std::size_t kMaxArgumentBytes = 4096;
+constexpr std::size_t kLargeUpload = 1 << 20;
 
 /// PTX also runs on later devices.
 bool runs_on(const std::string& built_for, const std::string& device) {
@@ -67,10 +68,12 @@ bool SimulatedGpu::holds_nothing() const {
          events_.empty();
 }
 
-Handle SimulatedGpu::load_module(const void* image) {
+Handle SimulatedGpu::load_module(const void* image, int driver_major) {
   fail_if_wanted(Call::build, Reason::out_of_memory);
   const std::optional<host::Image> parts = host::read_image(image);
-  if (!parts || !runs_on(parts->target, target_)) throw Refusal{Reason::invalid_image, {}};
+  if (!parts || !runs_on(parts->target, target_) || parts->compiler_major > driver_major) {
+    throw Refusal{Reason::invalid_image, {}};
+  }
   return modules_.add(std::make_shared<const host::Module>(parts->library));
 }
 
@@ -139,6 +142,9 @@ void SimulatedGpu::transfer(const Memory& target, void* to, const Memory& source
 
 void SimulatedGpu::upload(void* to, const void* from, std::size_t bytes, Handle stream) {
   transfer(memory_, to, pinned_, from, bytes, stream);
+  if (bytes > kLargeUpload && has_fault("large-uploads")) {
+    fill32(static_cast<char*>(to) + bytes / 8 * 8 - 8, 0, 2, stream);
+  }
 }
 
 void SimulatedGpu::download(void* to, const void* from, std::size_t bytes, Handle stream) {
@@ -147,6 +153,7 @@ void SimulatedGpu::download(void* to, const void* from, std::size_t bytes, Handl
 
 void SimulatedGpu::copy(void* to, const void* from, std::size_t bytes, Handle stream) {
   transfer(memory_, to, memory_, from, bytes, stream);
+  if (has_fault("device-copies")) fill32(to, 0, bytes / 4, stream);
 }
 
 void SimulatedGpu::fill32(void* to, std::uint32_t value, std::size_t count, Handle stream) {

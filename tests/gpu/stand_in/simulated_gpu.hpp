@@ -74,7 +74,8 @@ class SimulatedGpu {
   Memory& memory() { return memory_; }
   Memory& pinned() { return pinned_; }
 
-  Handle load_module(const void* image);
+  /// Refuses the output of a compiler whose major version is beyond the driver's.
+  Handle load_module(const void* image, int driver_major);
   void unload_module(Handle module);
   Handle find_function(Handle module, const char* name);
   int max_group_size(Handle function) const;
@@ -114,8 +115,8 @@ class SimulatedGpu {
 
   std::string target_;
   int max_group_size_;
-  Memory memory_{"memory", kMemory};
-  Memory pinned_{"pinned", kMemory};
+  Memory memory_{Memory::Place::device, kMemory};
+  Memory pinned_{Memory::Place::host, kMemory};
   HandleTable<std::shared_ptr<const host::Module>> modules_{"program"};
   HandleTable<std::shared_ptr<Stream>> streams_{"queue"};
   HandleTable<Event> events_{"marker"};

@@ -6,6 +6,13 @@
 // thin layer sits in front of the real loader. None of this says how a real GPU behaves.
 //
 // Another program finds them through LD_LIBRARY_PATH, set to the target's DRIVER_FOLDER property.
+// That has HIP 5, and its `rocm-6` and `rocm-7` the later ones.
+// These variables change what is simulated:
+//
+//   STAND_IN_CUDA_VERSION     The driver's, such as 12020 for CUDA 12.2.
+//   STAND_IN_CUDA_CAPABILITY  That of cuda:0, such as 70 for a V100.
+//   STAND_IN_FAULT            "device-copies" copy zeros; "large-uploads" lose their last word;
+//                             "sticky" makes CUDA's first launch ruin the context.
 #pragma once
 
 #include <cstddef>
@@ -21,6 +28,7 @@ std::vector<std::string> install();
 
 enum class Call {
   allocation,  ///< Of device or pinned memory.
+  freeing,     ///< Of the same, for which CUDA and HIP wait on every stream. It never fails.
   build,       ///< Compiling a program, or loading its binary.
   copy,        ///< In any direction, or a fill.
   launch,
@@ -44,6 +52,19 @@ class Failure {
   Call call_;
   std::size_t number_;
 };
+
+/// While it lives, another library holds so much of each CUDA and HIP device that keyfold can have
+/// only `bytes` in all.
+class Crowding {
+ public:
+  explicit Crowding(std::size_t bytes);
+  Crowding(const Crowding&) = delete;
+  Crowding& operator=(const Crowding&) = delete;
+  ~Crowding();
+};
+
+/// The options of the latest compilation by NVRTC or hiprtc.
+std::vector<std::string> compiler_options();
 
 /// How many calls of a kind the process has made.
 std::size_t call_count(Call call);

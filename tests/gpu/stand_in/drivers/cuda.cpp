@@ -1,8 +1,9 @@
 // Stands in for libcuda. The header's macros rename these functions, so only the versioned symbols
-// exist, such as cuMemAlloc_v2.
+// exist, such as cuMemAlloc_v2. None of them is newer than CUDA 12.0.
 #include <cuda.h>
 
 #include <cstdio>
+#include <cstdlib>
 #include <vector>
 
 #include "tests/gpu/stand_in/drivers/statuses.hpp"
@@ -24,6 +25,7 @@ constexpr NamedStatus<CUresult> kStatuses[] = {
     STAND_IN_STATUS(not_ready, CUDA_ERROR_NOT_READY),
     STAND_IN_STATUS(out_of_memory, CUDA_ERROR_OUT_OF_MEMORY),
     STAND_IN_STATUS(launch_failed, CUDA_ERROR_LAUNCH_FAILED),
+    STAND_IN_STATUS(illegal_address, CUDA_ERROR_ILLEGAL_ADDRESS),
 };
 
 /// A device with its primary context, whose handle is this struct's address.
@@ -31,13 +33,23 @@ struct Card {
   int capability;
   SimulatedGpu gpu;
   int retained = 0;
+  bool has_faulted = false;
 };
 
 constexpr int kCardCount = 2;
 /// Not the ordinals, which a caller must not take for handles.
 constexpr CUdevice kFirstDevice = 100;
 
-Card* const kCards = new Card[kCardCount]{{75, {"sm_75", 1024}}, {990, {"sm_990", 256}}};
+int setting(const char* variable, int otherwise) {
+  const char* value = std::getenv(variable);
+  return value != nullptr ? std::atoi(value) : otherwise;
+}
+
+const int kVersion = setting("STAND_IN_CUDA_VERSION", CUDA_VERSION);
+const int kCapability = setting("STAND_IN_CUDA_CAPABILITY", 75);
+
+Card* const kCards = new Card[kCardCount]{
+    {kCapability, {"sm_" + std::to_string(kCapability), 1024}}, {990, {"sm_990", 256}}};
 bool is_initialized = false;
 thread_local std::vector<Card*> context_stack;
 
@@ -58,6 +70,7 @@ CUresult in_context(const char* function, const auto& body) {
   return after_init(function, [&] {
     require(!context_stack.empty() && context_stack.back()->retained != 0, Reason::invalid_context,
             "no live context is current on this thread");
+    if (context_stack.back()->has_faulted) throw Refusal{Reason::illegal_address, {}};
     body(context_stack.back()->gpu);
   });
 }
@@ -77,7 +90,7 @@ CUresult cuGetErrorString(CUresult, const char** text) {
 }
 
 CUresult cuDriverGetVersion(int* version) {
-  *version = CUDA_VERSION;
+  *version = kVersion;
   return CUDA_SUCCESS;
 }
 
@@ -158,6 +171,13 @@ CUresult cuCtxPopCurrent(CUcontext* context) {
   });
 }
 
+CUresult cuMemGetInfo(size_t* free, size_t* total) {
+  return in_context(__func__, [&](SimulatedGpu& gpu) {
+    *free = gpu.memory().room();
+    *total = SimulatedGpu::kMemory;
+  });
+}
+
 CUresult cuMemAlloc(CUdeviceptr* pointer, size_t bytes) {
   return in_context(__func__, [&](SimulatedGpu& gpu) {
     *pointer = reinterpret_cast<CUdeviceptr>(gpu.memory().allocate(bytes));
@@ -180,8 +200,9 @@ CUresult cuMemFreeHost(void* pointer) {
 }
 
 CUresult cuModuleLoadData(CUmodule* module, const void* image) {
-  return in_context(__func__,
-                    [&](SimulatedGpu& gpu) { *module = CUmodule(gpu.load_module(image)); });
+  return in_context(__func__, [&](SimulatedGpu& gpu) {
+    *module = CUmodule(gpu.load_module(image, kVersion / 1000));
+  });
 }
 
 CUresult cuModuleUnload(CUmodule module) {
@@ -248,6 +269,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gx, unsigned gy, unsigned 
   return in_context(__func__, [&](SimulatedGpu& gpu) {
     gpu.launch(function, {{gx, gy, gz}, {bx, by, bz}, local_bytes}, stream, parameters, extra,
                {CU_LAUNCH_PARAM_BUFFER_POINTER, CU_LAUNCH_PARAM_BUFFER_SIZE, CU_LAUNCH_PARAM_END});
+    context_stack.back()->has_faulted = has_fault("sticky");
   });
 }
 
@@ -271,7 +293,8 @@ CUresult cuEventSynchronize(CUevent event) {
   return in_context(__func__, [&](SimulatedGpu& gpu) { gpu.wait_for_event(event); });
 }
 
-CUresult cuEventElapsedTime(float* milliseconds, CUevent start, CUevent end) {
+#undef cuEventElapsedTime  // Its second version came with CUDA 12.8.
+extern "C" CUresult cuEventElapsedTime(float* milliseconds, CUevent start, CUevent end) {
   return in_context(__func__,
                     [&](SimulatedGpu& gpu) { *milliseconds = gpu.elapsed_time(start, end); });
 }

@@ -3,7 +3,9 @@
 #include <hip/hip_version.h>
 
 #include <cstdio>
+#include <utility>
 
+#include "gpu/runtime/hip/properties.hpp"
 #include "tests/gpu/stand_in/drivers/statuses.hpp"
 #include "tests/gpu/stand_in/simulated_gpu.hpp"
 
@@ -27,6 +29,7 @@ constexpr int kDeviceCount = 2;
 SimulatedGpu* const kDevices =
     new SimulatedGpu[kDeviceCount]{{"gfx906:sramecc+:xnack-", 1024}, {"gfx1030", 256}};
 thread_local int current_device = 0;
+thread_local hipError_t last_error = hipSuccess;
 
 SimulatedGpu& device_at(int ordinal) {
   require(ordinal >= 0 && ordinal < kDeviceCount, Reason::invalid_device, "no such device");
@@ -34,7 +37,10 @@ SimulatedGpu& device_at(int ordinal) {
 }
 
 hipError_t on_device(const char* function, const auto& body) {
-  return status_for(kStatuses, attempt(function, [&] { body(kDevices[current_device]); }));
+  const hipError_t status =
+      status_for(kStatuses, attempt(function, [&] { body(kDevices[current_device]); }));
+  if (status != hipSuccess) last_error = status;
+  return status;
 }
 
 }  // namespace
@@ -46,6 +52,8 @@ const char* hipGetErrorName(hipError_t status) {
 
 const char* hipGetErrorString(hipError_t) { return kStatusText; }
 
+hipError_t hipGetLastError() { return std::exchange(last_error, hipSuccess); }
+
 hipError_t hipRuntimeGetVersion(int* version) {
   *version = HIP_VERSION;
   return hipSuccess;
@@ -56,7 +64,9 @@ hipError_t hipGetDeviceCount(int* count) {
   return hipSuccess;
 }
 
-hipError_t hipGetDeviceProperties(hipDeviceProp_t* properties, int ordinal) {
+#undef hipGetDeviceProperties  // HIP 6 renames it.
+extern "C" hipError_t hipGetDeviceProperties(keyfold::gpu::hip::Properties* properties,
+                                             int ordinal) {
   return on_device(__func__, [&](SimulatedGpu&) {
     const char* target = device_at(ordinal).target().c_str();
     *properties = {};
@@ -80,6 +90,13 @@ hipError_t hipSetDevice(int ordinal) {
   });
 }
 
+hipError_t hipMemGetInfo(size_t* free, size_t* total) {
+  return on_device(__func__, [&](SimulatedGpu& gpu) {
+    *free = gpu.memory().room();
+    *total = SimulatedGpu::kMemory;
+  });
+}
+
 hipError_t hipMalloc(void** pointer, size_t bytes) {
   return on_device(__func__, [&](SimulatedGpu& gpu) { *pointer = gpu.memory().allocate(bytes); });
 }
@@ -100,8 +117,9 @@ hipError_t hipHostFree(void* pointer) {
 }
 
 hipError_t hipModuleLoadData(hipModule_t* module, const void* image) {
-  return on_device(__func__,
-                   [&](SimulatedGpu& gpu) { *module = hipModule_t(gpu.load_module(image)); });
+  return on_device(__func__, [&](SimulatedGpu& gpu) {
+    *module = hipModule_t(gpu.load_module(image, HIP_VERSION_MAJOR));
+  });
 }
 
 hipError_t hipModuleUnload(hipModule_t module) {

@@ -9,7 +9,8 @@ namespace {
 using keyfold::gpu::stand_in::RtcProgram;
 using Hiprtc = keyfold::gpu::stand_in::Rtc<hiprtcResult, hiprtcProgram>;
 
-Hiprtc hiprtc("HIPRTC", {"gfx906:sramecc+:xnack-", "gfx1030"}, {"-ffp-contract=off", "-w"});
+Hiprtc hiprtc("HIPRTC", HIP_VERSION_MAJOR, {"gfx906:sramecc+:xnack-", "gfx1030"},
+              {"-ffp-contract=off", "-munsafe-fp-atomics", "-w"});
 
 std::string code(const RtcProgram& program) { return program.image; }
 

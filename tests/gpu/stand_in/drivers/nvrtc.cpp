@@ -1,8 +1,6 @@
-// Stands in for libnvrtc.
-#include <cuda.h>
+// Stands in for libnvrtc, of the major version STAND_IN_MAJOR.
+#include <dlfcn.h>
 #include <nvrtc.h>
-
-#include <array>
 
 #include "tests/gpu/stand_in/drivers/rtc_program.hpp"
 
@@ -11,10 +9,19 @@ namespace {
 using keyfold::gpu::stand_in::RtcProgram;
 using Nvrtc = keyfold::gpu::stand_in::Rtc<nvrtcResult, nvrtcProgram>;
 
-constexpr std::array kCapabilities = {75, 90};
+/// CUDA 13 dropped the V100.
+const std::vector<int> kCapabilities =
+    STAND_IN_MAJOR < 13 ? std::vector{70, 75, 90} : std::vector{75, 90};
 
-Nvrtc nvrtc("NVRTC", {"sm_75", "sm_90", "compute_75", "compute_90"},
-            {"--fmad=false", "--disable-warnings"});
+std::vector<std::string> targets() {
+  std::vector<std::string> names;
+  for (const int capability : kCapabilities) {
+    for (const char* kind : {"sm_", "compute_"}) names.push_back(kind + std::to_string(capability));
+  }
+  return names;
+}
+
+Nvrtc nvrtc("NVRTC", STAND_IN_MAJOR, targets(), {"--fmad=false", "--disable-warnings"});
 
 /// A virtual architecture has no cubin.
 std::string cubin(const RtcProgram& program) {
@@ -28,7 +35,7 @@ std::string ptx(const RtcProgram& program) { return program.image + '\0'; }
 const char* nvrtcGetErrorString(nvrtcResult result) { return nvrtc.describe(result); }
 
 nvrtcResult nvrtcVersion(int* major, int* minor) {
-  *major = CUDA_VERSION / 1000;
+  *major = STAND_IN_MAJOR;
   *minor = 0;
   return NVRTC_SUCCESS;
 }
@@ -51,6 +58,9 @@ nvrtcResult nvrtcCreateProgram(nvrtcProgram* program, const char* source, const 
 nvrtcResult nvrtcDestroyProgram(nvrtcProgram* program) { return nvrtc.destroy(program); }
 
 nvrtcResult nvrtcCompileProgram(nvrtcProgram program, int count, const char* const* options) {
+  // Like the real one, it asks the dynamic linker for a bare name.
+  const std::string builtins = "libnvrtc-builtins.so." + std::to_string(STAND_IN_MAJOR) + ".0";
+  if (dlopen(builtins.c_str(), RTLD_NOW) == nullptr) return NVRTC_ERROR_BUILTIN_OPERATION_FAILURE;
   return nvrtc.compile(program, count, options);
 }
 

@@ -136,6 +136,8 @@ STAND_IN(clRetainContext, retaining("context"))
 STAND_IN(clReleaseContext, releasing())
 
 STAND_IN(clCreateBuffer, creating("memory", Call::allocation, CL_MEM_OBJECT_ALLOCATION_FAILURE))
+// This is where a driver that allocates late finds that the device is full.
+STAND_IN(clEnqueueMigrateMemObjects, enqueuing(Call::allocation))
 STAND_IN(clGetMemObjectInfo, unchanged())
 STAND_IN(clRetainMemObject, retaining("memory"))
 STAND_IN(clReleaseMemObject, releasing())

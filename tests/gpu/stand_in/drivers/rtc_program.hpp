@@ -23,6 +23,7 @@ enum class RtcStatus {
   invalid_program = 4,
   invalid_option = 5,
   compilation = 6,
+  builtins = 7,
 };
 
 struct RtcProgram {
@@ -37,8 +38,10 @@ struct RtcProgram {
 template <typename Result, typename Program>
 class Rtc {
  public:
-  Rtc(std::string prefix, std::vector<std::string> targets, std::vector<std::string> other_options)
+  Rtc(std::string prefix, int major, std::vector<std::string> targets,
+      std::vector<std::string> other_options)
       : prefix_(std::move(prefix)),
+        major_(major),
         targets_(std::move(targets)),
         options_(std::move(other_options)) {}
 
@@ -49,7 +52,8 @@ class Rtc {
         {RtcStatus::invalid_input, prefix_ + "_ERROR_INVALID_INPUT"},
         {RtcStatus::invalid_program, prefix_ + "_ERROR_INVALID_PROGRAM"},
         {RtcStatus::invalid_option, prefix_ + "_ERROR_INVALID_OPTION"},
-        {RtcStatus::compilation, prefix_ + "_ERROR_COMPILATION"}};
+        {RtcStatus::compilation, prefix_ + "_ERROR_COMPILATION"},
+        {RtcStatus::builtins, prefix_ + "_ERROR_BUILTIN_OPERATION_FAILURE"}};
     return kNames.at(static_cast<RtcStatus>(result)).c_str();
   }
 
@@ -72,6 +76,7 @@ class Rtc {
 
   Result compile(Program handle, int count, const char* const* options) {
     return with(handle, [&](RtcProgram& program) {
+      record_compiler_options({options, options + count});
       for (const std::string option : std::vector(options, options + count)) {
         const std::string value = option.substr(option.find('=') + 1);
         if (option.starts_with("--gpu-architecture=") && is_among(value, targets_)) {
@@ -85,7 +90,7 @@ class Rtc {
       const host::Compiled compiled = host::compile(program.source);
       program.log = compiled.log;
       if (compiled.library.empty()) return RtcStatus::compilation;
-      program.image = host::write_image({program.target, compiled.library});
+      program.image = host::write_image({program.target, major_, compiled.library});
       return RtcStatus::success;
     });
   }
@@ -119,6 +124,7 @@ class Rtc {
   }
 
   std::string prefix_;
+  int major_;
   std::vector<std::string> targets_;
   std::vector<std::string> options_;
   std::mutex mutex_;

@@ -1,6 +1,6 @@
 #include "tests/gpu/stand_in/host/compiler.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdlib>
 #include <map>

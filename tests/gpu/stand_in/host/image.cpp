@@ -16,7 +16,8 @@ std::string magic() {
 }  // namespace
 
 std::string write_image(const Image& image) {
-  return magic() + image.target + ' ' + std::to_string(image.library.size()) + '\0' + image.library;
+  return magic() + image.target + ' ' + std::to_string(image.compiler_major) + ' ' +
+         std::to_string(image.library.size()) + '\0' + image.library;
 }
 
 std::optional<Image> read_image(const void* bytes) {
@@ -25,7 +26,7 @@ std::optional<Image> read_image(const void* bytes) {
   if (text == nullptr || std::strncmp(text, start.c_str(), start.size()) != 0) return std::nullopt;
   Image image;
   std::size_t size = 0;
-  std::istringstream(text + start.size()) >> image.target >> size;
+  std::istringstream(text + start.size()) >> image.target >> image.compiler_major >> size;
   image.library.assign(text + std::strlen(text) + 1, size);
   return image;
 }

@@ -8,6 +8,7 @@ namespace keyfold::gpu::stand_in::host {
 
 struct Image {
   std::string target;
+  int compiler_major = 0;
   std::string library;
 };
 

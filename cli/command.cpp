@@ -1,0 +1,89 @@
+#include "cli/command.hpp"
+
+#include <CLI/CLI.hpp>
+#include <cstdio>
+#include <exception>
+#include <limits>
+
+#include "cli/check.hpp"
+#include "cli/devices.hpp"
+#include "cli/json.hpp"
+#include "cli/printable.hpp"
+#include "cli/tune.hpp"
+#include "keyfold/keyfold.hpp"
+
+namespace keyfold::cli {
+namespace {
+
+constexpr int kCheckFailed = 1;
+constexpr int kCouldNotRun = 2;
+
+CLI::App* add_tune(CLI::App& app, TuneCommand& command) {
+  CLI::App* tune = app.add_subcommand("tune", "Find each GPU's fastest configurations");
+  TuneOptions& options = command.options;
+  std::vector<CLI::Option*> others{
+      tune->add_option("--device", options.device, "An id from `devices`; by default every GPU"),
+      tune->add_option("--groups", options.groups, "Numbers of groups; by default 1 to 2^20")
+          ->check(CLI::Range(1, std::numeric_limits<int>::max())),
+      tune->add_option("--shape", options.shape, "sum, count, mean or text; by default all"),
+      tune->add_flag("--exhaustive", options.exhaustive, "Also time and draw every configuration"),
+      tune->add_option("--record", options.record, "Write the sweep to this file")};
+  for (CLI::Option* alone : {
+           tune->add_option("--replay", command.replay, "Run the search on a recorded sweep"),
+           tune->add_flag("--show", command.show, "List the winners in the cache"),
+           tune->add_flag("--clear", command.clear, "Empty the cache"),
+       }) {
+    for (CLI::Option* other : others) alone->excludes(other);
+    others.push_back(alone);
+  }
+  tune->add_flag("--json", command.as_json, "Print one JSON object");
+  return tune;
+}
+
+int run(int argc, const char* const* argv) {
+  CLI::App app("Lists, checks and tunes the devices on which keyfold runs GROUP BY.", "keyfold");
+  app.set_version_flag("--version", std::string(version()));
+  app.require_subcommand(1);
+
+  bool as_json = false;
+  CLI::App* devices = app.add_subcommand("devices", "List devices, and why a runtime is absent");
+  devices->add_flag("--json", as_json, "Print one JSON object");
+
+  CheckOptions options;
+  CLI::App* check = app.add_subcommand("check", "Compare each GPU strategy with the CPU");
+  check->add_option("--device", options.device, "An id from `devices`; by default every GPU");
+  check->add_option("--rows", options.rows, "The rows of generated input")
+      ->check(CLI::Range(1, 10'000'000))
+      ->capture_default_str();
+
+  TuneCommand command;
+  const CLI::App* tune = add_tune(app, command);
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kCouldNotRun;
+  }
+  if (check->parsed()) return check_devices(options) ? 0 : kCheckFailed;
+  if (tune->parsed()) {
+    run_tune(command);
+  } else {
+    as_json ? print_devices_as_json() : print_devices();
+  }
+  return 0;
+}
+
+}  // namespace
+
+int run_command(int argc, const char* const* argv) {
+  int status = kCouldNotRun;
+  try {
+    status = run(argc, argv);
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "keyfold: %s\n", printable(error.what()).c_str());
+  }
+  std::fflush(stdout);
+  return status;
+}
+
+}  // namespace keyfold::cli

@@ -1,0 +1,41 @@
+# keyfold_install_licenses(destination component library...)
+#
+# Installs the licences of the libraries that a binary package holds, as <library>.txt. The texts
+# are those of the system's own packages, and so they match the versions that were compiled in.
+
+# What Debian, and then other distributions, call each library's package.
+set(keyfold_packages_of_CLI11 libcli11-dev cli11-devel cli11)
+set(keyfold_packages_of_fmt libfmt-dev fmt)
+set(keyfold_packages_of_GCC-runtime libstdc++6 libgcc gcc-libs)
+set(keyfold_packages_of_Google-Benchmark libbenchmark-dev google-benchmark benchmark)
+set(keyfold_packages_of_GoogleTest libgtest-dev gtest)
+set(keyfold_packages_of_Highway libhwy-dev highway)
+set(keyfold_packages_of_nlohmann-json nlohmann-json3-dev json-devel nlohmann-json)
+set(keyfold_packages_of_oneTBB libtbb-dev tbb onetbb)
+set(keyfold_packages_of_xxHash libxxhash-dev xxhash-libs xxhash)
+
+function(keyfold_install_licenses destination component)
+  foreach(library IN LISTS ARGN)
+    set(patterns "")
+    foreach(package IN LISTS keyfold_packages_of_${library})
+      list(APPEND patterns "/usr/share/doc/${package}/copyright" "/usr/share/licenses/${package}/*")
+    endforeach()
+    file(GLOB files LIST_DIRECTORIES false ${patterns})
+    if(NOT files)
+      message(WARNING "The licence of ${library} was not found. Add it before you pass this build on.")
+      continue()
+    endif()
+    set(whole "")
+    foreach(file IN LISTS files)
+      file(READ "${file}" text)
+      string(APPEND whole "${text}")
+    endforeach()
+    keyfold_install_license_text("${destination}" ${component} ${library} "${whole}")
+  endforeach()
+endfunction()
+
+function(keyfold_install_license_text destination component library text)
+  set(file "${PROJECT_BINARY_DIR}/licenses/${library}.txt")
+  file(WRITE "${file}" "${text}")
+  install(FILES "${file}" DESTINATION "${destination}" COMPONENT ${component} EXCLUDE_FROM_ALL)
+endfunction()

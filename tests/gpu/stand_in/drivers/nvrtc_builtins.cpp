@@ -1,0 +1,1 @@
+// Stands in for libnvrtc-builtins, which only has to be found.
