@@ -15,7 +15,8 @@ def main(arguments: list[str] | None = None) -> int:
         "files",
         nargs="+",
         type=Path,
-        help="of keyfold-bench --benchmark_out, keyfold tune --record, or ./dev bench --json",
+        help="the folder of a bundle's run, or files of keyfold-bench --benchmark_out, "
+        "keyfold tune --record or ./dev bench --json",
     )
     add("--output", "-o", type=Path, default=Path("build/report.html"), metavar="FILE")
     add("--chart", type=Path, metavar="FILE", help="also write the last peer chart, as SVG")
@@ -27,8 +28,9 @@ def main(arguments: list[str] | None = None) -> int:
             findings.read(path)
         if options.chart and not findings.comparisons:
             parser.error("--chart needs a file of ./dev bench --json")
+        inputs = [*options.files, *(file for path in options.files for file in path.glob("*.json"))]
         for output in filter(None, (options.output, options.chart)):
-            if output.exists() and any(output.samefile(path) for path in options.files):
+            if output.exists() and any(map(output.samefile, inputs)):
                 parser.error(f"{output} is an input, and would be overwritten")
         options.output.write_text(page.render(findings), encoding="utf-8")
         if options.chart:

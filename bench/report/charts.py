@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from bench.report.findings import Landscape, Throughput
+from bench.report.records import Landscape, ThreadTime, Throughput
 from bench.report.text import printable
 from bench.results import Comparison
 
@@ -56,7 +56,7 @@ def throughput(runs: Sequence[Throughput]) -> Figure:
             strategy: [(run.groups, run.rows_per_second) for run in own if run.strategy == strategy]
             for strategy in distinct(run.strategy for run in own)
         }
-        _plot_by_groups(axes, lines)
+        _plot_lines(axes, lines, "Groups")
     figure.supylabel("Rows a second")
     return figure
 
@@ -73,8 +73,24 @@ def device_times(runs: Sequence[Throughput]) -> Figure:
             "kernels": [(run.groups, run.kernel_ms) for run in own if run.kernel_ms],
             "transfers": [(run.groups, run.transfer_ms) for run in own if run.transfer_ms],
         }
-        _plot_by_groups(axes, lines)
+        _plot_lines(axes, lines, "Groups")
     figure.supylabel("Milliseconds")
+    return figure
+
+
+@_svg
+def threads(runs: Sequence[ThreadTime]) -> Figure:
+    """Of one processor: a panel for each number of groups, and a line for each strategy."""
+    counts = distinct(run.groups for run in runs)
+    figure, panels = _panels([f"{groups:,} groups" for groups in counts])
+    for axes, groups in zip(panels, counts, strict=True):
+        lines: dict[str, list[tuple[int, float]]] = {}
+        for run in runs:
+            if run.groups == groups:
+                lines.setdefault(run.strategy, []).append((run.threads, run.rows_per_second))
+        _plot_lines(axes, lines, "Threads")
+        axes.set_xticks(distinct(run.threads for run in runs))
+    figure.supylabel("Rows a second")
     return figure
 
 
@@ -160,13 +176,13 @@ def _tick_label(value: float, _: int | None) -> str:
     return f"{value:g}" if value < 1 else EngFormatter(sep="").format_eng(value)
 
 
-def _plot_by_groups(axes: Axes, lines: dict[str, list[tuple[int, float]]]) -> None:
+def _plot_lines(axes: Axes, lines: dict[str, list[tuple[int, float]]], across: str) -> None:
     handles: list[Line2D] = []
     for points in lines.values():
         ordered = sorted(points)
         handles += axes.plot([x for x, _ in ordered], [y for _, y in ordered], "o-", markersize=3)
     axes.legend(handles, map(printable, lines), fontsize=8)
-    axes.set(xscale="log", yscale="log", xlabel="Groups")
+    axes.set(xscale="log", yscale="log", xlabel=across)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(_tick_label))

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from bench import markdown
 from bench.report import charts
 from bench.report.charts import distinct
-from bench.report.findings import Findings, Landscape
+from bench.report.findings import Findings
+from bench.report.records import Landscape
 from bench.report.text import printable
 
 _HEAD = """<!DOCTYPE html>
@@ -31,6 +32,9 @@ summary { cursor: pointer; }
 def render(findings: Findings) -> str:
     sources = [(name, setting.replace("\n", " ")) for name, setting in findings.sources]
     parts = [_HEAD, _table([("File", "Setting"), *sources], kind="words")]
+    if findings.verdicts:
+        steps = [(*step, verdict) for step, verdict in findings.verdicts.items()]
+        parts += [_element("h2", "Steps"), _table([("Run", "Step", "Result"), *steps], "words")]
     if findings.failures:
         failures = [("File", "Case", "Reason"), *findings.failures]
         parts += [_element("h2", "Failures"), _table(failures, kind="words")]
@@ -38,10 +42,18 @@ def render(findings: Findings) -> str:
         ("Peers", "Below 1 is a loss.", _peers),
         ("Throughput", "A sum by an int64 key, from host memory to the result.", _throughput),
         (
+            "A GPU beside its floors and peers",
+            "Milliseconds for uniform keys. A floor is the time of only moving the rows over the "
+            "bus, or of reading them at the rate of the device's own copies.",
+            _beside_floors,
+        ),
+        (
             "Kernels and transfers",
             "By the device's clock, in a run of their own. They overlap.",
             _device_times,
         ),
+        ("Threads", "The CPU's strategies, from one thread to all.", _threads),
+        ("The tuner's winners", "The gain is over the default configuration.", _winners),
         (
             "The tuner's landscapes",
             "The star is the fastest configuration, and the ring is the tuner's choice.",
@@ -74,6 +86,54 @@ def _throughput(findings: Findings) -> Iterator[str]:
     for name in distinct(run.distribution for run in findings.throughputs):
         runs = [run for run in findings.throughputs if run.distribution == name]
         yield _element("h3", name) + _image(charts.throughput(runs), name)
+
+
+def _beside_floors(findings: Findings) -> Iterator[str]:
+    def cell(milliseconds: float | None) -> str:
+        return "\N{EM DASH}" if milliseconds is None else f"{milliseconds:,.2f}"
+
+    for setting in distinct([*findings.floors, *findings.peer_times]):
+        floors = findings.floors.get(setting, {})
+        times = findings.peer_times.get(setting, [])
+        own = [
+            run
+            for run in findings.throughputs
+            if (run.setting, run.distribution, run.strategy) == (setting, "uniform", "auto")
+        ]
+        counts = sorted({run.groups for run in own} | {time.groups for time in times})
+        from_host: dict[str, dict[int, float | None]] = {
+            "Floor": dict.fromkeys(counts, floors.get("bus")),
+            "keyfold": {run.groups: run.milliseconds for run in own},
+        }
+        on_device = {
+            "Floor": dict.fromkeys(counts, floors.get("memory")),
+            "keyfold's kernels alone": {run.groups: run.kernel_ms for run in own},
+        }
+        for time in times:
+            from_host.setdefault(time.peer, {})[time.groups] = time.host_ms
+            on_device.setdefault(time.peer, {})[time.groups] = time.device_ms
+
+        device = own[0].device if own else f"{setting.identifier} in {setting.origin}"
+        yield _element("h3", f"{device}, {setting.rows:,} rows")
+        for place, lines in (("From the host", from_host), ("On the device", on_device)):
+            header = [place, *(f"{groups:,} groups" for groups in counts)]
+            body = [[name, *(cell(line.get(n)) for n in counts)] for name, line in lines.items()]
+            yield _table([header, *body])
+
+
+def _threads(findings: Findings) -> Iterator[str]:
+    for name in distinct(run.processor for run in findings.thread_times):
+        runs = [run for run in findings.thread_times if run.processor == name]
+        yield _element("h3", name) + _image(charts.threads(runs), name)
+
+
+def _winners(findings: Findings) -> Iterator[str]:
+    lines = [
+        (device, shape, f"{groups:,}", configuration, f"{gain:.2f}" if gain else "\N{EM DASH}")
+        for device, shape, groups, configuration, gain in findings.winners
+    ]
+    if lines:
+        yield _table([("Device", "Shape", "Groups up to", "Winner", "Gain"), *lines])
 
 
 def _device_times(findings: Findings) -> Iterator[str]:

@@ -102,6 +102,60 @@ def test_a_devices_runs_become_a_page(tmp_path):
     assert "workgroup_local" in landscape
 
 
+def test_cases_after_the_time_limit_are_skipped_without_failing(tmp_path):
+    done = run_program(
+        tmp_path, "--benchmark_filter=^threads/", "--seconds=0", "--benchmark_format=json"
+    )
+    assert done.returncode == 0
+    assert {run["error_message"] for run in json.loads(done.stdout)["benchmarks"]} == {
+        "out of time"
+    }
+
+
+def test_a_bundles_folder_shows_keyfold_beside_floors_and_peers(tmp_path):
+    folder = tmp_path / "lab"
+    folder.mkdir()
+    steps = "== grid: FAILED\n== check cuda:0: <b>passed\n== grid: passed in 2 s\n"
+    (folder / "run.log").write_text(f"keyfold bundle, log version 1: today\n{steps}")
+    (folder / "threads.json").write_text('{"context": {')
+    times = {
+        "grid/uniform/groups:4/cuda:0/auto/": 9,
+        "floor/bus/cuda:0/": 3,
+        "floor/memory/cuda:0/": 1,
+    }
+    grid = benchmarks()
+    grid["context"]["device cuda:0"] = "A GPU"
+    grid["benchmarks"] = [
+        {
+            "name": name,
+            "run_name": name,
+            "real_time": ms,
+            "rows": 1,
+            "kernel_ms": 5,
+            "transfer_ms": 4,
+        }
+        for name, ms in times.items()
+    ]
+    saved(folder / "grid.json", grid)
+    peer = {"peer": "CUB", "device": "cuda:0", "groups": 4, "host_ms": 8, "device_ms": 2}
+    saved(folder / "peers.json", {"gpu_peers": 1, "rows": 1000, "runs": [peer]})
+
+    page = Page(tmp_path, folder)
+    assert "b" not in page.tags
+    assert [row[2] for row in page.rows if row[:2] == ["lab", "grid"]] == ["passed in 2 s"]
+    assert ["lab/threads.json", "The whole file"] in [row[:2] for row in page.rows]
+    assert page.rows[-8:] == [
+        ["From the host", "4 groups"],
+        ["Floor", "3.00"],
+        ["keyfold", "9.00"],
+        ["CUB", "8.00"],
+        ["On the device", "4 groups"],
+        ["Floor", "1.00"],
+        ["keyfold's kernels alone", "5.00"],
+        ["CUB", "2.00"],
+    ]
+
+
 def test_a_wrong_flag_is_refused(tmp_path):
     done = run_program(tmp_path, "--rows=many")
     assert (done.returncode, done.stderr[:20]) == (1, "usage: keyfold-bench")

@@ -1,0 +1,1 @@
+"""The bundle: one folder that checks and times keyfold on any machine."""
