@@ -2,6 +2,8 @@
 # For each SDK that is found and wanted, the interface target keyfold_<runtime>_sdk exists and
 # defines KEYFOLD_HAS_<RUNTIME>.
 
+include(CheckCXXSourceCompiles)
+
 function(keyfold_find_gpu_sdk name)
   cmake_parse_arguments(PARSE_ARGV 1 sdk "" "PACKAGE" "HEADERS;PATHS;SUFFIXES;DEFINITIONS")
   string(TOUPPER "${name}" upper)
@@ -24,6 +26,17 @@ function(keyfold_find_gpu_sdk name)
     endif()
     list(APPEND folders "${${folder}}")
   endforeach()
+
+  # A compiler with a sysroot of its own, such as conda's, does not see the system's headers.
+  set(CMAKE_REQUIRED_INCLUDES ${folders})
+  list(GET sdk_HEADERS 0 header)
+  string(MAKE_C_IDENTIFIER "KEYFOLD_SEES_${header}_IN_${folders}" is_seen)
+  check_cxx_source_compiles(
+    "#if !__has_include(<${header}>)\n#error\n#endif\nint main() {}" ${is_seen})
+  if(NOT ${is_seen})
+    message(STATUS "keyfold: no ${name} runtime: the compiler cannot include ${header}")
+    return()
+  endif()
 
   add_library(keyfold_${lower}_sdk INTERFACE)
   target_include_directories(keyfold_${lower}_sdk SYSTEM INTERFACE ${folders})

@@ -34,9 +34,7 @@ bool is_close(std::string_view name, std::string_view candidate) {
 
 }  // namespace
 
-void throw_error(ErrorCode code, fmt::string_view format, fmt::format_args args) {
-  throw Error(code, fmt::vformat(format, args));
-}
+void throw_error(ErrorCode code, const std::string& message) { throw Error(code, message); }
 
 Error current_error() {
   try {

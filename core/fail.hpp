@@ -10,13 +10,13 @@
 
 namespace keyfold::core {
 
-[[noreturn]] void throw_error(ErrorCode code, fmt::string_view format, fmt::format_args args);
+[[noreturn]] void throw_error(ErrorCode code, const std::string& message);
 
 /// Throws an `Error` with a formatted message.
 template <typename... Args>
 [[noreturn, gnu::cold]] void fail(ErrorCode code, fmt::format_string<const Args&...> format,
                                   const Args&... args) {
-  throw_error(code, format, fmt::make_format_args(args...));
+  throw_error(code, fmt::format(format, args...));
 }
 
 /// The exception being handled, as the `Error` that the caller is to see.

@@ -14,6 +14,8 @@ namespace keyfold::bench {
 namespace {
 
 constexpr int kStrategyRounds = 21;
+/// Further warm-ups, so that a timed run does not hold the trials of a GPU's tuner.
+constexpr int kMaxTuningRuns = 2;
 
 using Strategies = std::array<const char*, 4>;
 constexpr Strategies kCpuStrategies = {"auto", "partitioned", "spillable", "global"};
@@ -42,6 +44,9 @@ bool time_reading(benchmark::State& state, const Input& input, int threads) {
 bool time_grouping(benchmark::State& state, const Input& input, Options options) {
   const auto group = [&] { return group_by(input.table(), input.query(), options); };
   std::optional<Result> result = group();  // The warm-up.
+  for (int run = 0; run < kMaxTuningRuns && result->stats().tuning_blocks > 0; ++run) {
+    result = group();
+  }
   while (state.KeepRunning()) {
     state.PauseTiming();
     result.reset();

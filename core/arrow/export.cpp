@@ -1,6 +1,7 @@
 #include "core/arrow/export.hpp"
 
 #include <cerrno>
+#include <cstdint>
 #include <utility>
 
 #include "core/fail.hpp"

@@ -23,8 +23,9 @@ TEST(SlowScale, MoreKeyBytesThanAStringArrayCanHold) {
   const auto key = [](std::size_t number) {
     return (std::to_string(number) + ' ').append(kMiB, 'x').substr(0, kMiB);
   };
-  Producer producer({field}, [&](std::size_t index) {
-    return index < kKeys ? std::optional(encode_batch({{field, {key(index)}}})) : std::nullopt;
+  Producer producer({field}, [&](std::size_t index) -> std::optional<ArrayData> {
+    if (index >= kKeys) return std::nullopt;
+    return encode_batch({{field, {key(index)}}});
   });
   ResultStream groups = group_by_stream(producer.stream().get(), {{"k"}});
 
