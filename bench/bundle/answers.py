@@ -17,7 +17,7 @@ def main(arguments: list[str] | None = None) -> int:
     package = Path(__file__).parents[2] / "keyfold"
     names = [f"_native{suffix}" for suffix in importlib.machinery.EXTENSION_SUFFIXES]
     if not any((package / name).exists() for name in names):
-        skip("the bundle is for another Python; give this one's version to `./dev bundle`")
+        skip("the bundle is for another Python; name one, as in `./dev bundle python3.12`")
     require("pyarrow")
     from bench.bundle import real_queries
 

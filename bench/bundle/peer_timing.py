@@ -3,11 +3,13 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.bundle.gpu_peers import Column, Peer
 from bench.scatter import scatter
@@ -16,14 +18,20 @@ VERSION = 1  # Of the JSON.
 RUNS = 3
 
 
+@lru_cache(maxsize=1)
+def _draws_and_values(rows: int) -> tuple[NDArray[np.uint64], Column]:
+    """What is the same for every number of groups."""
+    positions = np.arange(rows, dtype=np.uint64)
+    return scatter(positions), (scatter(~positions) % np.uint64(1_000_000)).view(np.int64)
+
+
 class Rows:
     """The very rows of keyfold-bench's `grid/uniform`."""
 
     def __init__(self, rows: int, groups: int) -> None:
-        positions = np.arange(rows, dtype=np.uint64)
-        numbers = scatter(positions) % np.uint64(groups)
+        draws, self.values = _draws_and_values(rows)
+        numbers = draws % np.uint64(groups)
         self.keys = scatter(numbers).view(np.int64)
-        self.values = (scatter(~positions) % np.uint64(1_000_000)).view(np.int64)
         self._groups = np.count_nonzero(np.bincount(numbers.view(np.int64)))
         self._checksum = np.dot(self.keys, self.values)
 

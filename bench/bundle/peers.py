@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from pathlib import Path
 
 from bench.bundle.skipping import require, skip
@@ -17,6 +18,7 @@ def main(arguments: list[str] | None = None) -> int:
     add("--output", type=Path, required=True)
     options = parser.parse_args(arguments)
 
+    start = time.monotonic()
     require("numpy")
     from bench.bundle import gpu_peers, peer_timing
 
@@ -24,11 +26,8 @@ def main(arguments: list[str] | None = None) -> int:
     if not contenders:
         skip("no GPU here has PyTorch, CuPy or nvcc")
     groups = [count for count in options.groups if count <= options.rows]
-    return (
-        0
-        if peer_timing.run(contenders, options.rows, groups, options.seconds, options.output)
-        else 1
-    )
+    seconds = options.seconds - (time.monotonic() - start)  # Importing PyTorch takes several.
+    return 0 if peer_timing.run(contenders, options.rows, groups, seconds, options.output) else 1
 
 
 if __name__ == "__main__":

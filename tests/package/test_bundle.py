@@ -4,6 +4,7 @@ import json
 import os
 import re
 import runpy
+import select
 import shutil
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def test_it_is_small_has_no_links_and_loads_nothing_of_the_checkout(bundle):
 def test_the_quick_round_passes_and_becomes_a_page(bundle, tmp_path):
     status, verdicts = start(bundle, tmp_path / "out", "--quick")
     assert status == 0
-    on_opencl = [f"{part} opencl:0" for part in ("check", "tests", "tune")]
+    on_opencl = [f"{part} opencl:0" for part in ("check", "runtime", "tests", "tune")]
     for step in ["devices", *on_opencl, "landscapes", "grid", "threads"]:
         assert verdicts[step] == "passed"
     files = {path.name for path in (tmp_path / "out").iterdir()}
@@ -96,12 +97,21 @@ def test_a_failing_part_does_not_stop_the_rest(bundle, tmp_path):
     assert json.loads((tmp_path / "out/threads.json").read_text())["benchmarks"]
 
 
-def test_a_step_that_hangs_is_cut_off(bundle, tmp_path):
+def test_a_step_that_hangs_is_cut_off_with_its_children(bundle, tmp_path):
+    # Reading the pipe ends only when no process has it open for writing.
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
     python = tmp_path / "python"
-    python.write_text('#!/bin/sh\n[ "$1" = -I ] && echo /nowhere || exec sleep 600\n')
+    python.write_text(
+        f'#!/bin/sh\n[ "$1" = -I ] && exec echo /nowhere\n(echo started; sleep 60) >{pipe} &\nwait\n'
+    )
     python.chmod(0o755)
     status, verdicts = start(bundle, tmp_path / "out", "--seconds", "2", "answers", PYTHON=python)
     assert (status, verdicts) == (1, {"answers": "FAILED"})
+    assert os.read(reader, 100) == b"started\n"
+    assert select.select([reader], [], [], 10)[0]
+    assert os.read(reader, 100) == b""
 
 
 @pytest.mark.parametrize("arguments", [["dance"], ["--rows", "many"], ["--slow"]])

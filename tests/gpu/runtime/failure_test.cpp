@@ -72,27 +72,31 @@ TEST_P(Failures, OfOpening) {
   EXPECT_EQ(reported, is_opencl() ? 2 : GetParam().starts_with("cuda") ? 1 : 0);
 }
 
-TEST_P(Failures, OfSourceQuoteTheCompilerAndTheSourcesOwnLine) {
-  EXPECT_THAT([&] { build("\n\nKF_KERNEL k() { undeclared_name = 1; }"); },
-              fails_with(":3:.*undeclared_name"));
-}
-
-TEST_P(Failures, OfAMissingKernel) {
-  EXPECT_THAT([&] { build(embedded::kTestKernels)->kernel("absent"); },
-              fails_with("INVALID_KERNEL_NAME|NOT_FOUND|NotFound"));
-}
-
 TEST_P(Failures, OfAForeignBinary) {
   const std::vector<std::byte> rubbish(64);
   EXPECT_THAT([&] { device->load(rubbish); }, fails_with("BINARY|Binary"));
 }
 
-TEST_P(Failures, OfTooLargeAnAllocation) {
+/// The failures that a real driver can be made to report.
+using Refusals = DeviceTest;
+
+TEST_P(Refusals, OfSourceQuoteTheCompilerAndTheSourcesOwnLine) {
+  EXPECT_THAT([&] { build("\n\nKF_KERNEL k() { undeclared_name = 1; }"); },
+              fails_with(":3:.*undeclared_name"));
+}
+
+TEST_P(Refusals, OfAMissingKernel) {
+  EXPECT_THAT([&] { build(embedded::kTestKernels)->kernel("absent"); },
+              fails_with("INVALID_KERNEL_NAME|NOT_FOUND|NotFound"));
+}
+
+TEST_P(Refusals, OfTooLargeAnAllocation) {
   EXPECT_THAT([&] { device->allocate(device->info().max_allocation + 1); },
               fails_with("INVALID_BUFFER_SIZE|OUT_OF_MEMORY|OutOfMemory"));
 }
 
 INSTANTIATE_TEST_SUITE_P(All, Failures, all_devices(), device_name);
+INSTANTIATE_TEST_SUITE_P(All, Refusals, all_devices(), device_name);
 
 }  // namespace
 }  // namespace keyfold::gpu

@@ -1,6 +1,8 @@
 // Stands in for libamdhip64.
 #include <hip/hip_runtime_api.h>
 #include <hip/hip_version.h>
+// HIP defines this as nothing, and libstdc++ 16 uses it as the name of an attribute.
+#undef __noinline__
 
 #include <cstdio>
 #include <utility>
