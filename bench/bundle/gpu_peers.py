@@ -102,7 +102,7 @@ class CUB(Peer):
             source = Path(__file__).with_name("cub_sum.cu")
             options = ["-O2", "-std=c++17", f"-arch={architecture}", "-shared", "-Xcompiler=-fPIC"]
             subprocess.run(["nvcc", *options, source, "-o", library], check=True)
-            self._library = ctypes.CDLL(library)
+            self._library = ctypes.CDLL(str(library))
         self._count = ctypes.c_int()
 
     def upload(self, keys: Column, values: Column) -> None:

@@ -103,9 +103,8 @@ def test_a_step_that_hangs_is_cut_off_with_its_children(bundle, tmp_path):
     os.mkfifo(pipe)
     reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
     python = tmp_path / "python"
-    python.write_text(
-        f'#!/bin/sh\n[ "$1" = -I ] && exec echo /nowhere\n(echo started; sleep 60) >{pipe} &\nwait\n'
-    )
+    hang = f"(echo started; sleep 60) >{pipe} & wait"
+    python.write_text(f'#!/bin/sh\n[ "$1" = -I ] && exec echo /nowhere\n{hang}\n')
     python.chmod(0o755)
     status, verdicts = start(bundle, tmp_path / "out", "--seconds", "2", "answers", PYTHON=python)
     assert (status, verdicts) == (1, {"answers": "FAILED"})
