@@ -17,7 +17,7 @@ constexpr std::size_t kMaxCopyBytes = std::size_t{512} << 20;
 void time_floor(benchmark::State& state, const std::string& device, Floor floor,
                 std::uint64_t bytes) {
   const std::shared_ptr<gpu::Device> opened = gpu::open_device(device);
-  const std::size_t size = std::min<std::size_t>(
+  const auto size = std::min<std::size_t>(
       {bytes, kMaxCopyBytes, opened->info().max_allocation, opened->free_memory() / 4});
   const auto host = opened->allocate_pinned(size);
   const auto source = opened->allocate(size);
