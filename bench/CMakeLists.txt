@@ -1,6 +1,8 @@
 find_package(benchmark QUIET CONFIG)
-if(NOT benchmark_FOUND)
-  message(FATAL_ERROR "keyfold's benchmarks need Google Benchmark (on Debian: libbenchmark-dev)")
+find_package(TBB QUIET CONFIG)
+if(NOT benchmark_FOUND OR NOT TBB_FOUND)
+  message(FATAL_ERROR "keyfold's benchmarks need Google Benchmark and oneTBB "
+                      "(on Debian: libbenchmark-dev, libtbb-dev)")
 endif()
 
 add_executable(keyfold_bench

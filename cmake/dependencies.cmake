@@ -1,16 +1,12 @@
 # Finds what the library needs, and names everything that is missing in one message.
 
 find_package(Threads REQUIRED)
-find_package(TBB QUIET CONFIG)
 find_package(hwy QUIET CONFIG)
 find_package(fmt QUIET CONFIG)
 find_package(nlohmann_json QUIET CONFIG)
 find_path(XXHASH_INCLUDE_DIR xxhash.h)
 
 set(keyfold_missing "")
-if(NOT TBB_FOUND)
-  list(APPEND keyfold_missing "oneTBB (libtbb-dev)")
-endif()
 if(NOT hwy_FOUND)
   list(APPEND keyfold_missing "Highway (libhwy-dev)")
 endif()

@@ -47,6 +47,7 @@ add_library(keyfold_core STATIC ${hot_sources}
   memory/buffer_manager.cpp
   memory/mapping.cpp
   output/batch_writer.cpp
+  output/postponed_groups.cpp
   output/result_queue.cpp
   partitions/partition.cpp
   partitions/state_store.cpp
@@ -55,6 +56,7 @@ add_library(keyfold_core STATIC ${hot_sources}
   query.cpp
   spill/spill_file.cpp
   spill/spilled_runs.cpp
+  states/dictionary_order.cpp
   states/functions.cpp
   states/signatures.cpp
   states/state_layout.cpp

@@ -53,6 +53,7 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
   // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
   cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));
   cap(tuning.merge_table_bytes, tuning.merge_memory_bytes);
+  cap(tuning.task_output_bytes, share / 16 + 4 * kMiB / threads);
   cap(tuning.ready_bytes, share * threads / 32 + 8 * kMiB);
   cap(tuning.early_merge_bytes, share * threads / 4);
   cap(tuning.unpartitioned_groups, std::max(kLeastLooseGroups, kLooseGroups / threads));
@@ -68,11 +69,11 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
 
 /// The memory to fit the sizes to. In a pool the rest is used too, but only for unpinned pages.
 std::size_t memory_to_plan_for(const Resources& resources) {
-  if (resources.pool == nullptr) return resources.memory_limit;
+  const std::size_t own = std::min(resources.memory_limit, resources.memory_available);
+  if (resources.pool == nullptr) return own;
   const std::size_t members =
       std::max(kUsualPoolMembers, 2 * resources.pool->usage().open_accounts);
-  return std::min(resources.memory_limit,
-                  std::max(resources.pool->limit() / members, kMinThreadBytes));
+  return std::min(own, std::max(resources.pool->limit() / members, kMinThreadBytes));
 }
 
 /// What each thread fills side by side: the groups, their lists, and each second grouping.
@@ -93,9 +94,14 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
       share_(planned_bytes / parts_of(plan_) /
              (resources.are_callers_threads ? resources.threads : threads_)),
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
-      budget_(std::in_place, resources.memory_limit, resources.pool, share_, tuning_),
+      budget_(std::in_place, resources.memory_limit, resources.memory_available, resources.pool,
+              share_, tuning_),
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
+  const std::vector<Field>& fields = plan_.input().fields();
+  for (std::size_t i = 0; i < fields.size(); ++i) {
+    if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of], *budget_);
+  }
   for (const Plan& refinement : plan_.refinements()) {
     const Tuning tuning = fit(Tuning::defaults(), refinement, share_, threads_);
     refinements_.push_back(std::unique_ptr<Context>(new Context(*this, refinement, tuning)));
@@ -111,6 +117,22 @@ Context::Context(const Context& whole, Plan plan, const Tuning& tuning)
 
 std::unique_ptr<Context> Context::with_keys(KeyLayout keys) const {
   return std::unique_ptr<Context>(new Context(whole_, plan_.with_keys(std::move(keys)), tuning_));
+}
+
+InputBatch Context::admit(Batch batch, const InputBatch* previous) const {
+  const std::vector<Field>& fields = plan_.input().fields();
+  InputBatch input(std::move(batch), plan_.input(), previous);
+  for (std::size_t i = 0; i < fields.size() && input.rows() > 0; ++i) {
+    const bool is_known =
+        previous != nullptr && previous->rows() > 0 &&
+        previous->column(i).dictionary_serial == input.column(i).dictionary_serial;
+    if (fields[i].must_be_sorted && !is_known) check_sorted(input.column(i));
+    if (const std::optional<std::size_t>& source = fields[i].ranks_of) {
+      input.set_ranks(i, is_known ? previous->column(i).ranks
+                                  : whole_.orders_.at(i).add(input.column(*source)));
+    }
+  }
+  return input;
 }
 
 std::size_t Context::limit() const { return budget().limit() / parts_of(whole_.plan_); }

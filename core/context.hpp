@@ -1,6 +1,8 @@
 #pragma once
 
 #include <atomic>
+#include <limits>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -9,6 +11,7 @@
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
 #include "core/spill/spill_file.hpp"
+#include "core/states/dictionary_order.hpp"
 #include "core/tuning.hpp"
 #include "keyfold/options.hpp"
 
@@ -20,6 +23,8 @@ struct Resources {
   /// True if that many sinks will run whatever the limit, because the caller drives them.
   bool are_callers_threads = false;
   std::size_t memory_limit = 0;
+  /// What the system can be expected to give. Beyond it the aggregation spills what it can.
+  std::size_t memory_available = std::numeric_limits<std::size_t>::max();
   std::shared_ptr<BufferManager> pool{};
   /// None forbids spilling, and an empty one is the system's temporary folder.
   std::optional<std::string> spill_dir{};
@@ -50,6 +55,12 @@ class Context {
     return whole_.spill_folder_ ? &*whole_.spill_folder_ : nullptr;
   }
 
+  /// Checks a batch of the input, and derives the plan's columns of ranks. `previous` is as for
+  /// `InputBatch`.
+  InputBatch admit(Batch batch, const InputBatch* previous = nullptr) const;
+  /// The order behind such a column.
+  const DictionaryOrder& order(std::size_t ranks) const { return whole_.orders_.at(ranks); }
+
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
   /// True once the aggregation was cancelled or has failed.
   bool is_stopped() const noexcept {
@@ -70,6 +81,7 @@ class Context {
   Tuning tuning_;
   mutable std::optional<MemoryBudget> budget_;
   mutable std::optional<SpillFolder> spill_folder_;
+  mutable std::map<std::size_t, DictionaryOrder> orders_;
   std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;
   std::vector<std::unique_ptr<Context>> refinements_;

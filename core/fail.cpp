@@ -32,21 +32,38 @@ bool is_close(std::string_view name, std::string_view candidate) {
   return is_part || edit_distance(name, candidate) <= (name.size() + 2) / 3;
 }
 
-}  // namespace
+/// Made in advance, since there may be no memory for it later. A copy shares the message. It is
+/// never destroyed, for the threads that outlive `main`.
+const Error& refused_memory() {
+  static const auto* const error = new Error(ErrorCode::out_of_memory, "the system refused memory");
+  return *error;
+}
+[[maybe_unused]] const Error& kMadeAtStart = refused_memory();
 
-void throw_error(ErrorCode code, const std::string& message) { throw Error(code, message); }
-
-Error current_error() {
+Error describe_current_error() {
+  if (is_thread_exiting()) return {ErrorCode::cancelled, "a callback ended its thread"};
   try {
     throw;
   } catch (const Error& error) {
     return error;
   } catch (const std::bad_alloc&) {
-    return {ErrorCode::out_of_memory, "the system refused memory"};
+    return refused_memory();
   } catch (const std::exception& error) {
-    return {ErrorCode::io, error.what()};
+    return {ErrorCode::internal, fmt::format("unexpected exception: {}", error.what())};
   } catch (...) {
-    return {ErrorCode::io, "a callback of the input threw an unknown exception"};
+    return {ErrorCode::internal, "unexpected exception of an unknown type"};
+  }
+}
+
+}  // namespace
+
+void throw_error(ErrorCode code, const std::string& message) { throw Error(code, message); }
+
+Error current_error() noexcept {
+  try {
+    return describe_current_error();
+  } catch (const std::bad_alloc&) {
+    return refused_memory();
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <exception>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -20,7 +21,11 @@ template <typename... Args>
 }
 
 /// The exception being handled, as the `Error` that the caller is to see.
-Error current_error();
+Error current_error() noexcept;
+
+/// In a `catch (...)`: true if what is being handled is no exception, but the unwinding of a thread
+/// that a callback has ended with `pthread_exit`. Unless it is thrown on, the process aborts.
+inline bool is_thread_exiting() noexcept { return std::current_exception() == nullptr; }
 
 /// Runs `body` so that it throws nothing but `Error`.
 template <typename Body>
@@ -28,6 +33,7 @@ auto with_errors(const Body& body) {
   try {
     return body();
   } catch (...) {
+    if (is_thread_exiting()) throw;
     throw current_error();
   }
 }

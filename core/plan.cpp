@@ -98,9 +98,10 @@ void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_re
   }
   keys_ = KeyLayout(std::move(key_fields));
 
+  const CallMode mode{is_reproducible, takes_states_, gives_states_};
   for (const Aggregate& aggregate : query.aggregates) {
     const LoweredAggregate& lowered =
-        aggregates_.emplace_back(lower(aggregate, schema, is_reproducible, *input_, states_));
+        aggregates_.emplace_back(lower(aggregate, schema, mode, *input_, states_));
     output_.push_back({lowered.name, lowered.type});
   }
   // Last, since the accumulator right after the count of rows saves a pass.

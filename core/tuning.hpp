@@ -28,6 +28,7 @@ enum class Event {
   early_merge,         ///< Partitions were merged before the input ended.
   split,               ///< A partition outgrew the cache and was partitioned further.
   merge_overflow,      ///< A partition's groups or dead strings outgrew a merge's memory.
+  postponed_output,    ///< A task had written enough results, and left groups to a later one.
   spill,               ///< A run was written to a spill file.
   global_vector,       ///< A vector was aggregated through the global table.
   global_growth,       ///< The global table grew.
@@ -93,6 +94,9 @@ struct Tuning {
   std::size_t cached_split_bytes = 12 * kMiB;
   /// Results that threads prepare before a stream's reader gets them.
   std::size_t ready_bytes = 64 * kMiB;
+  /// Results that one task writes before it leaves its other groups to a later task. Only a query
+  /// whose results are far larger than its states gets there.
+  std::size_t task_output_bytes = 64 * kMiB;
 
   /// What a partition's part of a spill file grows by: enough for a disk to read at full speed.
   std::size_t spill_block_bytes = 256 * kKiB;
@@ -126,8 +130,8 @@ struct Tuning {
 
   /// The hash bits to keep. Clearing some forces collisions.
   std::uint64_t hash_mask = ~std::uint64_t{0};
-  /// Runs on std::thread instead of oneTBB, whose synchronisation ThreadSanitizer cannot see.
-  bool plain_threads = false;
+  /// Starts as many threads as the options ask for, even if the machine has fewer CPUs.
+  bool oversubscribes = false;
   Probe* probe = nullptr;
 
   /// Returns how often `event` has now happened, or 0 when no test is watching.

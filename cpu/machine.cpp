@@ -1,79 +1,162 @@
+// Paths are strings here: libstdc++'s `path` frees memory twice if an allocation fails in `/`.
+
 #include "cpu/machine.hpp"
 
 #include <sched.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <cmath>
-#include <filesystem>
 #include <fstream>
 #include <limits>
 #include <thread>
+#include <vector>
 
 namespace keyfold::cpu {
 namespace {
 
-namespace fs = std::filesystem;
-
 constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 
 /// The number at `position` in a file; unlimited if it is "max", negative or missing.
-double read_limit(const fs::path& file, int position = 0) {
+double read_limit(const std::string& file, int position = 0) {
   std::ifstream in(file);
   double value = 0;
   for (int i = 0; i <= position; ++i) in >> value;
   return in && value > 0 ? value : kUnlimited;
 }
 
-/// The least `limit(folder)` over this process's control groups, of either version, and all their
-/// parents.
-template <typename Limit>
-double least_cgroup_limit(const Limit& limit) {
-  double least = kUnlimited;
-  std::ifstream groups("/proc/self/cgroup");
+/// The folders of this process's control groups, of either version, and of all their parents.
+std::vector<std::string> control_groups(const std::string& root) {
+  std::vector<std::string> folders;
+  std::ifstream groups(root + "/proc/self/cgroup");
   for (std::string id, controllers, path; std::getline(groups, id, ':') &&
                                           std::getline(groups, controllers, ':') &&
                                           std::getline(groups, path);) {
-    fs::path folder = fs::path("/sys/fs/cgroup") / controllers;
-    least = std::min(least, limit(folder));
-    for (const fs::path& part : fs::path(path).relative_path()) {
-      least = std::min(least, limit(folder /= part));
+    const std::string top = root + "/sys/fs/cgroup/" + controllers;
+    if (!path.ends_with('/')) path += '/';
+    for (std::size_t end = 0; end < path.size(); ++end) {
+      if (path[end] == '/') folders.push_back(top + path.substr(0, end));
     }
   }
-  return least;
+  return folders;
 }
 
-double cpu_quota(const fs::path& group) {
+double cpu_quota(const std::string& group) {
   const auto ratio = [](double quota, double period) {
     return period == kUnlimited ? kUnlimited : std::ceil(quota / period);
   };
   return std::min(
-      ratio(read_limit(group / "cpu.max"), read_limit(group / "cpu.max", 1)),
-      ratio(read_limit(group / "cpu.cfs_quota_us"), read_limit(group / "cpu.cfs_period_us")));
+      ratio(read_limit(group + "/cpu.max"), read_limit(group + "/cpu.max", 1)),
+      ratio(read_limit(group + "/cpu.cfs_quota_us"), read_limit(group + "/cpu.cfs_period_us")));
 }
 
-double memory_quota(const fs::path& group) {
-  return std::min(read_limit(group / "memory.max"), read_limit(group / "memory.limit_in_bytes"));
+/// Above `memory.high` the kernel throttles the group, which is slower than any spilling.
+double memory_quota(const std::string& group) {
+  return std::min({read_limit(group + "/memory.max"), read_limit(group + "/memory.high"),
+                   read_limit(group + "/memory.limit_in_bytes")});
+}
+
+/// What a group holds, less the caches that the kernel drops before it refuses memory.
+double memory_held(const std::string& group) {
+  double held =
+      std::min(read_limit(group + "/memory.current"), read_limit(group + "/memory.usage_in_bytes"));
+  if (held == kUnlimited) return 0;
+  // Version 1 has both the group's own figures and, as totals, those with its children's.
+  const std::string prefix =
+      access((group + "/memory.usage_in_bytes").c_str(), F_OK) == 0 ? "total_" : "";
+  std::ifstream figures(group + "/memory.stat");
+  std::string name;
+  for (double bytes = 0; figures >> name >> bytes;) {
+    const bool is_cache = name == prefix + "active_file" || name == prefix + "inactive_file" ||
+                          name == "slab_reclaimable";
+    held -= is_cache ? bytes : 0;
+  }
+  return std::max(held, 0.0);
+}
+
+/// The sizes of this process, in bytes.
+struct ProcessSize {
+  explicit ProcessSize(const std::string& root) {
+    double ignored = 0;
+    std::ifstream(root + "/proc/self/statm") >> mapped >> resident >> in_files >> ignored >>
+        ignored >> data;
+    for (double* pages : {&mapped, &resident, &in_files, &data}) *pages *= getpagesize();
+  }
+
+  double mapped = 0;
+  double resident = 0;
+  double in_files = 0;  ///< Of those resident.
+  double data = 0;      ///< Mapped, private and writable.
+};
+
+std::size_t to_bytes(double amount) {
+  return static_cast<std::size_t>(std::clamp(amount, 0.0, 0x1p63));
+}
+
+double resource_limit(decltype(RLIMIT_AS) resource) {
+  rlimit limit{};
+  const bool is_set = getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+  return is_set ? static_cast<double>(limit.rlim_cur) : kUnlimited;
 }
 
 }  // namespace
 
-// The control groups are read once: that takes longer than a small query.
-
-std::size_t usable_cpus() {
-  static const double quota = least_cgroup_limit(cpu_quota);
+std::size_t allowed_cpus() {
   cpu_set_t allowed;
-  const double cpus = sched_getaffinity(0, sizeof allowed, &allowed) == 0
-                          ? CPU_COUNT(&allowed)
-                          : static_cast<int>(std::thread::hardware_concurrency());
-  return static_cast<std::size_t>(std::max(1.0, std::min(cpus, quota)));
+  return sched_getaffinity(0, sizeof allowed, &allowed) == 0
+             ? static_cast<std::size_t>(CPU_COUNT(&allowed))
+             : std::max(1U, std::thread::hardware_concurrency());
 }
 
-std::size_t usable_memory() {
-  static const double bytes =
-      std::min(least_cgroup_limit(memory_quota), static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
-                                                     static_cast<double>(sysconf(_SC_PAGESIZE)));
-  return static_cast<std::size_t>(bytes);
+// Reading the control groups takes longer than a small query, so what they say is kept.
+std::size_t usable_cpus() {
+  static const double quota = [] {
+    double least = kUnlimited;
+    for (const std::string& group : control_groups("")) least = std::min(least, cpu_quota(group));
+    return least;
+  }();
+  return static_cast<std::size_t>(std::min(static_cast<double>(allowed_cpus()), quota));
+}
+
+UsableMemory read_usable_memory(const std::string& root) {
+  const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * getpagesize();
+  const ProcessSize process(root);
+  double total = physical;
+  double left = physical - (process.resident - process.in_files);
+  for (const std::string& group : control_groups(root)) {
+    const double quota = memory_quota(group);
+    if (quota >= physical) continue;
+    total = std::min(total, quota);
+    left = std::min(left, quota - memory_held(group));
+  }
+  return {to_bytes(total), to_bytes(left)};
+}
+
+// Atomics and no lock, which a forked child might inherit locked.
+UsableMemory usable_memory() {
+  using Clock = std::chrono::steady_clock;
+  constexpr std::chrono::milliseconds kFreshFor{100};
+  static std::atomic<Clock::time_point> stale_from;
+  static std::atomic<std::size_t> total;
+  static std::atomic<std::size_t> left;
+  if (const Clock::time_point now = Clock::now(); now >= stale_from.load()) {
+    const UsableMemory fresh = read_usable_memory("");
+    total = fresh.total;
+    left = fresh.left;
+    stale_from = now + kFreshFor;
+  }
+  return {total, left};
+}
+
+std::optional<std::size_t> address_space_left() {
+  const double mapped = resource_limit(RLIMIT_AS);
+  const double data = resource_limit(RLIMIT_DATA);
+  if (mapped == kUnlimited && data == kUnlimited) return {};
+  const ProcessSize process("");
+  return to_bytes(std::min(mapped - process.mapped, data - process.data));
 }
 
 std::string processor_name() {

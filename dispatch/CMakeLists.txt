@@ -11,6 +11,7 @@ add_library(keyfold STATIC
   morsel_queue.cpp
   planning.cpp
   progress_reporter.cpp
+  resources.cpp
   result.cpp
   result_stream.cpp
   sink_state.cpp
@@ -21,7 +22,8 @@ add_library(keyfold STATIC
   tune_input.cpp
   tune_result.cpp)
 add_library(keyfold::keyfold ALIAS keyfold)
+add_library(keyfold::c ALIAS keyfold)
 keyfold_compile_together(keyfold)
 keyfold_expose_folder(keyfold PRIVATE)
-target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu TBB::tbb)
+target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu)
 target_compile_definitions(keyfold PRIVATE KEYFOLD_VERSION="${PROJECT_VERSION}")

@@ -103,7 +103,7 @@ std::string value_text(const core::ColumnReader& reader, const core::Type& type)
   }
   const Word bits = *reader.integers(scratch.data());
   const auto value = static_cast<std::int64_t>(bits);
-  switch (type.kind) {
+  switch (type.meaning == core::Meaning::truth ? Kind::boolean : type.kind) {
     case Kind::boolean:
       return bits != 0 ? "true" : "false";
     case Kind::unsigned_integer:

@@ -4,46 +4,11 @@
 #include <limits>
 
 #include "core/fail.hpp"
-#include "cpu/cpu_backend.hpp"
-#include "cpu/machine.hpp"
 #include "dispatch/thread_team.hpp"
 
 namespace keyfold::detail {
-namespace {
 
 using core::fail;
-
-std::size_t thread_count(const Options& options, Execution::Threads threads) {
-  if (options.threads < 0) {
-    fail(ErrorCode::invalid_argument, "threads is {}; use a positive number, or 0 for all CPUs",
-         options.threads);
-  }
-  const std::size_t wanted =
-      options.threads == 0 ? cpu::usable_cpus() : static_cast<std::size_t>(options.threads);
-  return threads == Execution::Threads::ours ? ThreadTeam::clamp(wanted, core::Tuning::defaults())
-                                             : wanted;
-}
-
-std::size_t memory_limit(const Options& options) {
-  if (options.memory_limit) {
-    core::check_memory_limit("memory_limit", *options.memory_limit);
-    return *options.memory_limit;
-  }
-  if (options.memory_pool) return std::numeric_limits<std::size_t>::max();
-  return std::max(core::kMinMemoryLimit, cpu::usable_memory() / 5 * 4);
-}
-
-core::Resources resources(const Options& options, Execution::Threads threads) {
-  core::Resources resources{.threads = thread_count(options, threads),
-                            .are_callers_threads = threads == Execution::Threads::callers,
-                            .memory_limit = memory_limit(options),
-                            .cancel = options.cancel};
-  if (options.memory_pool) resources.pool = core::BufferManager::of(*options.memory_pool);
-  if (!cpu::stays_in_memory(options.strategy)) resources.spill_dir = options.spill_dir;
-  return resources;
-}
-
-}  // namespace
 
 std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
                                              const Options& options, Threads threads) {
@@ -55,7 +20,7 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
                      Threads threads)
     : threads_(threads),
       options_(options),
-      context_(core::Plan(schema, query, options), resources(options, threads)),
+      context_(core::Plan(schema, query, options), resources_for(options, threads)),
       store_(context_),
       devices_(context_, store_, options_),
       reporter_(options_, [this] { return progress(); }) {}
@@ -134,7 +99,7 @@ void Execution::merge(std::size_t enough_bytes, const std::function<void()>& aft
       while (results_->work(enough_bytes)) then();
     });
   };
-  ThreadTeam team(context_.threads(), context_.tuning());
+  ThreadTeam team(context_.threads());
   if (threads_ == Threads::ours) {
     const std::size_t useful = results_->rows_to_merge() / context_.tuning().parallel_rows + 1;
     for (std::size_t i = 1; i < std::min(useful, context_.threads()); ++i) {

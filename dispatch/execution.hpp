@@ -8,10 +8,12 @@
 #include <vector>
 
 #include "core/context.hpp"
+#include "core/fail.hpp"
 #include "core/output/result_queue.hpp"
 #include "core/partitions/state_store.hpp"
 #include "dispatch/device_team.hpp"
 #include "dispatch/progress_reporter.hpp"
+#include "dispatch/resources.hpp"
 #include "keyfold/error.hpp"
 #include "keyfold/options.hpp"
 #include "keyfold/result.hpp"
@@ -22,8 +24,7 @@ namespace keyfold::detail {
 /// ends it: its memory is freed, and every later call throws that error. Thread-safe.
 class Execution {
  public:
-  /// Whose threads do the work.
-  enum class Threads { ours, callers };
+  using Threads = detail::Threads;
 
   /// Checks the query and the options.
   static std::shared_ptr<Execution> create(const ArrowSchema& schema, const Query& query,
@@ -45,6 +46,7 @@ class Execution {
       return body();
     } catch (...) {
       fail_with_current_error();
+      if (core::is_thread_exiting()) throw;
     }
     throw_failure();
   }

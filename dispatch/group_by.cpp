@@ -19,8 +19,17 @@ namespace {
 using detail::Execution;
 using detail::SinkState;
 
-template <typename Struct>
-void check_status(int status, Owned<Struct>& stream) {
+/// Calls a callback of the stream. Arrow forbids it to throw, but one written in C++ may.
+template <typename Struct, typename Out>
+void call_stream(Owned<Struct>& stream, int (*callback)(Struct*, Out*), Out* out) {
+  int status = 0;
+  try {
+    status = callback(stream.get(), out);
+  } catch (...) {
+    const Error error = core::current_error();
+    if (error.code() != ErrorCode::internal) throw;
+    core::fail(ErrorCode::io, "the input stream failed: {}", error.what());
+  }
   if (status == 0) return;
   const char* message =
       stream->get_last_error == nullptr ? nullptr : stream->get_last_error(stream.get());
@@ -31,7 +40,7 @@ void check_status(int status, Owned<Struct>& stream) {
 template <typename Array, typename Struct>
 Array read_next(Owned<Struct>& stream) {
   Array array{};
-  check_status(stream->get_next(stream.get(), &array), stream);
+  call_stream(stream, stream->get_next, &array);
   return array;
 }
 
@@ -47,7 +56,7 @@ class StreamDriver {
         call_(execution_->reporter()),
         queue_(context_),
         workers_(context_.threads()),
-        team_(context_.threads(), context_.tuning()) {
+        team_(context_.threads()) {
     // While the reader merges it reads nothing, so the helpers would otherwise go home.
     execution_->store().on_early_merge([this, reader = std::this_thread::get_id()] {
       if (std::this_thread::get_id() != reader) return;
@@ -92,7 +101,7 @@ class StreamDriver {
         return false;
       }
       auto input = std::make_shared<const core::InputBatch>(
-          std::move(batch), context_.plan().input(), previous_.lock().get());
+          context_.admit(std::move(batch), previous_.lock().get()));
       previous_ = input;
       queue_.push(std::move(input));
       start_helpers();
@@ -211,7 +220,7 @@ ResultStream aggregate_stream(Struct* input, const Query& query, const Options& 
   Owned<Struct> stream(std::move(*input));
   return core::with_errors([&] {
     Schema schema;
-    check_status(stream->get_schema(stream.get(), schema.get()), stream);
+    call_stream(stream, stream->get_schema, schema.get());
     const auto execution = Execution::create(schema, query, options, Execution::Threads::ours);
     feed(stream, execution);
     execution->finish();

@@ -51,6 +51,8 @@ std::string_view to_string(ErrorCode code) noexcept {
       return "device";
     case ErrorCode::cancelled:
       return "cancelled";
+    case ErrorCode::internal:
+      return "internal";
   }
   return "unknown";
 }

@@ -58,7 +58,7 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
 // In morsels, so that devices can share a large batch, and progress shows within it.
 void SinkState::consume_on_host(Batch batch) {
   const core::Context& context = execution_->context();
-  const core::InputBatch input(std::move(batch), context.plan().input());
+  const core::InputBatch input = context.admit(std::move(batch));
   for (std::size_t left = input.rows(); left > 0;) {
     const core::RowRange range{&input, input.rows() - left,
                                std::min(left, context.tuning().morsel_rows)};

@@ -1,96 +1,109 @@
 #include "dispatch/thread_team.hpp"
 
-#include <oneapi/tbb/global_control.h>
-#include <oneapi/tbb/task_arena.h>
-#include <oneapi/tbb/task_group.h>
-#include <pthread.h>
-
 #include <algorithm>
 #include <atomic>
-#include <future>
+#include <chrono>
+#include <exception>
 #include <list>
-#include <system_error>
+#include <mutex>
+#include <thread>
 #include <utility>
 
-#include "core/fail.hpp"
+#include "core/per_process.hpp"
+#include "cpu/machine.hpp"
 
 namespace keyfold::detail {
 namespace {
 
-/// Asking for the process's id instead would take a system call for each query.
-std::atomic<bool> is_forked = false;
-[[maybe_unused]] const int kWatchesForks =
-    pthread_atfork(nullptr, nullptr, [] { is_forked = true; });
+/// Waking a thread takes about this long, so one that is about to sleep first looks out for as
+/// long.
+constexpr std::chrono::microseconds kPatience{100};
 
-bool uses_plain_threads(const core::Tuning& tuning) { return tuning.plain_threads || is_forked; }
+/// Waits until `is_ready()`, which reads only atomics.
+void await(std::unique_lock<std::mutex>& lock, std::condition_variable& changed,
+           const auto& is_ready) {
+  if (is_ready()) return;
+  lock.unlock();
+  const auto end = std::chrono::steady_clock::now() + kPatience;
+  while (!is_ready() && std::chrono::steady_clock::now() < end) std::this_thread::yield();
+  lock.lock();
+  changed.wait(lock, is_ready);
+}
 
 }  // namespace
 
-class ThreadTeam::Helpers {
+/// Its threads sleep between queries, and never end. Thread-safe.
+class ThreadTeam::Pool {
  public:
-  virtual ~Helpers() = default;
-  virtual void start(std::function<void()> task) = 0;
-  virtual void wait() = 0;
-};
-
-class ThreadTeam::TbbHelpers final : public Helpers {
- public:
-  explicit TbbHelpers(std::size_t threads) : arena_(static_cast<int>(threads)) {}
-  // A task group's destructor may throw, though not after `wait`.
-  ~TbbHelpers() noexcept override = default;
-
-  void start(std::function<void()> task) override {
-    arena_.execute([&] { tasks_.run(std::move(task)); });
+  void start(ThreadTeam& team, std::function<void()> task) {
+    const std::lock_guard lock(mutex_);
+    jobs_.push_back({&team, std::move(task)});
+    waiting_ = jobs_.size();
+    ++team.unfinished_;
+    // Teams that run at once share the CPUs, however small each is.
+    if (idle_ < jobs_.size() && threads_ + 1 < std::max(team.threads_, cpus_)) add_thread();
+    posted_.notify_one();
   }
-  void wait() override {
-    arena_.execute([&] { tasks_.wait(); });
+
+  void wait(ThreadTeam& team) {
+    std::unique_lock lock(mutex_);
+    for (Jobs::iterator own; (own = std::ranges::find(jobs_, &team, &Job::team)) != jobs_.end();) {
+      run(lock, own);
+    }
+    await(lock, team.finished_, [&] { return team.unfinished_ == 0; });
   }
 
  private:
-  tbb::task_arena arena_;
-  // Isolated: the cancellation of a oneTBB task that called us must not drop ours.
-  tbb::task_group_context isolated_{tbb::task_group_context::isolated};
-  tbb::task_group tasks_{isolated_};
-};
+  struct Job {
+    ThreadTeam* team;
+    std::function<void()> task;
+  };
+  using Jobs = std::list<Job>;
 
-class ThreadTeam::PlainHelpers final : public Helpers {
- public:
-  void start(std::function<void()> task) override {
-    running_.remove_if([](const std::future<void>& thread) {
-      return thread.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
-    });
+  void add_thread() {
     try {
-      running_.push_back(std::async(std::launch::async, std::move(task)));
-    } catch (const std::system_error& error) {
-      core::fail(ErrorCode::out_of_memory, "the system refused a thread: {}", error.what());
+      std::thread([this] { serve(); }).detach();
+    } catch (const std::exception&) {
+      return;  // The threads that there are take the job, or else its team's own does.
+    }
+    ++threads_;
+    ++idle_;
+  }
+
+  [[noreturn]] void serve() {
+    for (std::unique_lock lock(mutex_);; ++idle_) {
+      await(lock, posted_, [this] { return waiting_ > 0; });
+      --idle_;
+      run(lock, jobs_.begin());
     }
   }
-  void wait() override { running_.clear(); }
 
- private:
-  std::list<std::future<void>> running_;  // Each joins its thread when it is destroyed.
+  void run(std::unique_lock<std::mutex>& lock, Jobs::iterator place) {
+    Job job = std::move(*place);
+    jobs_.erase(place);
+    waiting_ = jobs_.size();
+    lock.unlock();
+    std::exchange(job.task, nullptr)();
+    lock.lock();
+    if (--job.team->unfinished_ == 0) job.team->finished_.notify_one();
+  }
+
+  const std::size_t cpus_ = cpu::usable_cpus();
+  std::mutex mutex_;
+  std::condition_variable posted_;
+  Jobs jobs_;
+  std::atomic<std::size_t> waiting_ = 0;  // Their number.
+  std::size_t threads_ = 0;
+  std::size_t idle_ = 0;
 };
 
-std::size_t ThreadTeam::clamp(std::size_t threads, const core::Tuning& tuning) {
-  if (threads == 1 || uses_plain_threads(tuning)) return threads;
-  // oneTBB prints a warning if it is asked for more.
-  using tbb::global_control;
-  return std::min(threads, global_control::active_value(global_control::max_allowed_parallelism));
-}
-
-ThreadTeam::ThreadTeam(std::size_t threads, const core::Tuning& tuning)
-    : threads_(threads), is_plain_(uses_plain_threads(tuning)) {}
-
-ThreadTeam::~ThreadTeam() { wait(); }
-
 void ThreadTeam::start(std::function<void()> task) {
-  if (helpers_ == nullptr && is_plain_) helpers_ = std::make_unique<PlainHelpers>();
-  if (helpers_ == nullptr) helpers_ = std::make_unique<TbbHelpers>(threads_);
-  helpers_->start(std::move(task));
+  if (pool_ == nullptr) pool_ = &core::per_process<Pool>();
+  pool_->start(*this, std::move(task));
 }
 
-void ThreadTeam::wait() {
-  if (helpers_ != nullptr) helpers_->wait();
+void ThreadTeam::wait() noexcept {
+  if (pool_ != nullptr) pool_->wait(*this);
 }
 
 }  // namespace keyfold::detail

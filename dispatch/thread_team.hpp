@@ -1,38 +1,36 @@
 #pragma once
 
+#include <atomic>
+#include <condition_variable>
 #include <cstddef>
 #include <functional>
-#include <memory>
-
-#include "core/tuning.hpp"
 
 namespace keyfold::detail {
 
-/// Threads that help the calling one, in a oneTBB arena of their own. Nothing is set up until the
-/// first task. A forked child has none of oneTBB's threads, and uses plain ones. For one thread.
+/// Threads that help the calling one. They come from one pool for the whole process, which grows to
+/// the largest team, and stays smaller if the system refuses a thread. For one thread.
+///
+/// The pool is keyfold's own because oneTBB's workers start each other, and abort the process if
+/// the system refuses that.
 class ThreadTeam {
  public:
-  /// The most threads that can run at once, the caller included.
-  static std::size_t clamp(std::size_t threads, const core::Tuning& tuning);
-
-  ThreadTeam(std::size_t threads, const core::Tuning& tuning);
+  /// `threads` includes the calling one.
+  explicit ThreadTeam(std::size_t threads) : threads_(threads) {}
   ThreadTeam(const ThreadTeam&) = delete;
   ThreadTeam& operator=(const ThreadTeam&) = delete;
-  /// Waits.
-  ~ThreadTeam();
+  ~ThreadTeam() { wait(); }
 
   /// Runs `task`, which does not throw, on a helper; or in `wait` if none is free before then.
   void start(std::function<void()> task);
-  void wait();
+  void wait() noexcept;
 
  private:
-  class Helpers;
-  class TbbHelpers;
-  class PlainHelpers;
+  class Pool;
 
-  std::size_t threads_;
-  bool is_plain_;
-  std::unique_ptr<Helpers> helpers_;
+  const std::size_t threads_;
+  Pool* pool_ = nullptr;                     // Set by the first task.
+  std::atomic<std::size_t> unfinished_ = 0;  // Written under the pool's lock.
+  std::condition_variable finished_;
 };
 
 }  // namespace keyfold::detail

@@ -114,6 +114,7 @@ void BlockImporter::gather_column(const DeviceColumn& source, std::size_t index,
                                        u64{source.characters.bytes}, u64{layout_->characters}});
     kernels.run("import_strings", block_.rows, arguments);
   } else if (column.width > 0) {
+    arguments.emplace_back(u32{field.type.meaning == core::Meaning::truth});
     kernels.run("import_fixed", block_.rows, arguments);
   }
 }

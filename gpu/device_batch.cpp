@@ -42,6 +42,12 @@ DeviceColumn DeviceBatch::view_column(const ArrowArray& batch, const core::Field
          "host",
          field.name, field.type_name());
   }
+  if (field.ranks_of || field.must_be_sorted) {
+    fail(ErrorCode::unsupported,
+         "column '{}' is an ordered dictionary, whose order cannot be read on a device; rank its "
+         "indices, or pass it on the host",
+         field.name);
+  }
   const ArrowArray* array = batch.children[field.position];
   if (array == nullptr) fail_column(field, "it is missing from the batch");
   if (array->length < batch.length || array->length - batch.length < batch.offset) {

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstring>
 
+#include "core/keys/key_hash.hpp"
 #include "gpu/state_decoder.hpp"
 
 namespace keyfold::gpu {
@@ -25,6 +26,8 @@ constexpr std::size_t kSmallTableSlack = 8;
 constexpr std::size_t kTransferBytes = 256 * kKiB;
 /// A drain holds the table's strings on the host, twice over.
 constexpr std::size_t kHostShareOfStrings = 8;
+
+u64 hash_seed() { return core::KeyHash::of_process().other_secret().front(); }
 
 }  // namespace
 
@@ -94,7 +97,7 @@ void DeviceTable::pack_keys(const DeviceBlock& block) {
     parts_.kernels.run("pack_keys", block.rows,
                        {block.buffer.get(), narrow(block.rows), narrow(field.column),
                         row_keys_.get(), narrow(layout_.full_words), narrow(field.offset),
-                        field.is_string ? u32{kNoColumn} : narrow(field.null_bit)});
+                        field.is_string ? u32{kNoColumn} : narrow(field.null_bit), hash_seed()});
   }
 }
 
@@ -103,7 +106,7 @@ Counters DeviceTable::find_groups(const DeviceBlock& block) {
   parts_.kernels.run(
       "find_groups", block.rows,
       {block.buffer.get(), narrow(block.rows), key_column(), row_keys_.get(),
-       narrow(layout_.full_words), narrow(layout_.strings), narrow(used_key_words_),
+       narrow(layout_.full_words), narrow(layout_.strings), narrow(used_key_words_), hash_seed(),
        u64{parts_.context.tuning().hash_mask}, slots_.get(), narrow(capacity_ * kSlotsPerGroup - 1),
        keys_.get(), strings_.get(),
        // One more, since a work item may see the count of the very group that it is looking for.
@@ -249,8 +252,8 @@ void DeviceTable::rebuild_slots() {
   queue_.zero(*slots_, 0, capacity_ * kSlotsPerGroup * sizeof(u32));
   parts_.kernels.run("rebuild_slots", size_,
                      {narrow(size_), keys_.get(), narrow(layout_.full_words),
-                      narrow(layout_.strings), u64{parts_.context.tuning().hash_mask}, slots_.get(),
-                      narrow(capacity_ * kSlotsPerGroup - 1)});
+                      narrow(layout_.strings), hash_seed(), u64{parts_.context.tuning().hash_mask},
+                      slots_.get(), narrow(capacity_ * kSlotsPerGroup - 1)});
 }
 
 void DeviceTable::download(const Allocation& from, std::size_t offset, std::size_t bytes,

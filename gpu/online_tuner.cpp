@@ -3,7 +3,7 @@
 #include <list>
 #include <mutex>
 
-#include "gpu/runtime/per_process.hpp"
+#include "core/per_process.hpp"
 #include "gpu/tuning_key.hpp"
 
 namespace keyfold::gpu {
@@ -110,7 +110,8 @@ void OnlineTuner::turn_to(unsigned log2_groups) {
   key.log2_groups = log2_groups;
   entry_ = cache_.find(key).value_or(Entry{key});
   if (entry_.winner && !space_.contains(*entry_.winner)) entry_ = {key};
-  if (!entry_.winner) entry_ = per_process<UnsavedEntries>().find(cache_, key).value_or(entry_);
+  if (!entry_.winner)
+    entry_ = core::per_process<UnsavedEntries>().find(cache_, key).value_or(entry_);
   nearest_ = entry_.winner ? std::nullopt : cache_.nearest(key);
   is_looked_up_ = true;
 }
@@ -147,7 +148,7 @@ void OnlineTuner::save() {
   entry_.winner = has_ended ? search_->best() : std::nullopt;
   entry_.points = has_ended ? std::vector<autotune::Point>() : search_->points();
   search_.reset();
-  per_process<UnsavedEntries>().save(cache_, entry_);
+  core::per_process<UnsavedEntries>().save(cache_, entry_);
 }
 
 }  // namespace keyfold::gpu

@@ -33,7 +33,7 @@ autotune::Key Rig::key(std::size_t groups) const {
 
 void Rig::load(Batch rows, std::size_t groups) {
   const core::InputSchema& schema = context_.plan().input();
-  const core::InputBatch input(std::move(rows), schema);
+  const core::InputBatch input = context_.admit(std::move(rows));
   Block& staged = staged_.emplace(context_, *device_,
                                   BlockLayout(schema, plan_.reads_values(), block_rows(),
                                               block_rows() * BlockLayout::kCharactersPerRow));

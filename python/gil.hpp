@@ -14,7 +14,7 @@ namespace keyfold::python {
 /// An exiting Python ends a daemon thread that wants the GIL by unwinding it. That would abort the
 /// process at the first noexcept frame, so the thread sleeps until the process is gone.
 template <typename Body>
-void sleep_if_exiting(const Body& body) noexcept {
+void sleep_if_exiting(const Body& body) {
   try {
     body();
   } catch (const abi::__forced_unwind&) {

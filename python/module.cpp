@@ -11,6 +11,7 @@
 #include "keyfold/keyfold.hpp"
 #include "python/capsules.hpp"
 #include "python/command.hpp"
+#include "python/daemon_input.hpp"
 #include "python/gil.hpp"
 #include "python/results.hpp"
 #include "python/tune.hpp"
@@ -97,6 +98,7 @@ void bind_run(nb::module_& module, const char* name, Finish finish) {
                             CallOptions& options) {
     options.resolve();
     AnyStream input = import_stream(data);
+    guard_against_exit(input);
     const auto group = [&](auto& stream) {
       return finish(group_by_stream(stream.get(), make_query(keys, calls), options));
     };
@@ -240,6 +242,7 @@ void bind_module(nb::module_& module) {
   nb::register_exception_translator(translate_error);
   module.attr("__version__") = version();
   share_python_path();
+  watch_for_exit();
   bind_command(module);
   bind_options(module);
   bind_devices(module);

@@ -1,8 +1,8 @@
-# Puts the licences of what the wheel holds beside keyfold's own. oneTBB, Highway and fmt are among
+# Puts the licences of what the wheel holds beside keyfold's own. Highway and fmt are among
 # them, since `auditwheel repair` copies those libraries in and leaves their licences behind.
 
 set(folder "${SKBUILD_METADATA_DIR}/licenses/bundled")
-keyfold_install_licenses("${folder}" python fmt Highway nlohmann-json oneTBB xxHash)
+keyfold_install_licenses("${folder}" python fmt Highway nlohmann-json xxHash)
 if(TARGET keyfold_command)
   keyfold_install_licenses("${folder}" python CLI11)
 endif()

@@ -9,6 +9,7 @@ add_library(keyfold_answer_tests OBJECT
   core/input_test.cpp
   core/keys_test.cpp
   core/malformed_input_test.cpp
+  core/meaning_test.cpp
   core/reproducible_test.cpp
   model/answer.cpp
   model/every_path.cpp
@@ -34,6 +35,7 @@ target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core 
 
 add_executable(keyfold_tests
   core/holistic_test.cpp
+  core/key_hash_test.cpp
   core/memory_growth_test.cpp
   core/memory_pool_test.cpp
   core/memory_test.cpp
@@ -44,6 +46,7 @@ add_executable(keyfold_tests
   cpu/auto_test.cpp
   cpu/bundles_test.cpp
   cpu/global_test.cpp
+  cpu/machine_test.cpp
   cpu/packing_test.cpp
   cpu/raw_rows_test.cpp
   cpu/shortcuts_test.cpp
@@ -55,6 +58,7 @@ add_executable(keyfold_tests
   dispatch/result_stream_test.cpp
   dispatch/result_test.cpp
   dispatch/scale_test.cpp
+  dispatch/short_host_test.cpp
   dispatch/table_test.cpp
   dispatch/validation_test.cpp
   model/answer_test.cpp
@@ -63,6 +67,7 @@ add_executable(keyfold_tests
   support/main.cpp
   support/mappings.cpp)
 target_link_libraries(keyfold_tests PRIVATE keyfold_answer_tests keyfold_cpu)
+target_compile_definitions(keyfold_tests PRIVATE KEYFOLD_BUILD_FOLDER="${PROJECT_BINARY_DIR}")
 # For support/mappings.cpp and support/disk.cpp.
 foreach(call mmap mremap munmap open preadv pwritev)
   target_link_options(keyfold_tests PRIVATE LINKER:--wrap=${call})
@@ -93,6 +98,10 @@ endforeach()
 add_test(NAME keyfold_tests.slow COMMAND keyfold_tests --gtest_filter=Slow*)
 set_tests_properties(keyfold_tests.slow PROPERTIES LABELS slow COST 2)
 
+# ThreadSanitizer needs its own operator new.
+if(NOT KEYFOLD_SANITIZE MATCHES "thread")
+  add_subdirectory(allocation)
+endif()
 add_subdirectory(gpu)
 add_subdirectory(c)
 add_subdirectory(fuzz)

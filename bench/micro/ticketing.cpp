@@ -46,7 +46,10 @@ class OurTable {
 };
 
 struct OurHash {
-  static std::size_t hash(Word key) { return core::key_hash::finish(core::key_hash::term(key, 0)); }
+  static std::size_t hash(Word key) {
+    static const core::KeyHash& ours = core::KeyHash::of_process();
+    return ours.finish(ours.term(key, 0, 0), 1);
+  }
   static bool equal(Word a, Word b) { return a == b; }
   std::size_t operator()(Word key) const { return hash(key); }
 };

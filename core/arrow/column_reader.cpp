@@ -98,6 +98,12 @@ const Word* ColumnReader::in_place() const {
   if (is_void() || type().width == 0) return;
   const std::byte* data = values().data;
   const std::size_t rows = rows_;
+  if (type().meaning == Meaning::truth) {
+    return with_positions([=](auto position) {
+      for (std::size_t i = 0; i < rows; ++i)
+        out[i * stride] = static_cast<std::byte>(data[position(i)] != std::byte{0});
+    });
+  }
   if (indices_ == nullptr && stride == type().width) {
     std::memcpy(out, data + (values().offset + first_) * stride, rows * stride);
     return;
@@ -120,7 +126,7 @@ const Word* ColumnReader::integers(Word* scratch) const {
     with_positions([scratch, data = values().data, rows = rows_](auto position) {
       for (std::size_t i = 0; i < rows; ++i) scratch[i] = bit_at(data, position(i)) ? 1 : 0;
     });
-  } else if (indices_ != nullptr) {
+  } else if (indices_ != nullptr || type().meaning == Meaning::truth) {
     std::array<std::byte, kMaxVectorRows * sizeof(Word)> gathered;
     copy_bytes(gathered.data(), width);
     simd::widen_integers(gathered.data(), width, is_signed, rows_, scratch);
@@ -146,7 +152,8 @@ const Word* ColumnReader::doubles(Word* scratch) const {
     return scratch;
   }
 
-  if (type().is_integer() && type().width < sizeof(Word) && indices_ == nullptr && !is_void()) {
+  if (type().is_integer() && type().width < sizeof(Word) && indices_ == nullptr && !is_void() &&
+      type().meaning != Meaning::truth) {
     simd::narrow_integers_to_doubles(values().data + (values().offset + first_) * type().width,
                                      type().width, type().kind == Kind::signed_integer, rows,
                                      scratch);
@@ -180,7 +187,11 @@ const Word* ColumnReader::wide_integers(Word* scratch) const {
 
 void ColumnReader::true_rows(RowMask& out) const {
   if (is_void()) return out.fill(false);
-  if (indices_ == nullptr) {
+  if (type().meaning == Meaning::truth) {
+    with_positions([&, data = values().data](auto position) {
+      out.assign(rows_, [=](std::size_t row) { return data[position(row)] != std::byte{0}; });
+    });
+  } else if (indices_ == nullptr) {
     out.assign(values().data, values().offset + first_, rows_);
   } else {
     out.assign(rows_, [&](std::size_t row) {

@@ -162,6 +162,10 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
 
   columns_.reserve(schema.fields().size());
   for (const Field& field : schema.fields()) {
+    if (field.ranks_of) {
+      columns_.emplace_back(columns_[*field.ranks_of]).field = &field;
+      continue;
+    }
     const ArrowArray* array = batch_->children[field.position];
     if (array == nullptr) fail_column(field, "it is missing from the batch");
     const Column* before = previous == nullptr ? nullptr : &previous->column(columns_.size());
@@ -177,6 +181,17 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
     column.rows.length = rows();
     if (field.index_type) view_dictionary(column, before);
   }
+}
+
+void InputBatch::set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks) {
+  Column& column = columns_[index];
+  const ArrayView entries = std::exchange(column.dictionary, {});
+  column.dictionary.offset = entries.offset % 8;
+  column.dictionary.length = entries.length;
+  if (entries.validity != nullptr)
+    column.dictionary.validity = entries.validity + entries.offset / 8;
+  column.dictionary.data = reinterpret_cast<const std::byte*>(ranks->data());
+  column.ranks = std::move(ranks);
 }
 
 void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead) {

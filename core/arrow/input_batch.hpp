@@ -2,11 +2,13 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "core/arrow/input_schema.hpp"
 #include "core/lookahead.hpp"
+#include "core/word.hpp"
 #include "keyfold/arrow.hpp"
 
 namespace keyfold::core {
@@ -33,14 +35,19 @@ struct Column {
   ArrayView dictionary;
   /// Two columns with the same number have the same dictionary. Never 0 for a dictionary.
   std::uint64_t dictionary_serial = 0;
+  std::shared_ptr<const std::vector<Word>> ranks;  ///< What a derived column's dictionary views.
 };
 
-/// A checked batch, which it releases. Immutable, so threads may share it.
+/// A checked batch, which it releases. Threads may share a const one.
 class InputBatch {
  public:
   /// Throws `invalid_argument` if `batch` does not fit `schema`. A dictionary is known to be that
   /// of `previous` if it has the same address, which proves nothing once a batch is released.
   InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous = nullptr);
+
+  /// Completes the derived column at `index`. The last of `ranks` are those of its entries, and
+  /// the first `dictionary.offset % 8` are padding.
+  void set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks);
 
   std::size_t rows() const { return static_cast<std::size_t>(batch_->length); }
   /// By index in `InputSchema::fields()`.

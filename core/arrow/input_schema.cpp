@@ -19,6 +19,9 @@ Field describe(const ArrowSchema& column, const std::string& name, std::size_t p
            field.index_type->name());
     }
     if (column.dictionary->dictionary != nullptr) field.type = Type::from_format("+dictionary");
+    if (!field.index_type->extension.empty()) field.type.set_extension(field.index_type->extension);
+    field.is_ordered =
+        (column.flags & ARROW_FLAG_DICTIONARY_ORDERED) != 0 && field.type.kind != Kind::null;
   }
   if (field.type.kind == Kind::other) {
     NullRule rule(column);
@@ -30,7 +33,8 @@ Field describe(const ArrowSchema& column, const std::string& name, std::size_t p
 }  // namespace
 
 std::string Field::type_name() const {
-  return index_type ? "dictionary of " + type.name() : type.name();
+  const std::string storage = index_type ? "dictionary of " + type.name() : type.name();
+  return type.extension.empty() ? storage : fmt::format("{} ({})", type.extension, storage);
 }
 
 void Field::require_key_type(std::string_view use) const {
@@ -80,6 +84,16 @@ std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name)
   }
   fields_.push_back(std::move(field));
   return named.field.emplace(fields_.size() - 1);
+}
+
+std::size_t InputSchema::use_ranks(std::size_t column) {
+  const auto known = std::ranges::find(fields_, column, &Field::ranks_of);
+  if (known != fields_.end()) return static_cast<std::size_t>(known - fields_.begin());
+  const Field& source = fields_[column];
+  Field ranks{source.name, source.position, Type::from_format("l"), source.index_type, {}};
+  ranks.ranks_of = column;
+  fields_.push_back(std::move(ranks));
+  return fields_.size() - 1;
 }
 
 }  // namespace keyfold::core

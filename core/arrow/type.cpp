@@ -87,9 +87,18 @@ std::vector<int> decimal_parameters(std::string_view format) {
   return numbers.size() == 3 ? numbers : std::vector<int>{};
 }
 
-/// The entries of Arrow-encoded `metadata` that describe an extension type, encoded likewise.
-std::string extension_entries(const char* metadata) {
-  if (metadata == nullptr) return {};
+/// Extension types whose bytes encode a value that sorts otherwise. DuckDB had names of its own
+/// before it took to `arrow.opaque`.
+bool has_opaque_bytes(std::string_view extension) {
+  return extension == "arrow.opaque" || extension.starts_with("geoarrow.") ||
+         extension == "ogc.wkb" || extension == "duckdb.hugeint" ||
+         extension == "duckdb.uhugeint" || extension == "duckdb.time_tz" ||
+         extension == "duckdb.bit" || extension == "duckdb.varint";
+}
+
+/// Gives `type` the entries of Arrow-encoded `metadata` that describe an extension type.
+void read_extension(const char* metadata, Type& type) {
+  if (metadata == nullptr) return;
   const auto read_item = [&metadata] {
     const auto size = static_cast<std::size_t>(std::max(0, load<std::int32_t>(metadata)));
     metadata += sizeof(std::int32_t) + size;
@@ -102,12 +111,13 @@ std::string extension_entries(const char* metadata) {
   for (std::int32_t i = 0; i < count; ++i) {
     const char* entry = metadata;
     const std::string_view key = read_item();
-    read_item();
+    const std::string_view value = read_item();
+    if (key == "ARROW:extension:name") type.set_extension(value);
     if (!key.starts_with("ARROW:extension:")) continue;
     kept.append(entry, metadata);
     store(kept.data(), ++kept_count);
   }
-  return kept_count == 0 ? std::string() : kept;
+  if (kept_count > 0) type.metadata = std::move(kept);
 }
 
 }  // namespace
@@ -154,8 +164,17 @@ Type Type::list_of(Type item) {
 
 Type Type::from_schema(const ArrowSchema& schema) {
   Type type = from_format(schema.format == nullptr ? "" : schema.format);
-  type.metadata = extension_entries(schema.metadata);
+  read_extension(schema.metadata, type);
   return type;
+}
+
+void Type::set_extension(std::string_view name) {
+  extension = name;
+  if (name == "arrow.bool8" && format == "c") meaning = Meaning::truth;
+  if (name == "pandas.period") meaning = Meaning::ordinal;
+  if (has_opaque_bytes(name) && (has_variable_length() || kind == Kind::fixed_binary)) {
+    meaning = Meaning::opaque;
+  }
 }
 
 std::string Type::name() const {

@@ -26,6 +26,14 @@ enum class Kind {
   other,  ///< Not a key type.
 };
 
+/// What an extension type says that its stored values stand for.
+enum class Meaning {
+  storage,  ///< Themselves. This is assumed of an extension type that keyfold does not know.
+  truth,    ///< An int8 that is true unless it is 0. It is read as 0 or 1.
+  ordinal,  ///< Numbers that have an order, but no sum or mean.
+  opaque,   ///< Bytes whose order is not that of the values.
+};
+
 /// The type of a column's values.
 struct Type {
   Kind kind = Kind::other;
@@ -33,12 +41,17 @@ struct Type {
   int scale = 0;          ///< Of a decimal.
   std::string format;     ///< In Arrow's notation.
   std::string metadata;   ///< The extension type's entries in Arrow's encoding, or empty.
+  std::string extension;  ///< The extension type's name, or empty.
+  Meaning meaning = Meaning::storage;
   std::shared_ptr<const Type> item;  ///< Of a list in the output.
 
   static Type from_format(std::string_view format);
   static Type list_of(Type item);
   /// The type of `schema` itself, which for a dictionary is that of its indices.
   static Type from_schema(const ArrowSchema& schema);
+
+  /// Makes this the storage of the extension type called `name`.
+  void set_extension(std::string_view name);
 
   /// What a user calls it: "int32", "decimal128(15, 2)", "list".
   std::string name() const;

@@ -4,7 +4,7 @@
 #include <bit>
 #include <utility>
 
-#include "core/keys/key_hash.hpp"
+#include "core/keys/fold.hpp"
 #include "core/keys/key_shape.hpp"
 
 namespace keyfold::core {
@@ -39,7 +39,7 @@ template <typename Shape, typename Hint>
 /// A function from a key to its hint: the high bits of products, which depend on all bits.
 template <typename Shape>
 auto hasher(Shape shape, Word seed, unsigned bits) {
-  const auto factor = [seed](std::size_t place) { return key_hash::kFactors[place] * seed; };
+  const auto factor = [seed](std::size_t place) { return kHintFactors[place] * seed; };
   // The compiler would otherwise multiply each word twice.
   const std::array first_factors = {factor(0), factor(1)};
   return [=, shift = kWordBits - bits](const Word* key) {
@@ -76,7 +76,7 @@ RowList GroupHints::find(const KeyVector& keys, const KeyVector& stored, GroupId
   bits_ = bits;
   const std::size_t by_chance_and_more = stored.rows * stored.rows * 5 / (8 * count);
   for (std::size_t tries = 1; tries <= kSeeds; ++tries) {
-    seed_ = key_hash::kFactors[tries];
+    seed_ = kHintFactors[tries];
     std::fill_n(hints_.data(), count, 0);
     std::size_t collisions = 0;
     with_key_shape(layout_, stored, [&, hints = hints_.data()](auto shape) {

@@ -1,58 +1,56 @@
 #pragma once
 
 #include <array>
-#include <type_traits>
+#include <span>
 
+#include "core/keys/fold.hpp"
 #include "core/keys/key_layout.hpp"
 #include "core/lookahead.hpp"
 
 namespace keyfold::core {
 
-/// A key's hash is `finish` of the sum of a `term` for each of its words. The terms do not wait for
-/// each other, and a word of zeros adds nothing, so a key's width does not change its hash.
+/// The hash of keys. It depends on a secret, so that no input collides by design or by its pattern.
+///
+/// A key's words are taken in pairs. Each is XORed with a secret word of its place, and the two are
+/// multiplied. The hash is the stirred XOR of those terms, which do not wait for each other. A sum
+/// would stir badly, since the multiplication distributes over it. Pairs of zeros cancel in the
+/// end, so a key's width does not change its hash.
 ///
 /// Partitions use the high 32 bits and tables the low 32. They must not overlap: results come out
-/// partition by partition, and are often grouped again.
-namespace key_hash {
+/// partition by partition, and are often grouped again. No hash is stored beyond the process.
+class KeyHash {
+ public:
+  /// The size of XXH3's own secret.
+  static constexpr std::size_t kOtherSecretWords = 24;
 
-#if defined(__x86_64__) && !defined(__clang__)
-/// `fold`, for GCC, which in a busy loop passes a 128-bit product through the stack.
-inline Word fold_in_registers(Word value, Word factor) {
-  Word high = 0;
-  asm("mulq %2" : "+a"(value), "=d"(high) : "rm"(factor) : "cc");
-  return value ^ high;
-}
-#endif
+  explicit KeyHash(Word seed);
+  /// Has a random seed. Only tests assign to it, while no aggregation exists.
+  static KeyHash& of_process();
 
-/// The halves of a 128-bit product, folded: each input bit reaches the bits above and below it.
-constexpr Word fold(Word value, Word factor) {
-#if defined(__x86_64__) && !defined(__clang__)
-  if (!std::is_constant_evaluated()) return fold_in_registers(value, factor);
-#endif
-  const UInt128 product = UInt128{value} * factor;
-  return static_cast<Word>(product) ^ static_cast<Word>(product >> 64);
-}
+  /// For the words at `place`, which is even, and after it.
+  Word term(Word first, Word second, std::size_t place) const {
+    return fold_product(first ^ secret_[place], second ^ secret_[place + 1]);
+  }
+  /// The hash of a key of `width` words, from the XOR of its terms.
+  Word finish(Word terms, std::size_t width) const {
+    return stir(width <= 2 ? terms : terms ^ terms_of_zeros_[(width - 1) / 2]);
+  }
 
-/// The constant is the fraction of e, made odd.
-constexpr Word finish(Word sum) { return fold(sum, 0xB7E1'5162'8AED'2A6B); }
+  Word operator()(const Word* key, const auto& shape) const {
+    const auto term_of = [this](Word a, Word b, std::size_t place) { return term(a, b, place); };
+    return finish(shape.combine_pairs(key, term_of), shape.words());
+  }
 
-/// An odd factor for each word of a key, none a simple function of another. The first is the
-/// fraction of the golden ratio.
-inline constexpr auto kFactors = [] {
-  std::array<Word, KeyLayout::kMaxWords> factors{0x9E37'79B9'7F4A'7C15};
-  for (std::size_t w = 1; w < factors.size(); ++w)
-    factors[w] = finish(factors[w - 1]) | kSignBit | 1;
-  return factors;
-}();
+  /// For the hash of long strings, and for a device's own hash.
+  std::span<const Word> other_secret() const { return other_secret_; }
 
-inline Word term(Word word, std::size_t place) { return fold(word, kFactors[place]); }
+ private:
+  static constexpr std::size_t kMaxPairs = ceil_div(KeyLayout::kMaxWords, 2);
 
-/// The hash of a key of any shape.
-Word of(const Word* key, const auto& shape) {
-  return finish(shape.sum(key, [](Word word, std::size_t place) { return term(word, place); }));
-}
-
-}  // namespace key_hash
+  std::array<Word, 2 * kMaxPairs> secret_;
+  std::array<Word, kMaxPairs> terms_of_zeros_;  // Their XOR from the second pair up to each.
+  std::array<Word, kOtherSecretWords> other_secret_;
+};
 
 /// Hashes each key, and keeps the bits in `mask`.
 void hash_keys(const KeyLayout& layout, const KeyVector& keys, Word mask, Word* hashes,

@@ -13,6 +13,8 @@ template <typename Width>
 struct PlainKeys {
   Width width;
 
+  std::size_t words() const { return width; }
+
   bool equal(const Word* a, const Word* b, std::size_t first = 0) const {
     Word difference = 0;
     for (std::size_t w = first; w < width; ++w) difference |= a[w] ^ b[w];
@@ -26,6 +28,15 @@ struct PlainKeys {
     for (std::size_t w = first; w < width; ++w) total += term(key[w], w);
     return total;
   }
+
+  /// XORs `term(word, next word, place)` over pairs of them. An odd one out is paired with 0.
+  template <typename Term>
+  Word combine_pairs(const Word* key, const Term& term, std::size_t first = 0) const {
+    Word total = 0;
+    std::size_t w = first;
+    for (; w + 1 < width; w += 2) total ^= term(key[w], key[w + 1], w);
+    return w < width ? total ^ term(key[w], 0, w) : total;
+  }
 };
 
 /// Keys whose strings may be long. A pointer adds nothing to the sum: its string's hash is beside
@@ -33,6 +44,9 @@ struct PlainKeys {
 struct PointingKeys {
   std::size_t string_words;
   PlainKeys<std::size_t> rest;
+
+  std::size_t words() const { return rest.width; }
+  static Word unless_pointer(const Word* cell) { return cell[0] & ((cell[1] >> 63) - 1); }
 
   bool equal(const Word* a, const Word* b) const {
     for (std::size_t w = 0; w < string_words; w += string_cell::kWords) {
@@ -45,8 +59,16 @@ struct PointingKeys {
   Word sum(const Word* key, const Term& term) const {
     Word total = rest.sum(key, term, string_words);
     for (std::size_t w = 0; w < string_words; w += string_cell::kWords) {
-      const Word unless_pointer = (key[w + 1] >> 63) - 1;
-      total += term(key[w] & unless_pointer, w) + term(key[w + 1], w + 1);
+      total += term(unless_pointer(key + w), w) + term(key[w + 1], w + 1);
+    }
+    return total;
+  }
+
+  template <typename Term>
+  Word combine_pairs(const Word* key, const Term& term) const {
+    Word total = rest.combine_pairs(key, term, string_words);
+    for (std::size_t w = 0; w < string_words; w += string_cell::kWords) {
+      total ^= term(unless_pointer(key + w), key[w + 1], w);
     }
     return total;
   }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/keys/key_hash.hpp"
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
@@ -20,10 +22,13 @@ namespace keyfold::core::string_cell {
     by_step[step][counts[step]] = i;
     counts[step] += is_long(cell) ? 1 : 0;
   }
+  const std::span secret = KeyHash::of_process().other_secret();
   for (std::size_t step = 0; step < kSteps; ++step) {
     for (const RowIndex i : RowList(by_step[step].data(), counts[step])) {
       Word* cell = cells + i * stride;
-      cell[1] |= XXH3_64bits(load<const char*>(cell), cell[1] & kMaxLength) << 32;
+      cell[1] |= XXH3_64bits_withSecret(load<const char*>(cell), cell[1] & kMaxLength,
+                                        secret.data(), KeyHash::kOtherSecretWords * sizeof(Word))
+                 << 32;
     }
   }
 }

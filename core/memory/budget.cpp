@@ -23,17 +23,27 @@ std::size_t slab_for(std::size_t share) {
   fail(ErrorCode::out_of_memory, "the system refused {} bytes of memory", bytes);
 }
 
+/// Returns `ask()`, a request to the system for `bytes`. While that gives null, it spills.
+template <typename Ask>
+auto insist(MemoryBudget& budget, std::size_t bytes, const Ask& ask) {
+  for (;;) {
+    if (const auto memory = ask()) return memory;
+    if (!budget.manager().retreat(budget.account())) fail_refused(bytes);
+  }
+}
+
 }  // namespace
 
-MemoryBudget::MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool,
-                           std::size_t share, const Tuning& tuning)
+MemoryBudget::MemoryBudget(std::size_t limit, std::size_t available,
+                           std::shared_ptr<BufferManager> pool, std::size_t share,
+                           const Tuning& tuning)
     : is_pooled_(pool != nullptr),
       manager_(is_pooled_ ? std::move(pool) : std::make_shared<BufferManager>(limit)),
-      limit_(std::min(limit, manager_->limit())),
+      limit_(std::min({limit, available, manager_->limit()})),
       slab_bytes_(slab_for(share)),
       tuning_(tuning),
       account_{limit} {
-  manager_->open(account_);
+  manager_->open(account_, available);
 }
 
 std::size_t MemoryBudget::peak() const {
@@ -58,9 +68,11 @@ Buffer::Buffer(MemoryBudget& budget, std::size_t bytes, Fill fill) : size_(budge
   } else {
     manager.charge(budget.account_, size_);
   }
-  if (!allocate(budget.slab_bytes(), fill)) {
+  try {
+    allocate(budget, fill);
+  } catch (...) {
     manager.release(budget.account_, size_);
-    fail_refused(size_);
+    throw;
   }
   budget_ = &budget;
 }
@@ -70,22 +82,20 @@ Buffer Buffer::for_results(MemoryBudget& budget, std::size_t bytes) {
   buffer.size_ = budget.grant(bytes);
   const bool is_mapped = buffer.size_ >= budget.slab_bytes();
   if (is_mapped) buffer.data_ = budget.manager().lend(buffer.size_);
-  if (!buffer.allocate(budget.slab_bytes(), Fill::any)) fail_refused(buffer.size_);
+  buffer.allocate(budget, Fill::any);
   if (is_mapped) buffer.lender_ = budget.manager_;
   return buffer;
 }
 
-bool Buffer::allocate(std::size_t slab_bytes, Fill fill) noexcept {
-  if (size_ < slab_bytes) {
-    heap_block_ = std::malloc(size_ + kCacheLine);
-    if (heap_block_ == nullptr) return false;
+void Buffer::allocate(MemoryBudget& budget, Fill fill) {
+  if (size_ < budget.slab_bytes()) {
+    heap_block_ = insist(budget, size_, [this] { return std::malloc(size_ + kCacheLine); });
     data_ = align_up(heap_block_, kCacheLine);
   } else if (data_ == nullptr) {
-    data_ = map_pages(size_);
-    return data_ != nullptr;
+    data_ = insist(budget, size_, [this] { return map_pages(size_); });
+    return;
   }
   if (fill == Fill::zeros) std::memset(data_, 0, size_);
-  return true;
 }
 
 Buffer::~Buffer() {
@@ -112,12 +122,12 @@ void Buffer::grow(MemoryBudget& budget, std::size_t bytes) {
   }
   const std::size_t size = budget.grant(bytes);
   budget.manager().charge(budget.account_, size - size_);
-  std::byte* moved = remap_pages(data_, size_, size);
-  if (moved == nullptr) {
+  try {
+    data_ = insist(budget, size, [&] { return remap_pages(data_, size_, size); });
+  } catch (...) {
     budget.manager().release(budget.account_, size - size_);
-    fail_refused(size);
+    throw;
   }
-  data_ = moved;
   size_ = size;
 }
 

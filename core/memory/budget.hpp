@@ -13,13 +13,15 @@ namespace keyfold::core {
 /// query is a `Buffer` drawn from here. It outlives its buffers. Thread-safe.
 class MemoryBudget {
  public:
-  /// Without a `pool` it has a manager of its own. Each thread has a `share` of the limit.
-  MemoryBudget(std::size_t limit, std::shared_ptr<BufferManager> pool, std::size_t share,
-               const Tuning& tuning);
+  /// Without a `pool` it has a manager of its own. It never passes `limit`, and passes `available`
+  /// only with what cannot be spilled. Each thread has a `share` of those.
+  MemoryBudget(std::size_t limit, std::size_t available, std::shared_ptr<BufferManager> pool,
+               std::size_t share, const Tuning& tuning);
   MemoryBudget(const MemoryBudget&) = delete;
   MemoryBudget& operator=(const MemoryBudget&) = delete;
   ~MemoryBudget() { stop_reuse(); }
 
+  /// The least of the limit, the pool's, and what is available.
   std::size_t limit() const { return limit_; }
   std::size_t peak() const;
   /// True if over half of the limit, or of the pool, is in use.
@@ -74,8 +76,8 @@ class Buffer {
   void grow(MemoryBudget& budget, std::size_t bytes);
 
  private:
-  /// Gets the memory, unless `data_` already is an idle mapping. False if the system refuses.
-  bool allocate(std::size_t slab_bytes, Fill fill) noexcept;
+  /// Gets the memory, unless `data_` already is an idle mapping.
+  void allocate(MemoryBudget& budget, Fill fill);
   void swap(Buffer& other) noexcept;
 
   MemoryBudget* budget_ = nullptr;

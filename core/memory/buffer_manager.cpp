@@ -25,8 +25,9 @@ BufferManager::Account BufferManager::read(const Account& account) const {
   return account;
 }
 
-void BufferManager::open(Account& account) {
+void BufferManager::open(Account& account, std::size_t available) {
   const Lock lock(mutex_);
+  available_ = usage_.used + std::min(available, ~usage_.used);
   account.is_open = true;
   ++usage_.open_accounts;
 }
@@ -47,6 +48,12 @@ std::byte* BufferManager::charge_mapping(Account& account, std::size_t bytes) {
 std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool takes_idle) {
   Lock lock(mutex_);
   std::byte* idle = nullptr;
+  const auto reuses = [&] {
+    return takes_idle && bytes <= kHugePage && idle_[bytes / kLeastMapping] != nullptr;
+  };
+  while (!reuses() && !trim_to(available_ - std::min(available_, bytes)) &&
+         evict_some(lock, account, false)) {
+  }
   for (;;) {
     const bool fits_account = bytes <= account.limit - account.used;
     if (fits_account) {
@@ -68,6 +75,19 @@ std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool take
   usage_.peak = std::max(usage_.peak, usage_.used += bytes);
   account.peak = std::max(account.peak, account.used += bytes);
   return idle;
+}
+
+bool BufferManager::retreat(const Account& requester) {
+  Lock lock(mutex_);
+  const std::size_t target = usage_.used / 4 * 3;
+  available_ = std::min(available_, target);
+  bool has_freed = false;
+  for (;; has_freed = true) {
+    const std::size_t before = usage_.used;
+    trim_to(0);
+    has_freed |= usage_.used < before;
+    if (usage_.used <= target || !evict_some(lock, requester, false)) return has_freed;
+  }
 }
 
 bool BufferManager::evict_some(Lock& lock, const Account& requester, bool only_its_own) {

@@ -66,8 +66,9 @@ class BufferManager {
   Usage usage() const;
   Account read(const Account& account) const;
 
-  /// Idle mappings are kept only while an account is open, and dropped whenever one closes.
-  void open(Account& account);
+  /// Idle mappings are kept only while an account is open, and dropped whenever one closes. From
+  /// now on pages are also evicted, as far as there are any, to grow by no more than `available`.
+  void open(Account& account, std::size_t available);
   void close(Account& account) noexcept;
 
   /// Counts `bytes`, and evicts to make room. Throws `out_of_memory`, or what evicting the
@@ -75,6 +76,9 @@ class BufferManager {
   void charge(Account& account, std::size_t bytes);
   /// The same for a mapping. Returns an idle one, or null if the caller is to map it.
   std::byte* charge_mapping(Account& account, std::size_t bytes);
+  /// For when the system has refused memory: frees a quarter of what is in use, and stays below
+  /// that. False if nothing could be freed. Throws as `charge` does.
+  bool retreat(const Account& requester);
   void release(Account& account, std::size_t bytes) noexcept;
   /// Also takes the mapping over.
   void release_mapping(Account& account, std::byte* mapping, std::size_t bytes) noexcept;
@@ -105,6 +109,7 @@ class BufferManager {
   mutable std::mutex mutex_;
   std::condition_variable evicted_;
   Usage usage_;
+  std::size_t available_ = 0;  // What the system can be expected to give in all.
   // A list for each size, linked through each mapping's first bytes.
   std::array<std::byte*, kHugePage / kLeastMapping + 1> idle_{};
   std::list<Evictable*> queue_;

@@ -13,20 +13,35 @@ void ask_for_huge_pages([[maybe_unused]] void* pages, [[maybe_unused]] std::size
 #endif
 }
 
+std::byte* map_anywhere(std::size_t bytes) {
+  void* mapped = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return mapped == MAP_FAILED ? nullptr : static_cast<std::byte*>(mapped);
+}
+
+/// Cuts the highest aligned part from a longer mapping.
+std::byte* map_aligned(std::size_t bytes) {
+  std::byte* mapped = map_anywhere(bytes + kHugePage);
+  if (mapped == nullptr) return nullptr;
+  std::byte* aligned = align_up(mapped + 1, kHugePage);
+  const auto before = static_cast<std::size_t>(aligned - mapped);
+  munmap(mapped, before);
+  if (before < kHugePage) munmap(aligned + bytes, kHugePage - before);
+  return aligned;
+}
+
 }  // namespace
 
+// A process may have about 65,000 mappings, and the kernel joins only those that touch. It puts a
+// new one right below the last, or in a hole that fits, so after one aligned mapping most are.
 std::byte* map_pages(std::size_t bytes) noexcept {
-  const std::size_t slack = bytes >= kHugePage ? kHugePage : 0;
-  void* mapped =
-      mmap(nullptr, bytes + slack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (mapped == MAP_FAILED) return nullptr;
-  if (slack == 0) return static_cast<std::byte*>(mapped);
-  std::byte* aligned = align_up(mapped, kHugePage);
-  const auto before = static_cast<std::size_t>(aligned - static_cast<std::byte*>(mapped));
-  if (before > 0) munmap(mapped, before);
-  munmap(aligned + bytes, slack - before);
-  ask_for_huge_pages(aligned, bytes);
-  return aligned;
+  std::byte* pages = map_anywhere(bytes);
+  if (pages == nullptr || bytes < kHugePage) return pages;
+  if (pages != align_up(pages, kHugePage)) {
+    munmap(pages, bytes);
+    pages = map_aligned(bytes);
+  }
+  if (pages != nullptr) ask_for_huge_pages(pages, bytes);
+  return pages;
 }
 
 std::byte* remap_pages(std::byte* pages, std::size_t bytes, std::size_t new_bytes) noexcept {

@@ -1,8 +1,10 @@
 #include "core/output/batch_writer.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "core/arrow/column_builder.hpp"
+#include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/states/finish.hpp"
 
@@ -27,53 +29,65 @@ void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out
   out.append_strings({cells.data(), string_cell::kWords}, keys.rows);
 }
 
+/// Only partial states can fail this, since they hold large strings in columns of ordinary ones.
+void check_offsets(const NamedType& column, std::size_t string_bytes) {
+  if (!column.type.has_variable_length() || column.type.width == sizeof(std::int64_t) ||
+      string_bytes <= std::numeric_limits<std::int32_t>::max()) {
+    return;
+  }
+  fail(ErrorCode::unsupported,
+       "the output column '{}' would have a value of {} bytes, but {} holds under 2 GiB; group it "
+       "in a single step",
+       column.name, string_bytes, column.type.name());
+}
+
 }  // namespace
 
 BatchWriter::BatchWriter(const Context& context)
     : context_(context),
       plan_(context.plan()),
       arena_(context.budget(), Arena::Use::results),
-      string_bytes_(plan_.output().size()) {}
+      string_bytes_(plan_.output().size()) {
+  for (const NamedType& column : plan_.output()) fixed_row_bytes_ += column.type.width;
+}
 
 StateVector BatchWriter::empty_states() {
   zeros_.resize(plan_.states().hot_words());
   return {{zeros_.data(), 0}, {}};
 }
 
-std::vector<SharedBatch> BatchWriter::write(const GroupVector& groups, const ListCells& items) {
-  // A buffer that fits a slab is written over a merged partition, and takes no page faults.
-  const Tuning& tuning = context_.tuning();
+// A buffer that fits a slab is written over a merged partition, and takes no page faults.
+SharedBatch BatchWriter::write_some(const GroupVector& groups, const ListCells& items) {
+  context_.check_running();
   const std::size_t slab = context_.budget().slab_bytes() - kCacheLine;
-  const std::size_t most_rows = std::min(tuning.output_rows, slab / sizeof(UInt128));
-  const auto most_bytes = [&](std::size_t rows) {
-    return std::min(tuning.output_string_bytes, rows > kSmallBatchRows ? slab : ~std::size_t{0});
-  };
-  std::vector<SharedBatch> batches;
-  for (std::size_t first = 0; first < groups.size();) {
-    context_.check_running();
-    const std::size_t left = groups.size() - first;
-    std::size_t rows = ceil_div(left, ceil_div(left, most_rows));
-    while (measure_strings(groups.slice(first, rows), items.from(first)) > most_bytes(rows) &&
-           rows > 1)
-      rows /= 2;
-    batches.push_back(write_batch(groups.slice(first, rows), items.from(first)));
-    first += rows;
-  }
-  return batches;
+  const std::size_t most_rows = std::min(context_.tuning().output_rows, slab / sizeof(UInt128));
+  std::size_t rows = ceil_div(groups.size(), ceil_div(groups.size(), most_rows));
+  while (!fit_a_batch(groups.slice(0, rows), items) && rows > 1) rows /= 2;
+  return write_batch(groups.slice(0, rows), items);
 }
 
-std::size_t BatchWriter::measure_strings(const GroupVector& groups, const ListCells& items) {
+bool BatchWriter::fit_a_batch(const GroupVector& groups, const ListCells& items) {
+  measure_strings(groups, items);
+  const Tuning& tuning = context_.tuning();
+  std::size_t most = tuning.output_string_bytes;
+  if (groups.size() > kSmallBatchRows)
+    most = std::min(most, context_.budget().slab_bytes() - kCacheLine);
+  std::size_t total = groups.size() * fixed_row_bytes_;
+  for (const std::size_t bytes : string_bytes_) {
+    if (bytes > most) return false;
+    total += bytes;
+  }
+  return total <= tuning.task_output_bytes;
+}
+
+void BatchWriter::measure_strings(const GroupVector& groups, const ListCells& items) {
   std::size_t column = 0;
-  const auto measure = [&](bool is_string, Words cells) {
+  for (const KeyField& field : plan_.keys().fields) {
     const Type& type = plan_.output()[column].type;
     string_bytes_[column++] =
-        is_string ? ColumnBuilder::string_bytes(type, cells, groups.keys.rows) : 0;
-  };
-  for (const KeyField& field : plan_.keys().fields) {
-    const bool is_made_binary =
-        !field.is_string && plan_.output()[column].type.has_variable_length();
-    measure(field.is_string, groups.keys.cells_of(field));
-    if (is_made_binary) string_bytes_[column - 1] = groups.size() * field.width;
+        field.is_string
+            ? ColumnBuilder::string_bytes(type, groups.keys.cells_of(field), groups.size())
+            : (type.has_variable_length() ? groups.size() * field.width : 0);
   }
   if (plan_.gives_states()) {
     for (const StateColumn& part : plan_.state_schema().parts) {
@@ -81,14 +95,9 @@ std::size_t BatchWriter::measure_strings(const GroupVector& groups, const ListCe
     }
   } else {
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {
-      measure(is_string_result(aggregate, plan_.states()),
-              groups.states.hot.field(aggregate.accumulator.offset));
-      if (aggregate.type.item == nullptr) continue;
-      string_bytes_[column - 1] =
-          list_bytes(aggregate, plan_.states(), groups.states, groups.size());
+      string_bytes_[column++] = result_bytes(context_, aggregate, groups.states, groups.size());
     }
   }
-  return string_bytes_.empty() ? 0 : std::ranges::max(string_bytes_);
 }
 
 SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells& items) {
@@ -96,6 +105,7 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
   std::vector<ColumnBuilder> builders;
   builders.reserve(string_bytes_.size());
   for (const NamedType& column : plan_.output()) {
+    check_offsets(column, string_bytes_[builders.size()]);
     builders.emplace_back(column.type, rows, string_bytes_[builders.size()], arena_);
   }
 
@@ -110,7 +120,7 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
       continue;
     }
     for (const LoweredAggregate& aggregate : plan_.aggregates()) {
-      finish_aggregate(aggregate, plan_.states(), states, keys.rows, *builder++);
+      finish_aggregate(context_, aggregate, states, keys.rows, *builder++);
     }
   }
 
@@ -121,7 +131,7 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
     const LoweredAggregate& aggregate = plan_.aggregates()[i];
     if (aggregate.type.item == nullptr) continue;
     batch->columns[plan_.keys().fields.size() + i] =
-        finish_lists(aggregate, plan_.states(), groups.states, rows, arena_);
+        finish_lists(context_, aggregate, groups.states, rows, arena_);
   }
   return batch;
 }

@@ -32,18 +32,32 @@ struct ResultQueue::Outcome {
 /// The memory that merging reuses from one partition of a stage to the next.
 struct ResultQueue::Worker {
   Worker(const StateStore& stage, StateStore& whole, std::mutex& oversized)
-      : gives_states(whole.context().plan().gives_states()),
+      : context(whole.context()),
+        gives_states(whole.context().plan().gives_states()),
         merger(stage.context()),
         lists(whole.context(), oversized),
         writer(whole.context()) {
     if (stage.router() != nullptr) regrouper.emplace(stage, whole);
   }
 
+  /// Writes batches until the task has written enough. Returns the groups that are left.
+  GroupVector write_some(GroupVector groups, ListCells items, Outcome& outcome) {
+    // Rows of items are no larger as results, and so need never wait.
+    while (groups.size() > 0 &&
+           (outcome.bytes < context.tuning().task_output_bytes || items.cells.data != nullptr)) {
+      const std::size_t before = writer.bytes_written();
+      const std::size_t rows = outcome.batches.emplace_back(writer.write_some(groups, items))->rows;
+      outcome.bytes += writer.bytes_written() - before;
+      groups = groups.slice(rows, groups.size() - rows);
+      items = items.from(rows);
+    }
+    return groups;
+  }
+
   void write(const GroupVector& groups, const ListCells& items, Outcome& outcome) {
-    const std::size_t before = writer.bytes_written();
-    for (SharedBatch& batch : writer.write(groups, items))
-      outcome.batches.push_back(std::move(batch));
-    outcome.bytes += writer.bytes_written() - before;
+    const GroupVector left = write_some(groups, items, outcome);
+    if (left.size() > 0)
+      outcome.tasks.emplace_back(std::make_shared<PostponedGroups>(context, left));
   }
 
   ListMerger::WriteItems item_writer(Outcome& outcome) {
@@ -68,6 +82,7 @@ struct ResultQueue::Worker {
     if (translator) translator->close();
   }
 
+  const Context& context;
   const bool gives_states;
   Merger merger;
   ListMerger lists;
@@ -161,6 +176,10 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
     for (Partition& part : worker->merger.merge(std::move(*partition), use)) {
       outcome.tasks.emplace_back(std::move(part));
     }
+  } else if (auto* postponed = std::get_if<std::shared_ptr<PostponedGroups>>(&task)) {
+    GroupVector& left = (*postponed)->left;
+    left = worker->write_some(left, {}, outcome);
+    if (left.size() > 0) outcome.tasks.push_back(std::move(task));
   } else {
     const TablePart& part = std::get<TablePart>(task);
     part.table->take(part.first, [&](const GroupVector& groups) {

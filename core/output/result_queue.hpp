@@ -10,6 +10,7 @@
 
 #include "core/arrow/export.hpp"
 #include "core/context.hpp"
+#include "core/output/postponed_groups.hpp"
 #include "core/partitions/state_store.hpp"
 
 namespace keyfold::core {
@@ -60,7 +61,8 @@ class ResultQueue {
     std::shared_ptr<Worker> worker;
   };
   struct NextStage {};
-  using Task = std::variant<Partition, TablePart, Retire, NextStage>;
+  using Task =
+      std::variant<Partition, TablePart, Retire, NextStage, std::shared_ptr<PostponedGroups>>;
 
   std::vector<Task> start_next_stage();
   std::shared_ptr<Worker> make_worker();

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/keys/key_hash.hpp"
-#include "core/keys/string_cell.hpp"
+#include "core/keys/key_shape.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -24,17 +24,21 @@ PairRouter::PairRouter(const Context& context)
 // A null value's bit stays in, and only sends those pairs elsewhere. They count for nothing.
 void PairRouter::hash_without_values(const KeyVector& pairs, Word* out) const {
   const std::size_t string_words = context_.plan().keys().strings * string_cell::kWords;
+  const KeyHash& hash = KeyHash::of_process();
   std::fill_n(out, pairs.rows, 0);
-  for (std::size_t w = 0; w < pairs.width; ++w) {
+  for (std::size_t w = 0; w < pairs.width; w += 2) {
+    const std::size_t next = w + 1 < pairs.width ? 1 : 0;
     const Word bits = key_bits_[w];
-    const bool may_point = pairs.long_strings && w < string_words && w % string_cell::kWords == 0;
-    for (std::size_t i = 0; i < pairs.rows && bits != 0; ++i) {
+    const Word next_bits = next != 0 ? key_bits_[w + 1] : 0;
+    const bool may_point = pairs.long_strings && w < string_words;
+    for (std::size_t i = 0; i < pairs.rows; ++i) {
       const Word* word = pairs.words[i] + w;
-      out[i] += may_point && string_cell::is_long(word) ? 0 : key_hash::term(*word & bits, w);
+      const Word first = may_point ? PointingKeys::unless_pointer(word) : *word;
+      out[i] ^= hash.term(first & bits, word[next] & next_bits, w);
     }
   }
   const Word mask = context_.tuning().hash_mask;
-  for (std::size_t i = 0; i < pairs.rows; ++i) out[i] = key_hash::finish(out[i]) & mask;
+  for (std::size_t i = 0; i < pairs.rows; ++i) out[i] = hash.finish(out[i], pairs.width) & mask;
 }
 
 const Word* PairRouter::route(const KeyVector& pairs, const Word* hashes, Word* storage) {

@@ -1,7 +1,9 @@
 #include "core/spill/spill_file.hpp"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -63,10 +65,19 @@ int transfer_all(Call call, int descriptor, std::span<iovec> pieces, std::size_t
 
 std::string temporary_folder() {
   const char* chosen = std::getenv("TMPDIR");
-  return chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
+  return chosen != nullptr && *chosen != '\0' ? chosen : first_on_disk({"/tmp", "/var/tmp"});
 }
 
 }  // namespace
+
+const char* first_on_disk(std::initializer_list<const char*> folders) {
+  const auto* found = std::ranges::find_if(folders, [](const char* folder) {
+    struct statfs system {};
+    return access(folder, W_OK) == 0 && statfs(folder, &system) == 0 &&
+           system.f_type != TMPFS_MAGIC && system.f_type != RAMFS_MAGIC;
+  });
+  return found == folders.end() ? *folders.begin() : *found;
+}
 
 SpillFile::SpillFile(std::string folder)
     : folder_(std::move(folder)), descriptor_(open_unnamed(folder_)) {}

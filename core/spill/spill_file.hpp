@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -42,11 +43,16 @@ class SpillFile {
   std::vector<Block> free_;
 };
 
+/// The first of `folders` that is writable and not in RAM, where spilling would free no memory. If
+/// there is none, the first of all.
+const char* first_on_disk(std::initializer_list<const char*> folders);
+
 /// The few files of one aggregation. Each is made when it is first needed, and is gone as soon as
 /// nothing is kept in it. Thread-safe.
 class SpillFolder {
  public:
-  /// An empty `path` is the system's temporary folder. Any other is checked at once.
+  /// An empty `path` is `$TMPDIR`, or else a temporary folder on a disk. Any other is checked at
+  /// once.
   SpillFolder(std::string path, std::size_t threads);
 
   /// Each in turn: a file system lets one thread at a time write to a file.

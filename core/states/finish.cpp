@@ -67,15 +67,54 @@ void append_winners(Words winners, Ranking ranking, std::size_t rows, const RowM
   append([&](std::size_t i) { return static_cast<float>(real(i)); });
 }
 
+/// The values that an aggregate has chosen, which its states hold either themselves or as ranks.
+class Winners {
+ public:
+  Winners(const Context& context, const LoweredAggregate& aggregate)
+      : held_(context.plan().states().ranking(aggregate.accumulator)),
+        order_(aggregate.ranks ? &context.order(*aggregate.ranks) : nullptr) {}
+
+  /// Of one in a state.
+  std::size_t words() const { return held_.words(); }
+  bool are_strings() const { return ranking().form == Form::string; }
+
+  std::size_t string_bytes(const Type& type, Words winners, std::size_t count) const {
+    if (order_ == nullptr) return ColumnBuilder::string_bytes(type, winners, count);
+    std::size_t bytes = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      std::array<Word, 2> cell;
+      order_->find(*winners[i] ^ held_.flip, cell.data());
+      bytes += ColumnBuilder::string_bytes(type, {cell.data(), cell.size()}, 1);
+    }
+    return bytes;
+  }
+
+  void append(Words winners, std::size_t rows, const RowMask* valid, ColumnBuilder& out) const {
+    std::array<Word, 2 * kMaxVectorRows> values;
+    if (order_ != nullptr) {
+      for (std::size_t i = 0; i < rows; ++i) order_->find(*winners[i] ^ held_.flip, &values[2 * i]);
+      winners = {values.data(), 2};
+    }
+    append_winners(winners, ranking(), rows, valid, out);
+  }
+
+ private:
+  Ranking ranking() const { return order_ == nullptr ? held_ : order_->ranking(); }
+
+  Ranking held_;
+  const DictionaryOrder* order_;
+};
+
 /// Finishes one aggregate for one vector of groups.
 class Finisher {
  public:
-  Finisher(const LoweredAggregate& aggregate, const StateLayout& layout, const StateVector& states,
+  Finisher(const Context& context, const LoweredAggregate& aggregate, const StateVector& states,
            std::size_t rows, ColumnBuilder& out)
-      : aggregate_(aggregate),
+      : context_(context),
+        aggregate_(aggregate),
         accumulator_(aggregate.accumulator),
-        layout_(layout),
-        count_(aggregate, layout, states),
+        layout_(context.plan().states()),
+        count_(aggregate, layout_, states),
         states_(states.hot.field(accumulator_.offset)),
         cold_(states.cold),
         rows_(rows),
@@ -198,7 +237,7 @@ class Finisher {
 
   void chosen_value() const {
     RowMask storage;
-    append_winners(states_, layout_.ranking(accumulator_), rows_, groups_with_value(storage), out_);
+    Winners(context_, aggregate_).append(states_, rows_, groups_with_value(storage), out_);
   }
 
   double binned_sum(std::size_t i) const {
@@ -223,12 +262,15 @@ class Finisher {
   void correlation() const {
     emit([this](std::size_t i) {
       const auto moments = load<Moments<2>>(states_[i]);
-      const double scale = std::sqrt(moments.co_moment(0, 0)) * std::sqrt(moments.co_moment(1, 1));
+      // One root of a product that cannot overflow, so that a column with itself gives exactly 1.
+      const long double scale =
+          std::sqrt(static_cast<long double>(moments.co_moment(0, 0)) * moments.co_moment(1, 1));
       if (scale == 0 || !std::isfinite(scale)) return std::numeric_limits<double>::quiet_NaN();
-      return std::clamp(moments.co_moment(0, 1) / scale, -1.0, 1.0);
+      return std::clamp(static_cast<double>(moments.co_moment(0, 1) / scale), -1.0, 1.0);
     });
   }
 
+  const Context& context_;
   const LoweredAggregate& aggregate_;
   const Accumulator accumulator_;
   const StateLayout& layout_;
@@ -241,34 +283,34 @@ class Finisher {
 
 }  // namespace
 
-bool is_string_result(const LoweredAggregate& aggregate, const StateLayout& layout) {
-  return aggregate.finish == Finish::chosen_value &&
-         layout.inputs()[aggregate.accumulator.input].form == Form::string;
-}
-
-void finish_aggregate(const LoweredAggregate& aggregate, const StateLayout& layout,
-                      const StateVector& states, std::size_t rows, ColumnBuilder& out) {
-  Finisher(aggregate, layout, states, rows, out).run();
-}
-
-std::size_t list_bytes(const LoweredAggregate& aggregate, const StateLayout& layout,
-                       const StateVector& states, std::size_t rows) {
+std::size_t result_bytes(const Context& context, const LoweredAggregate& aggregate,
+                         const StateVector& states, std::size_t rows) {
+  if (aggregate.finish != Finish::chosen_value && aggregate.finish != Finish::chosen_values)
+    return 0;
   const Accumulator& accumulator = aggregate.accumulator;
+  const Winners winners(context, aggregate);
+  const Words first = states.hot.field(accumulator.offset);
+  if (aggregate.finish == Finish::chosen_value) {
+    return winners.are_strings() ? winners.string_bytes(aggregate.type, first, rows) : 0;
+  }
   const Type& item = *aggregate.type.item;
-  if (layout.ranking(accumulator).form != Form::string)
-    return rows * accumulator.parameter * item.width;
+  if (!winners.are_strings()) return rows * accumulator.parameter * item.width;
   std::size_t bytes = 0;
   for (std::size_t i = 0; i < rows; ++i) {
-    const Words cells{states.hot[i] + accumulator.offset, words_of(Form::string)};
-    bytes += ColumnBuilder::string_bytes(item, cells, accumulator.parameter);
+    bytes += winners.string_bytes(item, {first[i], winners.words()}, accumulator.parameter);
   }
   return bytes;
 }
 
-ColumnData finish_lists(const LoweredAggregate& aggregate, const StateLayout& layout,
+void finish_aggregate(const Context& context, const LoweredAggregate& aggregate,
+                      const StateVector& states, std::size_t rows, ColumnBuilder& out) {
+  Finisher(context, aggregate, states, rows, out).run();
+}
+
+ColumnData finish_lists(const Context& context, const LoweredAggregate& aggregate,
                         const StateVector& states, std::size_t rows, Arena& arena) {
   const Accumulator& accumulator = aggregate.accumulator;
-  const RowsSeen count(aggregate, layout, states);
+  const RowsSeen count(aggregate, context.plan().states(), states);
   const Page offsets_page = arena.allocate((rows + 1) * sizeof(std::int32_t));
   const Page validity = arena.allocate(ceil_div(rows, 8));
   auto* offsets = reinterpret_cast<std::int32_t*>(offsets_page.get());
@@ -283,19 +325,19 @@ ColumnData finish_lists(const LoweredAggregate& aggregate, const StateLayout& la
   }
 
   const Type& item = *aggregate.type.item;
-  const std::size_t bytes = list_bytes(aggregate, layout, states, rows);
+  const std::size_t bytes = result_bytes(context, aggregate, states, rows);
   if (bytes > std::numeric_limits<std::int32_t>::max() && item.width != sizeof(std::int64_t)) {
     fail(ErrorCode::overflow, "a list of '{}' has {} bytes, too many for {}; cast to a large type",
          aggregate.name, bytes, item.name());
   }
-  const Ranking ranking = layout.ranking(accumulator);
-  const std::size_t words = ranking.words();
+  const Winners chosen(context, aggregate);
+  const std::size_t words = chosen.words();
   const auto total = static_cast<std::size_t>(offsets[rows]);
   ColumnBuilder items(item, total, bytes, arena);
   std::array<Word, 2 * kMaxVectorRows> winners;
   std::size_t gathered = 0;
   const auto flush = [&] {
-    append_winners({winners.data(), words}, ranking, std::exchange(gathered, 0), nullptr, items);
+    chosen.append({winners.data(), words}, std::exchange(gathered, 0), nullptr, items);
   };
   for (std::size_t i = 0; i < rows; ++i) {
     const Words best{states.hot[i] + accumulator.offset, words};

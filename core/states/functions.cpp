@@ -30,11 +30,9 @@ Type sum_type(const Type& type, bool is_wide) {
   return Type::from_format(type.kind == Kind::unsigned_integer ? "L" : "l");
 }
 
-Ranking ranking_of(const Type& type, Variant winner) {
-  const Form form = natural_form(type);
-  const bool is_signed = form != Form::real && type.kind != Kind::unsigned_integer;
-  return {form == Form::real ? Form::ordered_real : form,
-          (is_signed ? kSignBit : 0) ^ (winner == Variant::least ? ~Word{0} : 0)};
+Ranking ranking_for(const Type& type, Variant winner) {
+  const auto [form, flip] = ranking_of(type);
+  return {form, winner == Variant::least ? ~flip : flip};
 }
 
 // For `any`, the greatest number costs no more than the first, and is the same on every run.
@@ -49,11 +47,11 @@ Primitive choice_primitive(Form form, Variant variant, bool is_reproducible) {
 /// Lowers one checked call.
 class Lowering {
  public:
-  Lowering(const Aggregate& aggregate, CheckedCall call, bool is_reproducible,
-           const InputSchema& input, StateLayout& layout)
+  Lowering(const Aggregate& aggregate, CheckedCall call, CallMode mode, InputSchema& input,
+           StateLayout& layout)
       : aggregate_(aggregate),
         call_(std::move(call)),
-        is_reproducible_(is_reproducible),
+        mode_(mode),
         input_(input),
         layout_(layout),
         result_{
@@ -83,7 +81,8 @@ class Lowering {
         [[fallthrough]];
       case Finish::mean:
         result_.scale = type_of(0).scale;
-        return accumulate(sum_primitive(type_of(0), is_reproducible_), natural_form(type_of(0)));
+        return accumulate(sum_primitive(type_of(0), mode_.is_reproducible),
+                          natural_form(type_of(0)));
       case Finish::chosen_value:
       case Finish::chosen_values:
         return choose();
@@ -131,19 +130,30 @@ class Lowering {
     result_.list = layout_.add_list({kind, call_.columns[0], accumulator_.condition});
   }
 
+  /// Has an ordered dictionary rank by the order of its entries. Partial states hold values and no
+  /// ranks, so in steps that order must be the values' own.
+  void rank_by_dictionary(std::size_t& column) {
+    if (call_.use != Use::ranks || !input_.fields()[column].is_ordered || mode_.takes_states)
+      return;
+    if (mode_.gives_states) return input_.require_sorted(column);
+    column = input_.use_ranks(column);
+  }
+
   void choose() {
     const bool is_pair = call_.columns.size() == 2;
-    const Ranking ranking = ranking_of(type_of(0), is_pair ? Variant::least : call_.variant);
-    accumulator_.flip = ranking.flip;
     result_.type = result_.function.starts_with("bool_") ? Type::from_format("b") : type_of(0);
-    Primitive primitive = choice_primitive(ranking.form, call_.variant, is_reproducible_);
+    for (std::size_t& column : call_.columns) rank_by_dictionary(column);
+    if (input_.fields()[call_.columns[0]].ranks_of) result_.ranks = call_.columns[0];
+    const Ranking ranking = ranking_for(type_of(0), is_pair ? Variant::least : call_.variant);
+    accumulator_.flip = ranking.flip;
+    Primitive primitive = choice_primitive(ranking.form, call_.variant, mode_.is_reproducible);
     if (is_pair) {
-      const Ranking by = ranking_of(type_of(1), call_.variant);
+      const Ranking by = ranking_for(type_of(1), call_.variant);
       accumulator_.second_input = add_input(1, by.form);
       accumulator_.second_flip = by.flip;
       primitive = Primitive::best_pair;
     } else if (call_.finish == Finish::chosen_values) {
-      result_.type = Type::list_of(type_of(0));
+      result_.type = Type::list_of(result_.type);
       accumulator_.parameter = static_cast<std::size_t>(*aggregate_.parameter());
       primitive = Primitive::best_few;
     }
@@ -166,9 +176,9 @@ class Lowering {
   }
 
   const Aggregate& aggregate_;
-  const CheckedCall call_;
-  const bool is_reproducible_;
-  const InputSchema& input_;
+  CheckedCall call_;
+  const CallMode mode_;
+  InputSchema& input_;
   StateLayout& layout_;
   Accumulator accumulator_;
   LoweredAggregate result_;
@@ -176,10 +186,16 @@ class Lowering {
 
 }  // namespace
 
-LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, bool is_reproducible,
+Ranking ranking_of(const Type& type) {
+  const Form form = natural_form(type);
+  const bool is_signed = form != Form::real && type.kind != Kind::unsigned_integer;
+  return {form == Form::real ? Form::ordered_real : form, is_signed ? kSignBit : 0};
+}
+
+LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, CallMode mode,
                        InputSchema& input, StateLayout& layout) {
-  CheckedCall call = check_call(aggregate, schema, is_reproducible, input);
-  return Lowering(aggregate, std::move(call), is_reproducible, input, layout).run();
+  CheckedCall call = check_call(aggregate, schema, mode, input);
+  return Lowering(aggregate, std::move(call), mode, input, layout).run();
 }
 
 }  // namespace keyfold::core

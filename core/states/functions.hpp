@@ -38,10 +38,22 @@ struct LoweredAggregate {
   int scale = 0;            ///< Decimal digits by which a float result is too large.
   std::optional<std::size_t> list{};
   double fraction = 0;  ///< A quantile's.
+  /// Set if the state holds ranks in place of the chosen values: the derived column with those.
+  std::optional<std::size_t> ranks{};
 };
 
+/// The options that have a bearing on a call.
+struct CallMode {
+  bool is_reproducible = false;
+  bool takes_states = false;
+  bool gives_states = false;
+};
+
+/// How values of `type` compete if the greatest wins.
+Ranking ranking_of(const Type& type);
+
 /// Checks `aggregate` against `schema`, and adds what it needs to `input` and `layout`.
-LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, bool is_reproducible,
+LoweredAggregate lower(const Aggregate& aggregate, const ArrowSchema& schema, CallMode mode,
                        InputSchema& input, StateLayout& layout);
 
 }  // namespace keyfold::core

@@ -21,7 +21,9 @@ constexpr bool is_number(const Type& type) {
 }
 
 constexpr Domain kAnyType{"", [](const Type&) { return true; }};
-constexpr Domain kBooleans{"a boolean", [](const Type& t) { return t.kind == Kind::boolean; }};
+constexpr Domain kBooleans{"a boolean", [](const Type& t) {
+                             return t.kind == Kind::boolean || t.meaning == Meaning::truth;
+                           }};
 constexpr Domain kNumbers{"an integer, float or decimal", is_number};
 constexpr Domain kAverageable{"an integer, float, decimal or boolean", [](const Type& t) {
                                 return is_number(t) || t.kind == Kind::boolean;
@@ -44,34 +46,35 @@ struct Function {
   std::string_view name;
   std::size_t arity;
   Domain domain;
+  Use use;
   Finish finish;
   Variant variant = Variant::none;
 };
 
 constexpr std::array kFunctions = std::to_array<Function>({
-    {"count", 1, kAnyType, Finish::count},
-    {"sum", 1, kSummable, Finish::sum},
-    {"mean", 1, kAverageable, Finish::mean},
-    {"min", 1, kAnyType, Finish::chosen_value, Variant::least},
-    {"max", 1, kAnyType, Finish::chosen_value, Variant::greatest},
-    {"any_value", 1, kAnyType, Finish::chosen_value, Variant::any},
-    {"bool_and", 1, kBooleans, Finish::chosen_value, Variant::least},
-    {"bool_or", 1, kBooleans, Finish::chosen_value, Variant::greatest},
-    {"var_samp", 1, kNumbers, Finish::variance, Variant::sample},
-    {"var_pop", 1, kNumbers, Finish::variance},
-    {"stddev_samp", 1, kNumbers, Finish::deviation, Variant::sample},
-    {"stddev_pop", 1, kNumbers, Finish::deviation},
-    {"covar_samp", 2, kNumbers, Finish::covariance, Variant::sample},
-    {"covar_pop", 2, kNumbers, Finish::covariance},
-    {"corr", 2, kNumbers, Finish::correlation},
-    {"count_distinct", 1, kAnyType, Finish::distinct_count},
-    {"approx_count_distinct", 1, kAnyType, Finish::distinct_estimate},
-    {"median", 1, kNumbers, Finish::quantile, Variant::middle},
-    {"quantile", 1, kNumbers, Finish::quantile},
-    {"approx_quantile", 1, kNumbers, Finish::quantile, Variant::approximate},
-    {"top_k", 1, kAnyType, Finish::chosen_values, Variant::greatest},
-    {"arg_min", 2, kAnyType, Finish::chosen_value, Variant::least},
-    {"arg_max", 2, kAnyType, Finish::chosen_value, Variant::greatest},
+    {"count", 1, kAnyType, Use::picks, Finish::count},
+    {"sum", 1, kSummable, Use::computes, Finish::sum},
+    {"mean", 1, kAverageable, Use::computes, Finish::mean},
+    {"min", 1, kAnyType, Use::ranks, Finish::chosen_value, Variant::least},
+    {"max", 1, kAnyType, Use::ranks, Finish::chosen_value, Variant::greatest},
+    {"any_value", 1, kAnyType, Use::picks, Finish::chosen_value, Variant::any},
+    {"bool_and", 1, kBooleans, Use::computes, Finish::chosen_value, Variant::least},
+    {"bool_or", 1, kBooleans, Use::computes, Finish::chosen_value, Variant::greatest},
+    {"var_samp", 1, kNumbers, Use::computes, Finish::variance, Variant::sample},
+    {"var_pop", 1, kNumbers, Use::computes, Finish::variance},
+    {"stddev_samp", 1, kNumbers, Use::computes, Finish::deviation, Variant::sample},
+    {"stddev_pop", 1, kNumbers, Use::computes, Finish::deviation},
+    {"covar_samp", 2, kNumbers, Use::computes, Finish::covariance, Variant::sample},
+    {"covar_pop", 2, kNumbers, Use::computes, Finish::covariance},
+    {"corr", 2, kNumbers, Use::computes, Finish::correlation},
+    {"count_distinct", 1, kAnyType, Use::picks, Finish::distinct_count},
+    {"approx_count_distinct", 1, kAnyType, Use::picks, Finish::distinct_estimate},
+    {"median", 1, kNumbers, Use::computes, Finish::quantile, Variant::middle},
+    {"quantile", 1, kNumbers, Use::computes, Finish::quantile},
+    {"approx_quantile", 1, kNumbers, Use::computes, Finish::quantile, Variant::approximate},
+    {"top_k", 1, kAnyType, Use::ranks, Finish::chosen_values, Variant::greatest},
+    {"arg_min", 2, kAnyType, Use::ranks, Finish::chosen_value, Variant::least},
+    {"arg_max", 2, kAnyType, Use::ranks, Finish::chosen_value, Variant::greatest},
 });
 
 const Function& find_function(const Aggregate& aggregate) {
@@ -97,6 +100,23 @@ void check_domain(const Field& field, const Domain& domain, std::string_view tak
   if (field.type.kind == Kind::null || domain.contains(field.type)) return;
   fail(ErrorCode::invalid_argument, "{} takes {} column, but column '{}' has type {}", taker,
        domain.description, field.name, field.type_name());
+}
+
+/// Refuses an extension type whose storage would give a wrong answer.
+void check_meaning(const Field& field, Use use, std::string_view function) {
+  const Meaning meaning = field.type.meaning;
+  // An ordered dictionary says how its values rank, whatever they are.
+  if (use == Use::ranks && meaning == Meaning::opaque && !field.is_ordered) {
+    fail(ErrorCode::unsupported,
+         "{} cannot rank column '{}' of type {}, whose bytes do not sort as its values do; cast it "
+         "to a number, time or string",
+         function, field.name, field.type_name());
+  }
+  if (use == Use::computes && meaning == Meaning::ordinal) {
+    fail(ErrorCode::unsupported,
+         "{} cannot compute with column '{}' of type {}, whose numbers are no quantities; cast it",
+         function, field.name, field.type_name());
+  }
 }
 
 /// The domain of each argument.
@@ -151,7 +171,7 @@ bool depends_on_order(const Aggregate& aggregate, Finish finish) {
 
 }  // namespace
 
-CheckedCall check_call(const Aggregate& aggregate, const ArrowSchema& schema, bool is_reproducible,
+CheckedCall check_call(const Aggregate& aggregate, const ArrowSchema& schema, CallMode mode,
                        InputSchema& input) {
   CheckedCall call;
   std::vector<Domain> domains;
@@ -159,7 +179,7 @@ CheckedCall check_call(const Aggregate& aggregate, const ArrowSchema& schema, bo
     domains = check_user_function(*user, aggregate.columns().size());
   } else {
     const Function& function = find_function(aggregate);
-    call = {function.finish, function.variant};
+    call = {function.finish, function.variant, function.use};
     domains.assign(function.arity, function.domain);
   }
   check_parameter(aggregate, call);
@@ -170,6 +190,11 @@ CheckedCall check_call(const Aggregate& aggregate, const ArrowSchema& schema, bo
     if (call.finish != Finish::count) field.require_key_type("by " + aggregate.function());
     check_domain(field, domains[call.columns.size()], aggregate.function());
     call.columns.push_back(column);
+    // Of two arguments, ranking needs the first only to break ties, for which any order serves.
+    const bool only_breaks_ties = call.use == Use::ranks && call.columns.size() < domains.size();
+    // States that an earlier release made of such a column must still open.
+    if (!only_breaks_ties && !mode.takes_states)
+      check_meaning(field, call.use, aggregate.function());
   }
   if (aggregate.filter()) {
     call.filter = input.use(schema, *aggregate.filter());
@@ -181,7 +206,7 @@ CheckedCall check_call(const Aggregate& aggregate, const ArrowSchema& schema, bo
          "'{}' cannot be wide: only a sum of integers, decimals, booleans or durations can",
          aggregate.name());
   }
-  if (is_reproducible && depends_on_order(aggregate, call.finish)) {
+  if (mode.is_reproducible && depends_on_order(aggregate, call.finish)) {
     fail(
         ErrorCode::unsupported,
         "'{}' cannot be reproducible, since {} depends on the order of the rows; run it in a query "

@@ -22,6 +22,7 @@ void invoke(const UserFunction& function, const Callback& callback, Arguments...
   } catch (const std::exception& error) {
     fail(ErrorCode::invalid_argument, "function '{}' failed: {}", function.name, error.what());
   } catch (...) {
+    if (is_thread_exiting()) throw;
     fail(ErrorCode::invalid_argument, "function '{}' threw an unknown exception", function.name);
   }
 }

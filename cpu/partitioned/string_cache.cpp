@@ -4,7 +4,7 @@
 #include <bit>
 #include <functional>
 
-#include "core/keys/key_hash.hpp"
+#include "core/keys/fold.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::cpu {
@@ -31,19 +31,17 @@ constexpr std::size_t kFirstRows = 192;
 /// If more than one row in this many has a known string and no hint, the hash is too weak.
 constexpr std::size_t kRowsPerLostHint = 16;
 
-Word mix(Word a, Word b) {
-  return key_hash::fold(a ^ key_hash::kFactors[0], b ^ key_hash::kFactors[1]);
-}
+Word mix(Word a, Word b) { return fold_product(a ^ kHintFactors[0], b ^ kHintFactors[1]); }
 
-Word hash_of_tiny(Word word) { return key_hash::fold(word, key_hash::kFactors[1]); }
+Word hash_of_tiny(Word word) { return fold_product(word, kHintFactors[1]); }
 
 /// For a tiny string, the same as that.
 Word hash_of_short(const Word* cell) {
-  return key_hash::fold(cell[0] ^ cell[1], key_hash::kFactors[1] ^ cell[1] << 8);
+  return fold_product(cell[0] ^ cell[1], kHintFactors[1] ^ cell[1] << 8);
 }
 
 Word hash_of_long(const Word* cell, Hashes hashes) {
-  if (hashes == Hashes::compute) return key_hash::finish(cell[1]);
+  if (hashes == Hashes::compute) return stir(cell[1]);
   const auto* text = load<const char*>(cell);
   const std::size_t length = cell[1] & string_cell::kMaxLength;
   const auto word_at = [=](std::size_t at) { return load<Word>(text + at); };

@@ -27,8 +27,10 @@ KeyfoldStatus status_of(ErrorCode code) {
       return KEYFOLD_DEVICE;
     case ErrorCode::cancelled:
       return KEYFOLD_CANCELLED;
+    case ErrorCode::internal:
+      break;
   }
-  return KEYFOLD_IO;
+  return KEYFOLD_INTERNAL;
 }
 
 void write_message(std::string_view message, KeyfoldError* error) {
@@ -41,14 +43,9 @@ void write_message(std::string_view message, KeyfoldError* error) {
 }  // namespace
 
 KeyfoldStatus translate_error(KeyfoldError* error) noexcept {
-  try {
-    const Error failure = core::current_error();
-    write_message(failure.what(), error);
-    return status_of(failure.code());
-  } catch (...) {
-    write_message("the system refused memory, even for a message", error);
-    return KEYFOLD_OUT_OF_MEMORY;
-  }
+  const Error failure = core::current_error();
+  write_message(failure.what(), error);
+  return status_of(failure.code());
 }
 
 std::size_t size_tag(const void* given, std::string_view type) {

@@ -13,11 +13,12 @@ namespace keyfold::c {
 KeyfoldStatus translate_error(KeyfoldError* error) noexcept;
 
 template <typename Body>
-KeyfoldStatus call(KeyfoldError* error, const Body& body) noexcept {
+KeyfoldStatus call(KeyfoldError* error, const Body& body) {
   try {
     body();
     return KEYFOLD_OK;
   } catch (...) {
+    if (core::is_thread_exiting()) throw;
     return translate_error(error);
   }
 }
@@ -31,7 +32,7 @@ T* required(T* pointer, std::string_view name) {
 
 /// A call whose answer goes to `out`, which is left zeroed if `make` throws.
 template <typename T, typename Make>
-KeyfoldStatus give(T* out, KeyfoldError* error, const Make& make) noexcept {
+KeyfoldStatus give(T* out, KeyfoldError* error, const Make& make) {
   return call(error, [&] {
     *required(out, "out") = T{};
     *out = make();

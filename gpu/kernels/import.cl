@@ -72,7 +72,8 @@ KF_KERNEL import_bits(KF_IMPORT_PARAMETERS) {
   }
 }
 
-KF_KERNEL import_fixed(KF_IMPORT_PARAMETERS) {
+// With `is_truth`, the values are bytes that become 0 or 1.
+KF_KERNEL import_fixed(KF_IMPORT_PARAMETERS, u32 is_truth) {
   const Source source = KF_SOURCE;
   const BlockColumn column = column_of(block, column_index);
   const Share share = share_of(rows);
@@ -81,7 +82,9 @@ KF_KERNEL import_fixed(KF_IMPORT_PARAMETERS) {
     if (at == KF_NULL_ROW) continue;
     Bytes from = values + at * column.width;
     KF_GLOBAL u8* to = block + column.values + (u64)row * column.width;
-    if (column.width % 8 == 0) {
+    if (is_truth != 0) {
+      *to = *from != 0 ? 1 : 0;
+    } else if (column.width % 8 == 0) {
       for (u32 w = 0; w < column.width / 8; ++w)
         ((KF_GLOBAL u64*)to)[w] = read_unsigned(from, w, 8);
     } else {

@@ -5,9 +5,11 @@ typedef const KF_GLOBAL u64* Key;
 
 enum { kMaxShortString = 15 };
 
+// The halves of a 128-bit product, folded. Each hash starts from a secret seed, so an input cannot
+// aim at the few values that this mixes badly.
 KF_FUNCTION u64 stir(u64 hash, u64 word) {
-  const u64 product = (hash ^ word) * ((u64)0x9E3779B9 << 32 | 0x7F4A7C15);
-  return product ^ product >> 32;
+  const u64 factor = (u64)0x9E3779B9 << 32 | 0x7F4A7C15;
+  return (hash ^ word) * factor ^ kf_mul_hi(hash ^ word, factor);
 }
 
 KF_FUNCTION bool is_long(Key cell) { return (cell[1] & KF_SIGN_BIT) != 0; }
@@ -19,13 +21,13 @@ KF_FUNCTION void put_word(KF_GLOBAL u64* key, u32 offset, u64 word) {
   if (shift != 0 && word >> (64 - shift) != 0) key[offset / 8 + 1] |= word >> (64 - shift);
 }
 
-KF_FUNCTION void put_string(KF_GLOBAL u64* cell, Bytes block, u64 start, u32 length) {
+KF_FUNCTION void put_string(KF_GLOBAL u64* cell, Bytes block, u64 start, u32 length, u64 seed) {
   if (length <= kMaxShortString) {
     cell[0] = load_bytes(block + start, length);
     cell[1] = load_bytes(block + start + 8, length > 8 ? length - 8 : 0) | (u64)(length + 1) << 56;
     return;
   }
-  u64 hash = length;
+  u64 hash = seed + length;
   for (u64 at = 0; at < length; at += 8) {
     hash = stir(hash, load_bytes(block + start + at, (u32)(length - at)));
   }
@@ -35,7 +37,7 @@ KF_FUNCTION void put_string(KF_GLOBAL u64* cell, Bytes block, u64 start, u32 len
 
 // Writes one column into keys that start as zeros. `null_bit` is `kNoColumn` for a string cell.
 KF_KERNEL pack_keys(Bytes block, u32 rows, u32 column_index, KF_GLOBAL u64* keys, u32 key_words,
-                    u32 offset, u32 null_bit) {
+                    u32 offset, u32 null_bit, u64 seed) {
   const BlockColumn column = column_of(block, column_index);
   const Share share = share_of(rows);
   KF_FOR_EACH(row, share) {
@@ -54,9 +56,10 @@ KF_KERNEL pack_keys(Bytes block, u32 rows, u32 column_index, KF_GLOBAL u64* keys
       put_word(key, offset, word);
     } else if (column.kind == kStrings) {
       const KF_GLOBAL u32* ends = (const KF_GLOBAL u32*)(block + column.values) + place;
-      put_string(key + offset / 8, block, column.characters + ends[0], ends[1] - ends[0]);
+      put_string(key + offset / 8, block, column.characters + ends[0], ends[1] - ends[0], seed);
     } else if (null_bit == kNoColumn) {
-      put_string(key + offset / 8, block, column.values + (u64)place * column.width, column.width);
+      put_string(key + offset / 8, block, column.values + (u64)place * column.width, column.width,
+                 seed);
     } else {
       Bytes value = block + column.values + (u64)place * column.width;
       for (u32 at = 0; at < column.width; at += 8) {
@@ -68,8 +71,8 @@ KF_KERNEL pack_keys(Bytes block, u32 rows, u32 column_index, KF_GLOBAL u64* keys
 
 // The first `strings` pairs of words are cells. Words after `words` are zero in every key so far,
 // and zero words add nothing, so a hash stays right when more come into use.
-KF_FUNCTION u64 hash_key(Key key, u32 strings, u32 words) {
-  u64 hash = 0;
+KF_FUNCTION u64 hash_key(Key key, u32 strings, u32 words, u64 seed) {
+  u64 hash = seed;
   for (u32 w = 0; w < words; ++w) {
     const bool is_offset = w < 2 * strings && w % 2 == 0 && is_long(key + w);
     if ((w == 0 || key[w] != 0) && !is_offset) hash = stir(hash + w, key[w]);

@@ -31,6 +31,7 @@ KF_FUNCTION Keys keys_of_rows(Bytes block, u32 column, Key packed, u32 key_words
 typedef struct {
   Keys rows;
   Keys groups;
+  u64 seed;
   u64 hash_mask;
   KF_GLOBAL u32* slots;
   u32 slot_mask;
@@ -81,7 +82,8 @@ KF_FUNCTION void find_share(const Search* search, Share share, u32 strings, u32 
                             KF_GLOBAL u32* ids) {
   KF_FOR_EACH(row, share) {
     Key key = key_at(search->rows, row);
-    const u32 home = (u32)(hash_key(key, strings, words) & search->hash_mask) & search->slot_mask;
+    const u32 home =
+        (u32)(hash_key(key, strings, words, search->seed) & search->hash_mask) & search->slot_mask;
     // Most rows meet their stored group in the first slot. An empty one wraps to look pending.
     u32 id = kf_global_peek32(search->slots + home) - 1;
     if (id >= KF_PENDING - 1 || !is_group(search, key, id, strings, words)) {
@@ -98,13 +100,13 @@ KF_FUNCTION void find_share(const Search* search, Share share, u32 strings, u32 
 // Sets each row's id. It touches no state, so after `is_out_of_room` it can be run again on a
 // larger table without counting any row twice.
 KF_KERNEL find_groups(Bytes block, u32 rows, u32 key_column, Key row_keys, u32 key_words,
-                      u32 strings, u32 used_words, u64 hash_mask, KF_GLOBAL u32* slots,
+                      u32 strings, u32 used_words, u64 seed, u64 hash_mask, KF_GLOBAL u32* slots,
                       u32 slot_mask, Key group_keys, Bytes group_strings, u32 room,
                       KF_GLOBAL u32* ids, KF_GLOBAL u32* new_slots,
                       KF_GLOBAL struct Counters* counters) {
   const Keys of_rows = keys_of_rows(block, key_column, row_keys, key_words);
   const Keys of_groups = {group_keys, key_words, group_strings};
-  const Search search = {of_rows,   of_groups, hash_mask, slots,
+  const Search search = {of_rows,   of_groups, seed,      hash_mask, slots,
                          slot_mask, room,      new_slots, counters};
   if (used_words == 1) {  // The most common keys get a loop of their own.
     find_share(&search, share_of(rows), 0, 1, ids);
@@ -142,12 +144,12 @@ KF_KERNEL resolve_groups(u32 rows, const KF_GLOBAL u32* slots, KF_GLOBAL u32* id
 }
 
 // Enters the stored groups into empty slots, of which there are more than groups.
-KF_KERNEL rebuild_slots(u32 count, Key group_keys, u32 key_words, u32 strings, u64 hash_mask,
-                        KF_GLOBAL u32* slots, u32 slot_mask) {
+KF_KERNEL rebuild_slots(u32 count, Key group_keys, u32 key_words, u32 strings, u64 seed,
+                        u64 hash_mask, KF_GLOBAL u32* slots, u32 slot_mask) {
   const Share share = share_of(count);
   KF_FOR_EACH(id, share) {
     const u32 home =
-        (u32)(hash_key(group_keys + (u64)id * key_words, strings, key_words) & hash_mask);
+        (u32)(hash_key(group_keys + (u64)id * key_words, strings, key_words, seed) & hash_mask);
     for (u32 probes = 0; probes <= slot_mask; ++probes) {
       if (kf_global_cas32(slots + ((home + probes) & slot_mask), 0, id + 1) == 0) break;
     }

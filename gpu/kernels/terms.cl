@@ -51,7 +51,7 @@ KF_FUNCTION bool is_skipped(const Pass* pass, u32 row) {
   Bytes block = pass->block;
   if (!is_valid(block, pass->x, row) || !is_valid(block, pass->y, row)) return true;
   if (!is_valid(block, pass->filter, row)) return true;
-  return pass->filter.kind == kBits &&
+  return pass->filter.kind != kNoValues &&
          read_word(block, pass->filter, place_of(block, pass->filter, row)) == 0;
 }
 

@@ -4,8 +4,8 @@
 #include <list>
 #include <mutex>
 
+#include "core/per_process.hpp"
 #include "gpu/runtime/binary_cache.hpp"
-#include "gpu/runtime/per_process.hpp"
 #include "keyfold/error.hpp"
 
 namespace keyfold::gpu {
@@ -25,7 +25,7 @@ struct RecentPrograms {
 
 std::shared_ptr<Entry> entry_for(Device& device, const std::string& source) {
   std::shared_ptr<Entry> evicted;  // Unloading may wait for the device, so it follows the unlock.
-  auto& [mutex, entries] = per_process<RecentPrograms>();
+  auto& [mutex, entries] = core::per_process<RecentPrograms>();
   const std::lock_guard lock(mutex);
   const auto found = std::find_if(entries.begin(), entries.end(), [&](const auto& entry) {
     return entry->device.get() == &device && entry->source == source;
@@ -72,7 +72,7 @@ std::shared_ptr<Program> build_program(Device& device, const std::string& source
 }
 
 void forget_programs() {
-  auto& [mutex, entries] = per_process<RecentPrograms>();
+  auto& [mutex, entries] = core::per_process<RecentPrograms>();
   const std::lock_guard lock(mutex);
   entries.clear();
 }

@@ -6,7 +6,7 @@
 #include <mutex>
 
 #include "core/fail.hpp"
-#include "gpu/runtime/per_process.hpp"
+#include "core/per_process.hpp"
 #include "gpu/runtime/runtime.hpp"
 
 namespace keyfold::gpu {
@@ -113,14 +113,14 @@ std::string_view name_of_type(ArrowDeviceType type) {
 }  // namespace
 
 std::vector<RuntimeStatus> survey() {
-  const std::lock_guard lock(per_process<Registry>().mutex);
+  const std::lock_guard lock(core::per_process<Registry>().mutex);
   std::vector<RuntimeStatus> statuses(kVendors.size());
   std::transform(kVendors.begin(), kVendors.end(), statuses.begin(), status_of);
   return statuses;
 }
 
 RuntimeStatus survey(std::string_view runtime) {
-  const std::lock_guard lock(per_process<Registry>().mutex);
+  const std::lock_guard lock(core::per_process<Registry>().mutex);
   for (const Vendor& vendor : kVendors) {
     if (vendor.name == runtime) return status_of(vendor);
   }
@@ -158,7 +158,7 @@ void wait_for_host_batch(const ArrowDeviceArray& batch) {
 }
 
 std::shared_ptr<Device> open_device(std::string_view id) {
-  auto& registry = per_process<Registry>();
+  auto& registry = core::per_process<Registry>();
   const std::lock_guard lock(registry.mutex);
   if (const auto found = registry.open.find(id); found != registry.open.end()) return found->second;
   return registry.open.emplace(id, open_anew(id)).first->second;
@@ -166,7 +166,7 @@ std::shared_ptr<Device> open_device(std::string_view id) {
 
 void forget_devices() {
   forget_programs();
-  auto& registry = per_process<Registry>();
+  auto& registry = core::per_process<Registry>();
   const std::lock_guard lock(registry.mutex);
   registry.open.clear();
 }

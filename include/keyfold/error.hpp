@@ -16,6 +16,7 @@ enum class ErrorCode {
   io,                    ///< The input stream or a spill file failed.
   device,                ///< No such device, or its driver failed.
   cancelled,             ///< The caller asked to stop.
+  internal,              ///< An exception that keyfold did not expect. Trying again will not help.
 };
 
 /// The enumerator's name, such as "overflow".

@@ -36,7 +36,8 @@ typedef enum KeyfoldStatus {
   KEYFOLD_OUT_OF_MEMORY = 4,     ///< The limit cannot be kept, or the system refused memory.
   KEYFOLD_IO = 5,                ///< The input stream or a spill file failed.
   KEYFOLD_DEVICE = 6,            ///< No such device, or its driver failed.
-  KEYFOLD_CANCELLED = 7          ///< The caller asked to stop.
+  KEYFOLD_CANCELLED = 7,         ///< The caller asked to stop.
+  KEYFOLD_INTERNAL = 8           ///< An unexpected C++ exception. Trying again will not help.
 } KeyfoldStatus;
 
 /// Room for a message, which names the column, function or option at fault. A longer one is cut

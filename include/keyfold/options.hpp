@@ -55,12 +55,13 @@ struct Options {
   /// run if `memory_limit` cannot feed them. For an `Aggregation`: how many sinks to plan for.
   int threads = 0;
 
-  /// Bytes of working memory, at least 16 MiB. The default is 80% of the container's or machine's
-  /// memory. Input batches and finished result batches do not count.
+  /// Bytes of working memory, at least 16 MiB. The default follows what the container or machine
+  /// has left. Input batches and finished result batches do not count.
   std::optional<std::uint64_t> memory_limit{};
   /// A limit to share with other aggregations. `memory_limit`, if it is set, holds as well.
   std::optional<MemoryPool> memory_pool{};
-  /// The folder for what does not fit in memory. Empty means $TMPDIR, or else /tmp.
+  /// The folder for what does not fit in memory. Empty means $TMPDIR, or else the first of /tmp
+  /// and /var/tmp that is on a disk.
   std::string spill_dir{};
 
   /// Bytes of a GPU's memory, at least 1 MiB. The default is half of what is free. Groups beyond

@@ -12,7 +12,8 @@
 namespace keyfold {
 
 /// The schema of the result, which for the steps "partial" and "merge" is that of the states. Of
-/// `options` it reads only `step` and `input_schema`.
+/// `options` it reads only `step`, `input_schema` and `reproducible`, which changes the states
+/// of a float sum or mean.
 KEYFOLD_API Schema output_schema(const ArrowSchema& input, const Query& query,
                                  const Options& options = {});
 

@@ -4,8 +4,8 @@
 class Error(Exception):
     """A query was refused or failed. The message names the column, function or option at fault.
 
-    `code` is one of "invalid_argument", "unsupported", "overflow", "out_of_memory", "io", "device"
-    and "cancelled".
+    `code` is one of "invalid_argument", "unsupported", "overflow", "out_of_memory", "io", "device",
+    "cancelled" and "internal".
     """
 
     code: str

@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias, Unpack
 from keyfold import _native
 from keyfold._options import Options, to_native
 from keyfold._progress_bar import ProgressBar
-from keyfold._query import Aggregates, Keys, key_names, to_calls
+from keyfold._query import Aggregates, Keys, to_query
 
 
 class ArrowStream(Protocol):
@@ -44,9 +44,11 @@ def group_by(
         updates: For "global": "auto", "atomic", "locked", "thread_local" or "hybrid".
         preaggregate: "adaptive", "always" or "never".
         threads: The most threads to use; by default the CPUs this process may use.
-        memory_limit: Bytes of working memory; by default 80% of the container's or machine's.
+        memory_limit: Bytes of working memory; by default it follows what the container or machine
+            has left.
         memory_pool: A `MemoryPool`: a limit to share with other queries.
-        spill_dir: The folder for what does not fit in memory; by default $TMPDIR, or else /tmp.
+        spill_dir: The folder for what does not fit in memory; by default $TMPDIR, or else the
+            first of /tmp and /var/tmp that is on a disk.
         device_memory_limit: Bytes of a GPU's memory; by default half of what is free.
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
@@ -69,7 +71,7 @@ def group_by(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by(data, keys, aggregates, **options)
-    return _native.group_by(data, key_names(keys), to_calls(aggregates), to_native(options))
+    return _native.group_by(data, *to_query(data, keys, aggregates), to_native(options))
 
 
 def group_by_stream(
@@ -83,4 +85,4 @@ def group_by_stream(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by_stream(data, keys, aggregates, **options)
-    return _native.group_by_stream(data, key_names(keys), to_calls(aggregates), to_native(options))
+    return _native.group_by_stream(data, *to_query(data, keys, aggregates), to_native(options))

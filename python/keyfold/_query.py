@@ -6,9 +6,19 @@ from typing import TypeAlias
 from keyfold import _native
 from keyfold._aggregates import Aggregate
 from keyfold._error import wrong_type
+from keyfold._polars import refuse_objects
 
 Keys: TypeAlias = str | Iterable[str]
 Aggregates: TypeAlias = Mapping[str, Aggregate] | Iterable[Aggregate]
+
+
+def to_query(
+    source: object, keys: Keys, aggregates: Aggregates
+) -> tuple[list[str], list["_native._Call"]]:
+    """The keys and calls of a query over `source`, which is data or a schema."""
+    query = key_names(keys), to_calls(aggregates)
+    refuse_objects(source, *query)
+    return query
 
 
 def key_names(keys: Keys) -> list[str]:

@@ -10,6 +10,7 @@
 #include <limits>
 
 #include "tests/model/every_path.hpp"
+#include "tests/model/model.hpp"
 #include "tests/model/palette.hpp"
 #include "tests/model/run.hpp"
 
@@ -206,6 +207,16 @@ TEST(Nulls, AnAllNullGroupStaysSoAmongAnyNumberOfOthers) {
     Frame frame = {{{"k", "i"}, cycle(groups + 1, groups)}, {{"v", "i"}, Values(groups + 1, 1)}};
     frame[1].values.front() = frame[1].values.back() = kNull;
     EXPECT_TRUE(agrees_with_model(frame, {{"k"}, {sum("v"), count("v")}}, {groups}));
+  }
+}
+
+TEST(Correlation, OfAColumnWithItselfIsExactlyOne) {
+  for (const double unit : {1.0, 0x1p-500, 0x1p500}) {
+    const Frame frame = {{{"x", "g"}, {2 * unit, 4 * unit}}, {{"y", "g"}, {-2 * unit, -4 * unit}}};
+    const Query query{{}, {corr("x", "x"), corr("x", "y")}};
+    Answer answer{result_fields(fields_of(frame), query), 0};
+    answer.groups[{}] = {Value(1.0), Value(-1.0)};
+    EXPECT_TRUE(gives_answer(encode(frame, {1}), query, answer));
   }
 }
 

@@ -4,7 +4,6 @@
 
 #include <array>
 #include <cstdint>
-#include <functional>
 
 #include "core/groups/string_dictionary.hpp"
 #include "core/keys/string_cell.hpp"
@@ -56,7 +55,7 @@ TEST(MemoryLimit, TheLeastIsEnoughForASmallJobOnAnyNumberOfThreads) {
   const DemandingCase small(2000, 300);
   for (Path path : {Path{pull(1)}, {pull(64)}, {stream(1000)}, {push(2)}, {push(32)}}) {
     path.options.memory_limit = kLeastLimit;
-    path.tuning.plain_threads = true;
+    path.tuning.oversubscribes = true;
     path.tuning.parallel_rows = 1;
     EXPECT_TRUE(is_answer(run(small.input, small.query, path).frame, small.answer)) << path.name;
   }
@@ -65,11 +64,10 @@ TEST(MemoryLimit, TheLeastIsEnoughForASmallJobOnAnyNumberOfThreads) {
 class RefusedMemory : public testing::TestWithParam<Path> {
  protected:
   /// Runs the job with its first request refused, then its second, until it makes too few to fail.
-  static void refuse_each_in_turn(const DemandingCase& job, Path path,
-                                  const std::function<void(Path&, std::uint64_t)>& refuse) {
+  static void refuse_each_in_turn(const DemandingCase& job, Path path) {
     const std::int64_t before = mappings::bytes();
     for (std::uint64_t nth = 1;; ++nth) {
-      refuse(path, nth);
+      path.failing_allocation = nth;
       try {
         const Output output = run(job.input, job.query, path);
         EXPECT_TRUE(is_answer(output.frame, job.answer));
@@ -85,17 +83,28 @@ class RefusedMemory : public testing::TestWithParam<Path> {
 
 TEST_P(RefusedMemory, ByTheBudgetIsAnErrorThatLeaksNothing) {
   for (const char* key_format : {"u", "c"}) {
-    refuse_each_in_turn(DemandingCase(240, 80, key_format), GetParam(),
-                        [](Path& path, std::uint64_t nth) { path.failing_allocation = nth; });
+    refuse_each_in_turn(DemandingCase(240, 80, key_format), GetParam());
   }
 }
 
-TEST_P(RefusedMemory, ByTheSystemIsAnErrorThatLeaksNothing) {
-  refuse_each_in_turn(DemandingCase(3000, 1500), GetParam(), [](Path& path, std::uint64_t nth) {
-    path.options.memory_limit = 2 * kLeastLimit;  // Small slabs, and so many of them.
-    mappings::refuse(static_cast<std::int64_t>(nth));
-  });
-  EXPECT_TRUE(mappings::refuse(0)) << "a refusal went unreported";
+TEST_P(RefusedMemory, ByTheSystemIsOvercomeOrAnErrorAndLeaksNothing) {
+  const DemandingCase job(3000, 1500);
+  Path path = GetParam();
+  path.options.memory_limit = 2 * kLeastLimit;  // Small slabs, and so many of them.
+  const std::int64_t before = mappings::bytes();
+  for (std::int64_t nth = 1;; ++nth) {
+    mappings::refuse(nth);
+    try {
+      EXPECT_TRUE(is_answer(run(job.input, job.query, path).frame, job.answer)) << nth;
+    } catch (const Error& error) {
+      ASSERT_EQ(error.code(), ErrorCode::out_of_memory) << nth << ": " << error.what();
+    }
+    ASSERT_EQ(mappings::bytes(), before) << "memory leaks if mapping " << nth << " is refused";
+    if (mappings::refuse(0)) {
+      EXPECT_GT(nth, 1) << "nothing was refused";
+      return;
+    }
+  }
 }
 
 // Other threads go on using it until they hear of the failure.

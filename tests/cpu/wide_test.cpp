@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+
 #include "tests/cpu/workload.hpp"
 #include "tests/model/palette.hpp"
 #include "tests/support/random.hpp"

@@ -148,7 +148,7 @@ TEST_P(GroupBy, StopsWhenOnProgressSaysSoOrThrows) {
   options.on_progress = [](const Progress& /*progress*/) -> bool {
     throw std::runtime_error("no screen");
   };
-  EXPECT_TRUE(throws({ErrorCode::io, {"no screen"}}, [&] { group(producer.stream()); }));
+  EXPECT_TRUE(throws({ErrorCode::internal, {"no screen"}}, [&] { group(producer.stream()); }));
 }
 
 // Work is counted in events: vectors, allocations, splits, spills.
@@ -219,7 +219,6 @@ TEST_P(GroupBy, ReadsADeviceStreamOfTheCpu) {
 
 TEST_P(GroupBy, PrintsNothing) {
   testing::internal::CaptureStderr();
-  // More than oneTBB has, about which it would warn.
   options.threads += static_cast<int>(std::thread::hardware_concurrency());
   group(producer.stream());
   EXPECT_EQ(testing::internal::GetCapturedStderr(), "");

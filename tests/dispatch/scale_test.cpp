@@ -3,6 +3,8 @@
 #include <gtest/gtest.h>
 
 #include <cstdint>
+#include <cstdlib>
+#include <memory>
 #include <set>
 #include <string>
 
@@ -11,6 +13,7 @@
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/decode.hpp"
 #include "tests/support/mappings.hpp"
+#include "tests/support/refusal.hpp"
 
 namespace keyfold::test {
 namespace {
@@ -38,6 +41,25 @@ TEST(SlowScale, MoreKeyBytesThanAStringArrayCanHold) {
     }
   }
   EXPECT_EQ(seen.size(), kKeys);
+}
+
+TEST(SlowScale, PartialStatesRefuseAStringThatTheirOffsetsCannotHold) {
+  constexpr std::int64_t kBytes = (std::int64_t{1} << 31) + 8;
+  // Pages that are only read take no memory.
+  const std::unique_ptr<void, decltype(&std::free)> zeros(std::calloc(kBytes, 1), std::free);
+  ArrayData column = encode_column({{"k", "Z"}, {"x"}});
+  column.buffers[1] = Buffer::of<std::int64_t>({0, kBytes});
+  for (const Query& query : {Query{{"k"}}, Query{{}, {max("k")}}}) {
+    Aggregation aggregation(
+        export_schema({{"k", "Z"}}), query,
+        {.threads = 1, .memory_limit = std::uint64_t{1} << 40, .step = "partial"});
+    Batch batch = export_batch(batch_of(1, {column}));
+    batch->children[0]->buffers[2] = zeros.get();
+    EXPECT_TRUE(throws({ErrorCode::unsupported, {"2147483656 bytes", "single step"}}, [&] {
+      aggregation.sink().consume(std::move(batch));
+      aggregation.finish().collect();
+    }));
+  }
 }
 
 TEST(SlowScale, MemoryFollowsTheGroupsAndNotTheRows) {

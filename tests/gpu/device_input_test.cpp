@@ -129,6 +129,21 @@ TEST_F(DeviceInput, TakesEveryKeyTypeInAnyLayout) {
   }
 }
 
+TEST_F(DeviceInput, ReadsBool8AsABoolean) {
+  const Field field{"k", "c", "", extension_type("arrow.bool8")};
+  const Query query{{"k"}, {sum("v"), sum("k"), count().where("k")}};
+  EXPECT_TRUE(is_right({keyed(field, cycle(90, 2)), query, {40}, {}}));
+}
+
+TEST_F(DeviceInput, RefusesToRankAnOrderedDictionary) {
+  const Frame frame =
+      keyed({.name = "k", .format = "l", .index_format = "c", .order = {{1, 0}}}, cycle(9, 2));
+  EXPECT_TRUE(is_right({frame, kTotalByK, {9}, {}}));
+  EXPECT_TRUE(throws({ErrorCode::unsupported, {"'k'", "ordered dictionary"}}, [&] {
+    group_by(caller->stream(encode(frame, {9})).get(), {{}, {max("k")}});
+  }));
+}
+
 TEST_F(DeviceInput, TakesStringsThatOutgrowABlock) {
   const ScopedTuning tuning({.device_block_bytes = 4 * core::kKiB});
   const auto key = [](std::size_t row) {

@@ -8,6 +8,7 @@
 #include <exception>
 #include <string>
 
+#include "core/keys/key_hash.hpp"
 #include "gpu/runtime/registry.hpp"
 #include "tests/autotune/scratch_cache.hpp"
 #include "tests/gpu/stand_in/stand_in.hpp"
@@ -28,6 +29,7 @@ inline int run_device_tests(int argc, char** argv) try {
   } else {
     std::printf("Testing %s\n", gpu::open_device(real_device())->info().name.c_str());
   }
+  core::KeyHash::of_process() = core::KeyHash(1);  // So that a failure repeats.
   testing::InitGoogleTest(&argc, argv);
   return RUN_ALL_TESTS();
 } catch (const std::exception& error) {

@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "tests/model/functions.hpp"
 #include "tests/model/model.hpp"
 #include "tests/model/run.hpp"
 #include "tests/support/sanitizer.hpp"
@@ -38,13 +39,31 @@ std::string to_string(const Query& query) {
 
 using PathCheck = std::function<AssertionResult(const Query&, const Path&)>;
 
-/// The query without the aggregates that the path cannot run. Throws unless each is refused by
-/// name.
+bool is_ranking(const Aggregate& aggregate) {
+  return std::ranges::any_of(functions(), [&](const Function& function) {
+    return function.name == aggregate.function() && function.ranks();
+  });
+}
+
+/// Steps refuse that, though only if a batch's dictionary shows it. meaning_test.cpp checks it.
+bool ranks_against_values(const Fields& fields, const Aggregate& aggregate) {
+  return is_ranking(aggregate) && std::ranges::any_of(fields, [&](const Field& field) {
+           return field.order && !std::ranges::is_sorted(*field.order) &&
+                  std::ranges::count(aggregate.columns(), field.name) > 0;
+         });
+}
+
+/// The query without the aggregates that the path cannot run. Throws unless each that its device
+/// cannot run is refused by name.
 Query runnable_part(const Input& input, Query query, const Path& path) {
   std::erase_if(query.aggregates, [&](const Aggregate& aggregate) {
+    const bool is_in_steps = path.drive == Drive::steps;
+    if (is_in_steps && ranks_against_values(input.fields, aggregate)) return true;
     if (path.cannot_run == nullptr || aggregate.columns().empty()) return false;
     const Field& field = input.fields[position_of(input.fields, aggregate.columns()[0])];
-    if (!path.cannot_run(aggregate.function(), Type(field.format))) return false;
+    const bool reads_ranks = field.order && !is_in_steps && is_ranking(aggregate);
+    if (!path.cannot_run(aggregate.function(), Type(reads_ranks ? "l" : field.format)))
+      return false;
     const AssertionResult refused = throws(
         {ErrorCode::unsupported, {path.options.device, aggregate.function(), field.name}}, [&] {
           run(input, {{}, {aggregate}}, path);

@@ -80,12 +80,8 @@ Expected real_sum(const Values& values, Real divisor) {
 
 Outcome count(const Arguments& in) { return Value(in.rows); }
 Outcome any_value(const Arguments& in) { return Expected::one_of(in.values[0]); }
-Outcome least(const Arguments& in) {
-  return *std::min_element(in.values[0].begin(), in.values[0].end());
-}
-Outcome greatest(const Arguments& in) {
-  return *std::max_element(in.values[0].begin(), in.values[0].end());
-}
+Outcome least(const Arguments& in) { return std::ranges::min(in.values[0], in.less(0)); }
+Outcome greatest(const Arguments& in) { return std::ranges::max(in.values[0], in.less(0)); }
 
 Outcome sum(const Arguments& in) {
   if (in.types[0].kind == Kind::real) return real_sum(in.values[0], 1);
@@ -220,7 +216,7 @@ Outcome middle(const Arguments& in) {
 
 Outcome greatest_few(const Arguments& in) {
   Values sorted = in.values[0];
-  std::sort(sorted.rbegin(), sorted.rend());
+  std::sort(sorted.rbegin(), sorted.rend(), in.less(0));
   sorted.resize(std::min(sorted.size(), static_cast<std::size_t>(in.parameter)));
   return Value::list(sorted);
 }
@@ -228,15 +224,25 @@ Outcome greatest_few(const Arguments& in) {
 template <bool wants_least>
 Outcome argument_at(const Arguments& in) {
   const Values& by = in.values[1];
-  const Value best = wants_least ? std::ranges::min(by) : std::ranges::max(by);
+  const Value best =
+      wants_least ? std::ranges::min(by, in.less(1)) : std::ranges::max(by, in.less(1));
   Values tied;
   for (std::size_t row = 0; row < in.rows; ++row) {
     if (by[row] == best) tied.push_back(in.values[0][row]);
   }
-  return std::ranges::min(tied);
+  return std::ranges::min(tied, in.less(0));
 }
 
 }  // namespace
+
+bool Function::ranks() const {
+  return name == "min" || name == "max" || name == "top_k" || name.starts_with("arg_");
+}
+
+bool Function::takes_extension(const Field& field) const {
+  if (field.extension() == "pandas.period") return takes == any_type;
+  return field.extension() != "arrow.opaque" || !ranks() || field.order.has_value();
+}
 
 Aggregate Function::of(std::vector<std::string> columns, std::size_t choice) const {
   const Aggregate aggregate(std::string(name), std::move(columns));

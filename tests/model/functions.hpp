@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,6 +21,15 @@ struct Arguments {
   std::size_t rows = 0;
   Type result_type;
   double parameter = 0;
+  /// For each argument, the rank of each value if an ordered dictionary gives one, and else null.
+  std::vector<std::shared_ptr<const std::map<Value, std::size_t>>> ranks{};
+
+  /// How an argument's values compare.
+  auto less(std::size_t argument) const {
+    return [rank = ranks[argument].get()](const Value& a, const Value& b) {
+      return rank == nullptr ? a < b : rank->at(a) < rank->at(b);
+    };
+  }
 };
 
 /// An aggregate function, defined as plainly as possible.
@@ -36,7 +47,11 @@ struct Function {
   /// Numbers to try after the columns, if it takes one.
   std::vector<double> parameters{};
 
-  /// A call with one of those.
+  /// Whether it chooses values by their order.
+  bool ranks() const;
+  /// Whether a column of a type that it `takes` may have this extension type.
+  bool takes_extension(const Field& field) const;
+  /// A call with one of the parameters.
   Aggregate of(std::vector<std::string> columns, std::size_t choice = 0) const;
 };
 

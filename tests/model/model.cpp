@@ -41,6 +41,13 @@ std::map<Values, RowNumbers> group_rows(const Frame& frame, const std::vector<st
   return groups;
 }
 
+std::shared_ptr<const std::map<Value, std::size_t>> ranks_in(const Field& field) {
+  if (!field.order) return nullptr;
+  auto ranks = std::make_shared<std::map<Value, std::size_t>>();
+  for (const Value& value : *field.order) ranks->emplace(value, ranks->size());
+  return ranks;
+}
+
 /// One aggregate over one frame.
 class Evaluator {
  public:
@@ -53,7 +60,10 @@ class Evaluator {
                  0,
                  Type(result.format),
                  aggregate.parameter().value_or(0)} {
-    for (const Column* column : columns_) no_rows_.types.emplace_back(column->field.format);
+    for (const Column* column : columns_) {
+      no_rows_.types.emplace_back(column->field.format);
+      no_rows_.ranks.push_back(function_.ranks() ? ranks_in(column->field) : nullptr);
+    }
   }
 
   std::optional<Expected> evaluate(const RowNumbers& rows) const {

@@ -60,10 +60,15 @@ Trait smallest(std::size_t vector_rows) {
             t.vector_rows = t.morsel_rows = vector_rows;
             t.parallel_rows = t.small_table_bytes = t.large_table_bytes = t.array_bytes = 1;
             t.page_bytes = t.unpartitioned_groups = t.publish_bytes = t.early_merge_bytes = 1;
-            t.merge_memory_bytes = t.cached_split_bytes = t.ready_bytes = 1;
+            t.merge_memory_bytes = t.cached_split_bytes = t.ready_bytes = t.task_output_bytes = 1;
             t.ticket_range = t.own_state_bytes = t.packing_rows = t.bundle_bytes = 1;
             t.merge_table_bytes = t.output_rows = t.output_string_bytes = t.partition_bits = 1;
           }};
+}
+
+/// A task leaves most of its merged groups to later ones.
+Trait writing_little() {
+  return {"writing_little", [](Path& path) { path.tuning.task_output_bytes = 4 * core::kKiB; }};
 }
 
 /// Even a handful of groups go through the partitions, whatever the other thresholds.
@@ -98,9 +103,9 @@ Trait hash_mask(const char* name, std::uint64_t mask) {
 Trait weak_hash() { return hash_mask("weak_hash", 0xA500'03FF'0000'03FC); }
 Trait constant_hash() { return hash_mask("constant_hash", 0); }
 
-/// Lifts oneTBB's limit of one thread a core.
-Trait plain_threads() {
-  return {"plain_threads", [](Path& path) { path.tuning.plain_threads = true; }};
+/// Lifts the limit of one thread a core.
+Trait oversubscribed() {
+  return {"oversubscribed", [](Path& path) { path.tuning.oversubscribes = true; }};
 }
 
 Trait limit_mib(std::uint64_t mib) {
@@ -135,7 +140,7 @@ std::vector<Path> all_paths() {
       {push(1), expecting(1), shortcuts},
       {push(2), always_partitions()},
       {push(32), limit_mib(512), shortcuts},
-      {stream(8), limit_mib(64), plain_threads()},
+      {stream(8), limit_mib(64), oversubscribed()},
 
       {pull(1), no_array(), reaches({hashed_vector, run_vector})},
       {pull(1), no_dictionaries(), reaches({array_vector})},
@@ -149,11 +154,13 @@ std::vector<Path> all_paths() {
 
       {pull(1), shrunk(), shortcuts},
       {pull(2), shrunk(), no_packing(), overflows},
-      {stream(8), forced("cpu", "spillable"), shrunk(), plain_threads(), overflows},
+      {stream(8), forced("cpu", "spillable"), shrunk(), oversubscribed(), overflows},
       {push(2), shrunk(), no_array(), overflows},
       {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
       {stream(1), shrunk(), preaggregate("always"), no_array(), reaches({table_flush, split})},
       {push(2), shrunk(), preaggregate("never"), reaches({early_merge, split})},
+      {stream(2), writing_little(), reaches({postponed_output})},
+      {steps(1), writing_little(), packing_from(1), reaches({postponed_output})},
       {pull(1), smallest(1), up_to(1000), overflows},
       {push(2), smallest(7), preaggregate("always"), up_to(1000), reaches({table_flush, split})},
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <set>
 #include <string>
 #include <utility>
 
@@ -15,13 +16,17 @@ namespace {
 
 /// A number for each row, which a palette turns into a value.
 using Codes = std::vector<std::uint64_t>;
-using TypeTest = bool (*)(const Type&);
+using FieldTest = std::function<bool(const Field&)>;
 
 /// Leaves room in a dictionary with 8-bit indices for a null and some duplicates.
 constexpr std::uint64_t kSmallDictionary = 100;
 
-bool is_any(const Type& /*type*/) { return true; }
-bool is_boolean(const Type& type) { return type.kind == Kind::boolean; }
+Type logical_type(const Field& field) {
+  return Type(field.extension() == "arrow.bool8" ? "b" : field.format);
+}
+
+bool is_any(const Field& /*field*/) { return true; }
+bool is_boolean(const Field& field) { return logical_type(field).kind == Kind::boolean; }
 
 class ScenarioMaker {
  public:
@@ -80,31 +85,53 @@ class ScenarioMaker {
     }
   }
 
-  Field draw_field(const std::string& prefix, TypeTest suits) {
-    // Half the draws are of the types that have the most code of their own.
-    static const std::vector<std::string> favourites = {"b", "i", "l", "L", "g", "u", "d:38,10"};
-    Field field{prefix + std::to_string(frame_.size()), ""};
-    do {
-      field.format = random_.pick(random_.one_in(2) ? favourites : key_formats());
-    } while (!suits(Type(field.format)));
-    if (random_.one_in(Type(field.format).holds_bytes() ? 3 : 8)) {
-      field.index_format = random_.pick(index_formats());
+  void add_extension(Field& field) {
+    std::string name = "x";
+    if (field.format == "b") {
+      name = "arrow.bool8";
+      field.format = "c";
+    } else if (!random_.one_in(3)) {
+      if (field.format == "l") name = "pandas.period";
+      if (Type(field.format).holds_bytes()) name = "arrow.opaque";
     }
-    if (random_.one_in(6)) field.metadata["origin"] = "test";
-    if (random_.one_in(8)) {
-      (random_.one_in(2) ? field.dictionary_metadata : field.metadata)["ARROW:extension:name"] =
-          "x";
-    }
-    return field;
+    const bool is_inside = field.is_dictionary() && random_.one_in(2);
+    (is_inside ? field.dictionary_metadata : field.metadata).merge(extension_type(name));
   }
 
-  std::string add_column(const Field& field, Spread spread, const Codes& codes) {
-    const Palette palette(Type(field.format), spread, random_.bits());
+  Field draw_field(const std::string& prefix, const FieldTest& suits) {
+    // Half the draws are of the types that have the most code of their own.
+    static const std::vector<std::string> favourites = {"b", "i", "l", "L", "g", "u", "d:38,10"};
+    for (;;) {
+      Field field{prefix + std::to_string(frame_.size()),
+                  random_.pick(random_.one_in(2) ? favourites : key_formats())};
+      if (random_.one_in(Type(field.format).holds_bytes() ? 3 : 6)) {
+        field.index_format = random_.pick(index_formats());
+        if (random_.one_in(2)) field.order.emplace();
+      }
+      if (random_.one_in(6)) field.metadata["origin"] = "test";
+      if (random_.one_in(5)) add_extension(field);
+      if (suits(field)) return field;
+    }
+  }
+
+  /// Mostly not the values' own, which is the only one that steps take.
+  Values draw_order(const Values& values) {
+    std::set<Value> distinct(values.begin(), values.end());
+    distinct.erase(kNull);
+    Values order(distinct.begin(), distinct.end());
+    if (random_.one_in(4)) return order;
+    for (std::size_t i = 1; i < order.size(); ++i) std::swap(order[i], order[random_.below(i + 1)]);
+    return order;
+  }
+
+  std::string add_column(Field field, Spread spread, const Codes& codes) {
+    const Palette palette(logical_type(field), spread, random_.bits());
     const bool is_small = Type(field.index_format).width == 1;
     Values values = tabulate(rows_, [&](std::size_t row) {
       return palette(is_small ? codes[row] % kSmallDictionary : codes[row]);
     });
     add_nulls(values, codes);
+    if (field.order) field.order = draw_order(values);
     frame_.push_back({field, std::move(values)});
     return field.name;
   }
@@ -124,18 +151,17 @@ class ScenarioMaker {
     }
   }
 
-  std::string add_value_column(TypeTest suits) {
+  std::string add_value_column(const FieldTest& suits) {
     const Field field = draw_field("v", suits);
     const Spread spread = random_.pick(kSpreads);
     return add_column(field, spread, draw_codes(draw_distinct()));
   }
 
   /// Often a column that is in use already, so that aggregates share states and keys are values.
-  std::string draw_argument(TypeTest suits) {
+  std::string draw_argument(const FieldTest& suits) {
     std::vector<std::string> names;
     for (const auto& [field, values] : frame_) {
-      const Type type(field.format);
-      if (type.kind != Kind::other && suits(type)) names.push_back(field.name);
+      if (Type(field.format).kind != Kind::other && suits(field)) names.push_back(field.name);
     }
     return names.empty() || random_.one_in(2) ? add_value_column(suits) : random_.pick(names);
   }
@@ -151,7 +177,11 @@ class ScenarioMaker {
                                   ? function_called(random_.pick({"count", "sum", "sum", "max"}))
                                   : random_.pick(functions());
     std::vector<std::string> columns(function.name == "count" ? random_.below(2) : function.arity);
-    for (std::string& column : columns) column = draw_argument(function.takes);
+    const auto suits = [&](const Field& field) {
+      return (function.takes(logical_type(field)) || function.takes(Type(field.format))) &&
+             function.takes_extension(field);
+    };
+    for (std::string& column : columns) column = draw_argument(suits);
 
     Aggregate aggregate = function.of(columns, random_.below(4));
     if (random_.one_in(4)) aggregate = aggregate.where(draw_argument(is_boolean));

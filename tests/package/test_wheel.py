@@ -13,7 +13,7 @@ from building import run
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-BUNDLED = ["CLI11", "Highway", "fmt", "nanobind", "nlohmann-json", "oneTBB", "robin-map", "xxHash"]
+BUNDLED = ["CLI11", "Highway", "fmt", "nanobind", "nlohmann-json", "robin-map", "xxHash"]
 
 
 def install(requirement, venv, python=sys.executable, **environment):
@@ -67,8 +67,8 @@ def test_the_repaired_wheel_runs_on_its_own_libraries_and_has_their_licences(tmp
     install(wheel, venv)
     assert_is_complete(venv)
     (module,) = venv.glob("lib/*/site-packages/keyfold/_native*.so")
-    loaded = dict(re.findall(r"lib(tbb|hwy|fmt)\S* => (\S+)", run("ldd", module)))
-    assert set(loaded) == {"tbb", "hwy", "fmt"}
+    loaded = dict(re.findall(r"lib(hwy|fmt)\S* => (\S+)", run("ldd", module)))
+    assert set(loaded) == {"hwy", "fmt"}
     assert all(Path(path).is_relative_to(venv) for path in loaded.values())
 
     licences = sorted(venv.glob("lib/*/site-packages/keyfold-*.dist-info/licenses/bundled/*"))

@@ -93,3 +93,64 @@ def test_python_exits_cleanly_while_a_daemon_thread_groups(run_python):
         print(busy.wait())
     """
     assert run_python(script) == "True"
+
+
+@pytest.mark.parametrize("pause", ["pass", "time.sleep(0.002)"])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_python_exits_cleanly_while_a_daemon_thread_groups_a_generator(run_python, pause, threads):
+    script = f"""
+        import threading, time
+        import numpy as np, pyarrow as pa, keyfold as kf
+
+        busy = threading.Event()
+        def batches():
+            for index in range(10**9):
+                yield pa.record_batch({{"k": np.arange(70_000) * 7919}})
+                {pause}
+                if index == 20:
+                    busy.set()
+
+        def group():
+            reader = pa.RecordBatchReader.from_batches(pa.schema({{"k": pa.int64()}}), batches())
+            kf.group_by(reader, "k", threads={threads})
+
+        class SlowToGo:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.05)
+
+        lingering = SlowToGo()
+        threading.Thread(target=group, daemon=True).start()
+        print(busy.wait())
+    """
+    assert run_python(script) == "True"
+
+
+def test_each_process_has_its_own_hash(run_python):
+    script = """
+        import pyarrow as pa, keyfold as kf
+
+        keys = pa.table({"k": [n * 0x9E3779B97F4A7C1 % 2**63 for n in range(100_000)]})
+        result = kf.group_by(keys, "k", threads=1, preaggregate="never")
+        print(pa.table(result)["k"][:20].to_pylist())
+    """
+    assert run_python(script) != run_python(script)
+
+
+def test_an_exit_handler_may_wait_for_a_daemon_threads_query(run_python):
+    script = """
+        import atexit, threading, time
+        atexit.register(lambda: (exiting.set(), thread.join()))
+        import pyarrow as pa, keyfold as kf
+
+        busy, exiting = threading.Event(), threading.Event()
+        def batches():
+            while not exiting.wait(0.001):
+                yield pa.record_batch({"k": [1, 2]})
+                busy.set()
+
+        reader = pa.RecordBatchReader.from_batches(pa.schema({"k": pa.int64()}), batches())
+        thread = threading.Thread(target=lambda: print(len(kf.group_by(reader, "k"))), daemon=True)
+        thread.start()
+        busy.wait()
+    """
+    assert run_python(script) == "2"

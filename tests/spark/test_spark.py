@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -59,6 +60,7 @@ def spark(tmp_path_factory):
             "spark.master.rest.enabled": "false",
             "spark.driver.extraJavaOptions": JVM_OPTIONS,
             "spark.executor.extraJavaOptions": JVM_OPTIONS,
+            "spark.executor.pyspark.memory": "4g",
             "spark.scheduler.minRegisteredResourcesRatio": "1",
             "spark.scheduler.maxRegisteredResourcesWaitingTime": "120s",
             "spark.sql.shuffle.partitions": "2",
@@ -204,6 +206,29 @@ def test_every_type_comes_back_as_itself(spark):
     assert len(assert_sparks_answer(df, df.columns, aggregates, strategy="global")) == 4
     types = [field.dataType for field in group_by(df, df.columns, aggregates).schema]
     assert types == [field.dataType for field in df.schema] * 2
+
+
+def test_a_task_spills_to_keep_the_workers_limit(spark):
+    def task(batches):
+        import mmap
+        import resource
+
+        from keyfold.spark import _task_defaults
+
+        # The worker's own size depends on the machine, so this takes all but 150 MiB of the limit.
+        first = next(batches)
+        limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+        size = int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+        with mmap.mmap(-1, limit - size - 150 * 2**20, mmap.MAP_PRIVATE, prot=0):
+            reader = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
+            groups = kf.group_by_stream(reader, "k", [kf.sum("id")], **_task_defaults())
+            count = sum(map(len, groups))
+        yield pa.record_batch([[limit], [count], [groups.stats.spilled_bytes]], ["a", "b", "c"])
+
+    df = spark.range(0, 16_000_000, 1, 1).selectExpr("id", "id * 1000003 as k")
+    [(limit, groups, spilled)] = df.mapInArrow(task, "a long, b long, c long").collect()
+    assert (limit, groups) == (4 * 2**30, 16_000_000)
+    assert spilled > 0
 
 
 def test_without_aggregates_the_keys_are_distinct(flights_df):

@@ -27,8 +27,8 @@ class Encoder {
 
   ArrayData column(const Field& field, const Values& values) {
     const Values all = padded(values, quirks_.column_offset, 0);
-    const ArrayData array =
-        field.is_dictionary() ? dictionary_encoded(field, all) : plain(Type(field.format), all);
+    const ArrayData array = field.is_dictionary() ? dictionary_encoded(field, all)
+                                                  : plain(Type(field.format), stored(field, all));
     return array.slice(quirks_.column_offset, values.size());
   }
 
@@ -55,6 +55,15 @@ class Encoder {
       if (row >= before && row - before < values.size()) return values[row - before];
       return values.empty() ? kNull : random_.pick(values);
     });
+  }
+
+  /// An `arrow.bool8` may hold any byte but 0 for true.
+  Values stored(const Field& field, Values values) {
+    if (field.extension() != "arrow.bool8") return values;
+    for (Value& value : values) {
+      if (value == true) value = random_.pick({1, 1, 2, -1, 64, -128});
+    }
+    return values;
   }
 
   std::string under_null(std::size_t size) {
@@ -183,20 +192,36 @@ class Encoder {
     return entries;
   }
 
+  /// The values of all batches so far, so that later dictionaries put new ones between the old.
+  Values ordered_entries(const Field& field, const Values& order, const Values& values) {
+    std::set<Value>& seen = seen_[field.name];
+    seen.insert(values.begin(), values.end());
+    Values entries;
+    for (const Value& value : order) {
+      if (!seen.contains(value)) continue;
+      entries.push_back(value);
+      if (quirks_.untidy_dictionaries && entries.size() == 1) entries.assign({value, kNull, value});
+    }
+    return entries;
+  }
+
   ArrayData dictionary_encoded(const Field& field, const Values& values) {
     const Type index_type(field.index_format);
-    const Values entries = dictionary_entries(values, index_type.greatest());
+    const Values entries = field.order ? ordered_entries(field, *field.order, values)
+                                       : dictionary_entries(values, index_type.greatest());
     std::map<Value, Values> indices = {{kNull, {kNull}}};
     for (std::size_t i = 0; i < entries.size(); ++i) indices[entries[i]].emplace_back(i);
 
     const auto index_at = [&](std::size_t row) { return random_.pick(indices[values[row]]); };
     ArrayData array = plain(index_type, tabulate(values.size(), index_at));
-    array.dictionary = std::make_shared<ArrayData>(column({"", field.format}, entries));
+    array.dictionary =
+        std::make_shared<ArrayData>(column({"", field.format}, stored(field, entries)));
     return array;
   }
 
   Quirks quirks_;
   Random random_{0};
+  std::map<std::string, std::set<Value>> seen_;  // By the name of an ordered column.
 };
 
 /// Slices the struct if it has an offset already, and else its columns, as Arrow's tables do.

@@ -26,7 +26,7 @@ struct Quirks {
   bool needless_buffers = false;
   /// Random values, characters, views and indices under nulls.
   bool litter = false;
-  /// Dictionaries are shuffled and hold duplicates and a null.
+  /// Dictionaries hold duplicates and a null, and are shuffled unless they are ordered.
   bool untidy_dictionaries = false;
   /// The batches are slices of one array, and so share their buffers and dictionaries.
   bool sliced = false;

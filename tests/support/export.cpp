@@ -64,7 +64,7 @@ Schema export_field(const Field& field, Receipt receipt = {}) {
   raw.format = node->keep(c_string(field.is_dictionary() ? field.index_format : field.format));
   raw.name = node->keep(c_string(field.name));
   raw.metadata = node->keep(encode_metadata(field.metadata));
-  raw.flags = ARROW_FLAG_NULLABLE;
+  raw.flags = ARROW_FLAG_NULLABLE | (field.order ? ARROW_FLAG_DICTIONARY_ORDERED : 0);
   if (field.is_dictionary()) {
     node->dictionary =
         export_field({"", field.format, "", field.dictionary_metadata, {}, field.children});

@@ -15,10 +15,16 @@ std::string describe(const Metadata& metadata) {
 
 }  // namespace
 
+std::string Field::extension() const {
+  const std::string key = "ARROW:extension:name";
+  if (metadata.contains(key)) return metadata.at(key);
+  return is_dictionary() && dictionary_metadata.contains(key) ? dictionary_metadata.at(key) : "";
+}
+
 std::string Field::to_string() const {
   const std::string encoding =
       is_dictionary() ? describe(dictionary_metadata) + " indexed by " + index_format : "";
-  return name + " " + format + encoding + describe(metadata) +
+  return name + " " + format + encoding + (order ? " ordered" : "") + describe(metadata) +
          (children.empty() ? "" : " of " + test::to_string(children));
 }
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,8 @@
 namespace keyfold::test {
 
 using Metadata = std::map<std::string, std::string>;
+
+inline Metadata extension_type(const std::string& name) { return {{"ARROW:extension:name", name}}; }
 
 /// A column's name and type.
 struct Field {
@@ -23,8 +26,12 @@ struct Field {
   /// The metadata on a dictionary's value type.
   Metadata dictionary_metadata{};
   std::vector<Field> children{};
+  /// Makes a dictionary an ordered one: all of its values, from the first in rank.
+  std::optional<Values> order{};
 
   bool is_dictionary() const { return !index_format.empty(); }
+  /// The name of its extension type or of its dictionary's, or empty.
+  std::string extension() const;
   std::string to_string() const;
 };
 

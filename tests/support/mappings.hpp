@@ -13,5 +13,7 @@ std::int64_t take_peak();
 /// Makes the `nth` mmap from now fail, or none if 0. Returns whether the last such failure is still
 /// to come.
 bool refuse(std::int64_t nth);
+/// Makes every call fail that would take `bytes()` over `most`.
+void refuse_beyond(std::int64_t most);
 
 }  // namespace keyfold::test::mappings

@@ -12,7 +12,7 @@ class ScopedTuning {
  public:
   explicit ScopedTuning(const core::Tuning& tuning = {})
       : before_(std::exchange(core::Tuning::defaults(), tuning)) {
-    core::Tuning::defaults().plain_threads |= before_.plain_threads;
+    core::Tuning::defaults().oversubscribes |= before_.oversubscribes;
     core::Tuning::defaults().probe = &probe_;
   }
   ScopedTuning(const ScopedTuning&) = delete;

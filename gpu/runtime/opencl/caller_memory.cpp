@@ -6,8 +6,8 @@
 #include <mutex>
 #include <utility>
 
+#include "core/per_process.hpp"
 #include "gpu/runtime/opencl/device.hpp"
-#include "gpu/runtime/per_process.hpp"
 #include "gpu/runtime/registry.hpp"
 
 namespace keyfold::gpu {
@@ -48,7 +48,7 @@ std::shared_ptr<Device> join(cl_context context, cl_device_id device) {
 std::shared_ptr<Device> device_of(cl_mem memory, std::int64_t index) {
   cl_context context = nullptr;
   Cl::call(&Api::buffer_info, memory, CL_MEM_CONTEXT, sizeof(cl_context), &context, nullptr);
-  auto& [mutex, devices] = per_process<JoinedContexts>();
+  auto& [mutex, devices] = core::per_process<JoinedContexts>();
   const std::lock_guard lock(mutex);
   std::erase_if(devices, [](const auto& entry) { return entry.second.expired(); });
   std::weak_ptr<Device>& known = devices[{context, index}];

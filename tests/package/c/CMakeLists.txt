@@ -4,4 +4,5 @@ project(consumer LANGUAGES C)
 
 find_package(keyfold 0.1 REQUIRED)
 add_executable(sales ../../../examples/sales.c)
-target_link_libraries(sales PRIVATE keyfold::keyfold)
+set(LIBRARY keyfold::keyfold CACHE STRING "The target to link")
+target_link_libraries(sales PRIVATE ${LIBRARY})

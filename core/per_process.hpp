@@ -5,10 +5,11 @@
 #include <atomic>
 #include <memory>
 
-namespace keyfold::gpu {
+namespace keyfold::core {
 
 /// This process's one `State`. A forked child gets a new one, since the parent's may be locked by a
-/// thread that the child lacks. None is destroyed: by then the drivers may have shut down.
+/// thread that the child lacks. None is destroyed: by then a driver may have shut down, or a thread
+/// may still use it.
 template <typename State>
 State& per_process() {
   struct Instance {
@@ -26,4 +27,4 @@ State& per_process() {
       ->state;
 }
 
-}  // namespace keyfold::gpu
+}  // namespace keyfold::core

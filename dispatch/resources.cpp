@@ -1,0 +1,65 @@
+#include "dispatch/resources.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "core/fail.hpp"
+#include "cpu/cpu_backend.hpp"
+#include "cpu/machine.hpp"
+
+namespace keyfold::detail {
+namespace {
+
+/// The address space that a new thread takes: its stack, and the arena that glibc reserves for it.
+constexpr std::size_t kThreadAddressBytes = 72 * core::kMiB;
+
+std::size_t thread_count(const Options& options, Threads threads) {
+  if (options.threads < 0) {
+    core::fail(ErrorCode::invalid_argument,
+               "threads is {}; use a positive number, or 0 for all CPUs", options.threads);
+  }
+  if (options.threads == 0) return cpu::usable_cpus();
+  const auto wanted = static_cast<std::size_t>(options.threads);
+  const bool is_exact =
+      wanted == 1 || threads == Threads::callers || core::Tuning::defaults().oversubscribes;
+  return is_exact ? wanted : std::min(wanted, cpu::allowed_cpus());
+}
+
+void choose_memory(const Options& options, core::Resources& resources) {
+  if (options.memory_limit) {
+    core::check_memory_limit("memory_limit", *options.memory_limit);
+    resources.memory_limit = *options.memory_limit;
+  } else if (options.memory_pool) {
+    resources.memory_limit = std::numeric_limits<std::size_t>::max();
+  } else {
+    const auto [total, left] = cpu::usable_memory();
+    resources.memory_limit = std::max(core::kMinMemoryLimit, std::min(total / 5 * 4, left));
+    resources.memory_available = left / 5 * 4;
+  }
+}
+
+/// At this limit the system refuses everyone in the process, the input's producer too. So helpers
+/// get at most a quarter of what is left, and working memory half of the rest.
+void fit_address_space(std::size_t left, core::Resources& resources) {
+  if (!resources.are_callers_threads) {
+    resources.threads = std::min(resources.threads, 1 + left / 4 / kThreadAddressBytes);
+    left -= (resources.threads - 1) * kThreadAddressBytes;
+  }
+  resources.memory_available = std::min(resources.memory_available, left / 2);
+}
+
+}  // namespace
+
+core::Resources resources_for(const Options& options, Threads threads) {
+  core::Resources resources{.threads = thread_count(options, threads),
+                            .are_callers_threads = threads == Threads::callers,
+                            .cancel = options.cancel};
+  choose_memory(options, resources);
+  if (const auto left = cpu::address_space_left()) fit_address_space(*left, resources);
+  resources.memory_available = std::max(resources.memory_available, core::kMinMemoryLimit);
+  if (options.memory_pool) resources.pool = core::BufferManager::of(*options.memory_pool);
+  if (!cpu::stays_in_memory(options.strategy)) resources.spill_dir = options.spill_dir;
+  return resources;
+}
+
+}  // namespace keyfold::detail
