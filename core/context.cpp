@@ -100,7 +100,7 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
   const std::vector<Field>& fields = plan_.input().fields();
   for (std::size_t i = 0; i < fields.size(); ++i) {
-    if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of], *budget_);
+    if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of]);
   }
   for (const Plan& refinement : plan_.refinements()) {
     const Tuning tuning = fit(Tuning::defaults(), refinement, share_, threads_);

@@ -35,7 +35,7 @@ std::vector<std::string> control_groups(const std::string& root) {
   for (std::string id, controllers, path; std::getline(groups, id, ':') &&
                                           std::getline(groups, controllers, ':') &&
                                           std::getline(groups, path);) {
-    const std::string top = root + "/sys/fs/cgroup/" + controllers;
+    const std::string top = (root + "/sys/fs/cgroup/").append(controllers);
     if (!path.ends_with('/')) path += '/';
     for (std::size_t end = 0; end < path.size(); ++end) {
       if (path[end] == '/') folders.push_back(top + path.substr(0, end));

@@ -2,6 +2,7 @@
 
 #include "keyfold/group_by.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <system_error>
@@ -97,12 +98,14 @@ class StreamDriver {
       context_.check_running();
       Batch batch = read_();
       if (!batch) {
+        kept_.reset();
         queue_.end();
         return false;
       }
       auto input = std::make_shared<const core::InputBatch>(
           context_.admit(std::move(batch), previous_.lock().get()));
       previous_ = input;
+      if (reads_orders_) kept_ = input;
       queue_.push(std::move(input));
       start_helpers();
     }
@@ -176,6 +179,11 @@ class StreamDriver {
   detail::ProgressReporter::Call call_;
   detail::MorselQueue queue_;
   std::weak_ptr<const core::InputBatch> previous_;
+  // An ordered dictionary is read whole, unless it is that of a batch which is still held.
+  const bool reads_orders_ = std::ranges::any_of(
+      context_.plan().input().fields(),
+      [](const core::Field& field) { return field.ranks_of || field.must_be_sorted; });
+  std::shared_ptr<const core::InputBatch> kept_;
   std::vector<Worker> workers_;  // The first is the calling thread.
   detail::ThreadTeam team_;      // Last, so that it waits before the rest is destroyed.
 };

@@ -33,7 +33,9 @@ void choose_memory(const Options& options, core::Resources& resources) {
     resources.memory_limit = std::numeric_limits<std::size_t>::max();
   } else {
     const auto [total, left] = cpu::usable_memory();
-    resources.memory_limit = std::max(core::kMinMemoryLimit, std::min(total / 5 * 4, left));
+    // A group may be at its `memory.high` and still get more, so some is always allowed.
+    resources.memory_limit =
+        std::max({core::kMinMemoryLimit, total / 8, std::min(total / 5 * 4, left)});
     resources.memory_available = left / 5 * 4;
   }
 }

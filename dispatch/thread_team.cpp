@@ -41,7 +41,8 @@ class ThreadTeam::Pool {
     waiting_ = jobs_.size();
     ++team.unfinished_;
     // Teams that run at once share the CPUs, however small each is.
-    if (idle_ < jobs_.size() && threads_ + 1 < std::max(team.threads_, cpus_)) add_thread();
+    const bool has_room = threads_ + 1 < std::max(team.threads_, cpus_);
+    if (idle_ < jobs_.size() && team.unfinished_ < team.threads_ && has_room) add_thread();
     posted_.notify_one();
   }
 

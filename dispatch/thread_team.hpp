@@ -7,8 +7,8 @@
 
 namespace keyfold::detail {
 
-/// Threads that help the calling one. They come from one pool for the whole process, which grows to
-/// the largest team, and stays smaller if the system refuses a thread. For one thread.
+/// Threads that help the calling one. They come from one pool for the whole process, which grows as
+/// the teams need it, and stays smaller if the system refuses a thread. For one thread.
 ///
 /// The pool is keyfold's own because oneTBB's workers start each other, and abort the process if
 /// the system refuses that.

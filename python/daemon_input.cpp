@@ -12,8 +12,8 @@
 namespace keyfold::python {
 namespace {
 
-/// How long either side waits for the other. A generator may block for ever, and an exit handler
-/// that runs after ours may be waiting for the query.
+/// How long either side waits for the other. A generator may block for ever, and a program that has
+/// run its exit handlers itself goes on.
 constexpr std::chrono::seconds kPatience{1};
 
 std::atomic<bool> is_exiting = false;
@@ -89,13 +89,18 @@ void guard_against_exit(AnyStream& stream) {
   if (!is_main_thread()) std::visit([](auto& owned) { wrap_stream(*owned.get()); }, stream);
 }
 
-// Python calls this when it has joined all other threads, and before it starts to end daemons.
+// Python drops the arguments of its exit handlers when the last has run, right before it starts to
+// end daemon threads. It also drops them without running any, in a child of `multiprocessing`.
 void watch_for_exit() {
-  nanobind::module_::import_("atexit").attr("register")(nanobind::cpp_function([] {
+  static bool has_run = false;
+  const nanobind::capsule last_of_all(&has_run, [](void* /*pointer*/) noexcept {
+    if (!has_run) return;
     is_exiting = true;
     const WithoutGil without_gil;
     wait_while([] { return running_calls > 0; }, kPatience);
-  }));
+  });
+  const auto handler = nanobind::cpp_function([](nanobind::handle /*capsule*/) { has_run = true; });
+  nanobind::module_::import_("atexit").attr("register")(handler, last_of_all);
 }
 
 }  // namespace keyfold::python

@@ -6,7 +6,7 @@
 
 namespace keyfold::python {
 
-/// Makes a stream safe to read on a thread that Python does not wait for when it exits.
+/// Prepares a stream for being read on a thread that Python does not wait for when it exits.
 ///
 /// An exiting Python ends any other thread that asks for the GIL, by unwinding it. A producer asks
 /// for it to run a generator and to release Python's buffers, and pyarrow aborts the process if it

@@ -87,7 +87,7 @@ bool is_same_array(const ArrowArray& a, const ArrowArray& b, const Type& type) {
   // The last buffer of a view array lists sizes, and exporters build it anew each time.
   const std::int64_t buffers = a.n_buffers - (type.kind == Kind::string_view ? 1 : 0);
   return a.length == b.length && a.offset == b.offset && a.n_buffers == b.n_buffers &&
-         a.length > 0 && type.has_variable_length() &&
+         a.length > 0 && type.kind != Kind::other && type.kind != Kind::null &&
          std::equal(a.buffers, a.buffers + buffers, b.buffers);
 }
 

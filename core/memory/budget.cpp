@@ -26,9 +26,10 @@ std::size_t slab_for(std::size_t share) {
 /// Returns `ask()`, a request to the system for `bytes`. While that gives null, it spills.
 template <typename Ask>
 auto insist(MemoryBudget& budget, std::size_t bytes, const Ask& ask) {
-  for (;;) {
+  // It asks once more after a vain retreat, since another thread's may have freed all there was.
+  for (bool has_freed = true;; has_freed = budget.manager().retreat(budget.account())) {
     if (const auto memory = ask()) return memory;
-    if (!budget.manager().retreat(budget.account())) fail_refused(bytes);
+    if (!has_freed) fail_refused(bytes);
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <exception>
+#include <limits>
 #include <utility>
 
 #include "core/fail.hpp"
@@ -48,12 +49,8 @@ std::byte* BufferManager::charge_mapping(Account& account, std::size_t bytes) {
 std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool takes_idle) {
   Lock lock(mutex_);
   std::byte* idle = nullptr;
-  const auto reuses = [&] {
-    return takes_idle && bytes <= kHugePage && idle_[bytes / kLeastMapping] != nullptr;
-  };
-  while (!reuses() && !trim_to(available_ - std::min(available_, bytes)) &&
-         evict_some(lock, account, false)) {
-  }
+  const bool reuses = takes_idle && bytes <= kHugePage && idle_[bytes / kLeastMapping] != nullptr;
+  if (!reuses) stay_within_available(lock, account, bytes);
   for (;;) {
     const bool fits_account = bytes <= account.limit - account.used;
     if (fits_account) {
@@ -75,6 +72,17 @@ std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool take
   usage_.peak = std::max(usage_.peak, usage_.used += bytes);
   account.peak = std::max(account.peak, account.used += bytes);
   return idle;
+}
+
+void BufferManager::stay_within_available(Lock& lock, const Account& requester, std::size_t bytes) {
+  try {
+    while (!trim_to(available_ - std::min(available_, bytes)) &&
+           evict_some(lock, requester, false)) {
+    }
+  } catch (const Error&) {
+    // Nothing has been refused yet, so a query that cannot spill may still fit.
+    available_ = std::numeric_limits<std::size_t>::max();
+  }
 }
 
 bool BufferManager::retreat(const Account& requester) {

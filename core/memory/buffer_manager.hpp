@@ -96,6 +96,8 @@ class BufferManager {
   using Lock = std::unique_lock<std::mutex>;
 
   std::byte* acquire(Account& account, std::size_t bytes, bool takes_idle);
+  /// Makes what room it can for `bytes` more.
+  void stay_within_available(Lock& lock, const Account& requester, std::size_t bytes);
   /// False if there is nothing to evict or to wait for.
   bool evict_some(Lock& lock, const Account& requester, bool only_its_own);
   void push_idle(std::byte* mapping, std::size_t bytes) noexcept;

@@ -40,24 +40,21 @@ struct ResultQueue::Worker {
     if (stage.router() != nullptr) regrouper.emplace(stage, whole);
   }
 
-  /// Writes batches until the task has written enough. Returns the groups that are left.
-  GroupVector write_some(GroupVector groups, ListCells items, Outcome& outcome) {
-    // Rows of items are no larger as results, and so need never wait.
-    while (groups.size() > 0 &&
-           (outcome.bytes < context.tuning().task_output_bytes || items.cells.data != nullptr)) {
+  /// Writes batches until the task has written enough, and leaves the arguments at what is left.
+  void write_some(GroupVector& groups, ListCells& items, Outcome& outcome) {
+    while (groups.size() > 0 && outcome.bytes < context.tuning().task_output_bytes) {
       const std::size_t before = writer.bytes_written();
       const std::size_t rows = outcome.batches.emplace_back(writer.write_some(groups, items))->rows;
       outcome.bytes += writer.bytes_written() - before;
       groups = groups.slice(rows, groups.size() - rows);
       items = items.from(rows);
     }
-    return groups;
   }
 
-  void write(const GroupVector& groups, const ListCells& items, Outcome& outcome) {
-    const GroupVector left = write_some(groups, items, outcome);
-    if (left.size() > 0)
-      outcome.tasks.emplace_back(std::make_shared<PostponedGroups>(context, left));
+  void write(GroupVector groups, ListCells items, Outcome& outcome) {
+    write_some(groups, items, outcome);
+    if (groups.size() == 0) return;
+    outcome.tasks.emplace_back(std::make_shared<PostponedGroups>(context, groups, items));
   }
 
   ListMerger::WriteItems item_writer(Outcome& outcome) {
@@ -177,9 +174,8 @@ ResultQueue::Outcome ResultQueue::run(std::shared_ptr<Worker>& worker, Task task
       outcome.tasks.emplace_back(std::move(part));
     }
   } else if (auto* postponed = std::get_if<std::shared_ptr<PostponedGroups>>(&task)) {
-    GroupVector& left = (*postponed)->left;
-    left = worker->write_some(left, {}, outcome);
-    if (left.size() > 0) outcome.tasks.push_back(std::move(task));
+    worker->write_some((*postponed)->left, (*postponed)->left_items, outcome);
+    if ((*postponed)->left.size() > 0) outcome.tasks.push_back(std::move(task));
   } else {
     const TablePart& part = std::get<TablePart>(task);
     part.table->take(part.first, [&](const GroupVector& groups) {

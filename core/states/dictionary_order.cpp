@@ -15,8 +15,6 @@ namespace {
 /// The distance between the ranks of a first dictionary. It can be halved 40 times, and leaves
 /// room for millions of values at either end.
 constexpr Int128 kRankSpacing = Int128{1} << 40;
-/// What the two maps take for a value, beside its bytes.
-constexpr std::size_t kEntryBytes = 128;
 constexpr std::size_t kQuotedBytes = 40;
 
 /// Calls `visit(index, bytes)` for each entry of a dictionary that is not null. The bytes sort as
@@ -55,8 +53,8 @@ void for_each_entry(const Column& column, const Visit& visit) {
 
 }  // namespace
 
-DictionaryOrder::DictionaryOrder(const Field& field, MemoryBudget& budget)
-    : field_(field), ranking_(ranking_of(field.type)), budget_(budget) {}
+DictionaryOrder::DictionaryOrder(const Field& field)
+    : field_(field), ranking_(ranking_of(field.type)) {}
 
 std::shared_ptr<const std::vector<Word>> DictionaryOrder::add(const Column& column) {
   const std::size_t padding = column.dictionary.offset % 8;
@@ -119,9 +117,6 @@ void DictionaryOrder::insert(std::span<const std::string> values, ByRank::iterat
   }
   Int128 rank = below != none ? low : (above != none ? high - (count + 1) * step : 0);
 
-  std::size_t bytes = 0;
-  for (const std::string& value : values) bytes += kEntryBytes + value.size();
-  memory_.emplace_back(budget_, bytes);
   for (std::size_t i = 0; i < values.size(); ++i) {
     const auto [entry, is_new] = by_value_.emplace(values[i], none);
     if (!is_new) fail_order("both ways", values[i], values[i - (i > 0 ? 1 : 0)]);

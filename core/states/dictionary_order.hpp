@@ -1,6 +1,5 @@
 #pragma once
 
-#include <list>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -10,7 +9,6 @@
 #include <vector>
 
 #include "core/arrow/input_batch.hpp"
-#include "core/memory/budget.hpp"
 #include "core/states/state_layout.hpp"
 
 namespace keyfold::core {
@@ -20,10 +18,11 @@ namespace keyfold::core {
 /// Each batch may bring another dictionary, so an index means nothing outside its batch. Each value
 /// gets a *rank* instead, an int64 that it keeps for the whole aggregation. States compare ranks
 /// as they would any integer, and results turn them back into values. Ranks are far apart, so that
-/// a later dictionary can put new values between them.
+/// a later dictionary can put new values between them. Like the dictionaries themselves, its copy
+/// of their values does not count against the memory limit.
 class DictionaryOrder {
  public:
-  DictionaryOrder(const Field& field, MemoryBudget& budget);
+  explicit DictionaryOrder(const Field& field);
 
   /// The rank of each entry of the column's dictionary, as `InputBatch::set_ranks` takes them.
   /// Throws `invalid_argument` if that and the earlier dictionaries do not make one order.
@@ -45,10 +44,8 @@ class DictionaryOrder {
 
   const Field& field_;
   const Ranking ranking_;
-  MemoryBudget& budget_;
 
   std::mutex mutex_;
-  std::list<Reservation> memory_;
   std::unordered_map<std::string, ByRank::iterator> by_value_;
   ByRank by_rank_;
 };

@@ -135,8 +135,11 @@ class Lowering {
   void rank_by_dictionary(std::size_t& column) {
     if (call_.use != Use::ranks || !input_.fields()[column].is_ordered || mode_.takes_states)
       return;
-    if (mode_.gives_states) return input_.require_sorted(column);
-    column = input_.use_ranks(column);
+    if (!mode_.gives_states) {
+      column = input_.use_ranks(column);
+    } else if (&column == &call_.columns.back()) {  // The first of two only breaks ties.
+      input_.require_sorted(column);
+    }
   }
 
   void choose() {

@@ -53,7 +53,7 @@ class Report {
 
 /// A call whose answer is the piece that `write` returns, of the report that it is given.
 template <typename T, typename Write>
-KeyfoldStatus give_report(const T** out, KeyfoldError* error, const Write& write) noexcept {
+KeyfoldStatus give_report(const T** out, KeyfoldError* error, const Write& write) {
   return give(out, error, [&] {
     auto report = std::make_unique<Report>();
     const T* root = write(*report);

@@ -9,14 +9,17 @@ from keyfold._error import Error
 def refuse_objects(source: object, keys: list[str], calls: list["_native._Call"]) -> None:
     """Polars exports an Object column as the objects' addresses, which only `count` can use."""
     polars = sys.modules.get("polars")
-    if polars is None or not isinstance(
-        source, (polars.DataFrame, polars.LazyFrame, polars.Schema)
-    ):
+    if polars is None:
         return
-    schema = source if isinstance(source, polars.Schema) else source.collect_schema()
+    if isinstance(source, getattr(polars, "DataFrame", ())):
+        schema = source.schema
+    elif isinstance(source, getattr(polars, "Schema", ())):  # Polars has had it since 1.0.
+        schema = source
+    else:
+        return
     values = (name for _, function, columns, *_ in calls if function != "count" for name in columns)
     for name in (*keys, *values):
-        if isinstance(schema.get(name), polars.Object):
+        if name in schema and schema[name] == polars.Object:
             raise Error(
                 "unsupported",
                 f"column '{name}' has the Polars type Object, which is exported as addresses and "

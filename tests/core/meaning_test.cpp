@@ -97,6 +97,12 @@ TEST(OrderedDictionary, IsRankedInStepsOnlyIfItIsSorted) {
   EXPECT_EQ((Values{result[0].values[0], result[1].values[0]}), (Values{"a", "c"}));
 }
 
+TEST(OrderedDictionary, MayBePickedInStepsWhateverItsOrder) {
+  const Frame frame = {{kLevel, {"low", "mid", "high"}}, {{"n", "l"}, {1, 3, 2}}};
+  const Query query{{}, {arg_max("v", "n")}};
+  EXPECT_EQ(run(encode(frame, {3}), query, {steps(1)}).frame[0].values, Values{"mid"});
+}
+
 TEST(Bool8, IsABoolean) {
   const Field field{"v", "c", "", extension_type("arrow.bool8")};
   const Input input{{field}, {encode_batch({{{"v", "c"}, {1, 2, -1, 0, kNull}}})}};

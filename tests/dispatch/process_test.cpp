@@ -10,6 +10,7 @@
 #include "tests/model/path.hpp"
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/refusal.hpp"
+#include "tests/support/sanitizer.hpp"
 #include "tests/support/scoped_tuning.hpp"
 #include "tests/support/threads.hpp"
 
@@ -57,6 +58,7 @@ TEST_F(Process, LetsAProducerRunAnAggregationOfItsOwn) {
 }
 
 TEST_F(Process, GroupsInAChildForkedAfterItsThreadsHaveRun) {
+  if (kThreadSanitizer) GTEST_SKIP() << "it lets no child of a process with threads start one";
   ASSERT_TRUE(groups_right(5000));
   const pid_t child = fork();
   ASSERT_GE(child, 0);

@@ -79,6 +79,14 @@ TEST(SlowShortHost, WhatCannotSpillMayStillTakeAllThatIsLeft) {
   }));
 }
 
+TEST(SlowShortHost, AQueryThatFitsNeedsNoFolderToSpillTo) {
+  EXPECT_TRUE(passes_in_a_child([] {
+    setenv("TMPDIR", "/nowhere", 1);
+    leave_only(120 * kMiB, RLIMIT_AS, 0);
+    EXPECT_GT(group_distinct_keys(4'500'000, {}).peak_memory, 60 * kMiB);
+  }));
+}
+
 TEST(SlowShortHost, ARefusalThatNothingForetoldLeadsToSpilling) {
   const std::int64_t before = mappings::bytes();
   mappings::refuse_beyond(before + 150 * kMiB);
@@ -105,14 +113,17 @@ TEST(SlowShortHost, ResultsFarLargerThanTheirStatesStayWithinTheBound) {
   constexpr std::uint64_t kLimit = 16 * kMiB;
   Query query{{"k"}};
   for (int i = 0; i < 1000; ++i) query.aggregates.push_back(sum("v").as(std::to_string(i)));
-  for (const std::uint64_t keys : {15'000, 100'000}) {
+  query.aggregates.push_back(count_distinct("v"));
+  for (const auto& [keys, step] :
+       {std::pair(15'000U, "single"), {100'000U, "single"}, {15'000U, "partial"}}) {
     Producer producer = CountingRows{keys, keys}.producer();
     const std::int64_t before = mappings::bytes();
     mappings::take_peak();
-    ResultStream groups = group_by_stream(producer.stream().get(), query, {.memory_limit = kLimit});
+    ResultStream groups =
+        group_by_stream(producer.stream().get(), query, {.memory_limit = kLimit, .step = step});
     while (groups.next()) {
     }
-    EXPECT_EQ(groups.stats().groups, keys);
+    EXPECT_GE(groups.stats().groups, keys);
     EXPECT_LE(mappings::take_peak() - before, kLimit + kLimit / 10 + 32 * kMiB);
   }
 }

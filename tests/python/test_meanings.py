@@ -93,6 +93,17 @@ def test_polars_objects_are_only_counted():
         assert_refused("column 'o'.*Object", kf.output_schema, frame.schema, *query)
 
 
+def test_a_polars_from_before_its_schema_class_does_no_harm(monkeypatch):
+    monkeypatch.delattr(pl, "Schema")
+    assert len(kf.group_by(pa.table({"k": KEYS}), "k")) == 3
+
+
+def test_a_large_ordered_dictionary_is_input_and_takes_none_of_the_limit():
+    column = pa.DictionaryArray.from_arrays(range(1000), range(200_000, 0, -1), ordered=True)
+    result = kf.group_by(pa.table({"v": column}), [], [kf.max("v")], memory_limit=16 * 2**20)
+    assert groups(result, 0) == {(): 200_000 - 999}
+
+
 def test_reproducible_changes_the_schema_of_a_partial_float_sum():
     table = pa.table({"x": [0.5]})
     schemas = []

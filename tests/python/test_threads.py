@@ -139,12 +139,24 @@ def test_each_process_has_its_own_hash(run_python):
 def test_an_exit_handler_may_wait_for_a_daemon_threads_query(run_python):
     script = """
         import atexit, threading, time
-        atexit.register(lambda: (exiting.set(), thread.join()))
+
+        @atexit.register
+        def finish():
+            before, deadline = reads, time.monotonic() + 2
+            while reads < before + 3 and time.monotonic() < deadline:
+                time.sleep(0.001)
+            print(reads >= before + 3)
+            exiting.set()
+            thread.join()
+
         import pyarrow as pa, keyfold as kf
 
         busy, exiting = threading.Event(), threading.Event()
+        reads = 0
         def batches():
+            global reads
             while not exiting.wait(0.001):
+                reads += 1
                 yield pa.record_batch({"k": [1, 2]})
                 busy.set()
 
@@ -153,4 +165,4 @@ def test_an_exit_handler_may_wait_for_a_daemon_threads_query(run_python):
         thread.start()
         busy.wait()
     """
-    assert run_python(script) == "2"
+    assert run_python(script).split() == ["True", "2"]
