@@ -1,9 +1,11 @@
-set(hot_sources
+file(GLOB builtin_functions CONFIGURE_DEPENDS functions/builtin/*.cpp)
+set(hot_sources ${builtin_functions}
   arrow/column_builder.cpp
   arrow/column_reader.cpp
   arrow/column_reader_strings.cpp
   arrow/narrow_integers.cpp
   arrow/null_rule.cpp
+  functions/winners.cpp
   groups/group_buffer.cpp
   groups/group_hints.cpp
   groups/group_table.cpp
@@ -23,11 +25,8 @@ set(hot_sources
   partitions/row_codec.cpp
   simd.cpp
   states/accumulate.cpp
-  states/best_values.cpp
   states/binned_sum.cpp
-  states/finish.cpp
   states/fused_pass.cpp
-  states/registers.cpp
   states/unmasked_inputs.cpp
   states/value_reader.cpp
   states/wide_pass.cpp
@@ -40,6 +39,10 @@ add_library(keyfold_core STATIC ${hot_sources}
   arrow/type.cpp
   context.cpp
   fail.cpp
+  functions/bound_aggregate.cpp
+  functions/call.cpp
+  functions/registry.cpp
+  functions/user_function.cpp
   keys/key_layout.cpp
   keys/key_packing.cpp
   memory/arena.cpp
@@ -48,6 +51,7 @@ add_library(keyfold_core STATIC ${hot_sources}
   memory/mapping.cpp
   output/batch_writer.cpp
   output/postponed_groups.cpp
+  output/result_column.cpp
   output/result_queue.cpp
   partitions/partition.cpp
   partitions/state_store.cpp
@@ -56,11 +60,9 @@ add_library(keyfold_core STATIC ${hot_sources}
   query.cpp
   spill/spill_file.cpp
   spill/spilled_runs.cpp
+  states/accumulator.cpp
   states/dictionary_order.cpp
-  states/functions.cpp
-  states/signatures.cpp
   states/state_layout.cpp
-  states/user_calls.cpp
   steps/state_schema.cpp)
 keyfold_compile_together(keyfold_core ${hot_sources})
 # Highway has these include themselves.
@@ -72,6 +74,6 @@ keyfold_align_jumps(keyfold_core)
 keyfold_optimise_under_sanitizers(keyfold_core)
 if(KEYFOLD_SANITIZE MATCHES "address")
   # Instrumenting each inlined copy of their loops would take minutes.
-  set_source_files_properties(states/accumulate.cpp states/fused_pass.cpp
+  set_source_files_properties(${builtin_functions} states/accumulate.cpp states/fused_pass.cpp
                               PROPERTIES COMPILE_OPTIONS -fno-inline)
 endif()

@@ -100,13 +100,13 @@ void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_re
 
   const CallMode mode{is_reproducible, takes_states_, gives_states_};
   for (const Aggregate& aggregate : query.aggregates) {
-    const LoweredAggregate& lowered =
-        aggregates_.emplace_back(lower(aggregate, schema, mode, *input_, states_));
-    output_.push_back({lowered.name, lowered.type});
+    const BoundAggregate& bound =
+        aggregates_.emplace_back(bind_aggregate(aggregate, schema, mode, *input_, states_));
+    output_.push_back({bound.name, bound.result.type});
   }
   // Last, since the accumulator right after the count of rows saves a pass.
-  for (LoweredAggregate& aggregate : aggregates_) {
-    if (aggregate.list) aggregate.accumulator.offset = states_.add_result_word();
+  for (BoundAggregate& aggregate : aggregates_) {
+    if (aggregate.list) aggregate.offset = states_.add_result_word();
   }
   check_names(output_);
 }
@@ -119,8 +119,9 @@ Plan Plan::with_keys(KeyLayout keys) const {
 
 bool Plan::only_counts_distinct() const {
   return !takes_states_ && !gives_states_ && !aggregates_.empty() &&
-         std::ranges::all_of(aggregates_, [](const LoweredAggregate& aggregate) {
-           return aggregate.finish == Finish::distinct_count;
+         std::ranges::all_of(aggregates_, [this](const BoundAggregate& aggregate) {
+           return aggregate.list &&
+                  states_.lists()[*aggregate.list].kind == ValueList::Kind::distinct;
          });
 }
 

@@ -5,8 +5,8 @@
 
 #include "core/arrow/export.hpp"
 #include "core/arrow/input_schema.hpp"
+#include "core/functions/bound_aggregate.hpp"
 #include "core/keys/key_layout.hpp"
-#include "core/states/functions.hpp"
 #include "core/states/state_layout.hpp"
 #include "core/steps/state_schema.hpp"
 #include "keyfold/options.hpp"
@@ -30,7 +30,7 @@ class Plan {
   const InputSchema& input() const { return *input_; }
   const KeyLayout& keys() const { return keys_; }
   const StateLayout& states() const { return states_; }
-  const std::vector<LoweredAggregate>& aggregates() const { return aggregates_; }
+  const std::vector<BoundAggregate>& aggregates() const { return aggregates_; }
   /// The keys, then the aggregates or their states.
   const std::vector<NamedType>& output() const { return output_; }
 
@@ -64,7 +64,7 @@ class Plan {
   std::shared_ptr<InputSchema> input_;  // Refinements read the same batches.
   KeyLayout keys_;
   StateLayout states_;
-  std::vector<LoweredAggregate> aggregates_;
+  std::vector<BoundAggregate> aggregates_;
   StateSchema state_schema_;
   std::vector<NamedType> output_;
   std::vector<Plan> refinements_;

@@ -34,16 +34,15 @@ bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVecto
 bool VectorSink::is_too_long(const core::ValueVector& values) const {
   const core::StateLayout& layout = context_.plan().states();
   const std::size_t most = context_.share() / kStringShare;
-  const std::size_t most_copies = 2 * layout.accumulators().size();  // Each has up to two inputs.
+  const std::size_t most_copies = 2 * layout.accumulators().size();  // Each keeps up to two.
   if (values.string_bytes * most_copies <= most || values.rows == 1) return false;
   std::size_t bytes = 0;
   const auto count_copies_of = [&](std::size_t input) {
     if (layout.inputs()[input].form == core::Form::string && values.inputs[input].data != nullptr)
       bytes += cell::heap_bytes(values.inputs[input], values.rows);
   };
-  for (const core::Accumulator& accumulator : layout.accumulators()) {
-    count_copies_of(accumulator.input);
-    if (accumulator.has_second_input()) count_copies_of(accumulator.second_input);
+  for (const core::BoundAccumulator& bound : layout.accumulators()) {
+    for (const std::size_t input : bound.inputs) count_copies_of(input);
   }
   return bytes > most;
 }

@@ -7,22 +7,16 @@
 
 namespace keyfold::gpu {
 
-using core::Primitive;
+using core::DeviceForm;
 
 namespace {
-
-bool has_kernels(Primitive primitive) {
-  return primitive != Primitive::best_pair && primitive != Primitive::best_few &&
-         primitive != Primitive::registers && primitive != Primitive::user;
-}
 
 void check_support(const core::Plan& plan, const DeviceInfo& device) {
   if (!device.has_atomics64) {
     core::fail(ErrorCode::unsupported, "device '{}' has no 64-bit atomics; use device 'cpu'",
                device.id);
   }
-  for (const core::LoweredAggregate& aggregate : plan.aggregates()) {
-    if (aggregate.finish == core::Finish::count) continue;
+  for (const core::BoundAggregate& aggregate : plan.aggregates()) {
     const core::StateLayout& layout = plan.states();
     const auto refuse = [&](std::size_t column, std::string_view reason) {
       const core::Field& field = plan.input().fields()[column];
@@ -32,9 +26,11 @@ void check_support(const core::Plan& plan, const DeviceInfo& device) {
           device.id, aggregate.function, field.name, field.type_name(), reason);
     };
     if (aggregate.list) refuse(layout.lists()[*aggregate.list].column, "its state grows");
-    const std::size_t column = layout.inputs()[aggregate.accumulator.input].column;
-    const core::Form form = layout.inputs()[aggregate.accumulator.input].form;
-    if (!has_kernels(aggregate.accumulator.primitive)) refuse(column, "there is no kernel for it");
+    if (!aggregate.accumulator) continue;
+    const core::BoundAccumulator& bound = layout.accumulators()[*aggregate.accumulator];
+    const std::size_t column = layout.inputs()[bound.inputs[0]].column;
+    const core::Form form = layout.inputs()[bound.inputs[0]].form;
+    if (bound.traits().device == DeviceForm::none) refuse(column, "there is no kernel for it");
     if ((form == core::Form::real || form == core::Form::ordered_real) && !device.has_doubles) {
       refuse(column, "it has no doubles");
     }
@@ -81,55 +77,47 @@ DevicePlan::DevicePlan(const core::Plan& plan, const DeviceInfo& device)
     if (condition.filter) reads_values_[*condition.filter] = true;
     passes_.push_back(with(pass_under(condition), kCountSkipped, cold(condition.skipped)));
   }
-  for (const core::Accumulator& accumulator : layout_.accumulators()) lower(accumulator);
+  for (const core::BoundAccumulator& accumulator : layout_.accumulators()) lower(accumulator);
 }
 
 u32 DevicePlan::add_words(std::size_t count) {
   return narrow(std::exchange(state_words_, state_words_ + count));
 }
 
-void DevicePlan::lower(const core::Accumulator& accumulator) {
+void DevicePlan::lower(const core::BoundAccumulator& accumulator) {
   Pass pass = pass_under(layout_.conditions()[accumulator.condition]);
-  pass.x = narrow(layout_.inputs()[accumulator.input].column);
+  pass.x = narrow(layout_.inputs()[accumulator.inputs[0]].column);
   pass.target = narrow(accumulator.offset);
-  pass.flip = accumulator.flip;
+  pass.flip = accumulator.traits().flip;
   const auto add_sum = [&](u32 operation) {
     passes_.push_back(with(pass, operation, pass.target, cold(accumulator.carry)));
   };
-  switch (accumulator.primitive) {
-    case Primitive::signed_sum:
+  switch (accumulator.traits().device) {
+    case DeviceForm::signed_sum:
       return add_sum(kAddSigned);
-    case Primitive::unsigned_sum:
+    case DeviceForm::unsigned_sum:
       return add_sum(kAddUnsigned);
-    case Primitive::wide_sum:
+    case DeviceForm::wide_sum:
       return add_sum(kAddWide);
-    case Primitive::real_sum:
+    case DeviceForm::real_sum:
       return passes_.push_back(with(pass, kAddReal, pass.target));
-    case Primitive::binned_sum:
+    case DeviceForm::binned_sum:
       return lower_binned_sum(pass);
-    case Primitive::extreme:
-      return lower_choice(pass, 1);
-    case Primitive::wide_extreme:
-      return lower_choice(pass, 2);
-    case Primitive::min_string:
-    case Primitive::max_string:
-    case Primitive::any_string: {
+    case DeviceForm::greatest:
+      return lower_choice(pass, accumulator.traits().state.words);
+    case DeviceForm::chosen_bytes: {
       const std::size_t width = input_.fields()[pass.x].type.width;
       const std::size_t words = core::ceil_div(width, sizeof(u64));
-      pass.flip = accumulator.primitive == Primitive::min_string ? ~u64{0} : 0;
       pass.target = add_words(words);
       chosen_bytes_.push_back({accumulator, width, pass.target});
       return lower_choice(pass, words);
     }
-    case Primitive::moments:
+    case DeviceForm::moments:
       return lower_moments(pass, 1);
-    case Primitive::co_moments:
-      pass.y = narrow(layout_.inputs()[accumulator.second_input].column);
+    case DeviceForm::co_moments:
+      pass.y = narrow(layout_.inputs()[accumulator.inputs[1]].column);
       return lower_moments(pass, 2);
-    case Primitive::best_pair:
-    case Primitive::best_few:
-    case Primitive::registers:
-    case Primitive::user:
+    case DeviceForm::none:
       return;  // Refused.
   }
 }
@@ -161,7 +149,7 @@ void DevicePlan::lower_choice(Pass pass, std::size_t words) {
 
 // Two passes over the values: the first finds the mean, and the second sums about it.
 void DevicePlan::lower_moments(const Pass& pass, u32 dimensions) {
-  // The layout of `core::Moments`.
+  // The layout of `Moments` in core/functions/builtin/variance.cpp.
   const u32 count = pass.target;
   const u32 centres = count + 1;
   const u32 sums = centres + dimensions;

@@ -27,7 +27,7 @@ struct Pass {
 /// A minimum or maximum of fixed-size binary. The device keeps it as words, and the host as a
 /// string.
 struct ChosenBytes {
-  core::Accumulator accumulator;
+  core::BoundAccumulator accumulator;
   std::size_t width = 0;
   std::size_t offset = 0;  ///< Of its words, the most significant last.
 };
@@ -53,7 +53,7 @@ class DevicePlan {
   const std::vector<bool>& reads_values() const { return reads_values_; }
 
  private:
-  void lower(const core::Accumulator& accumulator);
+  void lower(const core::BoundAccumulator& accumulator);
   void lower_choice(Pass pass, std::size_t words);
   void lower_binned_sum(Pass pass);
   void lower_moments(const Pass& pass, u32 dimensions);

@@ -40,7 +40,7 @@ KeyVector decode_keys(const KeyLayout& layout, Word* keys, std::size_t rows,
 }
 
 void decode_bytes(const StateLayout& layout, const ChosenBytes& chosen, Word* state) {
-  const Accumulator& accumulator = chosen.accumulator;
+  const BoundAccumulator& accumulator = chosen.accumulator;
   const Word skipped =
       state[layout.hot_words() + layout.conditions()[accumulator.condition].skipped];
   if (state[StateLayout::kRowCount] == skipped) return;
@@ -48,7 +48,7 @@ void decode_bytes(const StateLayout& layout, const ChosenBytes& chosen, Word* st
   // Reversing all bytes puts the most significant first, and the padding last.
   auto* bytes = reinterpret_cast<char*>(state + chosen.offset);
   std::reverse(bytes, bytes + round_up(chosen.width, sizeof(Word)));
-  if (accumulator.primitive == Primitive::min_string) {
+  if (accumulator.traits().flip != 0) {
     std::transform(bytes, bytes + chosen.width, bytes,
                    [](char c) { return static_cast<char>(~c); });
   }

@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "core/keys/string_cell.hpp"
-#include "core/lists/quantile.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -125,8 +124,8 @@ void ListMerger::finish(GroupTable& table, std::vector<Partition>& lists) {
 
 void ListMerger::set_results(GroupTable& table, std::vector<Partition>& lists) {
   for (std::size_t list = 0; list < lists.size(); ++list) {
-    std::vector<const LoweredAggregate*> users;
-    for (const LoweredAggregate& aggregate : context_.plan().aggregates()) {
+    std::vector<const BoundAggregate*> users;
+    for (const BoundAggregate& aggregate : context_.plan().aggregates()) {
       if (aggregate.list == list) users.push_back(&aggregate);
     }
     const ValueList::Kind kind = context_.plan().states().lists()[list].kind;
@@ -135,8 +134,8 @@ void ListMerger::set_results(GroupTable& table, std::vector<Partition>& lists) {
         const Words counts = items_of(vector);
         const std::size_t rows = vector.rows;
         const StateTable states = table.states();
-        for (const LoweredAggregate* user : users) {
-          Word* results = states.hot + user->accumulator.offset;
+        for (const BoundAggregate* user : users) {
+          Word* results = states.hot + user->offset;
           for (std::size_t i = 0; i < rows; ++i) results[ids[i] * states.stride] += *counts[i];
         }
       });
@@ -144,10 +143,8 @@ void ListMerger::set_results(GroupTable& table, std::vector<Partition>& lists) {
     }
     for_each_group(table, lists[list], [&](std::size_t group, std::span<Word> items) {
       const StateTable states = table.states();
-      for (const LoweredAggregate* user : users) {
-        store(states.hot + group * states.stride + user->accumulator.offset,
-              kind == ValueList::Kind::all ? quantile_of_values(items, user->fraction, context_)
-                                           : quantile_of_buckets(items, user->fraction));
+      for (const BoundAggregate* user : users) {
+        states.hot[group * states.stride + user->offset] = user->reduce(items, context_);
       }
     });
   }

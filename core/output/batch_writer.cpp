@@ -6,7 +6,7 @@
 #include "core/arrow/column_builder.hpp"
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
-#include "core/states/finish.hpp"
+#include "core/output/result_column.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -94,8 +94,9 @@ void BatchWriter::measure_strings(const GroupVector& groups, const ListCells& it
       string_bytes_[column++] = binary_bytes(part, groups, items);
     }
   } else {
-    for (const LoweredAggregate& aggregate : plan_.aggregates()) {
-      string_bytes_[column++] = result_bytes(context_, aggregate, groups.states, groups.size());
+    for (const BoundAggregate& aggregate : plan_.aggregates()) {
+      string_bytes_[column++] =
+          ResultColumn(context_, aggregate, groups.states).variable_bytes(groups.size());
     }
   }
 }
@@ -119,8 +120,10 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
       append_states(plan_, {keys, states}, items.from(done), {builder, builders.end()});
       continue;
     }
-    for (const LoweredAggregate& aggregate : plan_.aggregates()) {
-      finish_aggregate(context_, aggregate, states, keys.rows, *builder++);
+    for (const BoundAggregate& aggregate : plan_.aggregates()) {
+      if (aggregate.result.type.item == nullptr)
+        ResultColumn(context_, aggregate, groups.states).append(done, keys.rows, *builder);
+      ++builder;
     }
   }
 
@@ -128,10 +131,11 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
   batch->rows = rows;
   for (ColumnBuilder& builder : builders) batch->columns.push_back(builder.finish());
   for (std::size_t i = 0; i < plan_.aggregates().size() && !plan_.gives_states(); ++i) {
-    const LoweredAggregate& aggregate = plan_.aggregates()[i];
-    if (aggregate.type.item == nullptr) continue;
-    batch->columns[plan_.keys().fields.size() + i] =
-        finish_lists(context_, aggregate, groups.states, rows, arena_);
+    const BoundAggregate& aggregate = plan_.aggregates()[i];
+    if (aggregate.result.type.item == nullptr) continue;
+    const std::size_t column = plan_.keys().fields.size() + i;
+    batch->columns[column] =
+        ResultColumn(context_, aggregate, groups.states).lists(rows, string_bytes_[column], arena_);
   }
   return batch;
 }

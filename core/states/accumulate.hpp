@@ -1,4 +1,4 @@
-// The accumulators. They see group ids and values, never keys or hashes.
+// Runs all accumulators of a query over a vector, several in one loop where they allow it.
 #pragma once
 
 #include "core/lookahead.hpp"
@@ -7,7 +7,7 @@
 
 namespace keyfold::core {
 
-/// True if each state is one word, so that `Sharing::atomic` needs no lock.
+/// True if every accumulator is atomic, so that `Sharing::atomic` needs no lock.
 bool is_lock_free(const StateLayout& layout);
 
 /// Folds row `i` of `values` into the state of group `ids[i]`, for each row in `only`.

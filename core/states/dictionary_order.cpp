@@ -7,7 +7,6 @@
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/simd.hpp"
-#include "core/states/functions.hpp"
 
 namespace keyfold::core {
 namespace {

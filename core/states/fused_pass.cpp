@@ -40,7 +40,7 @@ template <bool kCounts, typename... Steps>
 /// those of one kind with two, which keeps the number of loops small.
 struct Fuser {
   const Pass& pass;
-  std::span<const Accumulator> accumulators;
+  std::span<const BoundAccumulator> accumulators;
   UnmaskedInputs& inputs;
 
   template <typename... Steps>
@@ -48,9 +48,9 @@ struct Fuser {
     constexpr std::size_t kCount = sizeof...(Steps);
     if constexpr (kCount < kMaxFused) {
       if (kCount < accumulators.size()) {
-        const Accumulator& next = accumulators[kCount];
+        const BoundAccumulator& next = accumulators[kCount];
         std::size_t fused = 0;
-        with_number_step(pass, next, next.flip, [&]<typename Step>(Step step) {
+        with_number_step(pass, next, next.traits().flip, [&]<typename Step>(Step step) {
           if constexpr ((((Step::kWords == 1 && Steps::kWords == 1) ||
                           std::is_same_v<Step, Steps>)&&...)) {
             const Words input = kCount == 0 ? pass.source : inputs.of(next, kCount);
@@ -78,7 +78,7 @@ struct Fuser {
 
 }  // namespace
 
-std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulators,
+std::size_t add_fused(const Pass& first, std::span<const BoundAccumulator> accumulators,
                       UnmaskedInputs& inputs) {
   return Fuser{first, accumulators, inputs}.extend();
 }

@@ -10,7 +10,7 @@ namespace keyfold::core {
 
 /// Folds a vector into the first few of `accumulators`, and returns how many. That is 0 if the
 /// first gains nothing here. `first` is its pass, which has no mask, over a table of one thread's.
-std::size_t add_fused(const Pass& first, std::span<const Accumulator> accumulators,
+std::size_t add_fused(const Pass& first, std::span<const BoundAccumulator> accumulators,
                       UnmaskedInputs& inputs);
 
 /// Runs such a pass of a signed sum that counts the rows, if its headroom lasts.

@@ -80,6 +80,35 @@ struct Pass {
     });
   }
 
+  /// The same for a step that changes nothing but its state, and so can be tried again on a shared
+  /// one. If the state is one word, `Sharing::atomic` then takes no lock.
+  template <typename Step>
+  void run_repeatable(const Step step) const {
+    if constexpr (Step::kWords == 1) {
+      if (table.sharing == Sharing::atomic) {
+        return run_atomic([step](Word* state, const Word* item, std::size_t row) {
+          const std::atomic_ref shared(*state);
+          // Most rows leave a minimum or maximum as it is, and then write nothing.
+          for (Word old = shared.load(std::memory_order_relaxed);;) {
+            Word combined = old;
+            step(&combined, item, row);
+            if (combined == old) return;
+            if (shared.compare_exchange_weak(old, combined, std::memory_order_relaxed)) return;
+          }
+        });
+      }
+    }
+    run(step);
+  }
+
+  /// Calls `State::merge` of each row's state with its source, which is a `State` too.
+  template <typename State>
+  void merge_states() const {
+    run<1>([](Word* state, const Word* item, std::size_t /*row*/) {
+      reinterpret_cast<State*>(state)->merge(load<State>(item));
+    });
+  }
+
   void add_cold(Word& word, Word amount) const {
     if (table.sharing == Sharing::none) {
       word += amount;

@@ -63,12 +63,6 @@ struct BestString {
   [[gnu::noinline]] void keep(Word* cell) const { string_cell::keep(cell, *heap); }
 };
 
-struct IsLess {
-  bool operator()(const Word* a, const Word* b) const { return string_cell::is_less(a, b); }
-};
-struct IsGreater {
-  bool operator()(const Word* a, const Word* b) const { return string_cell::is_less(b, a); }
-};
 struct IsNever {
   bool operator()(const Word* /*a*/, const Word* /*b*/) const { return false; }
 };
@@ -83,33 +77,27 @@ struct CountSum {
 /// Calls `body` with the accumulator's step, if it is a sum or an extreme that can share a loop.
 /// `flip` is what its items are yet to be recoded by.
 template <typename Body>
-bool with_number_step(const Pass& pass, const Accumulator& accumulator, Word flip,
+bool with_number_step(const Pass& pass, const BoundAccumulator& bound, Word flip,
                       const Body& body) {
-  switch (accumulator.primitive) {
-    case Primitive::signed_sum:
-      body(WrappingSum<std::int64_t>{&pass, accumulator.carry});
+  switch (bound.traits().loop) {
+    case SharedLoop::signed_sum:
+      body(WrappingSum<std::int64_t>{&pass, bound.carry});
       return true;
-    case Primitive::wide_sum:
-      body(WrappingSum<Int128>{&pass, accumulator.carry});
+    case SharedLoop::wide_sum:
+      body(WrappingSum<Int128>{&pass, bound.carry});
       return true;
-    case Primitive::real_sum:
+    case SharedLoop::real_sum:
       body(RealSum{});
       return true;
-    case Primitive::extreme:
+    case SharedLoop::greatest:
       body(Greatest<Word>{flip});
       return true;
-    case Primitive::wide_extreme:
+    case SharedLoop::wide_greatest:
       body(Greatest<UInt128>{widen_flip(flip)});
       return true;
     default:
       return false;
   }
-}
-
-/// The item that changes no state of a sum, an extreme or a string.
-inline UInt128 neutral_item(Primitive primitive, Word flip) {
-  if (primitive == Primitive::wide_extreme) return widen_flip(flip);
-  return primitive == Primitive::extreme ? flip : 0;
 }
 
 }  // namespace keyfold::core

@@ -4,11 +4,19 @@
 #include <tuple>
 #include <utility>
 
-#include "core/states/binned_sum.hpp"
-#include "core/states/moments.hpp"
-#include "core/states/registers.hpp"
-
 namespace keyfold::core {
+
+Form natural_form(const Type& type) {
+  if (type.fits_integer()) return Form::integer;
+  if (type.kind == Kind::decimal) return Form::wide_integer;
+  return type.kind == Kind::floating ? Form::real : Form::string;
+}
+
+Ranking ranking_of(const Type& type) {
+  const Form form = natural_form(type);
+  const bool is_signed = form != Form::real && type.kind != Kind::unsigned_integer;
+  return {form == Form::real ? Form::ordered_real : form, is_signed ? kSignBit : 0};
+}
 
 std::optional<std::size_t> StateLayout::find_input(std::size_t column, Form form) const {
   for (std::size_t i = 0; i < inputs_.size(); ++i) {
@@ -55,71 +63,21 @@ std::size_t StateLayout::add_condition(std::vector<std::size_t> not_null,
   return conditions_.size() - 1;
 }
 
-Accumulator StateLayout::add_accumulator(Accumulator accumulator) {
-  const auto identity = [](const Accumulator& a) {
-    return std::tie(a.primitive, a.input, a.second_input, a.condition, a.flip, a.second_flip,
-                    a.parameter);
+std::size_t StateLayout::add_accumulator(BoundAccumulator bound) {
+  const auto identity = [](const BoundAccumulator& a) {
+    return std::tie(a.condition, a.traits().name, a.traits().parameters, a.inputs);
   };
-  for (const Accumulator& existing : accumulators_) {
-    if (identity(existing) == identity(accumulator)) return existing;
+  for (std::size_t i = 0; i < accumulators_.size(); ++i) {
+    if (identity(accumulators_[i]) == identity(bound)) return i;
   }
 
-  if (accumulator.primitive != Primitive::any_string)
-    inputs_[accumulator.input].is_optional = false;
-  if (accumulator.has_second_input()) inputs_[accumulator.second_input].is_optional = false;
-  accumulator.offset = hot_words_;
-  if (accumulator.has_carry()) accumulator.carry = cold_words_++;
-  switch (accumulator.primitive) {
-    case Primitive::signed_sum:
-    case Primitive::unsigned_sum:
-    case Primitive::wide_sum:
-    case Primitive::real_sum:
-    case Primitive::extreme:
-    case Primitive::wide_extreme:
-    case Primitive::min_string:
-    case Primitive::max_string:
-    case Primitive::any_string:
-      add_values(accumulator.input, 1);
-      break;
-    case Primitive::best_pair:
-      add_values(accumulator.input, 1);
-      add_values(accumulator.second_input, 1);
-      break;
-    case Primitive::best_few:
-      add_values(accumulator.input, accumulator.parameter);
-      break;
-    case Primitive::binned_sum:
-      hot_words_ += sizeof(BinnedSum) / sizeof(Word);
-      break;
-    case Primitive::registers:
-      hot_words_ += sizeof(Registers) / sizeof(Word);
-      break;
-    case Primitive::user:
-      hot_words_ += 1 + ceil_div(user_calls_[accumulator.parameter].function->initial_state.size(),
-                                 sizeof(Word));
-      break;
-    case Primitive::moments:
-      hot_words_ += sizeof(Moments<1>) / sizeof(Word);
-      break;
-    case Primitive::co_moments:
-      hot_words_ += sizeof(Moments<2>) / sizeof(Word);
-      break;
-  }
-  accumulator.words = hot_words_ - accumulator.offset;
-  return accumulators_.emplace_back(accumulator);
-}
-
-void StateLayout::add_values(std::size_t input, std::size_t count) {
-  for (std::size_t i = 0; i < count; ++i) {
-    if (inputs_[input].form == Form::string) state_strings_.push_back(hot_words_);
-    hot_words_ += inputs_[input].words();
-  }
-}
-
-std::size_t StateLayout::add_user_call(UserCall call) {
-  for (const std::size_t input : call.inputs) inputs_[input].is_optional = false;
-  user_calls_.push_back(std::move(call));
-  return user_calls_.size() - 1;
+  const AccumulatorTraits& traits = bound.traits();
+  for (const std::size_t input : bound.inputs) inputs_[input].is_optional &= traits.needs_one_value;
+  bound.offset = std::exchange(hot_words_, hot_words_ + traits.state.words);
+  for (const std::size_t at : traits.state.strings) state_strings_.push_back(bound.offset + at);
+  if (traits.state.has_carry) bound.carry = cold_words_++;
+  accumulators_.push_back(std::move(bound));
+  return accumulators_.size() - 1;
 }
 
 std::size_t StateLayout::add_list(const ValueList& list) {

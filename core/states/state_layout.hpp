@@ -5,8 +5,9 @@
 #include <optional>
 #include <vector>
 
+#include "core/arrow/type.hpp"
+#include "core/states/accumulator.hpp"
 #include "core/word.hpp"
-#include "keyfold/user_function.hpp"
 
 namespace keyfold::core {
 
@@ -37,7 +38,13 @@ struct Ranking {
   std::size_t words() const { return words_of(form); }
   bool least_wins() const { return (flip & 1) != 0; }
   UInt128 wide_flip() const { return widen_flip(flip); }
+  Ranking reversed() const { return {form, ~flip}; }
 };
+
+/// The form that holds every value of `type` as it is.
+Form natural_form(const Type& type);
+/// How values of `type` compete if the greatest wins.
+Ranking ranking_of(const Type& type);
 
 struct Input {
   std::size_t column = 0;  ///< Index in `InputSchema::fields()`.
@@ -61,59 +68,15 @@ struct Condition {
   std::size_t skipped = 0;            ///< The cold word that counts the other rows.
 };
 
-/// The few ways of accumulating to which all functions are lowered.
-enum class Primitive {
-  signed_sum,    ///< A word that wraps, and a cold word that counts how often.
-  unsigned_sum,  ///< The same.
-  wide_sum,      ///< The same with two words.
-  real_sum,
-  binned_sum,    ///< `BinnedSum`.
-  extreme,       ///< The greatest `value ^ flip` as an unsigned word: a minimum or a maximum.
-  wide_extreme,  ///< The same with two words.
-  min_string,
-  max_string,
-  any_string,
-  moments,     ///< `Moments<1>`.
-  co_moments,  ///< `Moments<2>`.
-  best_pair,   ///< The input, then the second, of the row that wins by the second, then the first.
-  best_few,    ///< The `parameter` best values, the best first.
-  registers,   ///< `Registers`.
-  user,        ///< A word that is 1 once it has seen a row, then the state of call `parameter`.
-};
-
-/// True if the state is one word, which a row changes in one step, and some input leaves as it is.
-constexpr bool is_one_word(Primitive primitive) {
-  return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
-         primitive == Primitive::real_sum || primitive == Primitive::extreme;
-}
-
-struct Accumulator {
-  Primitive primitive = Primitive::signed_sum;
-  std::size_t input = 0;
-  std::size_t second_input = 0;  ///< For `co_moments` and `best_pair`.
-  std::size_t condition = 0;
-  Word flip = 0;  ///< Of the input's `Ranking`.
-  Word second_flip = 0;
-  std::size_t parameter = 0;
-
-  std::size_t offset = 0;  ///< Of its hot words.
-  std::size_t words = 0;
-  std::size_t carry = 0;  ///< The cold word of an exact sum.
-
-  bool has_second_input() const {
-    return primitive == Primitive::co_moments || primitive == Primitive::best_pair;
-  }
-  bool has_carry() const {
-    return primitive == Primitive::signed_sum || primitive == Primitive::unsigned_sum ||
-           primitive == Primitive::wide_sum;
-  }
-};
-
-/// A user's function, applied to some inputs.
-struct UserCall {
-  std::shared_ptr<const UserFunction> function;
+/// An accumulator of one query: what it reads, and where its state lies in a group's.
+struct BoundAccumulator {
+  std::shared_ptr<const Accumulator> accumulator;
   std::vector<std::size_t> inputs;
-  std::vector<double> units;  ///< What each input is divided by, if it is a decimal's digits.
+  std::size_t condition = 0;
+  std::size_t offset = 0;  ///< Of its hot words.
+  std::size_t carry = 0;   ///< Its cold word, if it has one.
+
+  const AccumulatorTraits& traits() const { return accumulator->traits; }
 };
 
 /// Values of a column that no fixed state can stand for. They travel beside the states as *items*:
@@ -144,9 +107,8 @@ class StateLayout {
 
   std::size_t add_input(std::size_t column, Form form, std::optional<Word> magnitude);
   std::size_t add_condition(std::vector<std::size_t> not_null, std::optional<std::size_t> filter);
-  /// Fills in `offset`, `words` and `carry`.
-  Accumulator add_accumulator(Accumulator accumulator);
-  std::size_t add_user_call(UserCall call);
+  /// Sets its `offset` and `carry`.
+  std::size_t add_accumulator(BoundAccumulator bound);
   std::size_t add_list(const ValueList& list);
   /// A hot word that stays 0 until the last merge writes there what a list has come to.
   std::size_t add_result_word() { return hot_words_++; }
@@ -155,13 +117,8 @@ class StateLayout {
 
   const std::vector<Input>& inputs() const { return inputs_; }
   const std::vector<Condition>& conditions() const { return conditions_; }
-  const std::vector<Accumulator>& accumulators() const { return accumulators_; }
-  const std::vector<UserCall>& user_calls() const { return user_calls_; }
+  const std::vector<BoundAccumulator>& accumulators() const { return accumulators_; }
   const std::vector<ValueList>& lists() const { return lists_; }
-  Ranking ranking(const Accumulator& of) const { return {inputs_[of.input].form, of.flip}; }
-  Ranking second_ranking(const Accumulator& of) const {
-    return {inputs_[of.second_input].form, of.second_flip};
-  }
   std::size_t input_words() const { return input_words_; }
   /// The first of those words, which belong to the inputs that have no `original`.
   std::size_t stored_input_words() const { return stored_input_words_; }
@@ -175,13 +132,9 @@ class StateLayout {
   std::optional<std::size_t> find_input(std::size_t column, Form form) const;
   void place_inputs();
 
-  /// Appends the hot words for `count` values of an input.
-  void add_values(std::size_t input, std::size_t count);
-
   std::vector<Input> inputs_;
   std::vector<Condition> conditions_;
-  std::vector<Accumulator> accumulators_;
-  std::vector<UserCall> user_calls_;
+  std::vector<BoundAccumulator> accumulators_;
   std::vector<ValueList> lists_;
   std::vector<std::size_t> input_strings_;
   std::vector<std::size_t> state_strings_;

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "core/states/row_steps.hpp"
-
 namespace keyfold::core {
 namespace {
 
@@ -12,18 +10,17 @@ constexpr std::size_t kRowsPerSkipped = 3;
 
 }  // namespace
 
-Words UnmaskedInputs::of(const Accumulator& accumulator, std::size_t place) {
-  const Words input = values_.inputs[accumulator.input];
+Words UnmaskedInputs::of(const BoundAccumulator& accumulator, std::size_t place) {
+  const Words input = values_.inputs[accumulator.inputs[0]];
   const RowMask* mask = values_.masks[accumulator.condition];
   if (mask == nullptr) return input;
+  const std::optional<Word> neutral = accumulator.traits().neutral;
   const std::size_t rows = values_.rows;
-  if (!is_one_word(accumulator.primitive) || input.stride != 1 ||
-      (rows - mask->count(rows)) * kRowsPerSkipped > rows)
+  if (!neutral || input.stride != 1 || (rows - mask->count(rows)) * kRowsPerSkipped > rows)
     return {};
   Word* copy = copies_[place].data();
   std::copy_n(input.data, rows, copy);
-  const auto neutral = static_cast<Word>(neutral_item(accumulator.primitive, accumulator.flip));
-  for_each_not_in(mask, rows, [=](std::size_t i) { copy[i] = neutral; });
+  for_each_not_in(mask, rows, [copy, value = *neutral](std::size_t i) { copy[i] = value; });
   return {copy, 1};
 }
 

@@ -18,7 +18,7 @@ class UnmaskedInputs {
 
   /// The accumulator's input, which lasts until its `place` is asked for again. `data` is null if
   /// the mask must be followed.
-  Words of(const Accumulator& accumulator, std::size_t place);
+  Words of(const BoundAccumulator& accumulator, std::size_t place);
 
  private:
   const ValueVector& values_;

@@ -32,6 +32,13 @@ Step for_lane(Step step) {
 }
 GreatestOfFew for_lane(Greatest<UInt128> step) { return {step.flip}; }
 
+/// The item that changes no state. For a sum or a string it is zeros.
+UInt128 neutral_item(const auto& /*step*/) { return 0; }
+template <typename T>
+UInt128 neutral_item(const Greatest<T>& step) {
+  return step.flip;
+}
+
 /// What an accumulator reads.
 struct LaneInput {
   Words items;
@@ -92,15 +99,14 @@ class WidePass {
   explicit WidePass(const Pass& pass) : pass_(pass) {}
 
   /// False if it is of no kind that has lanes.
-  bool add(const Accumulator& accumulator, const LaneInput& input) {
+  bool add(const BoundAccumulator& accumulator, const LaneInput& input) {
     const auto add_step = [&](auto step) {
       if (input.items.data == nullptr) return;
-      used_words_ = accumulator.offset + accumulator.words;
-      std::get<Lanes<decltype(for_lane(step))>>(lanes_).add(
-          for_lane(step), input, accumulator.offset,
-          neutral_item(accumulator.primitive, input.flip));
+      used_words_ = accumulator.offset + accumulator.traits().state.words;
+      std::get<Lanes<decltype(for_lane(step))>>(lanes_).add(for_lane(step), input,
+                                                            accumulator.offset, neutral_item(step));
     };
-    if (accumulator.primitive != Primitive::any_string) {
+    if (accumulator.traits().loop != SharedLoop::first_string) {
       return with_number_step(pass_, accumulator, input.flip, add_step);
     }
     add_step(FirstString{pass_.table.heap});
@@ -150,7 +156,7 @@ class WidePass {
 };
 
 template <typename InputOf>
-std::size_t serve(const Pass& first, std::span<const Accumulator> accumulators, Words counts,
+std::size_t serve(const Pass& first, std::span<const BoundAccumulator> accumulators, Words counts,
                   const InputOf& input_of) {
   if (accumulators.size() < kLeastLanes) return 0;
   WidePass pass(first);
@@ -171,19 +177,20 @@ bool suits_wide_pass(const StateLayout& layout, const StateTable& table, bool ha
          (has_strings && std::ranges::count_if(layout.inputs(), &Input::is_optional) > 1);
 }
 
-std::size_t add_wide(const Pass& first, std::span<const Accumulator> accumulators,
+std::size_t add_wide(const Pass& first, std::span<const BoundAccumulator> accumulators,
                      const ValueVector& values) {
   static constexpr Word kOne = 1;
-  return serve(
-      first, accumulators, first.counts_rows ? Words{&kOne, 0} : Words{},
-      [&](const Accumulator& next) {
-        return LaneInput{values.inputs[next.input], values.masks[next.condition], next.flip};
-      });
+  return serve(first, accumulators, first.counts_rows ? Words{&kOne, 0} : Words{},
+               [&](const BoundAccumulator& next) {
+                 return LaneInput{values.inputs[next.inputs[0]], values.masks[next.condition],
+                                  next.traits().flip};
+               });
 }
 
-std::size_t merge_wide(const Pass& first, std::span<const Accumulator> accumulators, Words hot) {
+std::size_t merge_wide(const Pass& first, std::span<const BoundAccumulator> accumulators,
+                       Words hot) {
   return serve(first, accumulators, hot.field(StateLayout::kRowCount),
-               [&](const Accumulator& next) { return LaneInput{hot.field(next.offset)}; });
+               [&](const BoundAccumulator& next) { return LaneInput{hot.field(next.offset)}; });
 }
 
 }  // namespace keyfold::core

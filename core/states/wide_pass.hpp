@@ -15,11 +15,12 @@ namespace keyfold::core {
 /// `has_strings` is false if the optional inputs were left out.
 bool suits_wide_pass(const StateLayout& layout, const StateTable& table, bool has_strings);
 
-std::size_t add_wide(const Pass& first, std::span<const Accumulator> accumulators,
+std::size_t add_wide(const Pass& first, std::span<const BoundAccumulator> accumulators,
                      const ValueVector& values);
 
 /// The same for partial states, whose hot words are `hot`. If it serves any, it adds their counts
 /// too.
-std::size_t merge_wide(const Pass& first, std::span<const Accumulator> accumulators, Words hot);
+std::size_t merge_wide(const Pass& first, std::span<const BoundAccumulator> accumulators,
+                       Words hot);
 
 }  // namespace keyfold::core

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "core/fail.hpp"
@@ -37,47 +36,18 @@ std::string logical_format(const Type& type) {
   return type.format;
 }
 
-/// What tells a call from others of the same function and columns.
-std::string details_of(const Aggregate& call, const Accumulator& accumulator) {
-  if (call.parameter()) return fmt::format(" {:x}", std::bit_cast<Word>(*call.parameter()));
-  if (const auto& user = call.user_function()) {
-    return std::accumulate(
-        user->arguments.begin(), user->arguments.end(),
-        fmt::format(" version {} {} ", user->version, user->initial_state.size()));
-  }
-  return accumulator.primitive == Primitive::binned_sum ? " reproducible" : "";
-}
-
-/// The columns of an accumulator's state, with the ends of their names.
-std::vector<std::pair<std::string, StateColumn>> parts_of(const Accumulator& accumulator,
-                                                          const StateLayout& layout) {
+/// Where a part of an accumulator's stored form lies in a group's state.
+StateColumn locate(const StoredPart& part, const BoundAccumulator& bound) {
   using enum StateColumn::Source;
-  const auto is_string = [&](std::size_t at) {
-    return std::ranges::binary_search(layout.state_strings(), at);
-  };
-  const Primitive primitive = accumulator.primitive;
-  if (primitive == Primitive::registers || primitive == Primitive::user ||
-      (primitive == Primitive::best_few && !is_string(accumulator.offset))) {
-    return {{"block", {block, accumulator.offset, accumulator.words}}};
-  }
-  std::vector<std::pair<std::string, StateColumn>> parts;
-  for (std::size_t w = 0; w < accumulator.words;) {
-    const std::size_t at = accumulator.offset + w;
-    if (is_string(at)) {
-      parts.push_back({w == 0 ? "bytes" : fmt::format("bytes{}", w), {string, at}});
-      w += words_of(Form::string);
-    } else {
-      parts.push_back({fmt::format("word{}", w++), {hot_word, at}});
-    }
-  }
-  if (accumulator.has_carry()) parts.push_back({"carry", {cold_word, accumulator.carry}});
-  return parts;
+  if (part.source == StoredPart::Source::carry) return {cold_word, bound.carry};
+  if (part.source == StoredPart::Source::block) return {block, bound.offset + part.at, part.words};
+  return {part.source == StoredPart::Source::string ? string : hot_word, bound.offset + part.at};
 }
 
 }  // namespace
 
 StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
-                         const std::vector<LoweredAggregate>& aggregates, const Query& query) {
+                         const std::vector<BoundAggregate>& aggregates, const Query& query) {
   using enum StateColumn::Source;
   const auto add_column = [&](std::string_view name, const char* format) {
     columns.push_back({fmt::format("{}{}", kPrefix, name), Type::from_format(format)});
@@ -100,7 +70,7 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
     const Aggregate& call = query.aggregates[i];
     signature += "; " + call.function();
     for (const std::string& name : call.columns()) sign_column(name);
-    signature += details_of(call, aggregates[i].accumulator);
+    signature += aggregates[i].stored_variant;
     if (call.filter()) {
       signature += " where";
       sign_column(*call.filter());
@@ -110,7 +80,7 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
       add_column(fmt::format("{}_{}", i, name), part.is_binary() ? "z" : "l");
       parts.push_back(part);
     };
-    const LoweredAggregate& aggregate = aggregates[i];
+    const BoundAggregate& aggregate = aggregates[i];
     if (aggregate.condition) {
       add_part("count", {count, layout.conditions()[*aggregate.condition].skipped});
     }
@@ -118,8 +88,10 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
       list_columns.push_back(columns.size());
       add_part("values", {list, *aggregate.list});
     }
-    if (aggregate.finish == Finish::count || aggregate.list) continue;
-    for (const auto& [name, part] : parts_of(aggregate.accumulator, layout)) add_part(name, part);
+    if (!aggregate.accumulator) continue;
+    const BoundAccumulator& bound = layout.accumulators()[*aggregate.accumulator];
+    for (const StoredPart& part : bound.accumulator->stored_form())
+      add_part(part.name, locate(part, bound));
   }
   add_column("checksum", "l");
 }

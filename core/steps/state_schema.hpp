@@ -6,8 +6,8 @@
 
 #include "core/arrow/export.hpp"
 #include "core/arrow/input_schema.hpp"
+#include "core/functions/bound_aggregate.hpp"
 #include "core/keys/key_layout.hpp"
-#include "core/states/functions.hpp"
 
 namespace keyfold::core {
 
@@ -36,7 +36,7 @@ struct StateSchema {
 
   StateSchema() = default;
   StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
-              const std::vector<LoweredAggregate>& aggregates, const Query& query);
+              const std::vector<BoundAggregate>& aggregates, const Query& query);
 
   /// The columns of `schema`, in the order of `columns`. Throws `invalid_argument` unless it has
   /// them all, in their types or in what an engine may have made of those.

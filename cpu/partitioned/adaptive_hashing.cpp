@@ -131,7 +131,9 @@ void AdaptiveHashing::on_full_table() {
   if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
     stint_left_ = kStintTables * table_->size();
     // Until the first vector shows otherwise. A user's function must not see the spare group.
-    has_frequent_keys_ = context_.plan().states().user_calls().empty();
+    has_frequent_keys_ = std::ranges::none_of(
+        context_.plan().states().accumulators(),
+        [](const BoundAccumulator& bound) { return bound.traits().calls_user; });
     return;
   }
   flush();

@@ -111,7 +111,7 @@ bool DirectSum::suits(const core::Plan& plan) {
   const core::StateLayout& layout = plan.states();
   return plan.keys().fields.size() == 1 && layout.hot_words() == 2 &&
          layout.accumulators().size() == 1 && layout.conditions().size() == 1 &&
-         layout.accumulators()[0].primitive == core::Primitive::signed_sum;
+         layout.accumulators()[0].traits().loop == core::SharedLoop::signed_sum;
 }
 
 bool DirectSum::add(const core::Word* keys, const core::Word* values, std::size_t rows,

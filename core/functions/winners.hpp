@@ -1,0 +1,90 @@
+// What the functions that choose values share: how values compete, and how winners become results.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <optional>
+
+#include "core/functions/call.hpp"
+#include "core/functions/final_states.hpp"
+#include "core/keys/string_cell.hpp"
+
+namespace keyfold::core {
+
+/// Which of two values wins.
+enum class Winner { least, greatest };
+
+/// An argument whose values compete. A state holds winners recoded as its `ranking` says.
+struct Contestant {
+  /// Reads the argument: as its ranks, if it is an ordered dictionary and the `use` is to rank.
+  Contestant(Call& call, std::size_t argument, Winner winner, Use use = Use::ranks);
+
+  /// Adds room for `count` winners to a state.
+  void add_to(StateShape& state, std::size_t count = 1) const;
+  bool gives_cells() const { return natural_form(type) == Form::string; }
+  /// Turns winners into results.
+  ResultVector finish(FinalStates& states, Words winners, std::size_t count,
+                      const RowMask* valid) const;
+  /// The result of an aggregate whose state starts with one winner.
+  ResultForm one_winner() const;
+
+  Type type;  ///< Of the values.
+  std::optional<std::size_t> ranks;
+  Ranking ranking;
+  std::size_t input;
+};
+
+/// Ranks values of one word, in loops of their own.
+struct WordRanker {
+  using Value = Word;
+
+  explicit WordRanker(Ranking ranking) : flip(ranking.flip) {}
+
+  static constexpr std::size_t words() { return 1; }
+  static Word read_state(const Word* state) { return *state; }
+  Word read_input(const Word* input) const { return *input ^ flip; }
+  static bool beats(Word a, Word b) { return a > b; }
+  static Word keep(Word value, StringHeap* /*heap*/) { return value; }
+  static void write(Word* state, Word value) { *state = value; }
+
+  Word flip;
+};
+
+/// Ranks values of any form.
+struct AnyRanker {
+  using Value = std::array<Word, 2>;
+
+  explicit AnyRanker(Ranking of) : ranking(of) {}
+
+  bool is_string() const { return ranking.form == Form::string; }
+  std::size_t words() const { return ranking.words(); }
+  Value read_state(const Word* state) const {
+    return {words() == 2 ? state[0] : 0, state[words() - 1]};
+  }
+  Value read_input(const Word* input) const {
+    if (is_string()) return read_state(input);
+    const auto value = std::bit_cast<UInt128>(read_state(input));
+    return std::bit_cast<Value>(value ^
+                                (words() == 2 ? ranking.wide_flip() : UInt128{ranking.flip} << 64));
+  }
+  bool beats(const Value& a, const Value& b) const {
+    if (!is_string()) return std::bit_cast<UInt128>(a) > std::bit_cast<UInt128>(b);
+    if (string_cell::is_null(a.data())) return false;
+    if (string_cell::is_null(b.data())) return true;
+    return ranking.least_wins() ? string_cell::is_less(a.data(), b.data())
+                                : string_cell::is_less(b.data(), a.data());
+  }
+  /// Before any state is written: if it throws, no other thread must find a pointer into the input.
+  Value keep(Value value, StringHeap* heap) const {
+    if (is_string() && heap != nullptr) string_cell::keep(value.data(), *heap);
+    return value;
+  }
+  void write(Word* state, const Value& value) const {
+    state[0] = value[0];
+    state[words() - 1] = value[1];
+  }
+
+  Ranking ranking;
+};
+
+}  // namespace keyfold::core
