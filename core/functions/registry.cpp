@@ -30,7 +30,11 @@ namespace keyfold::core {
   ROW(kApproxQuantile)         \
   ROW(kTopK)                   \
   ROW(kArgMin)                 \
-  ROW(kArgMax)
+  ROW(kArgMax)                 \
+  ROW(kProduct)                \
+  ROW(kBitAnd)                 \
+  ROW(kBitOr)                  \
+  ROW(kBitXor)
 
 #define KEYFOLD_DECLARE(function) extern const Function function;
 #define KEYFOLD_ADDRESS_OF(function) &(function),

@@ -64,6 +64,10 @@ inline Aggregate max(const std::string& x) { return {"max", {x}}; }
 inline Aggregate any_value(const std::string& x) { return {"any_value", {x}}; }
 inline Aggregate bool_and(const std::string& x) { return {"bool_and", {x}}; }
 inline Aggregate bool_or(const std::string& x) { return {"bool_or", {x}}; }
+inline Aggregate bit_and(const std::string& x) { return {"bit_and", {x}}; }
+inline Aggregate bit_or(const std::string& x) { return {"bit_or", {x}}; }
+inline Aggregate bit_xor(const std::string& x) { return {"bit_xor", {x}}; }
+inline Aggregate product(const std::string& x) { return {"product", {x}}; }
 inline Aggregate var_samp(const std::string& x) { return {"var_samp", {x}}; }
 inline Aggregate var_pop(const std::string& x) { return {"var_pop", {x}}; }
 inline Aggregate stddev_samp(const std::string& x) { return {"stddev_samp", {x}}; }

@@ -88,6 +88,26 @@ def bool_or(x: str, /, *, where: str | None = None) -> Aggregate:
     return Aggregate("bool_or", (x,), where)
 
 
+def bit_and(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The bits that are set in all values, in the integer's own type."""
+    return Aggregate("bit_and", (x,), where)
+
+
+def bit_or(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The bits that are set in any value, in the integer's own type."""
+    return Aggregate("bit_or", (x,), where)
+
+
+def bit_xor(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The bits that are set in an odd number of values, in the integer's own type."""
+    return Aggregate("bit_xor", (x,), where)
+
+
+def product(x: str, /, *, where: str | None = None) -> Aggregate:
+    """The product as float64. Only a final one that is too large gives infinity."""
+    return Aggregate("product", (x,), where)
+
+
 def var_samp(x: str, /, *, where: str | None = None) -> Aggregate:
     """The sample variance; null for one value."""
     return Aggregate("var_samp", (x,), where)

@@ -210,6 +210,25 @@ TEST(Nulls, AnAllNullGroupStaysSoAmongAnyNumberOfOthers) {
   }
 }
 
+TEST(Bitwise, KeepsTheSignOfANarrowInteger) {
+  const Frame frame = {{{"k", "i"}, {1, 1, 1, 2, 3}}, {{"v", "c"}, {-4, -127, 12, -1, kNull}}};
+  EXPECT_TRUE(gives(frame, {{"k"}, {bit_and("v"), bit_or("v"), bit_xor("v")}},
+                    {{1, 0, -3, 113}, {2, -1, -1, -1}, {3, kNull, kNull, kNull}}));
+}
+
+TEST(Product, NeitherOverflowsNorVanishesOnTheWay) {
+  const auto product_is = [](const Values& factors, const Value& result) {
+    return gives(Frame{{{"v", "g"}, factors}}, {{}, {product("v")}}, {{result}});
+  };
+  EXPECT_TRUE(product_is({0x1p900, 0x1p900, -3.0, 0x1p-900, 0x1p-900}, -3.0));
+  EXPECT_TRUE(product_is({0x1p-900, 0x1p-900, 0x1p900, kNull, 0x1p900}, 1.0));
+  EXPECT_TRUE(product_is({0x1p900, 0x1p900, 0.0}, 0.0));
+  EXPECT_TRUE(product_is({0x1p900, -0x1p900}, -kInfinity));
+  EXPECT_TRUE(product_is({kInfinity, 0.0}, kNan));
+  EXPECT_TRUE(product_is(Values(3000, 1.0), 1.0));
+  EXPECT_TRUE(gives(Frame{{{"v", "d:9,2,32"}, {150, -250}}}, {{}, {product("v")}}, {{-3.75}}));
+}
+
 TEST(Correlation, OfAColumnWithItselfIsExactlyOne) {
   for (const double unit : {1.0, 0x1p-500, 0x1p500}) {
     const Frame frame = {{{"x", "g"}, {2 * unit, 4 * unit}}, {{"y", "g"}, {-2 * unit, -4 * unit}}};

@@ -11,9 +11,18 @@ namespace keyfold::test {
 namespace {
 
 bool needs_the_cpu(const std::string& function, const Type& type) {
-  static const std::set<std::string> always = {
-      "approx_count_distinct", "approx_quantile", "arg_max",  "arg_min",
-      "count_distinct",        "median",          "quantile", "top_k"};
+  static const std::set<std::string> always = {"approx_count_distinct",
+                                               "approx_quantile",
+                                               "arg_max",
+                                               "arg_min",
+                                               "count_distinct",
+                                               "median",
+                                               "quantile",
+                                               "top_k",
+                                               "bit_and",
+                                               "bit_or",
+                                               "bit_xor",
+                                               "product"};
   if (always.contains(function)) return true;
   return (function == "min" || function == "max" || function == "any_value") &&
          (type.kind == Kind::string || type.kind == Kind::view);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <set>
 #include <stdexcept>
@@ -21,6 +22,10 @@ constexpr Real kTiny = 1e-140L;
 bool any_type(const Type& /*type*/) { return true; }
 bool booleans(const Type& type) { return type.kind == Kind::boolean || type.kind == Kind::null; }
 bool numbers(const Type& type) { return type.is_number() || type.kind == Kind::null; }
+bool integers(const Type& type) {
+  return type.kind == Kind::signed_integer || type.kind == Kind::unsigned_integer ||
+         type.kind == Kind::null;
+}
 bool averageable(const Type& type) { return numbers(type) || booleans(type); }
 bool summable(const Type& type) { return averageable(type) || type.kind == Kind::duration; }
 
@@ -28,6 +33,8 @@ Field int64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "l"}; }
 Field float64(const Field& /*argument*/, bool /*is_wide*/) { return {"", "g"}; }
 Field boolean(const Field& /*argument*/, bool /*is_wide*/) { return {"", "b"}; }
 Field same_type(const Field& argument, bool /*is_wide*/) { return argument; }
+
+Field storage_type(const Field& argument, bool /*is_wide*/) { return {"", argument.format}; }
 
 Field list_type(const Field& argument, bool /*is_wide*/) {
   Field item = argument;
@@ -95,6 +102,30 @@ Outcome average(const Arguments& in) {
   if (in.types[0].kind == Kind::real) return real_sum(in.values[0], in.rows);
   const Real exact = ExactSum(in.values[0]).rounded() * unit_of(in.types[0]) / in.rows;
   return Expected::near(exact, 2 * kEpsilon * std::abs(exact));
+}
+
+template <typename Operation>
+Outcome combined_bits(const Arguments& in) {
+  Int128 bits = in.values[0][0].integer();
+  for (std::size_t row = 1; row < in.rows; ++row)
+    bits = Operation()(bits, in.values[0][row].integer());
+  return Value(bits);
+}
+
+/// Even a long double would overflow, so the powers of two are counted apart.
+Outcome multiplied(const Arguments& in) {
+  Real fraction = 1;
+  int exponent = 0;
+  for (const Value& value : in.values[0]) {
+    int more = 0;
+    const Real factor = value.is_real() ? value.real() : value.integer() * unit_of(in.types[0]);
+    fraction = std::frexp(fraction * factor, &more);
+    exponent += std::isfinite(fraction) ? more : 0;
+  }
+  if (!std::isfinite(fraction)) return Value(static_cast<double>(fraction));
+  const Real error = 3 * in.rows * kEpsilon * std::abs(fraction);
+  return Expected::between(std::ldexp(fraction - error, exponent),
+                           std::ldexp(fraction + error, exponent));
 }
 
 /// One argument of a statistic, by the two-pass method.
@@ -259,6 +290,10 @@ const std::vector<Function>& functions() {
       {"any_value", 1, any_type, same_type, any_value},
       {"bool_and", 1, booleans, boolean, least},
       {"bool_or", 1, booleans, boolean, greatest},
+      {"bit_and", 1, integers, storage_type, combined_bits<std::bit_and<>>},
+      {"bit_or", 1, integers, storage_type, combined_bits<std::bit_or<>>},
+      {"bit_xor", 1, integers, storage_type, combined_bits<std::bit_xor<>>},
+      {"product", 1, numbers, float64, multiplied},
       {"var_samp", 1, numbers, float64, moment<Statistic::variance, Over::sample>},
       {"var_pop", 1, numbers, float64, moment<Statistic::variance, Over::population>},
       {"stddev_samp", 1, numbers, float64, moment<Statistic::deviation, Over::sample>},
