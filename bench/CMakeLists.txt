@@ -13,6 +13,7 @@ add_executable(keyfold_bench
   micro/landscape.cpp
   micro/main.cpp
   micro/reading.cpp
+  micro/shortcuts.cpp
   micro/strategies.cpp
   micro/ticketing.cpp)
 keyfold_compile_together(keyfold_bench micro/reading.cpp micro/ticketing.cpp)

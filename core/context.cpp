@@ -96,6 +96,7 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
       budget_(std::in_place, resources.memory_limit, resources.memory_available, resources.pool,
               share_, tuning_),
+      counters_(std::make_unique<Counters>()),
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
   const std::vector<Field>& fields = plan_.input().fields();

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "core/counters.hpp"
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
 #include "core/spill/spill_file.hpp"
@@ -61,6 +62,13 @@ class Context {
   /// The order behind such a column.
   const DictionaryOrder& order(std::size_t ranks) const { return whole_.orders_.at(ranks); }
 
+  /// Counts an event, or for one that ends in "vector", its rows.
+  void count(Event event, std::uint64_t amount = 1) const {
+    whole_.counters_->add(event, amount);
+    tuning_.record(event);
+  }
+  const Counters& counters() const { return *whole_.counters_; }
+
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
   /// True once the aggregation was cancelled or has failed.
   bool is_stopped() const noexcept {
@@ -81,6 +89,7 @@ class Context {
   Tuning tuning_;
   mutable std::optional<MemoryBudget> budget_;
   mutable std::optional<SpillFolder> spill_folder_;
+  std::unique_ptr<Counters> counters_;
   mutable std::map<std::size_t, DictionaryOrder> orders_;
   std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;

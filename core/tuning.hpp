@@ -5,45 +5,16 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "core/event.hpp"
+
 namespace keyfold::core {
 
 inline constexpr std::size_t kKiB = 1024;
 inline constexpr std::size_t kMiB = 1024 * kKiB;
 
-/// The paths that rows can take, counted so that a test can show that its path ran.
-enum class Event {
-  array_vector,        ///< A vector was aggregated by array indexing.
-  direct_vector,       ///< That took one loop from the keys to the sums.
-  dictionary_vector,   ///< A key vector was resolved with one look-up per dictionary entry.
-  run_vector,          ///< A vector was resolved with one look-up per run of equal keys.
-  hashed_vector,       ///< A vector was aggregated in a thread's hash table.
-  hinted_vector,       ///< A vector was looked up through the hints of a small table.
-  partitioned_vector,  ///< A vector was partitioned as raw rows.
-  bundled_vector,      ///< A vector's items of lists were gathered by their keys.
-  packed_vector,       ///< A vector's keys were packed, to be hashed or partitioned.
-  misfit,              ///< A key did not fit the packing, and its thread gave that up.
-  array_growth,        ///< An array's states moved to a larger one.
-  array_merge,         ///< Arrays were merged slot by slot.
-  table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
-  early_merge,         ///< Partitions were merged before the input ended.
-  split,               ///< A partition outgrew the cache and was partitioned further.
-  merge_overflow,      ///< A partition's groups or dead strings outgrew a merge's memory.
-  postponed_output,    ///< A task had written enough results, and left groups to a later one.
-  spill,               ///< A run was written to a spill file.
-  global_vector,       ///< A vector was aggregated through the global table.
-  global_growth,       ///< The global table grew.
-  shared_update,       ///< Rows were folded into states that threads share.
-  private_update,      ///< Rows of the global table were folded into a thread's own states.
-  ticket_admitted,     ///< A frequent ticket was given a place among a thread's own states.
-  device_growth,       ///< A device's table grew.
-  device_drain,        ///< A device's table could not grow, and was emptied into the partitions.
-  allocation,          ///< Memory was asked of the budget.
-  kCount,
-};
-
 /// A test's view into a running aggregation.
 struct Probe {
-  std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(Event::kCount)> counts{};
+  std::array<std::atomic<std::uint64_t>, kEventCount> counts{};
   /// The allocation to refuse, counted from 1; 0 refuses none.
   std::uint64_t failing_allocation = 0;
 
@@ -74,6 +45,13 @@ struct Tuning {
   std::size_t bundle_bytes = 5 * kMiB;
   bool use_dictionaries = true;
   bool use_runs = true;
+  bool use_direct_sum = true;
+  bool use_one_byte_strings = true;
+  bool use_tiny_strings = true;
+  bool use_hints = true;
+  bool use_frequent_keys = true;
+  /// Helpers leave small batches for the reading thread to release.
+  bool give_back_batches = true;
 
   /// log2 of the number of partitions, 1 to 8. Their write-combining buffers must stay in cache.
   unsigned partition_bits = 8;

@@ -11,7 +11,6 @@ set(hot_sources
   partitioned/positions.cpp
   partitioned/run_finder.cpp
   partitioned/slot_array.cpp
-  partitioned/stage_rows.cpp
   partitioned/string_cache.cpp
   partitioned/string_numbering.cpp)
 add_library(keyfold_cpu STATIC ${hot_sources}

@@ -47,7 +47,7 @@ bool ItemBundler::admit(const KeyVector& keys, Lookahead& lookahead) {
     table_.emplace(context_, context_.plan().keys(), no_states_, keys.width);
     rows_ = {context_.budget(), kBundlesAtOnce * (keys.width + kItems)};
   }
-  context_.tuning().record(Event::bundled_vector);
+  context_.count(Event::bundled_vector, keys.rows);
   table_->find_or_insert(keys, ids_.data(), &lookahead);
   rows_seen_ += keys.rows;
   return true;

@@ -17,6 +17,7 @@ class VectorSink : public core::BackendSink {
  protected:
   explicit VectorSink(const core::Context& context) : context_(context) {}
 
+  std::size_t rows_seen() const { return rows_seen_; }
   virtual bool is_worth_fetching(std::size_t /*column*/) const { return true; }
 
   /// A vector's long strings are copied before any table looks at its size. These tell whether

@@ -10,6 +10,14 @@ namespace keyfold::detail {
 
 using core::fail;
 
+namespace {
+
+double seconds_since(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+}  // namespace
+
 std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
                                              const Options& options, Threads threads) {
   return core::with_errors(
@@ -32,6 +40,11 @@ Stats Execution::stats() const {
   if (const core::SpillFolder* folder = context_.spill_folder()) {
     stats.spilled_bytes = folder->written();
   }
+  for (std::size_t i = 0; i < core::kEventCount; ++i) {
+    const std::uint64_t count = context_.counters()[static_cast<core::Event>(i)];
+    if (count > 0) stats.counters.emplace(core::kEventNames[i], count);
+  }
+  stats.seconds = {{"input", input_seconds_}, {"merge", merge_seconds_}};
   devices_.describe(stats);
   return stats;
 }
@@ -87,6 +100,7 @@ void Execution::finish() {
   }
   guard([&] {
     devices_.finish();
+    input_seconds_ = seconds_since(start_);
     auto results = std::make_unique<core::ResultQueue>(context_, store_);
     const std::lock_guard lock(mutex_);
     results_ = std::move(results);
@@ -124,17 +138,20 @@ core::SharedBatch Execution::pop() {
 
 core::SharedBatch Execution::next_batch() {
   return guard([&] {
+    const Clock::time_point start = Clock::now();
     ProgressReporter::Call call(reporter_);
     core::SharedBatch batch = pop();
     // Our threads work in rounds, which must be long enough to even out. The caller's need not.
     const std::size_t enough = threads_ == Threads::ours ? context_.tuning().ready_bytes : 1;
     for (; batch == nullptr && has_more(); batch = pop()) merge(enough, [&] { call.poll(); });
+    merge_seconds_ += seconds_since(start);
     return batch;
   });
 }
 
 std::vector<core::SharedBatch> Execution::remaining_batches() {
   return guard([&] {
+    const Clock::time_point start = Clock::now();
     ProgressReporter::Call call(reporter_);
     std::vector<core::SharedBatch> batches;
     const auto gather = [&] {
@@ -146,6 +163,7 @@ std::vector<core::SharedBatch> Execution::remaining_batches() {
         call.poll();
       });
     }
+    merge_seconds_ += seconds_since(start);
     return batches;
   });
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -75,6 +76,8 @@ class Execution {
   std::vector<core::SharedBatch> remaining_batches();
 
  private:
+  using Clock = std::chrono::steady_clock;
+
   void fail_with_current_error() noexcept;
   [[noreturn]] void throw_failure() const;
   /// Works on each thread until about `enough_bytes` of batches are ready. The calling one
@@ -84,6 +87,7 @@ class Execution {
   bool has_more();
   core::SharedBatch pop();
 
+  const Clock::time_point start_ = Clock::now();
   const Threads threads_;
   const Options options_;
   core::Context context_;
@@ -92,6 +96,8 @@ class Execution {
   ProgressReporter reporter_;
   std::atomic<std::uint64_t> groups_ = 0;
   std::atomic<bool> has_merged_all_ = false;
+  std::atomic<double> input_seconds_ = 0;
+  std::atomic<double> merge_seconds_ = 0;
 
   mutable std::mutex mutex_;
   std::optional<Error> failure_;

@@ -155,14 +155,16 @@ class StreamDriver {
     queue_.pop(items);
     if (items.empty()) return false;
     if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
-    const bool may_give_back = &worker != &workers_.front() && !queue_.has_ended();
-    bool has_small_batches = false;
+    const bool may_give_back =
+        context_.tuning().give_back_batches && &worker != &workers_.front() && !queue_.has_ended();
+    std::size_t small_batches = 0;
     for (auto& [batch, morsel, ends_small_batch] : items) {
       worker.sink->consume(morsel);
       if (!may_give_back || !ends_small_batch) batch.reset();
-      has_small_batches |= batch != nullptr;
+      small_batches += batch != nullptr ? 1 : 0;
     }
-    if (has_small_batches) {
+    if (small_batches > 0) {
+      context_.count(core::Event::batch_given_back, small_batches);
       queue_.give_back(items);
       queue_.nap_if_idle();
     }

@@ -239,7 +239,7 @@ DeviceTable::GroupBuffers DeviceTable::allocate_groups(std::size_t capacity) con
 }
 
 void DeviceTable::move_into(GroupBuffers buffers) {
-  if (capacity_ > 0) parts_.context.tuning().record(Event::device_growth);
+  if (capacity_ > 0) parts_.context.count(Event::device_growth);
   replace(slots_, std::move(buffers.slots), 0);
   replace(keys_, std::move(buffers.keys), size_ * key_bytes_);
   replace(states_, std::move(buffers.states), size_ * state_bytes_);
@@ -267,7 +267,7 @@ void DeviceTable::download(const Allocation& from, std::size_t offset, std::size
 }
 
 void DeviceTable::drain() {
-  if (size_ > 0) parts_.context.tuning().record(Event::device_drain);
+  if (size_ > 0) parts_.context.count(Event::device_drain);
   write_groups();
   size_ = string_bytes_ = 0;
   rebuild_slots();

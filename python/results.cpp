@@ -49,15 +49,18 @@ void bind_stats(nb::module_& module) {
       .def_ro("kernel_seconds", &Stats::kernel_seconds,
               "With `profile`, the GPUs' time in kernels.")
       .def_ro("transfer_seconds", &Stats::transfer_seconds, "The same for copies to and from them.")
+      .def_ro("counters", &Stats::counters, "Rows by path, and other counts. The names may change.")
+      .def_ro("seconds", &Stats::seconds, "Time on the clock by phase: 'input' and 'merge'.")
       .def("__repr__", [](const Stats& stats) {
         return nb::str(
                    "Stats(rows={}, groups={}, strategy={!r}, rows_by_device={}, peak_memory={}, "
                    "spilled_bytes={}, updates={!r}, reason={!r}, groups_per_unit={}, "
-                   "group_size={}, tuning_blocks={}, kernel_seconds={}, transfer_seconds={})")
+                   "group_size={}, tuning_blocks={}, kernel_seconds={}, transfer_seconds={}, "
+                   "counters={}, seconds={})")
             .format(stats.rows, stats.groups, stats.strategy, stats.rows_by_device,
                     stats.peak_memory, stats.spilled_bytes, stats.updates, stats.reason,
                     stats.groups_per_unit, stats.group_size, stats.tuning_blocks,
-                    stats.kernel_seconds, stats.transfer_seconds);
+                    stats.kernel_seconds, stats.transfer_seconds, stats.counters, stats.seconds);
       });
 }
 

@@ -13,6 +13,7 @@
 #include "bench/micro/floors.hpp"
 #include "bench/micro/landscape.hpp"
 #include "bench/micro/runner.hpp"
+#include "bench/micro/shortcuts.hpp"
 #include "cpu/machine.hpp"
 #include "keyfold/keyfold.hpp"
 
@@ -102,6 +103,7 @@ int run(std::span<char*> arguments) {
   }
   Runner runner(Runner::Clock::now() + std::chrono::seconds(flags->seconds));
   add_cpu_cases(runner, flags->rows);
+  add_shortcut_cases(runner, flags->rows);
   // The landscapes come before the grid, which then finds their winners in the tuning cache.
   for (const Device& device : devices()) {
     benchmark::AddCustomContext("device " + device.id, device.name);

@@ -104,10 +104,10 @@ void GroupTable::find_or_insert(const KeyVector& keys, GroupId* ids, Lookahead* 
   PerRow<RowIndex> missed;
   RowList pending = all_rows(keys.rows);
   const Word hash_mask = context_.tuning().hash_mask;
-  const bool uses_hints =
-      new_groups_ == NewGroups::rare && size_ <= GroupHints::kMaxGroups && hash_mask == ~Word{0};
+  const bool uses_hints = context_.tuning().use_hints && new_groups_ == NewGroups::rare &&
+                          size_ <= GroupHints::kMaxGroups && hash_mask == ~Word{0};
   if (uses_hints) {
-    context_.tuning().record(Event::hinted_vector);
+    context_.count(Event::hinted_vector, keys.rows);
     pending = hints_.find(keys, groups().keys, ids, missed.data(), lookahead);
     hash_keys(layout_, keys, pending, hashes);
   } else {

@@ -7,7 +7,7 @@ namespace keyfold::core {
 PostponedGroups::PostponedGroups(const Context& context, const GroupVector& groups,
                                  const ListCells& items)
     : arena_(context.budget(), Arena::Use::results), strings_(arena_, context.tuning().page_bytes) {
-  context.tuning().record(Event::postponed_output);
+  context.count(Event::postponed_output);
   const StateLayout& layout = context.plan().states();
   const auto& [keys, states] = groups;
   const std::size_t hot = keys.width;

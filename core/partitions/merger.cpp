@@ -66,7 +66,7 @@ std::vector<Partition> Merger::merge(Partition partition, const Use& use) {
     partition.add(table_as_runs());
     clear_table();
   }
-  context_.tuning().record(Event::split);
+  context_.count(Event::split);
   if (bits == 0) bits = std::max(1U, bits_to_fit(partition));
   std::vector<Partition> parts = split(std::move(partition), bits);
   std::erase_if(parts, [](const Partition& part) { return part.empty(); });
@@ -132,7 +132,7 @@ bool Merger::fill_table(Partition& partition) {
     partition.add(fold(partition.pin(reloads_), limit));
     if (partition.empty()) return true;
     if (table_->bytes() <= limit) continue;
-    tuning.record(Event::merge_overflow);
+    context_.count(Event::merge_overflow);
     const std::size_t groups = table_->size();
     Runs live = table_as_runs();
     clear_table();

@@ -139,7 +139,7 @@ void StateStore::merge_early() {
     const std::lock_guard lock(mutex_);
     if (unclaimed_ == 0) {
       if (!may_be_mostly_repeats()) return;
-      context_.tuning().record(Event::early_merge);
+      context_.count(Event::early_merge);
       unclaimed_ = partitions_.size();
       merged_bytes_ = 0;
       merges_all_ = is_running_out();

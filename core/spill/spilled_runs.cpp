@@ -113,7 +113,7 @@ void SpilledRuns::push(const Run& run) {
   const std::size_t end = by_block(
       pieces, write_at_, [this](auto part, std::size_t offset) { file_->write(part, offset); });
   context_.spill_folder()->count_written(end - std::exchange(write_at_, end));
-  context_.tuning().record(Event::spill);
+  context_.count(Event::spill);
 }
 
 void SpilledRuns::read(std::span<const iovec> pieces) {

@@ -54,7 +54,7 @@ bool GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
     groups_->is_full_.store(true, std::memory_order_relaxed);
     return false;
   }
-  groups_->context_.tuning().record(Event::global_vector);
+  groups_->context_.count(Event::global_vector, keys.rows);
   seat_->updater.add(values, tickets.data(), &lookahead);
   return true;
 }

@@ -75,7 +75,7 @@ void TicketTable::reserve(std::size_t capacity) {
 }
 
 std::size_t TicketTable::prepare() {
-  context_.tuning().record(Event::global_growth);
+  context_.count(Event::global_growth);
   reserve(next_capacity(drawn()));
   return ceil_div(slots_.size(), context_.tuning().migration_slots);
 }

@@ -86,7 +86,7 @@ void Updater::add(const ValueVector& values, const Ticket* tickets, Lookahead* l
 
 void Updater::add_own(const ValueVector& values, const GroupId* ids, const RowMask* only,
                       Lookahead* lookahead) {
-  context_.tuning().record(Event::private_update);
+  context_.count(Event::private_update);
   const std::size_t words = layout_.hot_words();
   if (covered_ * words * sizeof(Word) > kCachedBytes) {
     prefetch_items({hot_.data(), words}, words, ids, values.rows);
@@ -96,7 +96,7 @@ void Updater::add_own(const ValueVector& values, const GroupId* ids, const RowMa
 
 void Updater::add_shared(const ValueVector& values, const Ticket* tickets, const RowMask* only,
                          Lookahead* lookahead) {
-  context_.tuning().record(Event::shared_update);
+  context_.count(Event::shared_update);
   has_shared_ = true;
   add_rows(layout_, values, tickets, shared_states(), lookahead, only);
 }
@@ -113,7 +113,7 @@ void Updater::admit_frequent(const Ticket* tickets, std::size_t rows) {
       credit += credit < kMaxCredit ? 1 : 0;
     } else if (std::exchange(candidates_[place], ticket) == ticket) {
       if (credit > 0 && --credit > 0) continue;
-      context_.tuning().record(Event::ticket_admitted);
+      context_.count(Event::ticket_admitted);
       vacate(place);
       holders_[place] = ticket;
     }

@@ -33,14 +33,13 @@ double ratio(std::size_t a, std::size_t b) {
 }  // namespace
 
 AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, Lookahead& lookahead,
-                                 HashingPolicy policy, StageRows& rows)
+                                 HashingPolicy policy)
     : context_(context),
       tuning_(context.tuning()),
       writer_(writer),
       lookahead_(lookahead),
       preaggregate_(policy.preaggregate),
       site_(policy.global),
-      rows_(rows),
       runs_(context),
       table_limit_(policy.expected_groups > 0 && fits_large_table(policy.expected_groups)
                        ? tuning_.large_table_bytes
@@ -62,9 +61,7 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
   }
 
   stint_left_ -= std::min(stint_left_, keys.rows);
-  if (global_ && global_->add(keys, values, lookahead_)) {
-    rows_.global += keys.rows;
-  } else {
+  if (!global_ || !global_->add(keys, values, lookahead_)) {
     partition(keys, values);
     if (++vectors_partitioned_ % kVectorsPerEstimate == 0) {
       if (try_growing()) {
@@ -94,29 +91,27 @@ void AdaptiveHashing::add_to_table(const ValueVector& values) {
 }
 
 void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
-  tuning_.record(Event::hashed_vector);
+  context_.count(Event::hashed_vector, keys.rows);
   if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
     table_->find_or_insert(keys, ids_.data(), &lookahead_);
   }
   add_to_table(values);
   rows_hashed_ += keys.rows;
-  rows_.hashed += keys.rows;
 }
 
 void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
-  tuning_.record(Event::partitioned_vector);
   hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
   RowList rest = all_rows(keys.rows);
   PerRow<RowIndex> storage;
   if (has_frequent_keys_) {
     rest = table_->find_quickly(keys, hashes_.data(), ids_.data(), storage.data());
     add_to_table(values);
+    context_.count(Event::frequent_vector, keys.rows - rest.size());
     has_frequent_keys_ = 1 - ratio(rest.size(), keys.rows) >= kMinFrequentShare &&
                          table_->bytes() < tuning_.large_table_bytes;
   }
   writer_.add_rows(keys, hashes_.data(), values, rest, &lookahead_);
-  rows_.hashed += keys.rows - rest.size();
-  rows_.partitioned += rest.size();
+  context_.count(Event::partitioned_vector, rest.size());
 }
 
 void AdaptiveHashing::on_full_table() {
@@ -126,14 +121,16 @@ void AdaptiveHashing::on_full_table() {
     table_limit_ = tuning_.large_table_bytes;
     return;
   }
-  tuning_.record(Event::table_flush);
+  context_.count(Event::table_flush);
   const bool reduces = ratio(rows_hashed_, table_->size()) >= kMinReduction;
   if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
     stint_left_ = kStintTables * table_->size();
     // Until the first vector shows otherwise. A user's function must not see the spare group.
-    has_frequent_keys_ = std::ranges::none_of(
-        context_.plan().states().accumulators(),
-        [](const BoundAccumulator& bound) { return bound.traits().calls_user; });
+    has_frequent_keys_ =
+        tuning_.use_frequent_keys && std::ranges::none_of(context_.plan().states().accumulators(),
+                                                          [](const BoundAccumulator& bound) {
+                                                            return bound.traits().calls_user;
+                                                          });
     return;
   }
   flush();

@@ -7,7 +7,6 @@
 #include "core/partitions/store_writer.hpp"
 #include "cpu/global/global_site.hpp"
 #include "cpu/partitioned/run_finder.hpp"
-#include "cpu/partitioned/stage_rows.hpp"
 
 namespace keyfold::cpu {
 
@@ -35,7 +34,7 @@ struct HashingPolicy {
 class AdaptiveHashing {
  public:
   AdaptiveHashing(const core::Context& context, core::StoreWriter& writer,
-                  core::Lookahead& lookahead, HashingPolicy policy, StageRows& rows);
+                  core::Lookahead& lookahead, HashingPolicy policy);
 
   void add(const core::KeyVector& keys, const core::ValueVector& values);
   /// Empties the table into the writer.
@@ -62,7 +61,6 @@ class AdaptiveHashing {
   const Preaggregate preaggregate_;
   GlobalSite* site_;  // Null once its table has been joined.
   std::optional<GlobalGroups::Writer> global_;
-  StageRows& rows_;
   RunFinder runs_;
   std::optional<core::GroupTable> table_;
   core::Headroom headroom_;

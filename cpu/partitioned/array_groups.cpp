@@ -45,7 +45,7 @@ void ArrayReader::read(SlotArrays arrays, const ArrayShape& shape, std::size_t f
 StateVector ArrayReader::merge(SlotArrays arrays, const ArrayShape& shape, std::size_t first,
                                std::size_t count) {
   if (arrays.size() == 1 && arrays[0]->copies() == 1) return arrays[0]->view(first);
-  context_.tuning().record(Event::array_merge);
+  context_.count(Event::array_merge);
   const std::size_t stride = SlotArray::stride(context_.plan().states());
   if (!hot_) hot_ = {context_.budget(), step_ * stride};
   std::fill_n(hot_.data(), count * stride, 0);

@@ -40,7 +40,7 @@ ArrayTable::ArrayTable(const Context& context, NumberedKeys& keys, StoreWriter& 
       writer_(writer),
       lookahead_(lookahead),
       keys_(context.plan().keys().fields.size()),
-      suits_direct_sum_(DirectSum::suits(context.plan())) {}
+      suits_direct_sum_(context.tuning().use_direct_sum && DirectSum::suits(context.plan())) {}
 
 bool ArrayTable::add_directly(const RowRange& range, ValueReader& values) {
   // Narrow keys are faster in stages, which need not extend them.
@@ -56,8 +56,8 @@ bool ArrayTable::add_directly(const RowRange& range, ValueReader& values) {
                               sum.add(keys.values, vector.inputs[0].data, range.rows, headroom_))) {
     return false;
   }
-  context_.tuning().record(Event::array_vector);
-  context_.tuning().record(Event::direct_vector);
+  context_.count(Event::array_vector, range.rows);
+  context_.count(Event::direct_vector, range.rows);
   rows_seen_ += range.rows;
   return true;
 }
@@ -83,7 +83,7 @@ void ArrayTable::note_values(const ValueVector& values) {
 
 void ArrayTable::add(const ValueVector& values) {
   const Tuning& tuning = context_.tuning();
-  tuning.record(Event::array_vector);
+  context_.count(Event::array_vector, values.rows);
   StateTable states = array_->states();
   states.is_far = array_->is_far();
   states.headroom = &headroom_;
@@ -193,7 +193,7 @@ bool ArrayTable::has_long_runs(std::size_t rows) const {
 
 void ArrayTable::grow(ArrayShape shape, bool has_runs) {
   const Tuning& tuning = context_.tuning();
-  tuning.record(Event::array_growth);
+  context_.count(Event::array_growth);
   auto larger = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
   for (std::size_t first = 0; first < larger->slots(); first += tuning.vector_rows) {
     context_.check_running();

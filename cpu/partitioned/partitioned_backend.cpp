@@ -1,11 +1,50 @@
 #include "cpu/partitioned/partitioned_backend.hpp"
 
+#include <fmt/format.h>
+
 #include "cpu/cpu_backend.hpp"
 #include "cpu/global/global_backend.hpp"
 
 namespace keyfold::cpu {
 
 using namespace core;
+
+namespace {
+
+/// The rows that each stage took, of all groupings of the query.
+struct StageRows {
+  explicit StageRows(const Counters& counters)
+      : array(counters[Event::array_vector]),
+        hashed(counters[Event::hashed_vector] + counters[Event::frequent_vector]),
+        global(counters[Event::global_vector]),
+        partitioned(counters[Event::partitioned_vector]),
+        packed(counters[Event::packed_vector]) {}
+
+  std::uint64_t total() const { return array + hashed + global + partitioned; }
+
+  /// Where the rows went and why.
+  std::string to_string() const {
+    std::string text;
+    const auto tell = [&](std::uint64_t rows, std::string_view where) {
+      if (rows > 0) text += fmt::format("{}{} rows {}", text.empty() ? "" : "; ", rows, where);
+    };
+    tell(array, "went to arrays (keys in small ranges)");
+    tell(hashed, "went to each thread's hash table (few, frequent or clustered keys)");
+    tell(global,
+         "went to the global table (many threads, and keys that repeat and fit their caches)");
+    tell(partitioned, "were partitioned raw (too many keys for a table in the cache)");
+    tell(packed, "had their keys packed into fewer words");
+    return text;
+  }
+
+  std::uint64_t array;
+  std::uint64_t hashed;
+  std::uint64_t global;
+  std::uint64_t partitioned;
+  std::uint64_t packed;  ///< Among the hashed and the partitioned.
+};
+
+}  // namespace
 
 PartitionedBackend::PartitionedBackend(const Context& context, StateStore& store,
                                        std::string strategy, HashingPolicy policy, Updates updates)
@@ -14,10 +53,6 @@ PartitionedBackend::PartitionedBackend(const Context& context, StateStore& store
   if (PackingSite::suits(store)) shared_.packing = &packing_;
   if (has_arrays || shared_.packing != nullptr) shared_.dictionaries = make_dictionaries(context);
   if (has_arrays) shared_.arrays = std::make_shared<ArrayGroups>(context, shared_.dictionaries);
-  shared_.report = [this](const StageRows& rows) {
-    const std::lock_guard lock(mutex_);
-    rows_ += rows;
-  };
   // A string state that loses its place is never freed there.
   if (strategy_ == "auto" && context.threads() >= context.tuning().global_threads &&
       context.plan().states().state_strings().empty()) {
@@ -31,8 +66,8 @@ std::string_view PartitionedBackend::device_id() const { return kDeviceId; }
 
 void PartitionedBackend::describe(Stats& stats) const {
   if (global_) stats.updates = global_->updates();
-  const std::lock_guard lock(mutex_);
-  stats.reason = shared_.policy.preaggregate == Preaggregate::adaptive ? rows_.to_string()
+  const StageRows rows(context_.counters());
+  stats.reason = shared_.policy.preaggregate == Preaggregate::adaptive ? rows.to_string()
                                                                        : "preaggregate was forced";
   if (stats.spilled_bytes > 0) stats.reason += "; partitions were spilled (memory was short)";
   if (strategy_ != "auto") {
@@ -40,7 +75,7 @@ void PartitionedBackend::describe(Stats& stats) const {
   } else if (stats.spilled_bytes > 0) {
     stats.strategy = kSpillableName;
   } else {
-    stats.strategy = rows_.global > rows_.total() / 2 ? GlobalBackend::kName : kName;
+    stats.strategy = rows.global > rows.total() / 2 ? GlobalBackend::kName : kName;
   }
 }
 

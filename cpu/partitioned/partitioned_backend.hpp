@@ -38,7 +38,6 @@ class PartitionedBackend final : public core::Backend {
   PackingSite packing_;
   mutable std::mutex mutex_;
   PartitionedSink::Shared shared_;
-  StageRows rows_;
 };
 
 }  // namespace keyfold::cpu

@@ -29,7 +29,6 @@ void PartitionedSink::close() {
   end_hashing();
   if (array_) array_->close(*shared_.arrays);
   writer_.close();
-  shared_.report(rows_);
 }
 
 bool PartitionedSink::is_worth_fetching(std::size_t column) const {
@@ -38,7 +37,6 @@ bool PartitionedSink::is_worth_fetching(std::size_t column) const {
 
 bool PartitionedSink::add(const RowRange& vector, std::size_t rows_ahead) {
   if (array_ && array_->add_directly(vector, values_)) {
-    rows_.array += vector.rows;
     return true;
   }
   const bool is_admitted = array_ && array_->admit(vector, rows_ahead);
@@ -49,10 +47,9 @@ bool PartitionedSink::add(const RowRange& vector, std::size_t rows_ahead) {
   if (is_too_long(values)) return false;
   if (is_admitted) {
     array_->add(values);
-    rows_.array += vector.rows;
     return true;
   }
-  const std::size_t known_rows = rows_.total() + vector.rows + rows_ahead;
+  const std::size_t known_rows = rows_seen() + vector.rows + rows_ahead;
   if (shared_.packing != nullptr && known_rows >= context_.tuning().packing_rows) {
     start_packing(*vector.batch);
   }
@@ -63,18 +60,16 @@ bool PartitionedSink::hash(const RowRange& vector, const ValueVector& values) {
   if (packed_ != nullptr) {
     if (const std::optional<KeyVector> keys = packed_->keys.encode(vector)) {
       if (is_too_long(packed_->layout, *keys)) return false;
-      context_.tuning().record(Event::packed_vector);
+      context_.count(Event::packed_vector, vector.rows);
       hashing_->add(*keys, values);
-      rows_.packed += vector.rows;
       return true;
     }
-    context_.tuning().record(Event::misfit);
+    context_.count(Event::misfit);
     end_hashing();
   }
   if (hashing_ == nullptr) {
     plain_ = std::make_unique<KeyEncoder>(context_);
-    hashing_ =
-        std::make_unique<AdaptiveHashing>(context_, writer_, lookahead_, shared_.policy, rows_);
+    hashing_ = std::make_unique<AdaptiveHashing>(context_, writer_, lookahead_, shared_.policy);
   }
   const KeyVector keys = plain_->encode(vector);
   if (is_too_long(context_.plan().keys(), keys)) return false;
@@ -90,8 +85,8 @@ void PartitionedSink::start_packing(const InputBatch& batch) {
   StateStore& store = *shared_.store->packed();
   packed_ = std::make_unique<Packed>(store, std::move(packing), *numbered_);
   const HashingPolicy policy{shared_.policy.preaggregate, shared_.policy.expected_groups};
-  hashing_ = std::make_unique<AdaptiveHashing>(store.context(), packed_->writer, lookahead_, policy,
-                                               rows_);
+  hashing_ =
+      std::make_unique<AdaptiveHashing>(store.context(), packed_->writer, lookahead_, policy);
 }
 
 void PartitionedSink::end_hashing() {

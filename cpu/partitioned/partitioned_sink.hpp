@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -25,7 +24,6 @@ class PartitionedSink final : public VectorSink {
     core::Dictionaries dictionaries{};
     std::shared_ptr<ArrayGroups> arrays{};  ///< Null if there are to be no arrays,
     PackingSite* packing = nullptr;         ///< or no packed keys.
-    std::function<void(const StageRows&)> report{};
   };
 
   explicit PartitionedSink(Shared shared);
@@ -56,7 +54,6 @@ class PartitionedSink final : public VectorSink {
   core::ValueReader values_;
   std::vector<bool> is_optional_;  // For each column.
   bool reads_few_optional_ = false;
-  StageRows rows_;
   core::StoreWriter writer_;
   std::optional<NumberedKeys> numbered_;
   std::optional<ArrayTable> array_;

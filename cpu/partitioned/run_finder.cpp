@@ -32,7 +32,7 @@ constexpr std::size_t kMinRunLength = 2;
     return starts.rows();
   });
   if (!backoff_.report(heads.size() * kMinRunLength <= rows)) return false;
-  tuning.record(Event::run_vector);
+  context_.count(Event::run_vector, rows);
 
   if (!heads_) heads_ = {context_.budget(), tuning.vector_rows / kMinRunLength * layout.full_words};
   copy_items(keys.words, keys.width, heads, heads_.data(), keys.width);

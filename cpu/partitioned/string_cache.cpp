@@ -89,7 +89,7 @@ template <std::size_t kWidth = kWords, typename Hint, typename RowAt, typename H
 }  // namespace
 
 StringCache::StringCache(const Context& context, StringDictionary& dictionary, Lookahead& lookahead)
-    : budget_(context.budget()),
+    : context_(context),
       dictionary_(dictionary),
       lookahead_(lookahead),
       most_strings_(std::min(kMaxCachedStrings,
@@ -99,7 +99,9 @@ bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* co
   if (is_outgrown_) return false;
   string_cell::Cells storage;
   PerRow<RowIndex> listed;
-  if (PerRow<Word> words; tiny_words_ && reader.tiny_strings(words.data())) {
+  if (PerRow<Word> words;
+      context_.tuning().use_tiny_strings && tiny_words_ && reader.tiny_strings(words.data())) {
+    context_.count(Event::tiny_string_vector, rows);
     const RowList missed = find_tiny(words.data(), rows, codes, listed.data());
     for (const RowIndex i : missed) string_cell::write_tiny(&storage[i * kWords], words[i]);
     return missed.empty() ||
@@ -189,14 +191,14 @@ bool StringCache::catch_up() {
   const std::size_t size = dictionary_.size();
   if (size > most_strings_) return false;
   if (size == known_) return true;
-  cells_.grow(budget_, std::bit_ceil(size) * kWords);
+  cells_.grow(context_.budget(), std::bit_ceil(size) * kWords);
   dictionary_.copy_cells(known_, size - known_, &cells_[known_ * kWords]);
   std::size_t first = std::exchange(known_, size);
   add_tiny_words(first);
   if (const std::size_t hints = std::max(std::bit_ceil(size * kHintsPerString), kLeastHints);
       hints > hint_mask_ + 1) {
     hints_ = {};
-    hints_ = {budget_, hints};
+    hints_ = {context_.budget(), hints};
     hint_mask_ = hints - 1;
     first = 0;
   }
@@ -206,7 +208,7 @@ bool StringCache::catch_up() {
 
 void StringCache::add_tiny_words(std::size_t first) {
   if (first > 0 && !tiny_words_) return;
-  tiny_words_.grow(budget_, cells_.capacity() / kWords);
+  tiny_words_.grow(context_.budget(), cells_.capacity() / kWords);
   for (std::size_t code = first; code < known_; ++code) {
     if (string_cell::length(&cells_[code * kWords]) > string_cell::kMaxTiny) {
       tiny_words_ = {};

@@ -35,7 +35,7 @@ class StringCache {
   void add_tiny_words(std::size_t first);
   void add_hints(std::size_t first);
 
-  core::MemoryBudget& budget_;
+  const core::Context& context_;
   core::StringDictionary& dictionary_;
   core::Lookahead& lookahead_;
   const std::size_t most_strings_;

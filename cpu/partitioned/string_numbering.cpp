@@ -58,7 +58,7 @@ bool StringNumbering::learn_dictionary(const RowRange& range) {
 
 const Word* StringNumbering::number_indices(const ColumnReader& reader, std::size_t rows,
                                             Word* codes) {
-  context_.tuning().record(Event::dictionary_vector);
+  context_.count(Event::dictionary_vector, rows);
   const Word* indices = reader.indices();
   if (entries_->is_identity && reader.valid() == nullptr) return indices;
 
@@ -77,7 +77,8 @@ const Word* StringNumbering::number_indices(const ColumnReader& reader, std::siz
 bool StringNumbering::number_single_bytes(const ColumnReader& reader, std::size_t rows,
                                           Word* codes) {
   PerRow<Word> bytes;
-  if (!reader.single_bytes(bytes.data())) return false;
+  if (!context_.tuning().use_one_byte_strings || !reader.single_bytes(bytes.data())) return false;
+  context_.count(Event::one_byte_vector, rows);
   if (!byte_codes_) {
     byte_codes_ = {context_.budget(), kByteValues};
     std::fill_n(byte_codes_.data(), kByteValues, kUnknown);

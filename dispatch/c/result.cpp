@@ -9,6 +9,12 @@ const KeyfoldStats* write_stats(const Stats& stats, Report& report) {
   const auto device_rows = [&](const auto& entry) {
     return KeyfoldDeviceRows{nullptr, report.text(entry.first), entry.second};
   };
+  const auto counter = [&](const auto& entry) {
+    return KeyfoldCounter{nullptr, report.text(entry.first), entry.second};
+  };
+  const auto phase = [&](const auto& entry) {
+    return KeyfoldPhase{nullptr, report.text(entry.first), entry.second};
+  };
   return report.keep(KeyfoldStats{.rows = stats.rows,
                                   .groups = stats.groups,
                                   .strategy = report.text(stats.strategy),
@@ -21,7 +27,9 @@ const KeyfoldStats* write_stats(const Stats& stats, Report& report) {
                                   .group_size = stats.group_size,
                                   .tuning_blocks = stats.tuning_blocks,
                                   .kernel_seconds = stats.kernel_seconds,
-                                  .transfer_seconds = stats.transfer_seconds});
+                                  .transfer_seconds = stats.transfer_seconds,
+                                  .counters = report.list(stats.counters, counter),
+                                  .seconds = report.list(stats.seconds, phase)});
 }
 
 }  // namespace

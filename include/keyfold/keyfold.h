@@ -206,6 +206,18 @@ typedef struct KeyfoldDeviceRows {
   uint64_t rows;
 } KeyfoldDeviceRows;
 
+typedef struct KeyfoldCounter {
+  const struct KeyfoldCounter* next;
+  const char* name;
+  uint64_t count;
+} KeyfoldCounter;
+
+typedef struct KeyfoldPhase {
+  const struct KeyfoldPhase* next;
+  const char* name;
+  double seconds;
+} KeyfoldPhase;
+
 /// What an aggregation did. result.hpp explains each field.
 typedef struct KeyfoldStats {
   uint64_t rows;
@@ -221,6 +233,8 @@ typedef struct KeyfoldStats {
   uint64_t tuning_blocks;
   double kernel_seconds;
   double transfer_seconds;
+  const KeyfoldCounter* counters;
+  const KeyfoldPhase* seconds;
 } KeyfoldStats;
 
 /// All groups, in memory, to be read any number of times.

@@ -39,6 +39,12 @@ struct Stats {
   /// and to the host. The two overlap.
   double kernel_seconds = 0;
   double transfer_seconds = 0;
+  /// The rows that took each path, such as "array_rows", and how often other things happened.
+  /// Counts of 0 are left out. The names of the CPU's paths may change between releases.
+  std::map<std::string, std::uint64_t> counters{};
+  /// Time on the clock: "input" from the start until the input ended, and "merge" in the calls that
+  /// have given groups, summed over the threads that made them.
+  std::map<std::string, double> seconds{};
 };
 
 /// All groups, in memory, to be read any number of times. Immutable and thread-safe. Copies and

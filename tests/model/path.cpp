@@ -46,6 +46,17 @@ Trait no_dictionaries() {
   return without("no_dictionaries", &Tuning::use_dictionaries, dictionary_vector);
 }
 
+/// The shortcuts that serve the array and the hash table.
+Trait no_small_shortcuts() {
+  return {"no_small_shortcuts", [](Path& path) {
+            Tuning& t = path.tuning;
+            t.use_direct_sum = t.use_one_byte_strings = t.use_tiny_strings = t.use_hints = false;
+            t.use_frequent_keys = t.give_back_batches = false;
+            path.avoids.insert({direct_vector, one_byte_vector, tiny_string_vector, hinted_vector,
+                                frequent_vector, batch_given_back});
+          }};
+}
+
 Trait no_packing() {
   return {"no_packing", [](Path& path) {
             path.tuning.packing_rows = ~std::size_t{0};
@@ -153,6 +164,7 @@ std::vector<Path> all_paths() {
       {push(2), packing_from(1), spilling(0), limit_mib(16), reaches({packed_vector, spill})},
 
       {pull(1), shrunk(), shortcuts},
+      {pull(2), shrunk(), no_small_shortcuts(), shortcuts},
       {pull(2), shrunk(), no_packing(), overflows},
       {stream(8), forced("cpu", "spillable"), shrunk(), oversubscribed(), overflows},
       {push(2), shrunk(), no_array(), overflows},

@@ -1,5 +1,7 @@
 """What comes back: `Result`, `ResultStream` and `Stats`."""
 
+import time
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -96,3 +98,18 @@ def test_a_token_cancels_a_stream_that_is_being_read():
 @pytest.mark.parametrize("run", [kf.group_by, kf.group_by_stream])
 def test_groups_can_be_grouped_again(run):
     assert groups(kf.group_by(count_pairs(run), "n", [kf.count()])) == {2: GROUPS}
+
+
+def test_counters_say_which_path_the_rows_took_and_seconds_how_long():
+    dense = pa.table({"k": [row % 7 for row in range(50_000)]})
+    assert kf.group_by(dense, "k", threads=1).stats.counters["array_rows"] == 50_000
+
+    start = time.perf_counter()
+    stream = kf.group_by_stream(dense, "k", preaggregate="never")
+    assert stream.stats.seconds["merge"] == 0
+    assert sum(map(len, stream)) == 7
+    stats, elapsed = stream.stats, time.perf_counter() - start
+    assert stats.counters["partitioned_rows"] == 50_000
+    assert "array_rows" not in stats.counters
+    assert stats.seconds.keys() == {"input", "merge"}
+    assert 0 < min(stats.seconds.values()) <= sum(stats.seconds.values()) <= elapsed
