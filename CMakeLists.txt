@@ -30,7 +30,7 @@ add_subdirectory(cpu)
 add_subdirectory(autotune)
 add_subdirectory(gpu)
 add_subdirectory(dispatch)
-add_subdirectory(dispatch/c)
+add_subdirectory(api)
 
 if(KEYFOLD_INSTALL)
   include(cmake/install.cmake)

@@ -6,7 +6,8 @@ include(GNUInstallDirs)
 
 function(keyfold_add_whole_library target file exports)
   add_library(${target})
-  foreach(part keyfold keyfold_autotune keyfold_core keyfold_cpu keyfold_gpu keyfold_gpu_runtime)
+  foreach(part keyfold keyfold_autotune keyfold_core keyfold_cpu keyfold_dispatch keyfold_gpu
+               keyfold_gpu_runtime)
     target_sources(${target} PRIVATE $<TARGET_OBJECTS:${part}>)
     add_dependencies(${target} ${part})
   endforeach()

@@ -1,29 +1,26 @@
-add_library(keyfold STATIC
+add_library(keyfold_dispatch STATIC
   aggregation.cpp
-  column_text.cpp
-  device_choice.cpp
-  device_team.cpp
+  devices/device_choice.cpp
+  devices/device_team.cpp
+  devices/group_estimate.cpp
   execution.cpp
-  group_by.cpp
-  group_estimate.cpp
   library.cpp
   memory_pool.cpp
-  morsel_queue.cpp
   planning.cpp
   progress_reporter.cpp
+  pull/group_by.cpp
+  pull/morsel_queue.cpp
   resources.cpp
-  result.cpp
   result_stream.cpp
   sink_state.cpp
-  table.cpp
   thread_team.cpp
-  tune.cpp
-  tune_case.cpp
-  tune_input.cpp
-  tune_result.cpp)
-add_library(keyfold::keyfold ALIAS keyfold)
-add_library(keyfold::c ALIAS keyfold)
-keyfold_compile_together(keyfold)
-keyfold_expose_folder(keyfold PRIVATE)
-target_link_libraries(keyfold PUBLIC keyfold_headers PRIVATE keyfold_core keyfold_cpu keyfold_gpu)
-target_compile_definitions(keyfold PRIVATE KEYFOLD_VERSION="${PROJECT_VERSION}")
+  tune/tune.cpp
+  tune/tune_case.cpp
+  tune/tune_input.cpp
+  tune/tune_result.cpp)
+keyfold_compile_together(keyfold_dispatch)
+keyfold_expose_folder(keyfold_dispatch PUBLIC)
+# It sees none of api/'s headers, but uses the public `Result` and `Table`, which are defined there.
+target_link_libraries(keyfold_dispatch
+  PUBLIC keyfold_core PRIVATE keyfold_cpu keyfold_gpu $<LINK_ONLY:keyfold>)
+target_compile_definitions(keyfold_dispatch PRIVATE KEYFOLD_VERSION="${PROJECT_VERSION}")

@@ -12,7 +12,7 @@
 #include "core/fail.hpp"
 #include "core/output/result_queue.hpp"
 #include "core/partitions/state_store.hpp"
-#include "dispatch/device_team.hpp"
+#include "dispatch/devices/device_team.hpp"
 #include "dispatch/progress_reporter.hpp"
 #include "dispatch/resources.hpp"
 #include "keyfold/error.hpp"

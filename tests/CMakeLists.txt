@@ -34,6 +34,8 @@ keyfold_expose_folder(keyfold_answer_tests PUBLIC)
 target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
 
 add_executable(keyfold_tests
+  api/result_test.cpp
+  api/table_test.cpp
   core/holistic_test.cpp
   core/key_hash_test.cpp
   core/memory_growth_test.cpp
@@ -56,10 +58,8 @@ add_executable(keyfold_tests
   dispatch/library_test.cpp
   dispatch/process_test.cpp
   dispatch/result_stream_test.cpp
-  dispatch/result_test.cpp
   dispatch/scale_test.cpp
   dispatch/short_host_test.cpp
-  dispatch/table_test.cpp
   dispatch/validation_test.cpp
   model/answer_test.cpp
   support/counting_rows.cpp

@@ -105,6 +105,11 @@ static void a_result_tells_what_ran(KeyfoldQuery* query) {
   CHECK(equal(stats->strategy, "global") && equal(stats->updates, "locked"));
   const KeyfoldDeviceRows* share = stats->rows_by_device;
   CHECK(equal(share->device, "cpu") && share->rows == ROWS_COUNT && share->next == NULL);
+  const KeyfoldCounter* counter = stats->counters;
+  while (counter != NULL && !equal(counter->name, "global_rows")) counter = counter->next;
+  CHECK(counter != NULL && counter->count == ROWS_COUNT);
+  CHECK(equal(stats->seconds->name, "input") && stats->seconds->seconds > 0);
+  CHECK(equal(stats->seconds->next->name, "merge") && stats->seconds->next->next == NULL);
   CHECK(strstr(text, "(3 of 100 groups)") != NULL);
   keyfold_free(stats);
   keyfold_free(text);

@@ -1,11 +1,11 @@
-#include "dispatch/device_team.hpp"
+#include "dispatch/devices/device_team.hpp"
 
 #include <algorithm>
 #include <tuple>
 
 #include "core/fail.hpp"
 #include "cpu/cpu_backend.hpp"
-#include "dispatch/group_estimate.hpp"
+#include "dispatch/devices/group_estimate.hpp"
 #include "gpu/runtime/registry.hpp"
 
 namespace keyfold::detail {

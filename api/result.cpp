@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <ostream>
 
+#include "api/column_text.hpp"
+#include "api/plain_types.hpp"
 #include "core/fail.hpp"
-#include "dispatch/column_text.hpp"
-#include "dispatch/plain_types.hpp"
 #include "dispatch/result_data.hpp"
 
 namespace keyfold {

@@ -1,8 +1,8 @@
 #include <span>
 #include <type_traits>
 
-#include "dispatch/c/handles.hpp"
-#include "dispatch/c/report.hpp"
+#include "api/c/handles.hpp"
+#include "api/c/report.hpp"
 
 namespace keyfold::c {
 namespace {

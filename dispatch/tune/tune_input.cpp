@@ -1,4 +1,4 @@
-#include "dispatch/tune_input.hpp"
+#include "dispatch/tune/tune_input.hpp"
 
 #include <algorithm>
 #include <chrono>

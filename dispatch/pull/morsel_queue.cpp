@@ -1,4 +1,4 @@
-#include "dispatch/morsel_queue.hpp"
+#include "dispatch/pull/morsel_queue.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,8 +1,8 @@
 // What a C program can ask before it has any rows.
 
-#include "dispatch/c/handles.hpp"
-#include "dispatch/c/options.hpp"
-#include "dispatch/c/report.hpp"
+#include "api/c/handles.hpp"
+#include "api/c/options.hpp"
+#include "api/c/report.hpp"
 
 using namespace keyfold;
 using namespace keyfold::c;

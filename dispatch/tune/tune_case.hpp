@@ -3,7 +3,7 @@
 #include <functional>
 #include <string>
 
-#include "dispatch/tune_input.hpp"
+#include "dispatch/tune/tune_input.hpp"
 #include "keyfold/tune.hpp"
 
 namespace keyfold::detail {

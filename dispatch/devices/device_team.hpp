@@ -12,7 +12,7 @@
 
 #include "core/backend.hpp"
 #include "core/partitions/state_store.hpp"
-#include "dispatch/device_choice.hpp"
+#include "dispatch/devices/device_choice.hpp"
 #include "gpu/faster_devices.hpp"
 #include "gpu/gpu_backend.hpp"
 

@@ -1,11 +1,11 @@
-#include "dispatch/tune_case.hpp"
+#include "dispatch/tune/tune_case.hpp"
 
 #include <algorithm>
 #include <chrono>
 
 #include "autotune/sweep_file.hpp"
 #include "core/fail.hpp"
-#include "dispatch/tune_result.hpp"
+#include "dispatch/tune/tune_result.hpp"
 #include "gpu/rig.hpp"
 
 namespace keyfold::detail {

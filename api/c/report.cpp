@@ -1,4 +1,4 @@
-#include "dispatch/c/report.hpp"
+#include "api/c/report.hpp"
 
 namespace keyfold::c {
 namespace {

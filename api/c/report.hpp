@@ -6,7 +6,7 @@
 #include <string_view>
 #include <type_traits>
 
-#include "dispatch/c/boundary.hpp"
+#include "api/c/boundary.hpp"
 
 namespace keyfold::c {
 

@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "core/fail.hpp"
-#include "dispatch/morsel_queue.hpp"
+#include "dispatch/pull/morsel_queue.hpp"
 #include "dispatch/sink_state.hpp"
 #include "dispatch/thread_team.hpp"
 #include "gpu/runtime/registry.hpp"

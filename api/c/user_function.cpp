@@ -1,11 +1,11 @@
-#include "dispatch/c/user_function.hpp"
+#include "api/c/user_function.hpp"
 
 #include <algorithm>
 #include <stdexcept>
 #include <string_view>
 #include <type_traits>
 
-#include "dispatch/c/boundary.hpp"
+#include "api/c/boundary.hpp"
 
 namespace keyfold::c {
 namespace {

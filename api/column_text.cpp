@@ -1,4 +1,4 @@
-#include "dispatch/column_text.hpp"
+#include "api/column_text.hpp"
 
 #include <fmt/format.h>
 

@@ -5,8 +5,8 @@
 
 #include "autotune/sweep_file.hpp"
 #include "core/fail.hpp"
-#include "dispatch/tune_case.hpp"
-#include "dispatch/tune_result.hpp"
+#include "dispatch/tune/tune_case.hpp"
+#include "dispatch/tune/tune_result.hpp"
 #include "keyfold/devices.hpp"
 
 namespace keyfold {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "api/plain_types.hpp"
 #include "core/arrow/export.hpp"
 #include "core/fail.hpp"
-#include "dispatch/plain_types.hpp"
 
 namespace keyfold {
 

@@ -1,4 +1,4 @@
-#include "dispatch/device_choice.hpp"
+#include "dispatch/devices/device_choice.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dispatch/group_estimate.hpp"
+#include "dispatch/devices/group_estimate.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "dispatch/tune_result.hpp"
+#include "dispatch/tune/tune_result.hpp"
 
 #include <algorithm>
 

@@ -1,11 +1,11 @@
-#include "dispatch/c/options.hpp"
+#include "api/c/options.hpp"
 
 #include <algorithm>
 #include <cstring>
 #include <type_traits>
 
-#include "dispatch/c/boundary.hpp"
-#include "dispatch/c/handles.hpp"
+#include "api/c/boundary.hpp"
+#include "api/c/handles.hpp"
 
 namespace keyfold::c {
 

@@ -1,6 +1,6 @@
-#include "dispatch/c/handles.hpp"
-#include "dispatch/c/options.hpp"
-#include "dispatch/c/report.hpp"
+#include "api/c/handles.hpp"
+#include "api/c/options.hpp"
+#include "api/c/report.hpp"
 
 namespace keyfold::c {
 namespace {

@@ -1,8 +1,8 @@
 // The pull and push APIs for C.
 
-#include "dispatch/c/boundary.hpp"
-#include "dispatch/c/handles.hpp"
-#include "dispatch/c/options.hpp"
+#include "api/c/boundary.hpp"
+#include "api/c/handles.hpp"
+#include "api/c/options.hpp"
 
 namespace keyfold::c {
 namespace {

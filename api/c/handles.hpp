@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "dispatch/c/boundary.hpp"
+#include "api/c/boundary.hpp"
 #include "keyfold/keyfold.h"
 #include "keyfold/keyfold.hpp"
 

@@ -1,4 +1,4 @@
-#include "dispatch/c/boundary.hpp"
+#include "api/c/boundary.hpp"
 
 #include <algorithm>
 #include <cstring>

@@ -1,8 +1,8 @@
 #include <type_traits>
 
-#include "dispatch/c/boundary.hpp"
-#include "dispatch/c/handles.hpp"
-#include "dispatch/c/user_function.hpp"
+#include "api/c/boundary.hpp"
+#include "api/c/handles.hpp"
+#include "api/c/user_function.hpp"
 
 namespace keyfold::c {
 namespace {
