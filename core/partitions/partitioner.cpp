@@ -44,9 +44,11 @@ class Partitioner::FormatWriter {
         streams_(settings.is_bulk && buffer_rows_ > 1),
         buffers_(context.budget(), buffer_rows_ * format.words() << settings.bits) {
     const Tuning& tuning = context.tuning();
-    const std::size_t page_bytes =
-        std::min(tuning.page_bytes / (settings.is_bulk ? 1 : 4),
-                 std::max<std::size_t>(1, tuning.publish_bytes / kPagesPerRun >> settings.bits));
+    // Each list has pages of its own, and they all share what is written between two hand-overs.
+    const std::size_t writers = format.is_item() ? context.plan().states().lists().size() : 1;
+    const std::size_t page_bytes = std::min(
+        tuning.page_bytes / (settings.is_bulk ? 1 : 4),
+        std::max<std::size_t>(1, tuning.publish_bytes / writers / kPagesPerRun >> settings.bits));
     const std::size_t buffer_bytes = buffer_rows_ * format.words() * sizeof(Word);
     page_rows_ = buffer_rows_ * std::max<std::size_t>(1, page_bytes / buffer_bytes);
     const std::size_t count = std::size_t{1} << settings.bits;

@@ -67,3 +67,13 @@ def test_a_small_pool_is_refused():
     with pytest.raises(kf.Error, match="pool's limit") as caught:
         kf.MemoryPool(1000)
     assert caught.value.code == "invalid_argument"
+
+
+def test_the_memory_of_medians_grows_with_their_columns_and_not_with_its_square():
+    def peak(columns):
+        rows = np.arange(100_000)
+        table = pa.table({"k": rows * 1_000_003} | {f"c{i}": rows / 3 for i in range(columns)})
+        medians = [kf.median(f"c{i}") for i in range(columns)]
+        return kf.group_by(table, "k", medians, threads=1).stats.peak_memory
+
+    assert peak(80) < 10 * peak(8)
