@@ -96,7 +96,7 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
       tuning_(fit(Tuning::defaults(), plan_, share_, threads_)),
       budget_(std::in_place, resources.memory_limit, resources.memory_available, resources.pool,
               share_, tuning_),
-      counters_(std::make_unique<Counters>()),
+      counters_(std::make_shared<Counters>(threads_)),
       cancel_(resources.cancel) {
   if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
   const std::vector<Field>& fields = plan_.input().fields();
@@ -105,19 +105,23 @@ Context::Context(Plan plan, const Resources& resources, std::size_t planned_byte
   }
   for (const Plan& refinement : plan_.refinements()) {
     const Tuning tuning = fit(Tuning::defaults(), refinement, share_, threads_);
-    refinements_.push_back(std::unique_ptr<Context>(new Context(*this, refinement, tuning)));
+    refinements_.push_back(std::unique_ptr<Context>(
+        new Context(*this, refinement, tuning, std::make_shared<Counters>(threads_))));
   }
 }
 
-Context::Context(const Context& whole, Plan plan, const Tuning& tuning)
+Context::Context(const Context& whole, Plan plan, const Tuning& tuning,
+                 std::shared_ptr<Counters> counters)
     : whole_(whole),
       plan_(std::move(plan)),
       threads_(whole.threads_),
       share_(whole.share_),
-      tuning_(tuning) {}
+      tuning_(tuning),
+      counters_(std::move(counters)) {}
 
 std::unique_ptr<Context> Context::with_keys(KeyLayout keys) const {
-  return std::unique_ptr<Context>(new Context(whole_, plan_.with_keys(std::move(keys)), tuning_));
+  return std::unique_ptr<Context>(
+      new Context(whole_, plan_.with_keys(std::move(keys)), tuning_, counters_));
 }
 
 InputBatch Context::admit(Batch batch, const InputBatch* previous) const {

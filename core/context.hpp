@@ -64,10 +64,11 @@ class Context {
 
   /// Counts an event, or for one that ends in "vector", its rows.
   void count(Event event, std::uint64_t amount = 1) const {
-    whole_.counters_->add(event, amount);
+    counters_->add(event, amount);
     tuning_.record(event);
   }
-  const Counters& counters() const { return *whole_.counters_; }
+  /// Those of this grouping, in whichever form of its keys.
+  const Counters& counters() const { return *counters_; }
 
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
   /// True once the aggregation was cancelled or has failed.
@@ -80,7 +81,8 @@ class Context {
 
  private:
   Context(Plan plan, const Resources& resources, std::size_t planned_bytes);
-  Context(const Context& whole, Plan plan, const Tuning& tuning);
+  Context(const Context& whole, Plan plan, const Tuning& tuning,
+          std::shared_ptr<Counters> counters);
 
   const Context& whole_;  // Itself, unless another made it.
   Plan plan_;
@@ -89,7 +91,7 @@ class Context {
   Tuning tuning_;
   mutable std::optional<MemoryBudget> budget_;
   mutable std::optional<SpillFolder> spill_folder_;
-  std::unique_ptr<Counters> counters_;
+  std::shared_ptr<Counters> counters_;
   mutable std::map<std::size_t, DictionaryOrder> orders_;
   std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;

@@ -41,7 +41,9 @@ Stats Execution::stats() const {
     stats.spilled_bytes = folder->written();
   }
   for (std::size_t i = 0; i < core::kEventCount; ++i) {
-    const std::uint64_t count = context_.counters()[static_cast<core::Event>(i)];
+    const auto event = static_cast<core::Event>(i);
+    std::uint64_t count = context_.counters()[event];
+    for (const auto& refinement : context_.refinements()) count += refinement->counters()[event];
     if (count > 0) stats.counters.emplace(core::kEventNames[i], count);
   }
   stats.seconds = {{"input", input_seconds_}, {"merge", merge_seconds_}};

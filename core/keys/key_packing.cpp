@@ -7,7 +7,7 @@
 namespace keyfold::core {
 namespace {
 
-using Field = KeyPacking::Field;
+using PackedField = KeyPacking::Field;
 using Sample = KeyPacking::Sample;
 
 /// A key that drifts may go a thousand times as far as it did in the sample, and is dealt this many
@@ -22,15 +22,15 @@ Word span_of(const Sample& sample) {
 }
 
 /// With one bit more than its type, any value fits.
-unsigned most_bits(const Field& field) {
+unsigned most_bits(const PackedField& field) {
   return std::min<unsigned>(std::popcount(field.mask) + 1, kWidestField);
 }
 
 /// Gives each field the first word with room for it, the widest first. Returns each word's room.
-std::vector<unsigned> place(std::vector<Field>& fields) {
-  std::ranges::stable_sort(fields, std::greater(), &Field::bits);
+std::vector<unsigned> place(std::vector<PackedField>& fields) {
+  std::ranges::stable_sort(fields, std::greater(), &PackedField::bits);
   std::vector<unsigned> room;
-  for (Field& field : fields) {
+  for (PackedField& field : fields) {
     auto word = std::ranges::find_if(room, [&](unsigned left) { return left >= field.bits; });
     if (word == room.end()) word = room.insert(word, kWordBits);
     field.word = static_cast<std::size_t>(word - room.begin());
@@ -40,7 +40,7 @@ std::vector<unsigned> place(std::vector<Field>& fields) {
 }
 
 /// Centres the sample among the values that fit. Most keys are never negative.
-Word base_for(const Field& field, const Sample& sample) {
+Word base_for(const PackedField& field, const Sample& sample) {
   const Word below = (field.ones() - 1 - span_of(sample)) / 2;
   const auto min = static_cast<Word>(sample.min);
   return sample.min >= 0 && min < below ? 0 : min - below;

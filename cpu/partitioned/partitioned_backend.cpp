@@ -11,7 +11,7 @@ using namespace core;
 
 namespace {
 
-/// The rows that each stage took, of all groupings of the query.
+/// The rows that each stage took.
 struct StageRows {
   explicit StageRows(const Counters& counters)
       : array(counters[Event::array_vector]),

@@ -1,6 +1,7 @@
 """What a Polars frame knows about its columns, and leaves out of its Arrow export."""
 
 import sys
+from typing import Any, cast
 
 from keyfold import _native
 from keyfold._error import Error
@@ -12,7 +13,7 @@ def refuse_objects(source: object, keys: list[str], calls: list["_native._Call"]
     if polars is None:
         return
     if isinstance(source, getattr(polars, "DataFrame", ())):
-        schema = source.schema
+        schema = cast(Any, source).schema
     elif isinstance(source, getattr(polars, "Schema", ())):  # Polars has had it since 1.0.
         schema = source
     else:

@@ -227,6 +227,8 @@ TEST(Product, NeitherOverflowsNorVanishesOnTheWay) {
   EXPECT_TRUE(product_is({kInfinity, 0.0}, kNan));
   EXPECT_TRUE(product_is(Values(3000, 1.0), 1.0));
   EXPECT_TRUE(gives(Frame{{{"v", "d:9,2,32"}, {150, -250}}}, {{}, {product("v")}}, {{-3.75}}));
+  EXPECT_TRUE(gives(Frame{{{"v", "d:38,23"}, Values(500, power_of_ten(23))}}, {{}, {product("v")}},
+                    {{1.0}}));
 }
 
 TEST(Correlation, OfAColumnWithItselfIsExactlyOne) {

@@ -112,11 +112,11 @@ TEST(SlowScale, AMillionBatchesOfOneRow) {
 }
 
 TEST(SlowScale, OneBatchOfMoreRowsThan32BitsCount) {
-  constexpr std::int64_t kRows = (std::int64_t{1} << 32) + 5;
-  Producer producer(Input{{{"k", "n"}}, {batch_of(kRows, {{kRows, kRows}})}});
+  constexpr std::int64_t kManyRows = (std::int64_t{1} << 32) + 5;
+  Producer producer(Input{{{"k", "n"}}, {batch_of(kManyRows, {{kManyRows, kManyRows}})}});
   const Result result = group_by(producer.stream().get(), {{}, {count().as("n")}});
-  EXPECT_EQ(result.stats().rows, kRows);
-  EXPECT_EQ(result.column<std::int64_t>("n"), std::vector{std::optional(kRows)});
+  EXPECT_EQ(result.stats().rows, kManyRows);
+  EXPECT_EQ(result.column<std::int64_t>("n"), std::vector{std::optional(kManyRows)});
 }
 
 }  // namespace

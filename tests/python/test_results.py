@@ -113,3 +113,13 @@ def test_counters_say_which_path_the_rows_took_and_seconds_how_long():
     assert "array_rows" not in stats.counters
     assert stats.seconds.keys() == {"input", "merge"}
     assert 0 < min(stats.seconds.values()) <= sum(stats.seconds.values()) <= elapsed
+
+
+def test_the_reason_tells_of_the_groups_and_the_counters_of_a_distinct_count_too():
+    table = pa.table({"k": [row % 7 for row in range(9000)], "v": range(9000)})
+    stats = kf.group_by(
+        table, "k", [kf.sum("v"), kf.count_distinct("v")], preaggregate="never"
+    ).stats
+    assert stats.counters["partitioned_rows"] == 2 * 9000
+    reason = kf.group_by(table, "k", [kf.sum("v"), kf.count_distinct("v")]).stats.reason
+    assert reason == kf.group_by(table, "k", [kf.sum("v")]).stats.reason

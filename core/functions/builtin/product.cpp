@@ -55,15 +55,18 @@ class [[gnu::may_alias]] ScaledProduct {
 
 class Product final : public Accumulator {
  public:
-  /// A decimal's digits are divided by `unit`.
-  explicit Product(double unit)
+  /// `scale` is that of a decimal.
+  explicit Product(int scale)
       : Accumulator({.name = "product", .state = {sizeof(ScaledProduct) / sizeof(Word)}}),
-        unit_(unit) {}
+        power_of_ten_(static_cast<double>(std::pow(10.0L, std::abs(scale)))),
+        divides_(scale > 0) {}
 
   void add_rows(const Pass& pass, const BoundAccumulator& /*self*/,
                 const ValueVector& /*values*/) const override {
-    pass.run<1>([unit = unit_](Word* state, const Word* item, std::size_t /*row*/) {
-      reinterpret_cast<ScaledProduct*>(state)->multiply(load<double>(item) / unit);
+    pass.run<1>([power = power_of_ten_, divides = divides_](Word* state, const Word* item,
+                                                            std::size_t /*row*/) {
+      const auto digits = load<double>(item);
+      reinterpret_cast<ScaledProduct*>(state)->multiply(divides ? digits / power : digits * power);
     });
   }
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
@@ -71,12 +74,13 @@ class Product final : public Accumulator {
   }
 
  private:
-  double unit_;
+  // Rounded as the digits are, so that a decimal 1 is exactly 1 at any scale.
+  double power_of_ten_;
+  bool divides_;
 };
 
 void bind_product(Call& call) {
-  call.accumulate(std::make_shared<Product>(std::pow(10.0, call.type().scale)),
-                  {call.read(0, Form::real)});
+  call.accumulate(std::make_shared<Product>(call.type().scale), {call.read(0, Form::real)});
   call.give({Type::from_format("g"), [](FinalStates& states) {
                return states.map(
                    [&](std::size_t i) { return load<ScaledProduct>(states[i]).value(); });

@@ -32,7 +32,7 @@ class IntegerSum final : public AddingAccumulator {
  public:
   IntegerSum(std::string_view name, SharedLoop loop, DeviceForm device)
       : AddingAccumulator({.name = name,
-                           .state = {.words = sizeof(T) / sizeof(Word), .has_carry = true},
+                           .state = {.words = WrappingSum<T>::kWords, .has_carry = true},
                            .is_reproducible = true,
                            .is_atomic = kIsWord,
                            .neutral = kIsWord ? std::optional<Word>(0) : std::nullopt,
