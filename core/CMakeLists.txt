@@ -74,6 +74,7 @@ keyfold_align_jumps(keyfold_core)
 keyfold_optimise_under_sanitizers(keyfold_core)
 if(KEYFOLD_SANITIZE MATCHES "address")
   # Instrumenting each inlined copy of their loops would take minutes.
-  set_source_files_properties(${builtin_functions} states/accumulate.cpp states/fused_pass.cpp
+  set_source_files_properties(functions/builtin/extreme.cpp functions/builtin/sum.cpp
+                              states/accumulate.cpp states/fused_pass.cpp
                               PROPERTIES COMPILE_OPTIONS -fno-inline)
 endif()
