@@ -51,9 +51,10 @@ Tuning fit(Tuning tuning, const Plan& plan, std::size_t share, std::size_t threa
       std::clamp<std::size_t>(ceil_div(raw_bytes, kUsualRowBytes), 1, kMostPublishFactor);
   cap(tuning.publish_bytes, share / 8);
   // Results do not count against the limit. Those that wait stay under a tenth of it, and a bit.
-  cap(tuning.merge_memory_bytes, std::min(share / 6, share / 16 + 4 * kMiB / threads));
+  const std::size_t task_bytes = share / 16 + 4 * kMiB / threads;
+  cap(tuning.merge_memory_bytes, std::min(share / 6, task_bytes));
   cap(tuning.merge_table_bytes, tuning.merge_memory_bytes);
-  cap(tuning.task_output_bytes, share / 16 + 4 * kMiB / threads);
+  cap(tuning.task_output_bytes, task_bytes);
   cap(tuning.ready_bytes, share * threads / 32 + 8 * kMiB);
   cap(tuning.early_merge_bytes, share * threads / 4);
   cap(tuning.unpartitioned_groups, std::max(kLeastLooseGroups, kLooseGroups / threads));

@@ -16,6 +16,9 @@ constexpr std::size_t kBlockWords = 4096;
 /// A batch is not made smaller than this just to save page faults.
 constexpr std::size_t kSmallBatchRows = 256;
 
+/// A buffer that fits a slab is written over a merged partition, and takes no page faults.
+std::size_t slab_room(const Context& context) { return context.budget().slab_bytes() - kCacheLine; }
+
 void append_key(const KeyField& field, const KeyVector& keys, ColumnBuilder& out) {
   if (field.is_string) return out.append_strings(keys.cells_of(field), keys.rows);
   if (!out.type().has_variable_length()) {
@@ -56,11 +59,10 @@ StateVector BatchWriter::empty_states() {
   return {{zeros_.data(), 0}, {}};
 }
 
-// A buffer that fits a slab is written over a merged partition, and takes no page faults.
 SharedBatch BatchWriter::write_some(const GroupVector& groups, const ListCells& items) {
   context_.check_running();
-  const std::size_t slab = context_.budget().slab_bytes() - kCacheLine;
-  const std::size_t most_rows = std::min(context_.tuning().output_rows, slab / sizeof(UInt128));
+  const std::size_t most_rows =
+      std::min(context_.tuning().output_rows, slab_room(context_) / sizeof(UInt128));
   std::size_t rows = ceil_div(groups.size(), ceil_div(groups.size(), most_rows));
   while (!fit_a_batch(groups.slice(0, rows), items) && rows > 1) rows /= 2;
   return write_batch(groups.slice(0, rows), items);
@@ -70,8 +72,7 @@ bool BatchWriter::fit_a_batch(const GroupVector& groups, const ListCells& items)
   measure_strings(groups, items);
   const Tuning& tuning = context_.tuning();
   std::size_t most = tuning.output_string_bytes;
-  if (groups.size() > kSmallBatchRows)
-    most = std::min(most, context_.budget().slab_bytes() - kCacheLine);
+  if (groups.size() > kSmallBatchRows) most = std::min(most, slab_room(context_));
   std::size_t total = groups.size() * fixed_row_bytes_;
   for (const std::size_t bytes : string_bytes_) {
     if (bytes > most) return false;

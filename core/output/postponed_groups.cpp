@@ -16,15 +16,13 @@ PostponedGroups::PostponedGroups(const Context& context, const GroupVector& grou
   const std::size_t stride = cell + (items.cells.data == nullptr ? 0 : string_cell::kWords);
   rows_ = arena_.allocate(groups.size() * stride * sizeof(Word));
   Word* const first = reinterpret_cast<Word*>(rows_.get());
+  copy_items(keys.words, hot, groups.size(), first, stride);
+  copy_items(states.hot, cold - hot, groups.size(), first + hot, stride);
+  copy_items(states.cold, cell - cold, groups.size(), first + cold, stride);
+  copy_items(items.cells, stride - cell, groups.size(), first + cell, stride);
   for (std::size_t i = 0; i < groups.size(); ++i) {
     Word* row = first + i * stride;
-    std::copy_n(keys.words[i], keys.width, row);
-    if (cold > hot) std::copy_n(states.hot[i], cold - hot, row + hot);
-    if (cell > cold) std::copy_n(states.cold[i], cell - cold, row + cold);
-    if (stride > cell) {
-      std::copy_n(items.cells[i], string_cell::kWords, row + cell);
-      string_cell::keep(row + cell, strings_);
-    }
+    if (stride > cell) string_cell::keep(row + cell, strings_);
     for (std::size_t s = 0; s < context.plan().keys().strings; ++s) {
       string_cell::keep(row + s * string_cell::kWords, strings_);
     }

@@ -33,7 +33,6 @@ struct ResultQueue::Outcome {
 struct ResultQueue::Worker {
   Worker(const StateStore& stage, StateStore& whole, std::mutex& oversized)
       : context(whole.context()),
-        gives_states(whole.context().plan().gives_states()),
         merger(stage.context()),
         lists(whole.context(), oversized),
         writer(whole.context()) {
@@ -70,7 +69,11 @@ struct ResultQueue::Worker {
   }
 
   void deliver(GroupTable& table, std::vector<Partition>& items, Outcome& outcome) {
-    gives_states ? lists.pass_on(table, items, item_writer(outcome)) : lists.finish(table, items);
+    if (context.plan().gives_states()) {
+      lists.pass_on(table, items, item_writer(outcome));
+    } else {
+      lists.finish(table, items);
+    }
     deliver(table.groups(), outcome);
   }
 
@@ -80,7 +83,6 @@ struct ResultQueue::Worker {
   }
 
   const Context& context;
-  const bool gives_states;
   Merger merger;
   ListMerger lists;
   BatchWriter writer;
