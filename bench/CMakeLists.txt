@@ -19,7 +19,7 @@ add_executable(keyfold_bench
 keyfold_compile_together(keyfold_bench micro/reading.cpp micro/ticketing.cpp)
 set_target_properties(keyfold_bench PROPERTIES OUTPUT_NAME keyfold-bench)
 target_link_libraries(keyfold_bench PRIVATE
-  keyfold::keyfold keyfold_cpu keyfold_gpu benchmark::benchmark TBB::tbb)
+  keyfold::keyfold keyfold_dispatch keyfold_gpu benchmark::benchmark TBB::tbb)
 keyfold_expose_folder(keyfold_bench PRIVATE)
 
 if(KEYFOLD_INSTALL)

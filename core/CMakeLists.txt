@@ -3,26 +3,21 @@ set(hot_sources ${builtin_functions}
   arrow/column_builder.cpp
   arrow/column_reader.cpp
   arrow/column_reader_strings.cpp
-  arrow/narrow_integers.cpp
   arrow/null_rule.cpp
+  functions/quantile_selection.cpp
   functions/winners.cpp
-  groups/group_buffer.cpp
-  groups/group_hints.cpp
-  groups/group_table.cpp
-  groups/slots.cpp
-  groups/string_dictionary.cpp
+  grouping/group_table.cpp
+  grouping/hint_table.cpp
+  grouping/merger.cpp
+  grouping/partitioner.cpp
+  grouping/prefix_router.cpp
+  grouping/row_codec.cpp
+  grouping/slots.cpp
+  grouping/value_sorter.cpp
   keys/key_encoder.cpp
   keys/key_hash.cpp
-  keys/key_packer.cpp
   keys/string_cell.cpp
-  lists/list_merger.cpp
-  lists/quantile.cpp
-  lists/regrouper.cpp
-  output/key_translator.cpp
-  partitions/merger.cpp
-  partitions/pair_router.cpp
-  partitions/partitioner.cpp
-  partitions/row_codec.cpp
+  pipeline/pair_edges.cpp
   simd.cpp
   states/accumulate.cpp
   states/binned_sum.cpp
@@ -37,25 +32,26 @@ add_library(keyfold_core STATIC ${hot_sources}
   arrow/input_batch.cpp
   arrow/input_schema.cpp
   arrow/type.cpp
-  context.cpp
   fail.cpp
   functions/bound_aggregate.cpp
   functions/call.cpp
   functions/registry.cpp
   functions/user_function.cpp
+  grouping/context.cpp
+  grouping/partition.cpp
+  grouping/state_store.cpp
+  grouping/store_writer.cpp
   keys/key_layout.cpp
-  keys/key_packing.cpp
   memory/arena.cpp
   memory/budget.cpp
   memory/buffer_manager.cpp
   memory/mapping.cpp
-  output/batch_writer.cpp
-  output/postponed_groups.cpp
-  output/result_column.cpp
-  output/result_queue.cpp
-  partitions/partition.cpp
-  partitions/state_store.cpp
-  partitions/store_writer.cpp
+  pipeline/batch_writer.cpp
+  pipeline/pipeline.cpp
+  pipeline/postponed_groups.cpp
+  pipeline/reducing_edges.cpp
+  pipeline/result_column.cpp
+  pipeline/result_queue.cpp
   plan.cpp
   query.cpp
   spill/spill_file.cpp
@@ -63,10 +59,11 @@ add_library(keyfold_core STATIC ${hot_sources}
   states/accumulator.cpp
   states/dictionary_order.cpp
   states/state_layout.cpp
-  steps/state_schema.cpp)
+  steps/state_schema.cpp
+  workspace.cpp)
 keyfold_compile_together(keyfold_core ${hot_sources})
 # Highway has these include themselves.
-set_source_files_properties(groups/slots.cpp simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(grouping/slots.cpp simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 keyfold_expose_folder(keyfold_core PUBLIC)
 target_include_directories(keyfold_core PRIVATE ${XXHASH_INCLUDE_DIR})
 target_link_libraries(keyfold_core PUBLIC keyfold_headers fmt::fmt Threads::Threads PRIVATE hwy::hwy)

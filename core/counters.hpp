@@ -4,20 +4,75 @@
 #include <array>
 #include <atomic>
 #include <bit>
+#include <cstddef>
 #include <cstdint>
+#include <string_view>
 #include <vector>
 
-#include "core/event.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
+
+/// The paths that rows can take, and what else happens on the way. Users see their counts in
+/// `Stats::counters`, and tests use them to show that a path ran.
+enum class Event {
+  array_vector,        ///< Rows were aggregated by array indexing.
+  direct_vector,       ///< That took one loop from the keys to the states.
+  dictionary_vector,   ///< A key was numbered with one look-up for each entry of its dictionary.
+  tiny_string_vector,  ///< A key of strings of up to 7 bytes was looked up as words.
+  run_vector,          ///< Rows took one look-up for each run of equal keys.
+  hashed_vector,       ///< Rows were aggregated in a thread's hash table.
+  hinted_vector,       ///< Rows were looked up through the hints of a small table.
+  frequent_vector,     ///< Rows of frequent keys were aggregated, while the rest were partitioned.
+  partitioned_vector,  ///< Rows were partitioned raw.
+  kept_vector,         ///< Rows went to a grouping that keeps their values.
+  bundled_vector,      ///< Such rows were gathered by their keys first.
+  packed_vector,       ///< Keys were packed, to be hashed or partitioned.
+  unpackable_vector,   ///< Keys did not fit the packing, and were partitioned in their plain form.
+  global_vector,       ///< Rows were aggregated through the global table.
+  fused_vector,        ///< Rows went to several accumulators in one loop.
+  wide_vector,         ///< Rows went to many accumulators in one visit of each state.
+  batch_given_back,    ///< A helper left a small batch for the reading thread to release.
+  packing_stop,        ///< Too many keys of a vector did not fit, and its thread stopped packing.
+  array_growth,        ///< An array's states moved to a larger one.
+  array_merge,         ///< Arrays were merged slot by slot.
+  table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
+  early_merge,         ///< Partitions were merged before the input ended.
+  split,               ///< A partition outgrew the cache and was partitioned further.
+  merge_overflow,      ///< A partition's groups or dead strings outgrew a merge's memory.
+  postponed_output,    ///< A task had written enough results, and left groups to a later one.
+  spill,               ///< A run was written to a spill file.
+  global_growth,       ///< The global table grew.
+  shared_update,       ///< Rows were folded into states that threads share.
+  private_update,      ///< Rows of the global table were folded into a thread's own states.
+  ticket_admitted,     ///< A frequent ticket was given a place among a thread's own states.
+  device_growth,       ///< A device's table grew.
+  device_drain,        ///< A device's table could not grow, and was emptied into the partitions.
+  allocation,          ///< Memory was asked of the budget. Only a `Probe` counts this.
+  kCount,
+};
+
+inline constexpr auto kEventCount = static_cast<std::size_t>(Event::kCount);
+
+/// The events' names in `Stats::counters`, in the same order.
+inline constexpr auto kEventNames = std::to_array<std::string_view>(
+    {"array_rows",         "direct_pass_rows", "dictionary_rows",  "tiny_string_rows",
+     "run_rows",           "hashed_rows",      "hinted_rows",      "frequent_key_rows",
+     "partitioned_rows",   "kept_rows",        "bundled_rows",     "packed_rows",
+     "unpackable_rows",    "global_rows",      "fused_pass_rows",  "wide_pass_rows",
+     "batches_given_back", "packing_stops",    "array_growths",    "array_merges",
+     "table_flushes",      "early_merges",     "partition_splits", "merge_overflows",
+     "postponed_outputs",  "spilled_runs",     "global_growths",   "shared_updates",
+     "private_updates",    "admitted_tickets", "device_growths",   "device_drains",
+     "allocations"});
+static_assert(kEventNames.size() == kEventCount);
 
 /// One grouping's count of each `Event`. Threads count once for each vector, so they are spread
 /// over stripes that share no cache line. Thread-safe.
 class Counters {
  public:
   explicit Counters(std::size_t threads)
-      : stripes_(std::min(std::bit_ceil(4 * threads), kMostStripes)) {}
+      : stripes_(std::min(std::bit_ceil(2 * threads), kMostStripes)) {}
 
   void add(Event event, std::uint64_t amount) {
     static std::atomic<std::size_t> threads_seen = 0;

@@ -34,99 +34,110 @@ void check_names(const std::vector<NamedType>& columns) {
 
 }  // namespace
 
-Plan::Plan(const ArrowSchema& schema, const Query& query, const Options& options)
-    : takes_states_(options.step == "merge" || options.step == "final"),
-      gives_states_(options.step == "partial" || options.step == "merge"),
-      input_(std::make_shared<InputSchema>(schema)) {
-  parse_option("step", options.step, {"single", "partial", "merge", "final"});
-  if (takes_states_) {
-    if (options.input_schema == nullptr) {
-      fail(ErrorCode::invalid_argument,
-           "step '{}' needs input_schema: the schema of the rows that the states came from",
-           options.step);
-    }
-    *input_ = InputSchema(*options.input_schema);
+Plan::Plan(const ArrowSchema& schema, const Query& query, const PlanOptions& options)
+    : mode_(options.mode), input_(takes_states() ? *options.row_schema : schema) {
+  GroupingLayout result = bind(takes_states() ? *options.row_schema : schema, query);
+  if (takes_states() || gives_states()) {
+    state_schema_ = StateSchema(input_, result.keys, result.states, aggregates_, query);
+    check_names(state_schema_.columns);
   }
-  lower_query(takes_states_ ? *options.input_schema : schema, query, options.reproducible);
-  for (std::size_t list = 0; list < states_.lists().size(); ++list) {
-    if (states_.lists()[list].kind != ValueList::Kind::all)
-      refinements_.push_back(Plan(*this, list));
+  plan_lists(result);
+  if (gives_states()) {
+    output_ = state_schema_.columns;
+  } else {
+    place_results(result.states);
   }
-  if (takes_states_ || gives_states_) lower_steps(schema, query);
+  const bool takes_input = !do_lists_give_all_keys();
+  groupings_.push_back({.layout = std::move(result), .takes_input = takes_input});
+  // Keys come first in both the rows and the partial states, so one key layout reads either.
+  if (takes_states()) input_ = state_schema_.match(schema);
 }
 
-Plan::Plan(const Plan& whole, std::size_t list)
-    : takes_states_(whole.takes_states_), gives_states_(false), input_(whole.input_), list_(list) {
-  const auto& [kind, column, condition] = whole.states_.lists()[list];
-  const bool is_rounded = kind == ValueList::Kind::rounded;
-  std::vector<KeyField> fields = whole.keys_.fields;
-  fields.push_back({.column = column,
-                    .type = is_rounded ? Type::from_format("g") : input_->fields()[column].type,
-                    .is_rounded = is_rounded});
-  keys_ = KeyLayout(std::move(fields));
-
-  // Partial states hold only values that passed the filter.
-  const std::optional<std::size_t>& filter = whole.states_.conditions()[condition].filter;
-  const bool is_filtered = filter && !takes_states_;
-  if (is_rounded || is_filtered) states_.count_rows();
-  if (is_filtered) states_.add_condition({}, filter);
-}
-
-void Plan::lower_steps(const ArrowSchema& schema, const Query& query) {
-  state_schema_ = StateSchema(*input_, keys_, states_, aggregates_, query);
-  check_names(state_schema_.columns);
-  if (gives_states_) output_ = state_schema_.columns;
-  if (!takes_states_) return;
-  // In both inputs the keys are the first fields, so the key layout serves either.
-  *input_ = state_schema_.match(schema);
-  for (Plan& refinement : refinements_) {
-    refinement.keys_.fields.back().column = state_schema_.list_columns[refinement.list_];
-  }
-}
-
-void Plan::lower_query(const ArrowSchema& schema, const Query& query, bool is_reproducible) {
+GroupingLayout Plan::bind(const ArrowSchema& schema, const Query& query) {
   check_count("keys", query.keys.size(), KeyLayout::kMaxFields);
   check_count("aggregates", query.aggregates.size(), kMaxAggregates);
 
   std::vector<KeyField> key_fields;
   for (const std::string& name : query.keys) {
-    const std::size_t column = input_->use(schema, name);
-    const Field& field = input_->fields()[column];
+    const std::size_t column = input_.use(schema, name);
+    const Field& field = input_.fields()[column];
     key_fields.push_back({column, field.type});
     field.require_key_type("as a key");
     output_.push_back({name, field.type});
   }
-  keys_ = KeyLayout(std::move(key_fields));
 
-  const CallMode mode{is_reproducible, takes_states_, gives_states_};
+  GroupingLayout result{KeyLayout(std::move(key_fields)), {}};
   for (const Aggregate& aggregate : query.aggregates) {
     const BoundAggregate& bound =
-        aggregates_.emplace_back(bind_aggregate(aggregate, schema, mode, *input_, states_));
+        aggregates_.emplace_back(bind_aggregate(aggregate, schema, mode_, input_, result.states));
     output_.push_back({bound.name, bound.result.type});
   }
-  // Last, since the accumulator right after the count of rows saves a pass.
-  for (BoundAggregate& aggregate : aggregates_) {
-    if (aggregate.list) aggregate.offset = states_.add_result_word();
-  }
   check_names(output_);
+  return result;
 }
 
-Plan Plan::with_keys(KeyLayout keys) const {
-  Plan plan = *this;
-  plan.keys_ = std::move(keys);
-  return plan;
+void Plan::plan_lists(const GroupingLayout& result) {
+  std::vector<ValueList> planned;
+  std::optional<std::size_t> shared;  // The grouping that keeps the values of input rows.
+  for (const BoundAggregate& aggregate : aggregates_) {
+    if (!aggregate.list || std::ranges::count(planned, *aggregate.list) > 0) continue;
+    const ValueList& list = planned.emplace_back(*aggregate.list);
+    if (list.kind != ValueList::Kind::all) groupings_.push_back(pairs_of(result, list));
+    if (list.kind == ValueList::Kind::distinct) continue;
+
+    // Exact quantiles over input rows share one grouping. Buckets and partial states get one each.
+    const bool is_of_input = list.kind == ValueList::Kind::all;
+    const bool shares_rows = is_of_input && !takes_states();
+    if (!shares_rows || !shared) {
+      if (shares_rows) shared = groupings_.size();
+      groupings_.push_back({{result.keys, {}}, PlannedGrouping::Edge::reduce, {}, is_of_input});
+    }
+    PlannedGrouping& keeper = shares_rows ? groupings_[*shared] : groupings_.back();
+    StateLayout& states = keeper.layout.states;
+    const Condition& condition = result.states.conditions()[list.condition];
+    states.keep(states.add_input(list.column, Form::ordered_real, {}),
+                states.add_condition(condition.not_null, condition.filter));
+    keeper.lists.push_back(list);
+  }
 }
 
-bool Plan::only_counts_distinct() const {
-  return !takes_states_ && !gives_states_ && !aggregates_.empty() &&
-         std::ranges::all_of(aggregates_, [this](const BoundAggregate& aggregate) {
-           return aggregate.list &&
-                  states_.lists()[*aggregate.list].kind == ValueList::Kind::distinct;
-         });
+PlannedGrouping Plan::pairs_of(const GroupingLayout& result, const ValueList& list) const {
+  const bool is_rounded = list.kind == ValueList::Kind::rounded;
+  std::vector<KeyField> fields = result.keys.fields;
+  fields.push_back({.column = takes_states() ? state_schema_.column_of(list) : list.column,
+                    .type = is_rounded ? Type::from_format("g") : input_.fields()[list.column].type,
+                    .is_rounded = is_rounded});
+  GroupingLayout pairs{KeyLayout(std::move(fields)), {}, true};
+
+  // Partial states hold only values that passed the filter.
+  const std::optional<std::size_t>& filter = result.states.conditions()[list.condition].filter;
+  const bool is_filtered = filter && !takes_states();
+  if (is_rounded || is_filtered) pairs.states.count_rows();
+  if (is_filtered) pairs.states.add_condition({}, filter);
+  using enum PlannedGrouping::Edge;
+  return {std::move(pairs), is_rounded ? buckets : count, {list}};
 }
 
-std::size_t Plan::widest_row_words() const {
-  return std::max(raw_row_words(), keys_.full_words + states_.hot_words()) + states_.cold_words();
+// The results that come over one edge lie side by side, so that one row can carry them.
+void Plan::place_results(StateLayout& result) {
+  for (const PlannedGrouping& grouping : groupings_) {
+    if (grouping.edge == PlannedGrouping::Edge::buckets) continue;
+    std::optional<std::size_t> word;
+    for (BoundAggregate& aggregate : aggregates_) {
+      if (!aggregate.list || std::ranges::count(grouping.lists, *aggregate.list) == 0) continue;
+      if (!word || aggregate.reduce) word = result.add_result_word();
+      aggregate.offset = *word;
+    }
+  }
+}
+
+// A grouping by distinct pairs sees every key. If no aggregate has a state either, the result
+// grouping need not read the input.
+bool Plan::do_lists_give_all_keys() const {
+  return !takes_states() && !gives_states() &&
+         std::ranges::all_of(aggregates_,
+                             [](const BoundAggregate& a) { return a.list.has_value(); }) &&
+         std::ranges::count(groupings_, PlannedGrouping::Edge::count, &PlannedGrouping::edge) > 0;
 }
 
 }  // namespace keyfold::core

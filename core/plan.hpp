@@ -1,74 +1,82 @@
 #pragma once
 
-#include <memory>
+#include <cstddef>
 #include <vector>
 
 #include "core/arrow/export.hpp"
 #include "core/arrow/input_schema.hpp"
 #include "core/functions/bound_aggregate.hpp"
-#include "core/keys/key_layout.hpp"
-#include "core/states/state_layout.hpp"
+#include "core/grouping/grouping_layout.hpp"
 #include "core/steps/state_schema.hpp"
-#include "keyfold/options.hpp"
 #include "keyfold/query.hpp"
 
 namespace keyfold::core {
 
-/// A query, checked against a schema and lowered to layouts. Immutable.
+/// The options that have a bearing on a plan.
+struct PlanOptions {
+  CallMode mode{};
+  /// If the input is partial states, the schema of the rows that they came from.
+  const ArrowSchema* row_schema = nullptr;
+};
+
+/// A grouping of a query, and the edge that takes its merged groups.
+struct PlannedGrouping {
+  enum class Edge {
+    output,   ///< The groups are the query's.
+    count,    ///< They are pairs of a key and a value. It counts each key's pairs.
+    buckets,  ///< They are pairs of a key and a rounded value. It makes a `Bucket` of each.
+    reduce,   ///< They have all their values. It reduces those to each aggregate's result.
+  };
+
+  GroupingLayout layout;
+  Edge edge = Edge::output;
+  std::vector<ValueList> lists{};  ///< The value lists that it collects.
+  bool takes_input = true;         ///< False if only edges feed it.
+};
+
+/// A query, checked against a schema and lowered to a list of groupings. Immutable.
+///
+///     sum(x)               rows -> [k] -> output
+///     count_distinct(x)    rows -> [k, x] -> count -> [k] -> output
+///     median(x)            rows -> [k] keeping x -> reduce -> [k] -> output
+///     approx_quantile(x)   rows -> [k, rounded x] -> buckets -> [k] keeping them -> reduce -> ...
+///
+/// The last grouping is the *result grouping*, which all aggregates share. A `buckets` edge leads
+/// to the grouping right after its own, and the other two lead to the result grouping.
 class Plan {
  public:
   static constexpr std::size_t kMaxAggregates = 4096;
 
-  /// Of `options` it reads the step, `input_schema` and `reproducible`.
-  Plan(const ArrowSchema& schema, const Query& query, const Options& options = {});
+  Plan(const ArrowSchema& schema, const Query& query, const PlanOptions& options = {});
 
   /// Whether the input, and the output, are partial states.
-  bool takes_states() const { return takes_states_; }
-  bool gives_states() const { return gives_states_; }
+  bool takes_states() const { return mode_.takes_states; }
+  bool gives_states() const { return mode_.gives_states; }
   const StateSchema& state_schema() const { return state_schema_; }
 
-  const InputSchema& input() const { return *input_; }
-  const KeyLayout& keys() const { return keys_; }
-  const StateLayout& states() const { return states_; }
+  const InputSchema& input() const { return input_; }
+  const std::vector<PlannedGrouping>& groupings() const { return groupings_; }
+  /// The result grouping's layouts.
+  const KeyLayout& keys() const { return groupings_.back().layout.keys; }
+  const StateLayout& states() const { return groupings_.back().layout.states; }
   const std::vector<BoundAggregate>& aggregates() const { return aggregates_; }
   /// The keys, then the aggregates or their states.
   const std::vector<NamedType>& output() const { return output_; }
 
-  /// The second groupings: one for each list that has one, by the keys and then the list's value.
-  const std::vector<Plan>& refinements() const { return refinements_; }
-  /// Whether there is a list without one.
-  bool keeps_all_values() const { return states_.lists().size() > refinements_.size(); }
-  /// True if the rows need go only to the refinements, since the first has all that the groups'
-  /// states would tell: their keys.
-  bool only_counts_distinct() const;
-  /// Of a refinement, the list that it feeds.
-  std::size_t list() const { return list_; }
-
-  /// The same states by keys of another form. Only for grouping, and not for output.
-  Plan with_keys(KeyLayout keys) const;
-
-  /// The words of a key with its raw values.
-  std::size_t raw_row_words() const { return keys_.full_words + states_.input_words(); }
-  /// A bound on the words of a key with its raw values or with its state.
-  std::size_t widest_row_words() const;
-
  private:
-  /// The refinement of `whole` for one of its lists.
-  Plan(const Plan& whole, std::size_t list);
+  GroupingLayout bind(const ArrowSchema& schema, const Query& query);
+  void plan_lists(const GroupingLayout& result);
+  /// The grouping by the keys and a list's value.
+  PlannedGrouping pairs_of(const GroupingLayout& result, const ValueList& list) const;
+  void place_results(StateLayout& result);
+  bool do_lists_give_all_keys() const;
 
-  void lower_query(const ArrowSchema& schema, const Query& query, bool is_reproducible);
-  void lower_steps(const ArrowSchema& schema, const Query& query);
-
-  bool takes_states_;
-  bool gives_states_;
-  std::shared_ptr<InputSchema> input_;  // Refinements read the same batches.
-  KeyLayout keys_;
-  StateLayout states_;
+  CallMode mode_;
+  InputSchema input_;
+  std::vector<PlannedGrouping> groupings_;
   std::vector<BoundAggregate> aggregates_;
   StateSchema state_schema_;
   std::vector<NamedType> output_;
-  std::vector<Plan> refinements_;
-  std::size_t list_ = 0;
 };
 
 }  // namespace keyfold::core

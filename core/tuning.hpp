@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "core/event.hpp"
+#include "core/counters.hpp"
 
 namespace keyfold::core {
 
@@ -41,15 +41,16 @@ struct Tuning {
   static constexpr std::size_t kUsualArrayBytes = 40 * kMiB;
   /// A thread's rows from which it pays to sample the keys and pack them.
   std::size_t packing_rows = 65536;
-  /// A thread's keys and open bundles of items: about 30,000 groups of one list.
+  /// A thread's keys and unfinished bundles of kept values: about 30,000 groups.
   std::size_t bundle_bytes = 5 * kMiB;
   bool use_dictionaries = true;
   bool use_runs = true;
-  bool use_direct_sum = true;
-  bool use_one_byte_strings = true;
+  bool use_direct_pass = true;
   bool use_tiny_strings = true;
   bool use_hints = true;
   bool use_frequent_keys = true;
+  bool use_fused_pass = true;
+  bool use_wide_pass = true;
   /// Helpers leave small batches for the reading thread to release.
   bool give_back_batches = true;
 
@@ -115,12 +116,6 @@ struct Tuning {
   /// Returns how often `event` has now happened, or 0 when no test is watching.
   std::uint64_t record(Event event) const {
     return probe == nullptr ? 0 : ++probe->counts[static_cast<std::size_t>(event)];
-  }
-
-  /// What a new aggregation copies. Only tests assign to it, while none is being made.
-  static Tuning& defaults() {
-    static Tuning tuning;
-    return tuning;
   }
 };
 

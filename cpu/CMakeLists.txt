@@ -3,33 +3,33 @@ set(hot_sources
   global/ticket_slots.cpp
   global/ticket_table.cpp
   global/updater.cpp
-  item_bundler.cpp
+  numbering/array_table.cpp
+  numbering/direct_pass.cpp
+  numbering/key_numbering.cpp
+  numbering/key_packer.cpp
+  numbering/positions.cpp
+  numbering/slot_array.cpp
+  numbering/string_cache.cpp
+  numbering/string_dictionary.cpp
+  numbering/string_numbering.cpp
   partitioned/adaptive_hashing.cpp
-  partitioned/array_table.cpp
-  partitioned/direct_sum.cpp
-  partitioned/numbered_keys.cpp
-  partitioned/positions.cpp
   partitioned/run_finder.cpp
-  partitioned/slot_array.cpp
-  partitioned/string_cache.cpp
-  partitioned/string_numbering.cpp)
+  value_sink.cpp)
 add_library(keyfold_cpu STATIC ${hot_sources}
+  choosing_sink.cpp
   cpu_backend.cpp
-  global/global_backend.cpp
-  global/global_site.cpp
   global/growth_gate.cpp
-  listing_backend.cpp
-  machine.cpp
-  merge_backend.cpp
-  partitioned/array_groups.cpp
-  partitioned/array_shape.cpp
-  partitioned/packed_keys.cpp
-  partitioned/partitioned_backend.cpp
-  partitioned/partitioned_sink.cpp
+  numbering/array_groups.cpp
+  numbering/array_shape.cpp
+  numbering/group_buffer.cpp
+  numbering/key_packing.cpp
+  numbering/narrow_integers.cpp
+  shared_tables.cpp
+  state_sink.cpp
   vector_sink.cpp)
 keyfold_compile_together(keyfold_cpu ${hot_sources})
 # Highway has these include themselves.
-set_source_files_properties(partitioned/direct_sum.cpp partitioned/positions.cpp
+set_source_files_properties(numbering/direct_pass.cpp numbering/positions.cpp
                             PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 keyfold_expose_folder(keyfold_cpu PUBLIC)
 target_link_libraries(keyfold_cpu PUBLIC keyfold_core PRIVATE hwy::hwy)

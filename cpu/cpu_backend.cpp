@@ -1,51 +1,154 @@
 #include "cpu/cpu_backend.hpp"
 
-#include "core/fail.hpp"
-#include "cpu/global/global_backend.hpp"
-#include "cpu/listing_backend.hpp"
-#include "cpu/merge_backend.hpp"
-#include "cpu/partitioned/partitioned_backend.hpp"
+#include <fmt/format.h>
+
+#include <list>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "cpu/choosing_sink.hpp"
+#include "cpu/state_sink.hpp"
+#include "cpu/value_sink.hpp"
 
 namespace keyfold::cpu {
 
-bool stays_in_memory(std::string_view strategy) {
-  return strategy == GlobalBackend::kName || strategy == PartitionedBackend::kName;
+using namespace core;
+
+namespace {
+
+/// The scratch within a sink. It is charged to the budget, since a query may have thousands of
+/// sinks.
+constexpr std::size_t kSinkBytes = 64 * kKiB;
+
+std::unique_ptr<BackendSink> sink_for(SharedTables& grouping,
+                                      Lifetime lifetime = Lifetime::whole_input) {
+  const Plan& plan = grouping.store().context().workspace().plan();
+  if (plan.takes_states()) return make_state_sink(grouping.store(), grouping.planned());
+  if (grouping.planned().layout.states.kept().empty())
+    return std::make_unique<ChoosingSink>(grouping, lifetime);
+  return std::make_unique<ValueSink>(grouping.store());
 }
 
-std::unique_ptr<core::Backend> make_backend(const core::Context& context, core::StateStore& store,
-                                            const Options& options) {
-  core::parse_option("strategy", options.strategy,
-                     {"auto", GlobalBackend::kName, PartitionedBackend::kName,
-                      PartitionedBackend::kSpillableName});
-  const auto updates = static_cast<Updates>(
-      core::parse_option("updates", options.updates, {kUpdatesNames.begin(), kUpdatesNames.end()}));
-  const auto preaggregate = static_cast<Preaggregate>(
-      core::parse_option("preaggregate", options.preaggregate, {"adaptive", "always", "never"}));
-  if (context.plan().takes_states()) {
-    if (options.strategy == GlobalBackend::kName) {
-      core::fail(ErrorCode::unsupported, "step '{}' merges by partition, not by strategy 'global'",
-                 options.step);
-    }
-    return std::make_unique<MergeBackend>(context, store,
-                                          options.strategy == PartitionedBackend::kSpillableName);
+/// Gives each morsel to one sink for each grouping. If the memory is too little for them all, the
+/// last groupings get a sink for one morsel at a time.
+class SinkPerGrouping final : public BackendSink {
+ public:
+  SinkPerGrouping(Workspace& workspace, std::list<SharedTables>& groupings)
+      : groupings_(groupings),
+        room_(workspace.budget(), workspace.concurrent_groupings() * kSinkBytes),
+        lasting_(workspace.concurrent_groupings() -
+                 (workspace.concurrent_groupings() < groupings.size() ? 1 : 0)) {
+    auto grouping = groupings.begin();
+    for (auto& sink : lasting_) sink = sink_for(*grouping++);
   }
 
-  const auto group_into = [&](core::StateStore& target,
-                              std::uint64_t groups) -> std::unique_ptr<core::Backend> {
-    if (options.strategy == GlobalBackend::kName) {
-      return std::make_unique<GlobalBackend>(target.context(), target,
-                                             GlobalGroups::Settings{updates, groups});
+  void consume(const Morsel& morsel) override {
+    for (const auto& sink : lasting_) sink->consume(morsel);
+    for (auto next = std::next(groupings_.begin(), std::ssize(lasting_)); next != groupings_.end();
+         ++next) {
+      const std::unique_ptr<BackendSink> sink = sink_for(*next, Lifetime::one_morsel);
+      sink->consume({morsel.range});
+      sink->close();
     }
-    return std::make_unique<PartitionedBackend>(target.context(), target, options.strategy,
-                                                HashingPolicy{preaggregate, groups}, updates);
-  };
-  std::vector<std::unique_ptr<core::Backend>> parts;
-  if (!context.plan().only_counts_distinct()) {
-    parts.push_back(group_into(store, options.expected_groups.value_or(0)));
   }
-  if (context.plan().states().lists().empty()) return std::move(parts.front());
-  for (const auto& refinement : store.refinements()) parts.push_back(group_into(*refinement, 0));
-  return std::make_unique<ListingBackend>(store, std::move(parts));
+  void close() override {
+    for (auto& sink : lasting_) std::exchange(sink, nullptr)->close();
+  }
+
+ private:
+  std::list<SharedTables>& groupings_;
+  Reservation room_;
+  std::vector<std::unique_ptr<BackendSink>> lasting_;
+};
+
+/// Where a grouping's rows went and why.
+std::string explain(const Counters& counters) {
+  std::string text;
+  const auto tell = [&](std::uint64_t rows, std::string_view where) {
+    if (rows > 0) text += fmt::format("{}{} rows {}", text.empty() ? "" : "; ", rows, where);
+  };
+  tell(counters[Event::array_vector], "went to arrays (keys in small ranges)");
+  tell(counters[Event::hashed_vector] + counters[Event::frequent_vector],
+       "went to each thread's hash table (few, frequent or clustered keys)");
+  tell(counters[Event::global_vector],
+       "went to the global table (many threads, and keys that repeat and fit their caches)");
+  tell(counters[Event::partitioned_vector],
+       "were partitioned raw (too many keys for a table in the cache)");
+  tell(counters[Event::kept_vector], "were partitioned with their values (exact quantiles)");
+  tell(counters[Event::packed_vector], "had their keys packed into fewer words");
+  tell(counters[Event::unpackable_vector],
+       "were partitioned raw (keys that did not fit the packing)");
+  return text;
+}
+
+class CpuBackend final : public Backend {
+ public:
+  CpuBackend(Pipeline& pipeline, const Settings& settings)
+      : pipeline_(pipeline), settings_(settings) {
+    // The result grouping comes first. The statistics describe it, and its sink verifies the
+    // checksums of partial states before the other sinks read them.
+    const std::vector<PlannedGrouping>& planned = pipeline.plan().groupings();
+    for (std::size_t i = planned.size(); i-- > 0;) {
+      Settings own = settings;
+      if (i + 1 < planned.size()) own.expected_groups = 0;
+      if (planned[i].takes_input) groupings_.emplace_back(pipeline, i, own);
+    }
+  }
+
+  std::string_view device_id() const override { return kDeviceId; }
+
+  void describe(Stats& stats) const override {
+    const SharedTables& first = groupings_.front();
+    const Counters& counters = first.store().context().counters();
+    Strategy ran = settings_.strategy;
+    if (ran == Strategy::automatic) {
+      const bool is_mostly_global =
+          2 * counters[Event::global_vector] > stats.rows_by_device[std::string(kDeviceId)];
+      ran = is_mostly_global ? Strategy::global : Strategy::partitioned;
+      if (stats.spilled_bytes > 0) ran = Strategy::spillable;
+    }
+    stats.strategy = kStrategyNames[static_cast<std::size_t>(ran)];
+    const std::optional<Updates> updates = first.updates();
+    if (updates) stats.updates = kUpdatesNames[static_cast<std::size_t>(*updates)];
+
+    if (pipeline_.plan().takes_states()) {
+      stats.reason = "partial states are merged by partition";
+    } else if (settings_.strategy != Strategy::global) {
+      const bool is_forced = settings_.preaggregate != Preaggregate::adaptive;
+      stats.reason = is_forced ? "preaggregate was forced" : explain(counters);
+      if (stats.spilled_bytes > 0) stats.reason += "; partitions were spilled (memory was short)";
+    } else {
+      stats.reason = "the strategy was forced";
+      if (settings_.updates != Updates::automatic || !updates) return;
+      stats.reason +=
+          updates == Updates::hybrid
+              ? "; threads shared states, since those outgrew the cache and had few rows"
+              : "; threads kept their own states, since those were few or had many rows";
+    }
+  }
+
+  std::unique_ptr<BackendSink> make_sink() override {
+    if (groupings_.size() == 1) return sink_for(groupings_.front());
+    return std::make_unique<SinkPerGrouping>(pipeline_.workspace(), groupings_);
+  }
+  void finish() override {
+    for (SharedTables& grouping : groupings_) grouping.finish();
+  }
+  void abandon() noexcept override {
+    for (SharedTables& grouping : groupings_) grouping.abandon();
+  }
+
+ private:
+  Pipeline& pipeline_;
+  const Settings settings_;
+  std::list<SharedTables> groupings_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_backend(Pipeline& pipeline, const Settings& settings) {
+  return std::make_unique<CpuBackend>(pipeline, settings);
 }
 
 }  // namespace keyfold::cpu

@@ -16,8 +16,20 @@ constexpr std::size_t kRowsPerRetry = 16384;
 
 }  // namespace
 
+VectorSink::VectorSink(const core::Context& context) : context_(context) {
+  const bool is_alone = context.workspace().plan().groupings().size() == 1;
+  std::vector<bool> is_read(context.input().fields().size(), is_alone);
+  for (const core::KeyField& field : context.keys().fields) is_read[field.column] = true;
+  for (const core::Input& input : context.states().inputs()) {
+    if (!context.workspace().plan().takes_states()) is_read[input.column] = true;
+  }
+  for (std::size_t column = 0; column < is_read.size(); ++column) {
+    if (is_read[column]) columns_.push_back(column);
+  }
+}
+
 void VectorSink::fetch(const core::RowRange& range) {
-  for (std::size_t column = 0; column < context_.plan().input().fields().size(); ++column) {
+  for (const std::size_t column : columns_) {
     if (is_worth_fetching(column)) fetch_ahead(range, column, lookahead_);
   }
 }
@@ -32,7 +44,7 @@ bool VectorSink::is_too_long(const core::KeyLayout& layout, const core::KeyVecto
 }
 
 bool VectorSink::is_too_long(const core::ValueVector& values) const {
-  const core::StateLayout& layout = context_.plan().states();
+  const core::StateLayout& layout = context_.states();
   const std::size_t most = context_.share() / kStringShare;
   const std::size_t most_copies = 2 * layout.accumulators().size();  // Each keeps up to two.
   if (values.string_bytes * most_copies <= most || values.rows == 1) return false;
@@ -58,10 +70,10 @@ void VectorSink::consume(const core::Morsel& morsel) {
         rows_left > 0 ? core::RowRange{batch, vector.first + vector.rows, rows_left} : morsel.next;
     next.rows = std::min(next.rows, vector_rows_);
     if (next.rows > 0) fetch(next);
-    if (add(vector, morsel.rows_ahead + rows_left)) {
-      done += vector.rows;
-      rows_seen_ += vector.rows;
-      if (rows_seen_ % kRowsPerRetry < vector.rows) vector_rows_ = context_.tuning().vector_rows;
+    if (const std::size_t taken = add(vector, morsel.rows_ahead + rows_left); taken > 0) {
+      done += taken;
+      rows_seen_ += taken;
+      if (rows_seen_ % kRowsPerRetry < taken) vector_rows_ = context_.tuning().vector_rows;
     } else {
       vector_rows_ = vector.rows / 2;
     }

@@ -3,7 +3,7 @@
 #include <cstddef>
 
 #include "core/backend.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 #include "core/lookahead.hpp"
 #include "core/states/states.hpp"
 
@@ -15,7 +15,7 @@ class VectorSink : public core::BackendSink {
   void consume(const core::Morsel& morsel) final;
 
  protected:
-  explicit VectorSink(const core::Context& context) : context_(context) {}
+  explicit VectorSink(const core::Context& context);
 
   std::size_t rows_seen() const { return rows_seen_; }
   virtual bool is_worth_fetching(std::size_t /*column*/) const { return true; }
@@ -25,9 +25,9 @@ class VectorSink : public core::BackendSink {
   bool is_too_long(const core::KeyLayout& layout, const core::KeyVector& keys) const;
   bool is_too_long(const core::ValueVector& values) const;
 
-  /// False if the vector is too long, and is to come again in halves. `rows_ahead` is as a
-  /// morsel's.
-  virtual bool add(const core::RowRange& vector, std::size_t rows_ahead) = 0;
+  /// Takes some of the first rows, and returns their number. 0 says that the vector is too long,
+  /// and is to come again in halves. `rows_ahead` is as a morsel's.
+  virtual std::size_t add(const core::RowRange& vector, std::size_t rows_ahead) = 0;
 
   const core::Context& context_;
   core::Lookahead lookahead_;
@@ -35,6 +35,7 @@ class VectorSink : public core::BackendSink {
  private:
   void fetch(const core::RowRange& range);
 
+  std::vector<std::size_t> columns_;  // Those that the grouping reads.
   std::size_t vector_rows_ = context_.tuning().vector_rows;
   std::size_t rows_seen_ = 0;
 };

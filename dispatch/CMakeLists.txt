@@ -5,6 +5,7 @@ add_library(keyfold_dispatch STATIC
   devices/group_estimate.cpp
   execution.cpp
   library.cpp
+  machine.cpp
   memory_pool.cpp
   planning.cpp
   progress_reporter.cpp
@@ -12,6 +13,7 @@ add_library(keyfold_dispatch STATIC
   pull/morsel_queue.cpp
   resources.cpp
   result_stream.cpp
+  settings.cpp
   sink_state.cpp
   thread_team.cpp
   tune/tune.cpp
@@ -22,5 +24,5 @@ keyfold_compile_together(keyfold_dispatch)
 keyfold_expose_folder(keyfold_dispatch PUBLIC)
 # It sees none of api/'s headers, but uses the public `Result` and `Table`, which are defined there.
 target_link_libraries(keyfold_dispatch
-  PUBLIC keyfold_core PRIVATE keyfold_cpu keyfold_gpu $<LINK_ONLY:keyfold>)
+  PUBLIC keyfold_core keyfold_cpu PRIVATE keyfold_gpu $<LINK_ONLY:keyfold>)
 target_compile_definitions(keyfold_dispatch PRIVATE KEYFOLD_VERSION="${PROJECT_VERSION}")

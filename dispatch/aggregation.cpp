@@ -27,8 +27,7 @@ void Sink::close() {
 }
 
 Aggregation::Aggregation(const ArrowSchema& schema, const Query& query, const Options& options)
-    : execution_(
-          detail::Execution::create(schema, query, options, detail::Execution::Threads::callers)) {}
+    : execution_(detail::Execution::create(schema, query, options, detail::Threads::callers)) {}
 
 Sink Aggregation::sink() {
   return Sink(core::with_errors([&] { return std::make_unique<detail::SinkState>(execution_); }));

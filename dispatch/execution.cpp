@@ -28,9 +28,11 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
                      Threads threads)
     : threads_(threads),
       options_(options),
-      context_(core::Plan(schema, query, options), resources_for(options, threads)),
-      store_(context_),
-      devices_(context_, store_, options_),
+      settings_(options),
+      pipeline_(core::Plan(schema, query, settings_.plan),
+                resources_for(options, settings_, threads)),
+      context_(pipeline_.result().context()),
+      devices_(pipeline_, options_, settings_),
       reporter_(options_, [this] { return progress(); }) {}
 
 Stats Execution::stats() const {
@@ -42,8 +44,11 @@ Stats Execution::stats() const {
   }
   for (std::size_t i = 0; i < core::kEventCount; ++i) {
     const auto event = static_cast<core::Event>(i);
-    std::uint64_t count = context_.counters()[event];
-    for (const auto& refinement : context_.refinements()) count += refinement->counters()[event];
+    std::uint64_t count = 0;
+    // A grouping that was appended shares the result grouping's counters.
+    for (std::size_t grouping = 0; grouping < pipeline_.plan().groupings().size(); ++grouping) {
+      count += pipeline_.store(grouping).context().counters()[event];
+    }
     if (count > 0) stats.counters.emplace(core::kEventNames[i], count);
   }
   stats.seconds = {{"input", input_seconds_}, {"merge", merge_seconds_}};
@@ -61,9 +66,9 @@ Progress Execution::progress() const {
 void Execution::fail_with_current_error() noexcept {
   const std::lock_guard lock(mutex_);
   if (!failure_) failure_ = core::current_error();
-  context_.stop();
+  cancel();
   devices_.abandon();
-  store_.clear();
+  pipeline_.clear();
   if (results_ != nullptr) results_->clear();
   context_.budget().stop_reuse();
 }
@@ -76,7 +81,7 @@ void Execution::throw_failure() const {
 std::unique_ptr<DeviceTeam::Sink> Execution::make_sink() {
   guard([] {});
   {
-    // First, since making a sink may merge, and `finish` must not overtake that.
+    // First, so that `finish` cannot overtake the making of the sink.
     const std::lock_guard lock(mutex_);
     if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
     ++open_sinks_;
@@ -102,8 +107,9 @@ void Execution::finish() {
   }
   guard([&] {
     devices_.finish();
+    pipeline_.end_input();
     input_seconds_ = seconds_since(start_);
-    auto results = std::make_unique<core::ResultQueue>(context_, store_);
+    auto results = std::make_unique<core::ResultQueue>(pipeline_);
     const std::lock_guard lock(mutex_);
     results_ = std::move(results);
   });

@@ -8,10 +8,8 @@
 #include <optional>
 #include <vector>
 
-#include "core/context.hpp"
 #include "core/fail.hpp"
-#include "core/output/result_queue.hpp"
-#include "core/partitions/state_store.hpp"
+#include "core/pipeline/result_queue.hpp"
 #include "dispatch/devices/device_team.hpp"
 #include "dispatch/progress_reporter.hpp"
 #include "dispatch/resources.hpp"
@@ -25,15 +23,13 @@ namespace keyfold::detail {
 /// ends it: its memory is freed, and every later call throws that error. Thread-safe.
 class Execution {
  public:
-  using Threads = detail::Threads;
-
   /// Checks the query and the options.
   static std::shared_ptr<Execution> create(const ArrowSchema& schema, const Query& query,
                                            const Options& options, Threads threads);
   Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads);
 
+  /// The result grouping's context.
   const core::Context& context() const { return context_; }
-  core::StateStore& store() { return store_; }
   const DeviceTeam& devices() const { return devices_; }
   ProgressReporter& reporter() { return reporter_; }
   Stats stats() const;
@@ -63,11 +59,15 @@ class Execution {
     }
     return false;
   }
-  void cancel() noexcept { context_.stop(); }
+  void cancel() noexcept { pipeline_.workspace().stop(); }
 
   /// Each sink is to be reported with `sink_gone` once it is destroyed.
   std::unique_ptr<DeviceTeam::Sink> make_sink();
   void sink_gone() noexcept;
+  /// Merges some partitions, if the stores have grown to be mostly repeats. A thread calls this
+  /// until it returns false before each morsel, and so the last morsel leaves all merging to the
+  /// end.
+  bool merge_early() const { return pipeline_.merge_early(); }
   /// Ends the input.
   void finish();
 
@@ -90,8 +90,9 @@ class Execution {
   const Clock::time_point start_ = Clock::now();
   const Threads threads_;
   const Options options_;
-  core::Context context_;
-  core::StateStore store_;
+  const Settings settings_;
+  core::Pipeline pipeline_;
+  const core::Context& context_;
   DeviceTeam devices_;
   ProgressReporter reporter_;
   std::atomic<std::uint64_t> groups_ = 0;

@@ -2,7 +2,7 @@
 
 #include "core/fail.hpp"
 #include "cpu/cpu_backend.hpp"
-#include "cpu/machine.hpp"
+#include "dispatch/machine.hpp"
 #include "gpu/runtime/registry.hpp"
 #include "gpu/runtime/search_path.hpp"
 #include "keyfold/keyfold.hpp"
@@ -13,7 +13,7 @@ std::string_view version() noexcept { return KEYFOLD_VERSION; }
 
 std::vector<Device> devices() {
   return core::with_errors([] {
-    std::vector<Device> all{{std::string(cpu::kDeviceId), cpu::processor_name()}};
+    std::vector<Device> all{{std::string(cpu::kDeviceId), detail::processor_name()}};
     for (const gpu::RuntimeStatus& runtime : gpu::survey()) {
       for (const gpu::DeviceInfo& device : runtime.devices) all.push_back({device.id, device.name});
     }

@@ -27,7 +27,7 @@ Assessment assess_gain(const detail::Execution& execution, std::uint64_t rows,
   }
 
   const auto groups = [&] { return options.expected_groups.value_or(kAssumedGroups); };
-  const gpu::FasterDevices faster(execution.context().plan(), groups, named);
+  const gpu::FasterDevices faster(execution.context().workspace().plan(), groups, named);
   if (faster.present.empty()) {
     return {true, false,
             named.empty() && !faster.absent.empty()
@@ -43,8 +43,10 @@ Assessment assess_gain(const detail::Execution& execution, std::uint64_t rows,
 }  // namespace
 
 Schema output_schema(const ArrowSchema& input, const Query& query, const Options& options) {
-  return core::with_errors(
-      [&] { return core::export_schema(core::Plan(input, query, options).output()); });
+  return core::with_errors([&] {
+    return core::export_schema(
+        core::Plan(input, query, detail::parse_plan_options(options)).output());
+  });
 }
 
 // Setting the aggregation up is the one test that cannot disagree with a run.
@@ -52,7 +54,7 @@ Assessment assess(const ArrowSchema& input, const Query& query, std::uint64_t ro
                   const Options& options) {
   std::shared_ptr<detail::Execution> execution;
   try {
-    execution = detail::Execution::create(input, query, options, detail::Execution::Threads::ours);
+    execution = detail::Execution::create(input, query, options, detail::Threads::ours);
   } catch (const Error& error) {
     if (error.code() == ErrorCode::invalid_argument) throw;
     return {false, false, error.what()};

@@ -4,8 +4,7 @@
 #include <limits>
 
 #include "core/fail.hpp"
-#include "cpu/cpu_backend.hpp"
-#include "cpu/machine.hpp"
+#include "dispatch/machine.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -18,11 +17,11 @@ std::size_t thread_count(const Options& options, Threads threads) {
     core::fail(ErrorCode::invalid_argument,
                "threads is {}; use a positive number, or 0 for all CPUs", options.threads);
   }
-  if (options.threads == 0) return cpu::usable_cpus();
+  if (options.threads == 0) return usable_cpus();
   const auto wanted = static_cast<std::size_t>(options.threads);
   const bool is_exact =
-      wanted == 1 || threads == Threads::callers || core::Tuning::defaults().oversubscribes;
-  return is_exact ? wanted : std::min(wanted, cpu::allowed_cpus());
+      wanted == 1 || threads == Threads::callers || default_tuning().oversubscribes;
+  return is_exact ? wanted : std::min(wanted, allowed_cpus());
 }
 
 void choose_memory(const Options& options, core::Resources& resources) {
@@ -32,7 +31,7 @@ void choose_memory(const Options& options, core::Resources& resources) {
   } else if (options.memory_pool) {
     resources.memory_limit = std::numeric_limits<std::size_t>::max();
   } else {
-    const auto [total, left] = cpu::usable_memory();
+    const auto [total, left] = usable_memory();
     // A group may be at its `memory.high` and still get more, so some is always allowed.
     resources.memory_limit =
         std::max({core::kMinMemoryLimit, total / 8, std::min(total / 5 * 4, left)});
@@ -52,15 +51,16 @@ void fit_address_space(std::size_t left, core::Resources& resources) {
 
 }  // namespace
 
-core::Resources resources_for(const Options& options, Threads threads) {
+core::Resources resources_for(const Options& options, const Settings& settings, Threads threads) {
   core::Resources resources{.threads = thread_count(options, threads),
                             .are_callers_threads = threads == Threads::callers,
-                            .cancel = options.cancel};
+                            .cancel = options.cancel,
+                            .tuning = default_tuning()};
   choose_memory(options, resources);
-  if (const auto left = cpu::address_space_left()) fit_address_space(*left, resources);
+  if (const auto left = address_space_left()) fit_address_space(*left, resources);
   resources.memory_available = std::max(resources.memory_available, core::kMinMemoryLimit);
   if (options.memory_pool) resources.pool = core::BufferManager::of(*options.memory_pool);
-  if (!cpu::stays_in_memory(options.strategy)) resources.spill_dir = options.spill_dir;
+  if (settings.cpu.may_spill()) resources.spill_dir = options.spill_dir;
   return resources;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "core/context.hpp"
+#include "core/workspace.hpp"
+#include "dispatch/settings.hpp"
 #include "keyfold/options.hpp"
 
 namespace keyfold::detail {
@@ -9,6 +10,6 @@ namespace keyfold::detail {
 enum class Threads { ours, callers };
 
 /// What the options ask for, within what the machine has left. Throws `invalid_argument`.
-core::Resources resources_for(const Options& options, Threads threads);
+core::Resources resources_for(const Options& options, const Settings& settings, Threads threads);
 
 }  // namespace keyfold::detail

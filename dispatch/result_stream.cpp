@@ -9,7 +9,8 @@ ResultStream::ResultStream(std::shared_ptr<detail::Execution> execution) noexcep
     : execution_(std::move(execution)) {}
 
 Schema ResultStream::schema() const {
-  return core::with_errors([&] { return export_schema(execution_->context().plan().output()); });
+  return core::with_errors(
+      [&] { return export_schema(execution_->context().workspace().plan().output()); });
 }
 
 std::optional<Batch> ResultStream::next() {
@@ -20,7 +21,7 @@ std::optional<Batch> ResultStream::next() {
 
 Stream ResultStream::to_arrow() {
   return core::with_errors([&] {
-    return core::export_stream(execution_->context().plan().output(),
+    return core::export_stream(execution_->context().workspace().plan().output(),
                                [stream = *this]() mutable { return stream.next(); });
   });
 }
@@ -28,7 +29,7 @@ Stream ResultStream::to_arrow() {
 Result ResultStream::collect() {
   return execution_->guard([&] {
     auto data = std::make_shared<detail::ResultData>();
-    data->columns = execution_->context().plan().output();
+    data->columns = execution_->context().workspace().plan().output();
     data->batches = execution_->remaining_batches();
     for (const core::SharedBatch& batch : data->batches) data->rows += batch->rows;
     data->stats = execution_->stats();

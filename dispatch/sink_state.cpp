@@ -47,9 +47,10 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
       if (owner) gpu::wait_for_host_batch(view);
       return consume_on_host(std::move(owner));
     }
-    const gpu::DeviceBatch input(view, execution_->context().plan().input());
+    const gpu::DeviceBatch input(view, execution_->context().input());
     if (input.device() == nullptr) return consume_on_host(std::move(owner));
     for (std::size_t first = 0; first < input.rows(); after_block()) {
+      merge_early();
       first += sink_->consume(input, first);
     }
   });
@@ -58,12 +59,18 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
 // In morsels, so that devices can share a large batch, and progress shows within it.
 void SinkState::consume_on_host(Batch batch) {
   const core::Context& context = execution_->context();
-  const core::InputBatch input = context.admit(std::move(batch));
+  const core::InputBatch input = context.workspace().admit(std::move(batch));
   for (std::size_t left = input.rows(); left > 0;) {
     const core::RowRange range{&input, input.rows() - left,
                                std::min(left, context.tuning().morsel_rows)};
     left -= range.rows;
+    merge_early();
     sink_->consume({range, left});
+  }
+}
+
+void SinkState::merge_early() const {
+  while (execution_->merge_early()) {
   }
 }
 

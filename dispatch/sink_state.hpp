@@ -29,6 +29,7 @@ class SinkState {
   template <typename Body>
   void guard(const Body& body);
   void consume_on_host(Batch batch);
+  void merge_early() const;
   void discard() noexcept;
 
   std::shared_ptr<Execution> execution_;

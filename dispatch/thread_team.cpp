@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "core/per_process.hpp"
-#include "cpu/machine.hpp"
+#include "dispatch/machine.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -89,7 +89,7 @@ class ThreadTeam::Pool {
     if (--job.team->unfinished_ == 0) job.team->finished_.notify_one();
   }
 
-  const std::size_t cpus_ = cpu::usable_cpus();
+  const std::size_t cpus_ = usable_cpus();
   std::mutex mutex_;
   std::condition_variable posted_;
   Jobs jobs_;

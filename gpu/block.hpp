@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/arrow/column_reader.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 #include "gpu/block_layout.hpp"
 #include "gpu/runtime/device.hpp"
 

@@ -10,7 +10,7 @@ namespace keyfold::gpu {
 BlockImporter::BlockImporter(const DeviceTable::Parts& parts, DeviceTable& table,
                              std::size_t block_rows)
     : parts_(parts),
-      fields_(parts.context.plan().input().fields()),
+      fields_(parts.context.input().fields()),
       table_(table),
       block_rows_(block_rows),
       fitting_rows_(block_rows),
@@ -22,8 +22,8 @@ BlockImporter::BlockImporter(const DeviceTable::Parts& parts, DeviceTable& table
 }
 
 void BlockImporter::lay_out(std::size_t characters) {
-  layout_.emplace(parts_.context.plan().input(), parts_.plan.reads_values(), block_rows_,
-                  characters, BlockLayout::Writer::device);
+  layout_.emplace(parts_.context.input(), parts_.plan.reads_values(), block_rows_, characters,
+                  BlockLayout::Writer::device);
   block_.buffer = {};
   block_.buffer = table_.allocate_beside(layout_->bytes);
 }

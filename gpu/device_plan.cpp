@@ -25,7 +25,7 @@ void check_support(const core::Plan& plan, const DeviceInfo& device) {
           "device '{}' cannot run {} of column '{}' of type {}, because {}; use device 'cpu'",
           device.id, aggregate.function, field.name, field.type_name(), reason);
     };
-    if (aggregate.list) refuse(layout.lists()[*aggregate.list].column, "its state grows");
+    if (aggregate.list) refuse(aggregate.list->column, "its state grows");
     if (!aggregate.accumulator) continue;
     const core::BoundAccumulator& bound = layout.accumulators()[*aggregate.accumulator];
     const std::size_t column = layout.inputs()[bound.inputs[0]].column;

@@ -43,9 +43,9 @@ std::size_t DeviceTable::bytes_per_group(const Plan& plan, const DevicePlan& dev
 DeviceTable::DeviceTable(const Parts& parts, StateStore& store, std::size_t block_rows,
                          std::size_t expected_groups)
     : parts_(parts),
-      layout_(parts.context.plan().keys()),
+      layout_(parts.context.keys()),
       queue_(parts.kernels.queue()),
-      writer_(parts.context, store),
+      writer_(store),
       key_bytes_(layout_.full_words * sizeof(Word)),
       state_bytes_(parts.plan.state_words() * sizeof(Word)),
       transfer_bytes_(std::max(kTransferBytes, key_bytes_ + state_bytes_)),
@@ -55,7 +55,7 @@ DeviceTable::DeviceTable(const Parts& parts, StateStore& store, std::size_t bloc
       ids_(parts.memory.allocate(block_rows * sizeof(u32))),
       new_slots_(parts.memory.allocate(block_rows * sizeof(u32))),
       counters_(parts.memory.allocate(sizeof(Counters))),
-      used_key_words_(layout_.lean_words),
+      used_key_words_(layout_.words_without_nulls),
       // A guess is trusted only as far as a few blocks could fill.
       first_capacity_(std::max(parts.context.tuning().device_first_groups,
                                std::min(expected_groups, kGrowthFactor * block_rows))) {}
@@ -80,8 +80,7 @@ void DeviceTable::find_or_insert(const DeviceBlock& block) {
 u32 DeviceTable::key_column() const {
   if (layout_.fields.size() != 1 || used_key_words_ != 1) return kNoColumn;
   const KeyField& key = layout_.fields.front();
-  const bool is_dictionary =
-      parts_.context.plan().input().fields()[key.column].index_type.has_value();
+  const bool is_dictionary = parts_.context.input().fields()[key.column].index_type.has_value();
   const bool is_word = key.type.fits_integer() && key.width == sizeof(Word);
   return is_word && !is_dictionary ? narrow(key.column) : u32{kNoColumn};
 }
@@ -135,7 +134,8 @@ std::size_t DeviceTable::affordable_groups(std::size_t wanted) const {
   const std::size_t spendable = memory.available() / (layout_.strings > 0 ? 2 : 1);
   const std::size_t slack = std::min(spendable, 3 * DeviceMemory::kLeastBytes);
   const std::size_t most = std::min(
-      {kMaxGroups, (spendable - slack) / bytes_per_group(parts_.context.plan(), parts_.plan),
+      {kMaxGroups,
+       (spendable - slack) / bytes_per_group(parts_.context.workspace().plan(), parts_.plan),
        memory.largest_buffer() / std::max(key_bytes_, state_bytes_)});
   return std::bit_floor(std::min(std::bit_ceil(wanted), std::max<std::size_t>(most, 1)));
 }
@@ -289,7 +289,7 @@ void DeviceTable::write_groups() {
     download(states_, first * state_bytes_, count * state_bytes_, states.data());
     for (std::size_t i = 0; i < count; i += context.tuning().vector_rows) {
       writer_.add_groups(
-          decode_groups(context.plan(), parts_.plan,
+          decode_groups(context.workspace().plan(), parts_.plan,
                         reinterpret_cast<Word*>(keys.data() + i * key_bytes_),
                         reinterpret_cast<Word*>(states.data() + i * state_bytes_),
                         std::min(context.tuning().vector_rows, count - i), strings.data()),

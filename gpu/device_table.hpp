@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "core/partitions/store_writer.hpp"
+#include "core/grouping/store_writer.hpp"
 #include "gpu/device_memory.hpp"
 #include "gpu/device_plan.hpp"
 #include "gpu/kernel_set.hpp"

@@ -36,7 +36,7 @@ Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const Device&
   private_table_bytes = std::min(kPrivateTableBytes, device_bytes / 8);
 
   constexpr std::size_t kSampleRows = 1024;
-  const BlockLayout sample(context.plan().input(), plan.reads_values(), kSampleRows,
+  const BlockLayout sample(context.input(), plan.reads_values(), kSampleRows,
                            kSampleRows * BlockLayout::kCharactersPerRow);
   const std::size_t input_bytes = core::ceil_div(sample.bytes, kSampleRows);
   const std::size_t block_bytes =
@@ -44,8 +44,9 @@ Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const Device&
                 context.share() / 4});
   // Two blocks, their scratch, and a table in which each row of one has a group, strings and all,
   // take at most a third of the memory.
-  const std::size_t row_bytes = 3 * input_bytes + DeviceTable::bytes_per_row(context.plan()) +
-                                DeviceTable::bytes_per_group(context.plan(), plan);
+  const std::size_t row_bytes = 3 * input_bytes +
+                                DeviceTable::bytes_per_row(context.workspace().plan()) +
+                                DeviceTable::bytes_per_group(context.workspace().plan(), plan);
   const std::size_t affordable = std::min(device_bytes / 3, device.max_allocation) / row_bytes;
   block_rows = std::bit_floor(
       std::clamp<std::size_t>(std::min(block_bytes / input_bytes, affordable), 1, kMaxBlockRows));

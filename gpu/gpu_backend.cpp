@@ -20,7 +20,7 @@ class GpuBackend final : public DeviceBackend {
              const Options& options)
       : context_(context),
         device_(std::move(device)),
-        plan_(context.plan(), device_->info()),
+        plan_(context.workspace().plan(), device_->info()),
         sizes_(context, plan_, *device_, options),
         executor_(std::in_place, context, store, plan_, *device_, sizes_, options),
         report_(executor_->report()) {}
@@ -62,7 +62,7 @@ class GpuBackend final : public DeviceBackend {
         sizes_.block_rows * BlockLayout::kCharactersPerRow * stretch, string_cell::kMaxLength);
     return std::make_unique<Block>(
         context_, *device_,
-        BlockLayout(context_.plan().input(), plan_.reads_values(), sizes_.block_rows, characters));
+        BlockLayout(context_.input(), plan_.reads_values(), sizes_.block_rows, characters));
   }
 
   /// Returns once the block has been copied. Meanwhile the device works on an earlier one.

@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "core/backend.hpp"
-#include "core/context.hpp"
-#include "core/partitions/state_store.hpp"
+#include "core/grouping/context.hpp"
+#include "core/grouping/state_store.hpp"
 #include "gpu/device_batch.hpp"
 #include "keyfold/options.hpp"
 

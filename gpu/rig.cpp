@@ -12,12 +12,14 @@ constexpr std::size_t kRigHostBytes = 1024 * core::kMiB;
 
 }  // namespace
 
-Rig::Rig(const ArrowSchema& schema, const Query& query, const Options& options)
-    : context_(core::Plan(schema, query),
-               {.memory_limit = kRigHostBytes, .cancel = options.cancel}),
+Rig::Rig(const ArrowSchema& schema, const Query& query, const Options& options,
+         const core::Tuning& tuning)
+    : workspace_(core::Plan(schema, query),
+                 {.memory_limit = kRigHostBytes, .cancel = options.cancel, .tuning = tuning}),
+      context_(workspace_, workspace_.plan().groupings().back().layout),
       store_(context_),
       device_(open_device(options.device)),
-      plan_(context_.plan(), device_->info()),
+      plan_(context_.workspace().plan(), device_->info()),
       sizes_(context_, plan_, *device_, options),
       memory_(*device_, sizes_.device_bytes),
       kernels_(*device_),
@@ -32,8 +34,8 @@ autotune::Key Rig::key(std::size_t groups) const {
 }
 
 void Rig::load(Batch rows, std::size_t groups) {
-  const core::InputSchema& schema = context_.plan().input();
-  const core::InputBatch input = context_.admit(std::move(rows));
+  const core::InputSchema& schema = context_.input();
+  const core::InputBatch input = context_.workspace().admit(std::move(rows));
   Block& staged = staged_.emplace(context_, *device_,
                                   BlockLayout(schema, plan_.reads_values(), block_rows(),
                                               block_rows() * BlockLayout::kCharactersPerRow));

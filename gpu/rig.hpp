@@ -12,7 +12,8 @@ namespace keyfold::gpu {
 /// block again and again, so a sample costs no copy. For one thread.
 class Rig {
  public:
-  Rig(const ArrowSchema& schema, const Query& query, const Options& options);
+  Rig(const ArrowSchema& schema, const Query& query, const Options& options,
+      const core::Tuning& tuning);
   Rig(const Rig&) = delete;
   Rig& operator=(const Rig&) = delete;
   /// Waits for the device, whose work uses the buffers.
@@ -30,6 +31,7 @@ class Rig {
   std::optional<double> time(const Configuration& configuration);
 
  private:
+  core::Workspace workspace_;
   const core::Context context_;
   core::StateStore store_;
   const std::shared_ptr<Device> device_;

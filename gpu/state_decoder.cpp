@@ -32,9 +32,9 @@ KeyVector decode_keys(const KeyLayout& layout, Word* keys, std::size_t rows,
       vector.long_strings = true;
     }
   }
-  const std::size_t null_words = layout.full_words - layout.lean_words;
-  if (!any_set(vector.words.field(layout.lean_words), null_words, rows)) {
-    vector.width = layout.lean_words;
+  const std::size_t null_words = layout.full_words - layout.words_without_nulls;
+  if (!any_set(vector.words.field(layout.words_without_nulls), null_words, rows)) {
+    vector.width = layout.words_without_nulls;
   }
   return vector;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/groups/group_table.hpp"
+#include "core/grouping/group_table.hpp"
 #include "gpu/device_plan.hpp"
 
 namespace keyfold::gpu {

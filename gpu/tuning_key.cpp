@@ -31,8 +31,8 @@ std::string_view cost_class_of(u32 operation) {
 }  // namespace
 
 std::string shape_of(const core::KeyLayout& keys, const DevicePlan& plan) {
-  std::string shape =
-      fmt::format("{}{}", keys.strings > 0 ? "text" : "key", keys.lean_words * sizeof(u64));
+  std::string shape = fmt::format("{}{}", keys.strings > 0 ? "text" : "key",
+                                  keys.words_without_nulls * sizeof(u64));
   for (const std::string_view name : {"count", "sum", "wide", "float", "max"}) {
     const auto passes = std::count_if(plan.passes().begin(), plan.passes().end(), [&](auto& pass) {
       return pass.preparation.empty() && cost_class_of(pass.operation) == name;
@@ -45,7 +45,7 @@ std::string shape_of(const core::KeyLayout& keys, const DevicePlan& plan) {
 
 autotune::Key tuning_key(const DeviceTable::Parts& parts, const Pins& pins) {
   const DeviceInfo& device = parts.device.info();
-  std::string shape = shape_of(parts.context.plan().keys(), parts.plan);
+  std::string shape = shape_of(parts.context.keys(), parts.plan);
   if (pins.strategy) shape += fmt::format(" strategy={}", name_of(*pins.strategy));
   if (pins.groups_per_unit) shape += fmt::format(" groups_per_unit={}", *pins.groups_per_unit);
   if (pins.group_size) shape += fmt::format(" group_size={}", *pins.group_size);

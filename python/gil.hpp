@@ -50,7 +50,11 @@ void with_gil(const Body& body) noexcept {
 }
 
 /// The only thread on which Python handles signals. A forked child's is the one that forked.
-inline bool is_main_thread() { return gettid() == getpid(); }
+inline bool is_main_thread() {
+  thread_local bool is_main = false;  // It stays so in a forked child, where another may become so.
+  if (!is_main) is_main = gettid() == getpid();
+  return is_main;
+}
 
 /// A call into the library that Python code can end by raising, as the handler of Ctrl-C does. The
 /// exception waits here until the library has unwound.

@@ -31,7 +31,7 @@ add_library(keyfold_answer_tests OBJECT
   support/type.cpp
   support/value.cpp)
 keyfold_expose_folder(keyfold_answer_tests PUBLIC)
-target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_core hwy::hwy GTest::gtest)
+target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_dispatch hwy::hwy GTest::gtest)
 
 add_executable(keyfold_tests
   api/result_test.cpp
@@ -48,7 +48,6 @@ add_executable(keyfold_tests
   cpu/auto_test.cpp
   cpu/bundles_test.cpp
   cpu/global_test.cpp
-  cpu/machine_test.cpp
   cpu/packing_test.cpp
   cpu/raw_rows_test.cpp
   cpu/shortcuts_test.cpp
@@ -56,6 +55,7 @@ add_executable(keyfold_tests
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp
   dispatch/library_test.cpp
+  dispatch/machine_test.cpp
   dispatch/process_test.cpp
   dispatch/result_stream_test.cpp
   dispatch/scale_test.cpp

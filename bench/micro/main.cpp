@@ -14,7 +14,7 @@
 #include "bench/micro/landscape.hpp"
 #include "bench/micro/runner.hpp"
 #include "bench/micro/shortcuts.hpp"
-#include "cpu/machine.hpp"
+#include "dispatch/machine.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold::bench {
@@ -62,7 +62,7 @@ std::optional<Flags> parse_flags(std::span<char*> arguments) {
 }
 
 void add_cpu_cases(Runner& runner, std::int64_t rows) {
-  const auto cpus = static_cast<int>(cpu::usable_cpus());
+  const auto cpus = static_cast<int>(detail::usable_cpus());
   for (const Case& next : suite_cases(rows)) {
     auto* added = runner.add(next, Runner::Threads::by_argument)->ArgName("threads")->Arg(1);
     if (cpus > 1) added->Arg(cpus);

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "core/tuning.hpp"
+#include "dispatch/settings.hpp"
 #include "keyfold/keyfold.hpp"
 
 namespace keyfold::bench {
@@ -123,14 +123,16 @@ std::vector<Shortcut> shortcuts() {
   const auto four_keys = [](Columns& c) {
     for (const char* name : {"a", "b", "c", "d"}) c.add_integers(name, c.uniform(1000));
   };
+  Query twelve_aggregates{{"k"}};
+  for (const char* name : {"a", "b", "c", "d"}) {
+    for (const char* function : {"sum", "min", "max"})
+      twelve_aggregates.aggregates.push_back({function, {name}});
+  }
   return {
       {"array", "array_rows", [](Tuning& t) { t.array_bytes = 0; }, dense},
-      {"direct_sum", "direct_sum_rows", [](Tuning& t) { t.use_direct_sum = false; }, dense},
+      {"direct_pass", "direct_pass_rows", [](Tuning& t) { t.use_direct_pass = false; }, dense},
       {"tiny_strings", "tiny_string_rows", [](Tuning& t) { t.use_tiny_strings = false; },
        [](Columns& c) { c.add_strings("k", numbered("id", 100)); }},
-      {"one_byte_strings", "one_byte_string_rows",
-       [](Tuning& t) { t.use_one_byte_strings = false; },
-       [](Columns& c) { c.add_strings("k", numbered("", 3)); }},
       {"dictionaries", "dictionary_rows", [](Tuning& t) { t.use_dictionaries = false; },
        [=](Columns& c) {
          dense(c);
@@ -153,7 +155,18 @@ std::vector<Shortcut> shortcuts() {
        "bundled_rows",
        [](Tuning& t) { t.bundle_bytes = 0; },
        scattered,
-       {{"k"}, {median("v")}}}};
+       {{"k"}, {median("v")}}},
+      {"fused_pass",
+       "fused_pass_rows",
+       [](Tuning& t) { t.use_fused_pass = false; },
+       dense,
+       {{"k"}, {sum("v"), min("v"), max("v")}}},
+      {"wide_pass", "wide_pass_rows", [](Tuning& t) { t.use_wide_pass = false; },
+       [=](Columns& c) {
+         four_keys(c);
+         c.add_integers("k", c.uniform(200'000));
+       },
+       twelve_aggregates}};
 }
 
 double seconds_of(const Stats& stats) {
@@ -168,13 +181,13 @@ bool time_shortcut(benchmark::State& state, const Shortcut& shortcut, std::size_
     ArrowArrayStream input = columns.stream();
     return group_by(&input, shortcut.query, {.device = "cpu"}).stats();
   };
-  const Tuning usual = Tuning::defaults();
+  const Tuning usual = detail::default_tuning();
   std::vector<double> gains;
   while (state.KeepRunning()) {
     const Stats with = run();
-    shortcut.turn_off(Tuning::defaults());
+    shortcut.turn_off(detail::default_tuning());
     const Stats without = run();
-    Tuning::defaults() = usual;
+    detail::default_tuning() = usual;
     if (with.groups != without.groups || without.counters.contains(shortcut.counter)) return false;
     state.counters["has_run"] = with.counters.contains(shortcut.counter) ? 1 : 0;
     state.SetIterationTime(seconds_of(with));

@@ -10,6 +10,7 @@
 
 #include "core/keys/key_hash.hpp"
 #include "cpu/global/ticket_table.hpp"
+#include "dispatch/settings.hpp"
 
 namespace keyfold::bench {
 namespace {
@@ -22,9 +23,11 @@ using KeySpan = std::span<const Word>;
 class OurTable {
  public:
   OurTable(const Input& input, std::size_t threads)
-      : context_(core::Plan(input.table().schema(), {input.query().keys}),
-                 {.threads = threads, .memory_limit = ~std::size_t{0} >> 1}),
-        table_(context_, {.expected_groups = input.groups()}) {}
+      : pipeline_(core::Plan(input.table().schema(), {input.query().keys}),
+                  {.threads = threads,
+                   .memory_limit = ~std::size_t{0} >> 1,
+                   .tuning = detail::default_tuning()}),
+        table_(pipeline_.result().context(), {.expected_groups = input.groups()}) {}
 
   void ticket(KeySpan keys) {
     cpu::TicketTable::Client client(table_);
@@ -40,7 +43,7 @@ class OurTable {
   std::size_t size() const { return table_.drawn() - cpu::TicketTable::kFirstTicket - unused_; }
 
  private:
-  core::Context context_;
+  core::Pipeline pipeline_;
   cpu::TicketTable table_;
   std::atomic<std::size_t> unused_ = 0;
 };
@@ -121,7 +124,7 @@ bool time_ticketing(benchmark::State& state, const Input& input, std::string_vie
   if (table == "concurrent_unordered_map") {
     return time_table<TbbTable<UnorderedMap>>(state, input, count);
   }
-  std::size_t& range = core::Tuning::defaults().ticket_range;
+  std::size_t& range = detail::default_tuning().ticket_range;
   const std::size_t usual = std::exchange(range, table == "plain" ? 1 : range);
   const bool is_right = time_table<OurTable>(state, input, count);
   range = usual;

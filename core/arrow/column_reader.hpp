@@ -45,8 +45,6 @@ class ColumnReader {
   std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
   /// For text and binary: each row as one word, if it is cheap to see that all are tiny.
   bool tiny_strings(Word* out) const;
-  /// The same with each row's byte, if all have exactly one.
-  bool single_bytes(Word* out) const;
 
  private:
   void resolve_dictionary();

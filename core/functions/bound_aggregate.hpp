@@ -41,7 +41,23 @@ struct ResultForm {
   std::function<ResultVector(FinalStates&, Words items, std::size_t count)> finish_items{};
 };
 
-/// Makes one word of all the values of a group, which it may reorder.
+/// The values of a column that an aggregate needs because no fixed state can stand for them. The
+/// plan gives such a list a grouping beside that of the states.
+struct ValueList {
+  enum class Kind {
+    all,       ///< Every value, as an `ordered_real`.
+    distinct,  ///< Each distinct value once. The result is their number.
+    rounded,   ///< A `Bucket` for each distinct rounded value.
+  };
+
+  Kind kind = Kind::all;
+  std::size_t column = 0;
+  std::size_t condition = 0;
+
+  bool operator==(const ValueList&) const = default;
+};
+
+/// Makes a word other than 0 of a group's values, which are at least one. It may reorder them.
 using Reduce = std::function<Word(std::span<Word> values, const Context&)>;
 
 /// An aggregate of a query, bound to its columns and to its place in the state.
@@ -51,8 +67,8 @@ struct BoundAggregate {
   ResultForm result{};
   std::optional<std::size_t> condition{};    ///< None for a plain `count()`.
   std::optional<std::size_t> accumulator{};  ///< Index in the `StateLayout`.
-  std::optional<std::size_t> list{};         ///< The same.
-  Reduce reduce{};                           ///< Of that list, unless it counts distinct values.
+  std::optional<ValueList> list{};
+  Reduce reduce{};  ///< Of that list, unless it counts distinct values.
   /// The hot word at which the accumulator's state starts, or which gets the list's result.
   std::size_t offset = 0;
   /// What tells its partial states from those of other calls of its function and columns.

@@ -56,7 +56,7 @@ void Call::accumulate(std::shared_ptr<const Accumulator> accumulator,
 }
 
 void Call::collect(ValueList::Kind kind, Reduce reduce) {
-  bound_.list = layout_.add_list({kind, columns_[0], *bound_.condition});
+  bound_.list = {kind, columns_[0], *bound_.condition};
   bound_.reduce = std::move(reduce);
 }
 

@@ -30,7 +30,8 @@ class Call {
 
   /// Throws `unsupported` if the call is to be reproducible and the accumulator is not.
   void accumulate(std::shared_ptr<const Accumulator> accumulator, std::vector<std::size_t> inputs);
-  /// Keeps the values of the first argument. The state is then the one word that they come to.
+  /// Keeps the values of the first argument. The state is then the one word that they come to,
+  /// or 0 if there are none.
   void collect(ValueList::Kind kind, Reduce reduce = {});
   void give(ResultForm result) { bound_.result = std::move(result); }
   /// Keeps its partial states apart from those of calls with another `variant`.

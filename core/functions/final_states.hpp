@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "core/context.hpp"
 #include "core/functions/bound_aggregate.hpp"
+#include "core/grouping/context.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {
@@ -22,7 +22,7 @@ class FinalStates {
         states_(states.hot.field(aggregate.offset)),
         rows_(states.hot.field(StateLayout::kRowCount)) {
     if (states.cold.data == nullptr) return;
-    const StateLayout& layout = context.plan().states();
+    const StateLayout& layout = context.states();
     if (aggregate.condition)
       skipped_ = states.cold.field(layout.conditions()[*aggregate.condition].skipped);
     if (aggregate.accumulator)

@@ -22,7 +22,7 @@ ResultVector Contestant::finish(FinalStates& states, Words winners, std::size_t 
                                 const RowMask* valid) const {
   Ranking coding = ranking;
   if (ranks) {
-    const DictionaryOrder& order = states.context().order(*ranks);
+    const DictionaryOrder& order = states.context().workspace().order(*ranks);
     auto* values = reinterpret_cast<Word*>(states.room(count * sizeof(UInt128)));
     for (std::size_t i = 0; i < count; ++i) order.find(*winners[i] ^ ranking.flip, values + 2 * i);
     winners = {values, 2};

@@ -9,9 +9,9 @@
 namespace keyfold::core {
 
 KeyEncoder::KeyEncoder(const Context& context)
-    : layout_(context.plan().keys()),
+    : layout_(context.keys()),
       keys_(context.budget(), context.tuning().vector_rows * layout_.full_words, Fill::zeros),
-      width_(layout_.lean_words) {}
+      width_(layout_.words_without_nulls) {}
 
 KeyVector KeyEncoder::encode(const RowRange& range) {
   start(range.rows);
@@ -132,7 +132,7 @@ void KeyEncoder::put_strings(const KeyField& field, Words cells, const Word* pic
 [[gnu::flatten]] void KeyEncoder::put_nulls(const KeyField& field, const RowMask* valid) {
   if (valid == nullptr || field.type.kind == Kind::null) return;
   has_null_bits_ = true;
-  if (field.null_bit >= layout_.lean_words * kWordBits) width_ = layout_.full_words;
+  if (field.null_bit >= layout_.words_without_nulls * kWordBits) width_ = layout_.full_words;
 
   const std::size_t stride = layout_.full_words * sizeof(Word);
   std::byte* values = place_of(field);

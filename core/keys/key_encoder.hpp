@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/arrow/column_reader.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 #include "core/keys/key_layout.hpp"
 
 namespace keyfold::core {

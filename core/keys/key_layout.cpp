@@ -30,8 +30,8 @@ KeyLayout::KeyLayout(std::vector<KeyField> unplaced) : fields(std::move(unplaced
   }
   std::size_t bits = 8 * bytes;
   for (KeyField* field : packed) field->null_bit = bits++;
-  lean_words = std::max<std::size_t>(1, ceil_div(bytes, sizeof(Word)));
-  full_words = std::max(lean_words, ceil_div(bits, kWordBits));
+  words_without_nulls = std::max<std::size_t>(1, ceil_div(bytes, sizeof(Word)));
+  full_words = std::max(words_without_nulls, ceil_div(bits, kWordBits));
 }
 
 const RowMask* KeyVector::valid_rows(const KeyField& field, RowMask& storage) const {

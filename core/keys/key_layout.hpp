@@ -38,16 +38,16 @@ struct KeyLayout {
   /// Places fields that have their column and type.
   explicit KeyLayout(std::vector<KeyField> unplaced);
 
-  std::vector<KeyField> fields;  ///< In the query's order.
-  std::size_t strings = 0;       ///< String cells at the start.
-  std::size_t lean_words = 1;    ///< Without the words that hold only null bits.
+  std::vector<KeyField> fields;         ///< In the query's order.
+  std::size_t strings = 0;              ///< String cells at the start.
+  std::size_t words_without_nulls = 1;  ///< Without the words that hold only null bits.
   std::size_t full_words = 1;
 };
 
 /// The keys of a vector.
 struct KeyVector {
   Words words;
-  std::size_t width = 0;  ///< The layout's `lean_words` or `full_words`.
+  std::size_t width = 0;  ///< The layout's `words_without_nulls` or `full_words`.
   std::size_t rows = 0;
   bool long_strings = false;  ///< False promises that there are none.
 

@@ -26,9 +26,8 @@ namespace keyfold::core::string_cell {
   for (std::size_t step = 0; step < kSteps; ++step) {
     for (const RowIndex i : RowList(by_step[step].data(), counts[step])) {
       Word* cell = cells + i * stride;
-      cell[1] |= XXH3_64bits_withSecret(load<const char*>(cell), cell[1] & kMaxLength,
-                                        secret.data(), KeyHash::kOtherSecretWords * sizeof(Word))
-                 << 32;
+      set_hash(cell, XXH3_64bits_withSecret(load<const char*>(cell), cell[1] & kMaxLength,
+                                            secret.data(), secret.size_bytes()));
     }
   }
 }

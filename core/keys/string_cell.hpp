@@ -81,6 +81,10 @@ inline void write_tiny(Word* cell, Word tiny) {
   cell[1] = tiny ^ cell[0];
 }
 
+inline void set_hash(Word* long_cell, Word hash) {
+  long_cell[1] = kSignBit | hash << 32 | (long_cell[1] & kMaxLength);
+}
+
 /// Gives the hash, which a key needs, to each long one among the cells of `rows`.
 void add_hashes(Word* cells, std::size_t stride, RowList rows);
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "core/grouping/row_codec.hpp"
 #include "core/keys/string_cell.hpp"
-#include "core/partitions/row_codec.hpp"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -82,16 +82,7 @@ std::size_t SpilledRuns::by_block(std::span<const iovec> pieces, std::size_t pos
 
 void SpilledRuns::push(const Run& run) {
   const RowFormat& format = run.format;
-  Header header{format.is_state,
-                format.key_words,
-                format.body_words,
-                format.tail_words,
-                format.list,
-                run.pages.size(),
-                run.strings.size(),
-                run.bytes() - run.string_bytes,
-                0,
-                0,
+  Header header{format, run.pages.size(), run.strings.size(), run.bytes() - run.string_bytes, 0, 0,
                 0};
   std::vector<PageEntry> table;
   std::vector<iovec> pieces(2);
@@ -146,14 +137,13 @@ Run SpilledRuns::read_pages(const Header& header, const Room& room) {
     if (checksum({page, table[p].bytes}) != table[p].checksum) file_->fail_damaged();
   }
 
-  const RowFormat format{header.is_state != 0, header.key_words, header.body_words,
-                         header.tail_words, header.list};
+  const RowFormat& format = header.format;
   const std::size_t rows = header.row_bytes / sizeof(Word) / format.words();
   Run run{format, {{room.rows, rows}}, {}, rows, header.string_bytes, true};
   if (header.string_pages > 0) {
     run.strings.push_back({room.strings, header.string_bytes});
     recompute_pointers(reinterpret_cast<Word*>(room.rows.get()), rows, format.words(),
-                       string_offsets(context_.plan(), format), &table[header.row_pages],
+                       string_offsets(context_, format), &table[header.row_pages],
                        room.strings.get());
   }
   return run;

@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "core/context.hpp"
-#include "core/partitions/run.hpp"
+#include "core/grouping/context.hpp"
+#include "core/grouping/run.hpp"
 #include "core/spill/spill_file.hpp"
 
 namespace keyfold::core {
@@ -19,7 +19,7 @@ namespace keyfold::core {
 class SpilledRuns {
  public:
   struct Header {
-    Word is_state, key_words, body_words, tail_words, list;
+    RowFormat format;
     Word row_pages, string_pages;
     Word row_bytes, string_bytes;
     Word table_checksum;

@@ -14,16 +14,18 @@ namespace {
 constexpr std::size_t kAfterCount = StateLayout::kRowCount + 1;
 
 /// Runs `pass`, which is that of the first of `accumulators`. Returns how many it has served.
-std::size_t add_to_next(const Pass& pass, const StateLayout& layout,
+std::size_t add_to_next(const Pass& pass, const Context& context,
                         std::span<const BoundAccumulator> accumulators, const ValueVector& values,
                         UnmaskedInputs& unmasked) {
   const BoundAccumulator& first = accumulators.front();
   const bool is_plain = pass.mask == nullptr && pass.table.sharing == Sharing::none;
   Headroom* headroom = first.offset == kAfterCount ? pass.table.headroom : nullptr;
-  const std::size_t fused = is_plain ? add_fused(pass, accumulators, unmasked) : 0;
+  const std::size_t fused =
+      is_plain && context.tuning().use_fused_pass ? add_fused(pass, accumulators, unmasked) : 0;
+  if (fused > 0) context.count(Event::fused_vector, pass.rows);
   if (headroom != nullptr) {
     if (fused == 0 && is_plain && first.traits().loop == SharedLoop::signed_sum &&
-        add_unchecked(pass, layout.inputs()[first.inputs[0]], *headroom)) {
+        add_unchecked(pass, context.states().inputs()[first.inputs[0]], *headroom)) {
       return 1;
     }
     headroom->spend_all();
@@ -40,8 +42,9 @@ bool is_lock_free(const StateLayout& layout) {
   });
 }
 
-void add_rows(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
+void add_rows(const Context& context, const ValueVector& values, const GroupId* ids,
               const StateTable& table, Lookahead* lookahead, const RowMask* only) {
+  const StateLayout& layout = context.states();
   if (layout.hot_words() == 0) return;
   const std::size_t rows = values.rows;
   RowMask storage;
@@ -55,7 +58,7 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
   bool is_counted = false;
   StateTable states = table;
   const bool may_be_wide =
-      only == nullptr &&
+      only == nullptr && context.tuning().use_wide_pass &&
       suits_wide_pass(layout, table, std::ranges::all_of(values.inputs, &Words::data));
   UnmaskedInputs unmasked(values);
   for (std::span left(layout.accumulators()); !left.empty();) {
@@ -65,6 +68,7 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
                       lookahead};
       if (const std::size_t served = add_wide(pass, left, values); served > 0) {
         if (pass.counts_rows && table.headroom != nullptr) table.headroom->spend_all();
+        context.count(Event::wide_vector, rows);
         left = left.subspan(served);
         is_counted |= pass.counts_rows;
         continue;
@@ -81,9 +85,9 @@ void add_rows(const StateLayout& layout, const ValueVector& values, const GroupI
     const bool counts_rows = next.offset == kAfterCount && mask == nullptr;
     const Pass pass{ids,    rows,        among_only(mask), input,
                     states, next.offset, counts_rows,      lookahead};
-    left = left.subspan(add_to_next(pass, layout, left, values, unmasked));
+    left = left.subspan(add_to_next(pass, context, left, values, unmasked));
     is_counted |= counts_rows;
-    states.is_far = false;  // The first pass has fetched them.
+    states.is_uncached = false;  // The first pass has fetched them.
   }
   const Pass counting{ids, rows, only, {}, states, kAfterCount, true, lookahead};
   if (!is_counted) {
@@ -117,12 +121,22 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
     bound.accumulator->add_states(pass_over(bound.offset), bound);
   }
 
+  const std::size_t first_result = layout.hot_words() - layout.result_words();
+  add_results(states.hot.field(first_result), first_result, layout.result_words(), rows, ids,
+              table);
   if (states.cold.data == nullptr) return;
   const std::size_t cold_words = layout.cold_words();
   Word* all_cold = table.cold->of(0);
   for (std::size_t i = 0; i < rows; ++i) {
     Word* cold = all_cold + ids[i] * cold_words;
     for (std::size_t w = 0; w < cold_words; ++w) counting.add_cold(cold[w], states.cold[i][w]);
+  }
+}
+
+void add_results(Words results, std::size_t first, std::size_t count, std::size_t rows,
+                 const GroupId* ids, const StateTable& table) {
+  for (std::size_t w = 0; w < count; ++w) {
+    Pass{ids, rows, nullptr, results.field(w), table, first + w}.run_repeatable(CountSum{});
   }
 }
 

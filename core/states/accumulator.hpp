@@ -89,7 +89,7 @@ struct AccumulatorTraits {
   std::optional<Word> neutral{};
   SharedLoop loop = SharedLoop::none;
   DeviceForm device = DeviceForm::none;
-  /// For the loops and kernels that choose a value: the `Ranking`'s flip.
+  /// What its inputs are XORed with, such as a `Ranking`'s flip.
   Word flip = 0;
 };
 

@@ -169,7 +169,8 @@ void add_to_binned_sums(const Pass& pass) {
   }
 
   // In pieces, so that the digits leave the states in the L1 cache. A mask starts at row 0.
-  const std::size_t piece = pass.mask == nullptr && !pass.table.is_far ? kPieceRows : pass.rows;
+  const std::size_t piece =
+      pass.mask == nullptr && !pass.table.is_uncached ? kPieceRows : pass.rows;
   alignas(kCacheLine) std::array<std::int64_t, BinnedSum::kBins * simd::kDigitStride> digits;
   for (std::size_t first = 0; first < pass.rows; first += piece) {
     Pass part = pass;

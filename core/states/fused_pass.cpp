@@ -84,7 +84,7 @@ std::size_t add_fused(const Pass& first, std::span<const BoundAccumulator> accum
 }
 
 bool add_unchecked(const Pass& pass, const Input& input, Headroom& headroom) {
-  if (headroom.is_spent() || pass.source.stride != 1) return false;
+  if (headroom.left() == 0 || pass.source.stride != 1) return false;
   const Word magnitude =
       input.magnitude ? *input.magnitude : simd::magnitude_of(pass.source.data, pass.rows);
   if (!headroom.spend(magnitude, pass.rows)) return false;

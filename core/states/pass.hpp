@@ -128,7 +128,7 @@ struct Pass {
   template <std::size_t kUnroll = 1, typename Visit>
   void each_state(const Visit visit) const {
     const auto state_of = addresses();
-    const std::size_t fetched_rows = table.is_far && rows > kRowsAhead ? rows - kRowsAhead : 0;
+    const std::size_t fetched_rows = table.is_uncached && rows > kRowsAhead ? rows - kRowsAhead : 0;
     const std::size_t words_before = offset;
     const std::size_t last_word = table.stride - 1;
     in_steps(lookahead, rows, [=](std::size_t first, auto count) {
@@ -153,7 +153,7 @@ struct Pass {
   }
 
   /// The commonest state of all, in the cache, gets a loop with nothing to spare.
-  bool is_of_pairs() const { return table.stride == 2 && !table.is_far; }
+  bool is_of_pairs() const { return table.stride == 2 && !table.is_uncached; }
 
   template <typename Visit>
   [[gnu::noinline, gnu::flatten]] void each_pair(const Visit visit) const {
@@ -198,7 +198,7 @@ struct Pass {
   template <std::size_t kUnroll, typename Step>
   void each_row(const Step step) const {
     if (mask != nullptr) {
-      if (table.is_far) prefetch_items({table.hot, table.stride}, table.stride, ids, rows);
+      if (table.is_uncached) prefetch_items({table.hot, table.stride}, table.stride, ids, rows);
       return for_each_in(mask, rows, [=, items = source, state_of = addresses()](std::size_t i) {
         step(state_of(i), items[i], i);
       });

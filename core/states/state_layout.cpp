@@ -80,10 +80,11 @@ std::size_t StateLayout::add_accumulator(BoundAccumulator bound) {
   return accumulators_.size() - 1;
 }
 
-std::size_t StateLayout::add_list(const ValueList& list) {
-  const std::size_t index = std::ranges::find(lists_, list) - lists_.begin();
-  if (index == lists_.size()) lists_.push_back(list);
-  return index;
+void StateLayout::keep(std::size_t input, std::size_t condition) {
+  count_rows();
+  inputs_[input].is_optional = false;
+  kept_.push_back({input, condition, hot_words_});
+  hot_words_ += sizeof(KeptValues::State) / sizeof(Word);
 }
 
 }  // namespace keyfold::core

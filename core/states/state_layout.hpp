@@ -32,8 +32,8 @@ constexpr UInt128 widen_flip(Word flip) { return UInt128{flip} << 64 | (Word{0} 
 /// greater wins and zeros lose to all. A string is not recoded, and there null loses to all.
 struct Ranking {
   Form form = Form::integer;
-  Word flip =
-      0;  ///< XORed into the most significant word. Its lowest bit is set if the least wins.
+  /// XORed into the most significant word. Its lowest bit is set if the least wins.
+  Word flip = 0;
 
   std::size_t words() const { return words_of(form); }
   bool least_wins() const { return (flip & 1) != 0; }
@@ -79,19 +79,18 @@ struct BoundAccumulator {
   const AccumulatorTraits& traits() const { return accumulator->traits; }
 };
 
-/// Values of a column that no fixed state can stand for. They travel beside the states as *items*:
-/// rows of a key and one word, which meet their group only in its last merge.
-struct ValueList {
-  enum class Kind {
-    all,       ///< An item is an `ordered_real`.
-    distinct,  ///< A second grouping, by key and value, finds them. An item counts some.
-    rounded,   ///< The same by key and rounded value. An item is a `Bucket`.
+/// Values that no fixed state can stand for. They stay in raw rows until the last merge, which
+/// sorts them by group.
+struct KeptValues {
+  /// The state of a group: where its sorted values are.
+  struct State {
+    Word* begin;
+    Word* end;
   };
-  Kind kind = Kind::all;
-  std::size_t column = 0;
-  std::size_t condition = 0;
 
-  bool operator==(const ValueList&) const = default;
+  std::size_t input = 0;
+  std::size_t condition = 0;
+  std::size_t offset = 0;  ///< Of the state, in hot words.
 };
 
 /// The state of one group. A state of zeros is empty, so fresh pages need no setting up.
@@ -109,20 +108,27 @@ class StateLayout {
   std::size_t add_condition(std::vector<std::size_t> not_null, std::optional<std::size_t> filter);
   /// Sets its `offset` and `carry`.
   std::size_t add_accumulator(BoundAccumulator bound);
-  std::size_t add_list(const ValueList& list);
-  /// A hot word that stays 0 until the last merge writes there what a list has come to.
-  std::size_t add_result_word() { return hot_words_++; }
+  /// Has the grouping keep every value of an input of one word. It then has no accumulators.
+  void keep(std::size_t input, std::size_t condition);
+  /// A hot word for a result that another grouping computes. It is merged by addition, and is added
+  /// after all accumulators.
+  std::size_t add_result_word() {
+    ++result_words_;
+    return hot_words_++;
+  }
   /// Any aggregate needs this. DISTINCT has no state at all.
   void count_rows() { hot_words_ += hot_words_ == 0 ? 1 : 0; }
 
   const std::vector<Input>& inputs() const { return inputs_; }
   const std::vector<Condition>& conditions() const { return conditions_; }
   const std::vector<BoundAccumulator>& accumulators() const { return accumulators_; }
-  const std::vector<ValueList>& lists() const { return lists_; }
+  const std::vector<KeptValues>& kept() const { return kept_; }
   std::size_t input_words() const { return input_words_; }
   /// The first of those words, which belong to the inputs that have no `original`.
   std::size_t stored_input_words() const { return stored_input_words_; }
   std::size_t hot_words() const { return hot_words_; }
+  /// The last of the hot words.
+  std::size_t result_words() const { return result_words_; }
   std::size_t cold_words() const { return cold_words_; }
   /// The offsets of the string cells among the inputs, and among the hot words.
   const std::vector<std::size_t>& input_strings() const { return input_strings_; }
@@ -135,12 +141,13 @@ class StateLayout {
   std::vector<Input> inputs_;
   std::vector<Condition> conditions_;
   std::vector<BoundAccumulator> accumulators_;
-  std::vector<ValueList> lists_;
+  std::vector<KeptValues> kept_;
   std::vector<std::size_t> input_strings_;
   std::vector<std::size_t> state_strings_;
   std::size_t input_words_ = 0;
   std::size_t stored_input_words_ = 0;
   std::size_t hot_words_ = 0;
+  std::size_t result_words_ = 0;
   std::size_t cold_words_ = 0;
 };
 

@@ -86,7 +86,7 @@ class Headroom {
     return left_ > 0;
   }
   void spend_all() { left_ = 0; }
-  bool is_spent() const { return left_ == 0; }
+  Word left() const { return left_; }
 
  private:
   Word left_ = kSignBit;
@@ -101,7 +101,7 @@ struct StateTable {
   StringHeap* heap = nullptr;
   Sharing sharing = Sharing::none;
   /// True if the states may be outside the L2 cache, and are to be fetched a few rows ahead.
-  bool is_far = false;
+  bool is_uncached = false;
   /// Null unless all that the table holds came from `add_rows` with this.
   Headroom* headroom = nullptr;
 

@@ -12,7 +12,7 @@
 namespace keyfold::core {
 
 ValueReader::ValueReader(const Context& context)
-    : layout_(context.plan().states()),
+    : layout_(context.states()),
       vector_rows_(context.tuning().vector_rows),
       scratch_(context.budget(), vector_rows_ * layout_.input_words()),
       masks_(layout_.conditions().size()) {

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "core/arrow/column_reader.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {

@@ -134,7 +134,7 @@ class WidePass {
   }
 
   void fetch_state(std::size_t row) const {
-    if (pass_.table.is_far && row < pass_.rows) prefetch_words(state_of(row), used_words_);
+    if (pass_.table.is_uncached && row < pass_.rows) prefetch_words(state_of(row), used_words_);
   }
 
   template <std::size_t kRows>
@@ -173,7 +173,7 @@ std::size_t serve(const Pass& first, std::span<const BoundAccumulator> accumulat
 bool suits_wide_pass(const StateLayout& layout, const StateTable& table, bool has_strings) {
   if (table.sharing != Sharing::none || layout.accumulators().size() < kLeastLanes) return false;
   // In the cache it gains only by missing one branch for all the strings of a new group.
-  return table.is_far ||
+  return table.is_uncached ||
          (has_strings && std::ranges::count_if(layout.inputs(), &Input::is_optional) > 1);
 }
 

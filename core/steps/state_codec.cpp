@@ -28,10 +28,11 @@ void gather_part(const StateColumn& part, const GroupVector& groups, Word* out) 
 using string_cell::Cells;
 
 /// The cells of a string or of a list.
-Words cells_of(const StateColumn& part, const GroupVector& groups, const ListCells& items) {
+Words cells_of(const StateColumn& part, const GroupVector& groups, const ListCells& values) {
   static constexpr Word kNull[string_cell::kWords] = {};
   if (part.source == Source::string) return groups.states.hot.field(part.offset);
-  return items.cells.data != nullptr && items.list == part.offset ? items.cells : Words{kNull, 0};
+  return values.cells.data != nullptr && values.column == part.offset ? values.cells
+                                                                      : Words{kNull, 0};
 }
 
 /// A row that only carries a list's values has null here.
@@ -98,12 +99,12 @@ class RowChecksums {
 }  // namespace
 
 std::size_t binary_bytes(const StateColumn& part, const GroupVector& groups,
-                         const ListCells& items) {
+                         const ListCells& values) {
   if (!part.is_binary()) return 0;
   std::size_t bytes = 0;
   for (std::size_t i = 0; i < groups.size(); ++i) {
     if (part.source != Source::block) {
-      bytes += string_cell::length(cells_of(part, groups, items)[i]);
+      bytes += string_cell::length(cells_of(part, groups, values)[i]);
     } else if (groups.states.hot[i][StateLayout::kRowCount] != 0) {
       bytes += part.words * sizeof(Word);
     }
@@ -111,7 +112,7 @@ std::size_t binary_bytes(const StateColumn& part, const GroupVector& groups,
   return bytes;
 }
 
-void append_states(const Plan& plan, const GroupVector& groups, const ListCells& items,
+void append_states(const Plan& plan, const GroupVector& groups, const ListCells& values,
                    std::span<ColumnBuilder> columns) {
   auto column = columns.begin();
   const auto append_words = [&](const Word* words) {
@@ -124,7 +125,7 @@ void append_states(const Plan& plan, const GroupVector& groups, const ListCells&
     if (part.is_binary()) {
       Cells storage;
       const Words cells = part.source == Source::block ? block_cells(part, groups, storage)
-                                                       : cells_of(part, groups, items);
+                                                       : cells_of(part, groups, values);
       column++->append_strings(cells, groups.size());
       checksums.add_strings(cells);
     } else {
@@ -137,9 +138,8 @@ void append_states(const Plan& plan, const GroupVector& groups, const ListCells&
 }
 
 StateReader::StateReader(const Context& context)
-    : plan_(context.plan()),
-      stride_(plan_.states().hot_words() + plan_.states().cold_words() +
-              plan_.states().lists().size() * string_cell::kWords),
+    : plan_(context.workspace().plan()),
+      stride_(plan_.states().hot_words() + plan_.states().cold_words()),
       keys_(context),
       states_(context.budget(), context.tuning().vector_rows * stride_, Fill::zeros) {}
 
@@ -152,19 +152,14 @@ const Word* StateReader::read_words(const RowRange& range, std::size_t column) {
   return reader_.integers(scratch_.data());
 }
 
-Words StateReader::items(std::size_t list) const {
-  return {&states_[stride_ - (list + 1) * string_cell::kWords], stride_};
-}
-
 void StateReader::read_binary(const StateColumn& part, const RowRange& range, std::size_t column,
                               Word* cells) {
   reader_.seek(range, column);
   reader_.strings(cells, string_cell::kWords, ColumnReader::Hashes::skip);
   const Words source{cells, string_cell::kWords};
-  if (part.source != Source::block) {
-    const std::size_t at =
-        part.source == Source::list ? items(part.offset).data - states_.data() : part.offset;
-    return copy_items(source, string_cell::kWords, range.rows, &states_[at], stride_);
+  if (part.source == Source::list) return;
+  if (part.source == Source::string) {
+    return copy_items(source, string_cell::kWords, range.rows, &states_[part.offset], stride_);
   }
   for (std::size_t i = 0; i < range.rows; ++i) {
     Word* block = &states_[i * stride_ + part.offset];

@@ -84,9 +84,9 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
     if (aggregate.condition) {
       add_part("count", {count, layout.conditions()[*aggregate.condition].skipped});
     }
-    if (aggregate.list == list_columns.size()) {  // The first that uses it.
-      list_columns.push_back(columns.size());
-      add_part("values", {list, *aggregate.list});
+    if (aggregate.list && column_of(*aggregate.list) == 0) {  // The first that uses it.
+      list_columns_.emplace_back(*aggregate.list, columns.size());
+      add_part("values", {list, columns.size()});
     }
     if (!aggregate.accumulator) continue;
     const BoundAccumulator& bound = layout.accumulators()[*aggregate.accumulator];
@@ -94,6 +94,12 @@ StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const 
       add_part(part.name, locate(part, bound));
   }
   add_column("checksum", "l");
+}
+
+std::size_t StateSchema::column_of(const ValueList& list) const {
+  const auto found =
+      std::ranges::find_if(list_columns_, [&](const auto& entry) { return entry.first == list; });
+  return found == list_columns_.end() ? 0 : found->second;
 }
 
 InputSchema StateSchema::match(const ArrowSchema& schema) const {

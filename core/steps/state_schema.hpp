@@ -19,7 +19,7 @@ struct StateColumn {
     count,   ///< The group's rows, less the cold word's.
     string,  ///< The string cell among the hot words.
     block,   ///< Several hot words, as binary.
-    list,    ///< Items of the list whose index is `offset`, in rows of their own.
+    list,    ///< A list's values, in rows of their own. `offset` is this column's index.
   };
   Source source;
   std::size_t offset;
@@ -30,7 +30,8 @@ struct StateColumn {
 
 /// Partial states as Arrow columns: the keys, the parts of each aggregate's state, and a checksum.
 /// Users store these, so docs/steps.md defines them without regard to any layout in memory.
-struct StateSchema {
+class StateSchema {
+ public:
   /// What the name of every column but the keys starts with. It holds the format's version.
   static constexpr std::string_view kPrefix = "_kf1_";
 
@@ -42,11 +43,16 @@ struct StateSchema {
   /// them all, in their types or in what an engine may have made of those.
   InputSchema match(const ArrowSchema& schema) const;
 
+  /// The index in `columns` of a list's values, or 0 if there is no such list.
+  std::size_t column_of(const ValueList& list) const;
+
   std::vector<NamedType> columns;
-  std::vector<StateColumn> parts;         ///< For the columns between the keys and the checksum.
-  std::vector<std::size_t> list_columns;  ///< For each list, its place in `columns`.
+  std::vector<StateColumn> parts;  ///< For the columns between the keys and the checksum.
   /// The query and the types that it reads, which the checksum covers too.
   std::string signature;
+
+ private:
+  std::vector<std::pair<ValueList, std::size_t>> list_columns_;
 };
 
 }  // namespace keyfold::core

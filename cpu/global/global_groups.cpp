@@ -17,8 +17,8 @@ Updates method_for(const Context& context, Updates asked) {
 
 }  // namespace
 
-struct GlobalGroups::Seat {
-  explicit Seat(GlobalGroups& groups)
+struct GlobalGroups::ThreadState {
+  explicit ThreadState(GlobalGroups& groups)
       : client(groups.table_),
         updater(groups.context_, groups.updates_, groups.table_, client.heap) {}
 
@@ -29,33 +29,34 @@ struct GlobalGroups::Seat {
 
 GlobalGroups::Writer::Writer(std::shared_ptr<GlobalGroups> groups) : groups_(std::move(groups)) {
   const std::lock_guard lock(groups_->mutex_);
-  auto& seats = groups_->seats_;
-  auto vacant =
-      std::find_if(seats.begin(), seats.end(), [](const auto& seat) { return !seat->is_taken; });
-  if (vacant == seats.end()) vacant = seats.insert(vacant, std::make_unique<Seat>(*groups_));
-  seat_ = vacant->get();
-  seat_->is_taken = true;
+  auto& states = groups_->thread_states_;
+  auto vacant = std::find_if(states.begin(), states.end(),
+                             [](const auto& thread) { return !thread->is_taken; });
+  if (vacant == states.end())
+    vacant = states.insert(vacant, std::make_unique<ThreadState>(*groups_));
+  own_ = vacant->get();
+  own_->is_taken = true;
 }
 
 GlobalGroups::Writer::~Writer() {
   const std::lock_guard lock(groups_->mutex_);
-  seat_->is_taken = false;
-  groups_->has_shared_ |= seat_->updater.has_shared();
+  own_->is_taken = false;
+  groups_->has_shared_ |= own_->updater.has_shared();
 }
 
 bool GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
                                Lookahead& lookahead) {
   if (groups_->is_full()) return false;
   TicketTable& table = groups_->table_;
-  GrowthGate::Visit visit = table.visit(seat_->client);
+  GrowthGate::Visit visit = table.visit(own_->client);
   PerRow<Ticket> tickets;
   // Keys that got in all the same have empty states, which change nothing when they are merged.
-  if (!table.get_or_insert(keys, seat_->client, visit, tickets.data(), &lookahead)) {
+  if (!table.get_or_insert(keys, own_->client, visit, tickets.data(), &lookahead)) {
     groups_->is_full_.store(true, std::memory_order_relaxed);
     return false;
   }
   groups_->context_.count(Event::global_vector, keys.rows);
-  seat_->updater.add(values, tickets.data(), &lookahead);
+  own_->updater.add(values, tickets.data(), &lookahead);
   return true;
 }
 
@@ -66,7 +67,7 @@ GlobalGroups::GlobalGroups(const Context& context, const Settings& settings)
 
 TicketTable::Settings GlobalGroups::table_settings(const Context& context,
                                                    const Settings& settings) {
-  const StateLayout& layout = context.plan().states();
+  const StateLayout& layout = context.states();
   const Updates updates = method_for(context, settings.updates);
   const std::size_t copies = updates == Updates::per_thread ? context.threads() : 0;
   return {Updater::shared_words(layout, updates), settings.expected_groups, settings.most_bytes,
@@ -82,21 +83,21 @@ Updates GlobalGroups::updates() const {
 }
 
 void GlobalGroups::finish() {
-  if (seats_.empty()) return;
+  if (thread_states_.empty()) return;
   table_.drop_slots();
   cut_pieces();
   keys_ = {table_.keys(), 0, table_.capacity(), false};
-  for (const auto& seat : seats_) {
-    seat->updater.flush();
-    keys_.width = std::max(keys_.width, seat->client.key_words);
-    keys_.long_strings |= seat->client.long_keys;
+  for (const auto& thread : thread_states_) {
+    thread->updater.flush();
+    keys_.width = std::max(keys_.width, thread->client.key_words);
+    keys_.long_strings |= thread->client.long_keys;
   }
   // All states are merged into the shared ones, or into the first thread's if those are unused.
-  const std::size_t hot_words = context_.plan().states().hot_words();
+  const std::size_t hot_words = context_.states().hot_words();
   totals_ = table_.states(has_shared_ ? hot_words : 0);
   if (has_shared_ || hot_words == 0) return;
-  seats_[0]->updater.cover(table_.capacity());
-  totals_ = seats_[0]->updater.own_states();
+  thread_states_[0]->updater.cover(table_.capacity());
+  totals_ = thread_states_[0]->updater.own_states();
   totals_.heap = nullptr;
 }
 
@@ -105,15 +106,15 @@ void GlobalGroups::cut_pieces() {
   const std::size_t end = std::min(table_.drawn(), table_.capacity());
   std::vector<Piece> gaps{{end, end}};
   std::size_t string_bytes = 0;
-  for (const auto& seat : seats_) {
-    const TicketTable::Client& client = seat->client;
+  for (const auto& thread : thread_states_) {
+    const TicketTable::Client& client = thread->client;
     string_bytes += client.heap.bytes();
     if (client.next < std::min(client.end, end)) gaps.push_back({client.next, client.end});
   }
   std::sort(gaps.begin(), gaps.end(), [](Piece a, Piece b) { return a.first < b.first; });
   const Tuning& tuning = context_.tuning();
   const std::size_t group_bytes =
-      context_.plan().widest_row_words() * sizeof(Word) +
+      context_.layout().widest_row_words() * sizeof(Word) +
       string_bytes / std::max<std::size_t>(end - TicketTable::kFirstTicket, 1);
   const std::size_t step =
       std::min(tuning.output_rows, tuning.merge_memory_bytes / group_bytes + 1);
@@ -133,11 +134,11 @@ void GlobalGroups::take(std::size_t piece, const UseGroups& use) {
   for (std::size_t at = first; at < end; at += ids.size()) {
     context_.check_running();
     std::iota(ids.begin(), ids.end(), static_cast<GroupId>(at));
-    for (const auto& seat : seats_) {
-      const StateTable own = seat->updater.own_states();
-      const std::size_t stop = std::min({at + ids.size(), end, seat->updater.covered()});
+    for (const auto& thread : thread_states_) {
+      const StateTable own = thread->updater.own_states();
+      const std::size_t stop = std::min({at + ids.size(), end, thread->updater.covered()});
       if (stop <= at || own.hot == totals_.hot) continue;
-      add_states(context_.plan().states(), own.view(at), stop - at, ids.data(), totals_);
+      add_states(context_.states(), own.view(at), stop - at, ids.data(), totals_);
     }
   }
   use(GroupVector{keys_, totals_.view(0)}.slice(first, end - first));

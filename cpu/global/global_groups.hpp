@@ -6,7 +6,7 @@
 #include <mutex>
 #include <vector>
 
-#include "core/groups/group_vector.hpp"
+#include "core/grouping/group_vector.hpp"
 #include "cpu/global/ticket_table.hpp"
 #include "cpu/global/updater.hpp"
 
@@ -14,7 +14,7 @@ namespace keyfold::cpu {
 
 /// Fully concurrent aggregation: one table of tickets, and their states. Thread-safe.
 class GlobalGroups final : public core::SharedGroups {
-  struct Seat;
+  struct ThreadState;
 
  public:
   struct Settings {
@@ -38,7 +38,7 @@ class GlobalGroups final : public core::SharedGroups {
 
    private:
     std::shared_ptr<GlobalGroups> groups_;
-    Seat* seat_;
+    ThreadState* own_;
   };
 
   GlobalGroups(const core::Context& context, const Settings& settings);
@@ -72,7 +72,7 @@ class GlobalGroups final : public core::SharedGroups {
   std::atomic<bool> is_full_ = false;
 
   mutable std::mutex mutex_;
-  std::vector<std::unique_ptr<Seat>> seats_;
+  std::vector<std::unique_ptr<ThreadState>> thread_states_;
   bool has_shared_ = false;
 
   core::KeyVector keys_;

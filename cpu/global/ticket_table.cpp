@@ -27,10 +27,10 @@ std::size_t slots_for(std::size_t tickets) {
 
 TicketTable::TicketTable(const Context& context, const Settings& settings)
     : context_(context),
-      layout_(context.plan().keys()),
+      layout_(context.keys()),
       stride_(layout_.full_words + settings.state_words),
       settings_(settings),
-      cold_(context.budget(), context.plan().states().cold_words()) {
+      cold_(context.budget(), context.states().cold_words()) {
   const std::size_t spare = kFirstTicket + context.threads() * context.tuning().ticket_range;
   const std::size_t hinted = std::min(settings.expected_groups, kMaxTickets / 2) + spare;
   const std::size_t most = std::min(settings_.most_bytes, context.budget().limit() / kHintedShare);
@@ -40,15 +40,15 @@ TicketTable::TicketTable(const Context& context, const Settings& settings)
   commit();
 }
 
-std::size_t TicketTable::bytes_for(const Plan& plan, const Settings& settings,
+std::size_t TicketTable::bytes_for(const Context& context, const Settings& settings,
                                    std::size_t capacity) {
-  const std::size_t words = plan.keys().full_words + settings.state_words +
-                            plan.states().cold_words() + settings.other_words;
+  const std::size_t words = context.keys().full_words + settings.state_words +
+                            context.states().cold_words() + settings.other_words;
   return (slots_for(capacity) + capacity * words) * sizeof(Word);
 }
 
 std::size_t TicketTable::bytes_for(std::size_t capacity) const {
-  return bytes_for(context_.plan(), settings_, capacity);
+  return bytes_for(context_, settings_, capacity);
 }
 
 // Steps of four move a third as many slots as steps of two. Rows that no ticket has reached yet are
@@ -81,7 +81,7 @@ std::size_t TicketTable::prepare() {
 }
 
 void TicketTable::migrate(std::size_t chunk) noexcept {
-  if (context_.is_stopped()) return;  // No thread will look at the slots again.
+  if (context_.workspace().is_stopped()) return;  // No thread will look at the slots again.
   const std::size_t step = context_.tuning().migration_slots;
   slots_.migrate(chunk * step, std::min((chunk + 1) * step, slots_.size()), new_slots_);
 }
@@ -124,14 +124,14 @@ bool TicketTable::get_or_insert(const KeyVector& keys, Client& client, GrowthGat
   return true;
 }
 
-// The lowest bit tells keys with null bits beyond the lean words from those without, so that a lean
-// key need not be compared any further.
+// The lowest bit tells keys with null bits in words of their own from those without, so that a
+// shorter key need not be compared any further.
 void TicketTable::make_salts(const KeyVector& keys, Salt* salts, Lookahead* lookahead) const {
   PerRow<Word> hashes;
   hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data(), lookahead);
   const std::size_t rows = keys.rows;
   for (std::size_t i = 0; i < rows; ++i) salts[i] = static_cast<Salt>(hashes[i]) & ~Salt{1};
-  for (std::size_t w = layout_.lean_words; w < keys.width; ++w) {
+  for (std::size_t w = layout_.words_without_nulls; w < keys.width; ++w) {
     for (std::size_t i = 0; i < rows; ++i) salts[i] |= keys.words[i][w] != 0 ? 1 : 0;
   }
 }

@@ -3,8 +3,8 @@
 #include <atomic>
 #include <cstddef>
 
-#include "core/context.hpp"
-#include "core/groups/group_vector.hpp"
+#include "core/grouping/context.hpp"
+#include "core/grouping/group_vector.hpp"
 #include "core/lookahead.hpp"
 #include "core/memory/arena.hpp"
 #include "cpu/global/growth_gate.hpp"
@@ -51,7 +51,7 @@ class TicketTable final : GrowthGate::Growth {
 
   TicketTable(const core::Context& context, const Settings& settings);
   /// The size of a table with room for `capacity` tickets, if its cold words are needed.
-  static std::size_t bytes_for(const core::Plan& plan, const Settings& settings,
+  static std::size_t bytes_for(const core::Context& context, const Settings& settings,
                                std::size_t capacity);
 
   /// All that follows is for a thread that is on a visit, or alone.

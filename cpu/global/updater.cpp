@@ -20,7 +20,7 @@ constexpr std::size_t kRowsPerOwnState = 2;
 
 Updater::Updater(const Context& context, Updates updates, TicketTable& table, StringHeap& heap)
     : context_(context),
-      layout_(context.plan().states()),
+      layout_(context.states()),
       updates_(updates),
       table_(table),
       heap_(heap),
@@ -91,14 +91,14 @@ void Updater::add_own(const ValueVector& values, const GroupId* ids, const RowMa
   if (covered_ * words * sizeof(Word) > kCachedBytes) {
     prefetch_items({hot_.data(), words}, words, ids, values.rows);
   }
-  add_rows(layout_, values, ids, own_states(), lookahead, only);
+  add_rows(context_, values, ids, own_states(), lookahead, only);
 }
 
 void Updater::add_shared(const ValueVector& values, const Ticket* tickets, const RowMask* only,
                          Lookahead* lookahead) {
   context_.count(Event::shared_update);
   has_shared_ = true;
-  add_rows(layout_, values, tickets, shared_states(), lookahead, only);
+  add_rows(context_, values, tickets, shared_states(), lookahead, only);
 }
 
 // A ticket challenges the holder of its place when it is sampled twice with no other between. One

@@ -4,14 +4,11 @@
 #include <cstddef>
 #include <string_view>
 
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
+#include "cpu/cpu_backend.hpp"
 #include "cpu/global/ticket_table.hpp"
 
 namespace keyfold::cpu {
-
-enum class Updates { automatic, atomic, locked, per_thread, hybrid };
-inline constexpr std::array<std::string_view, 5> kUpdatesNames = {"auto", "atomic", "locked",
-                                                                  "thread_local", "hybrid"};
 
 /// Folds one thread's rows into the states of their tickets. For one thread.
 ///

@@ -14,8 +14,8 @@ namespace {
 
 /// Rows per group from which hashing beats partitioning the rows raw.
 constexpr double kMinReduction = 2.5;
-/// A stint of partitioning, in tables' worth of rows: the next try at hashing costs about 3% of it.
-constexpr std::size_t kStintTables = 32;
+/// The rows to partition before hashing gets another try, in tables' worth. That try adds about 3%.
+constexpr std::size_t kTablesBetweenTries = 32;
 /// Partitioned rows per distinct key that prove repeats, well beyond the sketch's error.
 constexpr double kMinRepeats = 1.2;
 /// New keys come this much more slowly in the second half of a table than in the first, if it holds
@@ -33,15 +33,15 @@ double ratio(std::size_t a, std::size_t b) {
 }  // namespace
 
 AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, Lookahead& lookahead,
-                                 HashingPolicy policy)
+                                 const Settings& settings, SharedTables* global)
     : context_(context),
       tuning_(context.tuning()),
       writer_(writer),
       lookahead_(lookahead),
-      preaggregate_(policy.preaggregate),
-      site_(policy.global),
+      preaggregate_(settings.preaggregate),
+      shared_(global),
       runs_(context),
-      table_limit_(policy.expected_groups > 0 && fits_large_table(policy.expected_groups)
+      table_limit_(settings.expected_groups > 0 && fits_large_table(settings.expected_groups)
                        ? tuning_.large_table_bytes
                        : tuning_.small_table_bytes) {}
 
@@ -50,28 +50,27 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
 
   if (!table_ || table_->key_words() != keys.width) {
     flush();
-    const Plan& plan = context_.plan();
-    table_.emplace(context_, plan.keys(), plan.states(), keys.width);
+    table_.emplace(context_, context_.keys(), context_.states(), keys.width);
   }
-  if (stint_left_ == 0) {
+  if (rows_until_retry_ == 0) {
     aggregate(keys, values);
     if (table_->bytes() <= table_limit_ / 2) half_way_ = {rows_hashed_, table_->size()};
     if (table_->bytes() > table_limit_) on_full_table();
     return;
   }
 
-  stint_left_ -= std::min(stint_left_, keys.rows);
+  rows_until_retry_ -= std::min(rows_until_retry_, keys.rows);
   if (!global_ || !global_->add(keys, values, lookahead_)) {
     partition(keys, values);
     if (++vectors_partitioned_ % kVectorsPerEstimate == 0) {
       if (try_growing()) {
-        stint_left_ = 0;
+        rows_until_retry_ = 0;
         return;
       }
       try_global();
     }
   }
-  if (stint_left_ == 0) flush();
+  if (rows_until_retry_ == 0) flush();
 }
 
 void AdaptiveHashing::flush() {
@@ -87,7 +86,7 @@ void AdaptiveHashing::flush() {
 void AdaptiveHashing::add_to_table(const ValueVector& values) {
   StateTable states = table_->states();
   states.headroom = &headroom_;
-  add_rows(context_.plan().states(), values, ids_.data(), states, &lookahead_);
+  add_rows(context_, values, ids_.data(), states, &lookahead_);
 }
 
 void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
@@ -100,7 +99,7 @@ void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values
 }
 
 void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
-  hash_keys(context_.plan().keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
+  hash_keys(context_.keys(), keys, tuning_.hash_mask, hashes_.data(), &lookahead_);
   RowList rest = all_rows(keys.rows);
   PerRow<RowIndex> storage;
   if (has_frequent_keys_) {
@@ -124,13 +123,13 @@ void AdaptiveHashing::on_full_table() {
   context_.count(Event::table_flush);
   const bool reduces = ratio(rows_hashed_, table_->size()) >= kMinReduction;
   if (!was_large && !reduces && preaggregate_ == Preaggregate::adaptive) {
-    stint_left_ = kStintTables * table_->size();
+    rows_until_retry_ = kTablesBetweenTries * table_->size();
     // Until the first vector shows otherwise. A user's function must not see the spare group.
     has_frequent_keys_ =
-        tuning_.use_frequent_keys && std::ranges::none_of(context_.plan().states().accumulators(),
-                                                          [](const BoundAccumulator& bound) {
-                                                            return bound.traits().calls_user;
-                                                          });
+        tuning_.use_frequent_keys &&
+        std::ranges::none_of(context_.states().accumulators(), [](const BoundAccumulator& bound) {
+          return bound.traits().calls_user;
+        });
     return;
   }
   flush();
@@ -146,11 +145,10 @@ bool AdaptiveHashing::are_keys_running_out() const {
 }
 
 bool AdaptiveHashing::fits_large_table(std::size_t groups) const {
-  const Plan& plan = context_.plan();
   const std::size_t group_bytes =
       table_ && table_->size() > 0
           ? table_->bytes() / table_->size()
-          : GroupTable::bytes_per_group(plan.keys().lean_words, plan.states());
+          : GroupTable::bytes_per_group(context_.keys().words_without_nulls, context_.states());
   return groups < tuning_.large_table_bytes / group_bytes;
 }
 
@@ -177,12 +175,12 @@ bool AdaptiveHashing::try_growing() {
 }
 
 void AdaptiveHashing::try_global() {
-  if (site_ == nullptr) return;
+  if (shared_ == nullptr) return;
   const std::optional<std::size_t> groups = estimate_groups();
   const std::size_t string_bytes =
       table_->string_bytes() / std::max<std::size_t>(table_->size(), 1);
-  if (!groups || !site_->has_room_for(*groups, string_bytes)) return;
-  global_.emplace(std::exchange(site_, nullptr)->groups(*groups));
+  if (!groups || !shared_->fit_global_table(*groups, string_bytes)) return;
+  global_.emplace(std::exchange(shared_, nullptr)->global_table(*groups));
 }
 
 }  // namespace keyfold::cpu

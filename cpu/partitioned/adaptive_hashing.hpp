@@ -3,20 +3,12 @@
 #include <cstdint>
 #include <optional>
 
-#include "core/groups/group_table.hpp"
-#include "core/partitions/store_writer.hpp"
-#include "cpu/global/global_site.hpp"
+#include "core/grouping/group_table.hpp"
+#include "core/grouping/store_writer.hpp"
 #include "cpu/partitioned/run_finder.hpp"
+#include "cpu/shared_tables.hpp"
 
 namespace keyfold::cpu {
-
-enum class Preaggregate { adaptive, always, never };
-
-struct HashingPolicy {
-  Preaggregate preaggregate = Preaggregate::adaptive;
-  std::uint64_t expected_groups = 0;
-  GlobalSite* global = nullptr;  ///< Null if the global table is not to be used.
-};
 
 /// One thread's choice between hashing and partitioning, after Müller et al., "Cache-Efficient
 /// Aggregation: Hashing Is Sorting" (SIGMOD 2015).
@@ -26,15 +18,16 @@ struct HashingPolicy {
 /// - New keys are running out, or partitioned keys keep coming back and all would fit a larger
 ///   table: the table grows.
 /// - The table reduced its rows well, as on clustered input: it is flushed and filled again.
-/// - Otherwise rows are partitioned raw for a stint, and then hashing gets another try. For as long
+/// - Otherwise rows are partitioned raw for a while, and then hashing gets another try. For as long
 ///   as the table's keys take a good share of the rows, those rows are still aggregated in it.
 ///
-/// Keys that keep coming back, and fit the caches of all threads but not of one, spend their stints
-/// in the global table instead, until that is full.
+/// Keys that keep coming back, and fit the caches of all threads but not of one, go to the global
+/// table in place of the partitions, until that is full.
 class AdaptiveHashing {
  public:
+  /// `global` is null if the global table is not to be used.
   AdaptiveHashing(const core::Context& context, core::StoreWriter& writer,
-                  core::Lookahead& lookahead, HashingPolicy policy);
+                  core::Lookahead& lookahead, const Settings& settings, SharedTables* global);
 
   void add(const core::KeyVector& keys, const core::ValueVector& values);
   /// Empties the table into the writer.
@@ -59,7 +52,7 @@ class AdaptiveHashing {
   core::StoreWriter& writer_;
   core::Lookahead& lookahead_;
   const Preaggregate preaggregate_;
-  GlobalSite* site_;  // Null once its table has been joined.
+  SharedTables* shared_;  // Null once its global table has been joined.
   std::optional<GlobalGroups::Writer> global_;
   RunFinder runs_;
   std::optional<core::GroupTable> table_;
@@ -69,8 +62,8 @@ class AdaptiveHashing {
   struct {
     std::size_t rows = 0;
     std::size_t groups = 0;
-  } half_way_;                  // When the table was half full.
-  std::size_t stint_left_ = 0;  // Rows still to partition.
+  } half_way_;                        // When the table was half full.
+  std::size_t rows_until_retry_ = 0;  // They are partitioned, or go to the global table.
   std::size_t vectors_partitioned_ = 0;
   bool has_frequent_keys_ = false;
   core::PerRow<core::Word> hashes_;

@@ -18,7 +18,7 @@ constexpr std::size_t kMinRunLength = 2;
   const Tuning& tuning = context_.tuning();
   if (!tuning.use_runs || !backoff_.should_try()) return false;
 
-  const KeyLayout& layout = context_.plan().keys();
+  const KeyLayout& layout = context_.keys();
   const std::size_t rows = keys.rows;
   PerRow<RowIndex> storage;
   const RowList heads = with_key_shape(layout, keys, [&, words = keys.words](auto shape) {

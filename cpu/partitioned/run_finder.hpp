@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/groups/group_table.hpp"
-#include "cpu/partitioned/backoff.hpp"
+#include "core/grouping/group_table.hpp"
+#include "cpu/backoff.hpp"
 
 namespace keyfold::cpu {
 

@@ -12,22 +12,23 @@ namespace keyfold::detail {
 namespace {
 
 /// One thread fills a block while the other waits for the copy of its own.
-constexpr std::size_t kGpuSeats = 2;
+constexpr std::size_t kGpuThreads = 2;
 
 }  // namespace
 
-/// A thread's time on the device that has the smallest share of its seats taken. Among equals, as
-/// all are to a lone thread, it is the one that has had the least time.
+/// A thread's time on the device that has the smallest share of the threads that it can use. Among
+/// equals, as all are to a lone thread, it is the one that has had the least time.
 class DeviceTeam::Turn {
  public:
   explicit Turn(DeviceTeam& team) : mutex_(team.mutex_) {
     const auto load = [](const Member& member) {
-      return std::tuple(static_cast<double>(member.threads) / member.seats, member.time_taken);
+      return std::tuple(static_cast<double>(member.threads) / member.useful_threads,
+                        member.time_taken);
     };
     const std::lock_guard lock(mutex_);
     member_ = team.first_;
     for (Member& member : team.members_) {
-      if (member.seats > 0 && load(member) < load(*member_)) member_ = &member;
+      if (member.useful_threads > 0 && load(member) < load(*member_)) member_ = &member;
     }
     ++member_->threads;
   }
@@ -47,20 +48,19 @@ class DeviceTeam::Turn {
   const Clock::time_point start_ = Clock::now();
 };
 
-DeviceTeam::DeviceTeam(const core::Context& context, core::StateStore& store,
-                       const Options& options)
-    : context_(context),
-      store_(store),
+DeviceTeam::DeviceTeam(core::Pipeline& pipeline, const Options& options, const Settings& settings)
+    : context_(pipeline.result().context()),
+      store_(pipeline.result()),
       options_(options),
-      choice_(context, options),
+      choice_(context_, options, settings),
       is_growing_(choice_.may_grow()) {
   for (const std::string& id : choice_.ids()) {
     if (id == cpu::kDeviceId) {
-      add(cpu::make_backend(context, store, choice_.options_for(id)), context.threads());
+      add(cpu::make_backend(pipeline, settings.cpu), context_.threads());
       continue;
     }
     try {
-      add(make_gpu(id), kGpuSeats);
+      add(make_gpu(id), kGpuThreads);
     } catch (const Error& error) {
       if (choice_.ids().size() == 1) throw;
       core::fail(error.code(), "in the list '{}': {}", options.device, error.what());
@@ -73,16 +73,17 @@ std::unique_ptr<gpu::DeviceBackend> DeviceTeam::make_gpu(const std::string& id) 
   return gpu::make_backend(context_, store_, gpu::open_device(id), options);
 }
 
-DeviceTeam::Member& DeviceTeam::add(std::unique_ptr<core::Backend> backend, std::size_t seats) {
+DeviceTeam::Member& DeviceTeam::add(std::unique_ptr<core::Backend> backend,
+                                    std::size_t useful_threads) {
   const std::lock_guard lock(mutex_);
   // One that came after `abandon` would keep its memory.
   if (first_ != nullptr) context_.check_running();
   Member& member = members_.emplace_back();
   member.backend = std::move(backend);
-  member.seats = seats;
+  member.useful_threads = useful_threads;
   if (first_ == nullptr) {
     first_ = &member;
-  } else if (seats > 0) {
+  } else if (useful_threads > 0) {
     is_shared_ = true;
   }
   return member;
@@ -98,7 +99,7 @@ std::size_t DeviceTeam::grow(const core::RowRange& range) {
   const std::unique_lock lock(joining_, std::try_to_lock);  // The other threads go on meanwhile.
   if (!lock || !is_growing_) return 0;
   if (!candidates_) {
-    candidates_.emplace(context_.plan(), [&] {
+    candidates_.emplace(context_.workspace().plan(), [&] {
       return options_.expected_groups ? *options_.expected_groups
                                       : estimate_groups(context_, range, rows());
     });
@@ -113,7 +114,7 @@ std::size_t DeviceTeam::grow(const core::RowRange& range) {
   try {
     std::unique_ptr<gpu::DeviceBackend> backend = make_gpu(id);
     const std::size_t taken = backend->prove(range);
-    count(add(std::move(backend), kGpuSeats), taken);
+    count(add(std::move(backend), kGpuThreads), taken);
     return taken;
   } catch (const Error& error) {
     // The CPU takes the same rows, and so meets any error that was not the device's.
@@ -127,13 +128,14 @@ void DeviceTeam::remark(std::string text) {
   remarks_.push_back(std::move(text));
 }
 
-DeviceTeam::Guest DeviceTeam::guest_on(const std::shared_ptr<gpu::Device>& device) {
+DeviceTeam::CallersDevice DeviceTeam::callers_device(const std::shared_ptr<gpu::Device>& device) {
   const std::lock_guard lock(joining_);
-  if (const auto found = guests_.find(device.get()); found != guests_.end()) return found->second;
+  if (const auto found = callers_devices_.find(device.get()); found != callers_devices_.end())
+    return found->second;
   std::unique_ptr<gpu::DeviceBackend> backend =
       gpu::make_backend(context_, store_, device, choice_.options_for(device->info().id));
   gpu::DeviceBackend* lent = backend.get();
-  return guests_[device.get()] = {&add(std::move(backend), 0), lent};
+  return callers_devices_[device.get()] = {&add(std::move(backend), 0), lent};
 }
 
 void DeviceTeam::describe(Stats& stats) const {
@@ -188,7 +190,7 @@ void DeviceTeam::Sink::consume(core::Morsel morsel) {
 }
 
 std::size_t DeviceTeam::Sink::consume(const gpu::DeviceBatch& batch, std::size_t first) {
-  const auto [member, backend] = team_.guest_on(batch.device());
+  const auto [member, backend] = team_.callers_device(batch.device());
   const std::size_t taken = backend->consume(batch, first);
   team_.count(*member, taken);
   return taken;

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "core/backend.hpp"
-#include "core/partitions/state_store.hpp"
+#include "core/pipeline/pipeline.hpp"
 #include "dispatch/devices/device_choice.hpp"
 #include "gpu/faster_devices.hpp"
 #include "gpu/gpu_backend.hpp"
@@ -25,7 +25,7 @@ class DeviceTeam {
  public:
   class Sink;
 
-  DeviceTeam(const core::Context& context, core::StateStore& store, const Options& options);
+  DeviceTeam(core::Pipeline& pipeline, const Options& options, const Settings& settings);
 
   const DeviceChoice& choice() const { return choice_; }
   /// The rows that the devices have taken.
@@ -42,26 +42,26 @@ class DeviceTeam {
 
   struct Member {
     std::unique_ptr<core::Backend> backend;
-    std::size_t seats =
-        0;  // The threads that it has use for. 0 if it takes no input of the host's.
+    /// The threads that it has use for. 0 if it takes no input of the host's.
+    std::size_t useful_threads = 0;
     std::size_t threads = 0;
     Clock::duration time_taken{};
     std::atomic<std::uint64_t> rows = 0;
   };
-  struct Guest {
+  struct CallersDevice {
     Member* member;
     gpu::DeviceBackend* backend;
   };
   class Turn;
 
-  Member& add(std::unique_ptr<core::Backend> backend, std::size_t seats);
+  Member& add(std::unique_ptr<core::Backend> backend, std::size_t useful_threads);
   std::unique_ptr<gpu::DeviceBackend> make_gpu(const std::string& id);
   void count(Member& member, std::size_t rows);
   /// Under "auto", lets the next GPU that gains try the first of `range`. Returns the rows taken.
   std::size_t grow(const core::RowRange& range);
   void remark(std::string text);
   /// The back end in a caller's context.
-  Guest guest_on(const std::shared_ptr<gpu::Device>& device);
+  CallersDevice callers_device(const std::shared_ptr<gpu::Device>& device);
 
   const core::Context& context_;
   core::StateStore& store_;
@@ -78,7 +78,7 @@ class DeviceTeam {
 
   std::mutex joining_;  // Held while a device is set up, which may take seconds.
   std::optional<gpu::FasterDevices> candidates_;
-  std::map<const gpu::Device*, Guest> guests_;
+  std::map<const gpu::Device*, CallersDevice> callers_devices_;
 };
 
 /// One thread's sinks on all devices. After it throws, it is only destroyed.

@@ -17,7 +17,7 @@ std::size_t distinct_keys(const core::Context& context, const core::RowRange& sa
   for (std::size_t done = 0; done < sample.rows; done += tuning.vector_rows) {
     const core::RowRange vector{sample.batch, sample.first + done,
                                 std::min(tuning.vector_rows, sample.rows - done)};
-    core::hash_keys(context.plan().keys(), encoder.encode(vector), tuning.hash_mask, &hashes[done]);
+    core::hash_keys(context.keys(), encoder.encode(vector), tuning.hash_mask, &hashes[done]);
   }
   std::sort(hashes.begin(), hashes.end());
   return std::unique(hashes.begin(), hashes.end()) - hashes.begin();

@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "core/arrow/input_batch.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 
 namespace keyfold::detail {
 

@@ -57,17 +57,7 @@ class StreamDriver {
         call_(execution_->reporter()),
         queue_(context_),
         workers_(context_.threads()),
-        team_(context_.threads()) {
-    // While the reader merges it reads nothing, so the helpers would otherwise go home.
-    execution_->store().on_early_merge([this, reader = std::this_thread::get_id()] {
-      if (std::this_thread::get_id() != reader) return;
-      if (!queue_.has_ended()) start_helpers(workers_.size());
-      call_.poll();
-    });
-  }
-  StreamDriver(const StreamDriver&) = delete;
-  StreamDriver& operator=(const StreamDriver&) = delete;
-  ~StreamDriver() { execution_->store().on_early_merge({}); }
+        team_(context_.threads()) {}
 
   void run() {
     // An error stops the helpers before the team waits for them.
@@ -103,7 +93,7 @@ class StreamDriver {
         return false;
       }
       auto input = std::make_shared<const core::InputBatch>(
-          context_.admit(std::move(batch), previous_.lock().get()));
+          context_.workspace().admit(std::move(batch), previous_.lock().get()));
       previous_ = input;
       if (reads_orders_) kept_ = input;
       queue_.push(std::move(input));
@@ -142,7 +132,6 @@ class StreamDriver {
     const bool is_well = execution_->guard_quietly([&] {
       while (consume_one(worker)) {
       }
-      execution_->store().help_merge();
       // Unless the last batch came since the queue was found empty, nothing more will.
       if (queue_.has_ended() && queue_.rows() == 0) close(worker);
     });
@@ -150,7 +139,17 @@ class StreamDriver {
     return is_well;
   }
 
+  void merge_early(const Worker& worker) {
+    while ((!queue_.has_ended() || queue_.rows() > 0) && execution_->merge_early()) {
+      if (&worker != &workers_.front()) continue;
+      // Helpers exit when the queue is empty, so the reader starts them again to share the merge.
+      start_helpers(workers_.size());
+      call_.poll();
+    }
+  }
+
   bool consume_one(Worker& worker) {
+    merge_early(worker);
     std::vector<detail::MorselQueue::Item> items;
     queue_.pop(items);
     if (items.empty()) return false;
@@ -183,7 +182,7 @@ class StreamDriver {
   std::weak_ptr<const core::InputBatch> previous_;
   // An ordered dictionary is read whole, unless it is that of a batch which is still held.
   const bool reads_orders_ = std::ranges::any_of(
-      context_.plan().input().fields(),
+      context_.input().fields(),
       [](const core::Field& field) { return field.ranks_of || field.must_be_sorted; });
   std::shared_ptr<const core::InputBatch> kept_;
   std::vector<Worker> workers_;  // The first is the calling thread.
@@ -231,7 +230,7 @@ ResultStream aggregate_stream(Struct* input, const Query& query, const Options& 
   return core::with_errors([&] {
     Schema schema;
     call_stream(stream, stream->get_schema, schema.get());
-    const auto execution = Execution::create(schema, query, options, Execution::Threads::ours);
+    const auto execution = Execution::create(schema, query, options, detail::Threads::ours);
     feed(stream, execution);
     execution->finish();
     return ResultStream(execution);

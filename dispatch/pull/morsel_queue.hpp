@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/backend.hpp"
-#include "core/context.hpp"
+#include "core/grouping/context.hpp"
 
 namespace keyfold::detail {
 

@@ -5,6 +5,7 @@
 
 #include "autotune/sweep_file.hpp"
 #include "core/fail.hpp"
+#include "dispatch/settings.hpp"
 #include "dispatch/tune/tune_result.hpp"
 #include "gpu/rig.hpp"
 
@@ -33,7 +34,7 @@ class CaseTuner {
   TuneResult run() {
     const TuneInput no_rows(job_.shape, job_.groups, 0);
     auto rig = std::make_unique<gpu::Rig>(no_rows.table().schema(), no_rows.query(),
-                                          on_device(job_.device));
+                                          on_device(job_.device), detail::default_tuning());
     const autotune::Key key = rig->key(job_.groups);
     entry_ = cache_.find(key).value_or(autotune::Entry{key});
     if (options_.exhaustive || !entry_.winner || !rig->passes().space().contains(*entry_.winner)) {

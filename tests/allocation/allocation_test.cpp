@@ -7,7 +7,7 @@
 #include <tuple>
 
 #include "autotune/tuning_cache.hpp"
-#include "cpu/machine.hpp"
+#include "dispatch/machine.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/allocation/failing_new.hpp"
 #include "tests/model/demanding_case.hpp"
@@ -185,7 +185,7 @@ TEST(FailingNewElsewhere, IsSafeWhereFilesAreRead) {
       if (!failing_new::disarm()) return nth;
     }
   };
-  EXPECT_GT(fail_each([] { cpu::read_usable_memory(""); }), 10);
+  EXPECT_GT(fail_each([] { detail::read_usable_memory(""); }), 10);
   ASSERT_TRUE(autotune::CacheFolder("tuning", core::kMiB).write("a file with a long name", "text"));
   EXPECT_GT(fail_each([] { autotune::TuningCache().assessed_devices(); }), 3);
 }

@@ -72,21 +72,87 @@ TEST(MemoryGrowth, AMaximumThatKeepsRisingHoldsFewOfItsStrings) {
   EXPECT_EQ(result.column<std::string>("max(s)").at(0), texts.back());
 }
 
-TEST(MemoryGrowth, RepeatsOfPackedKeysAreMergedAwayAfterAMisfit) {
+TEST(MemoryGrowth, RepeatsOfPackedKeysAreMergedAwayAfterPackingStops) {
   constexpr std::size_t kRows = 3'000'000;
   constexpr std::uint64_t kGroups = 200'000;
-  for (std::size_t misfit_row = kRows / 4; misfit_row < kRows / 2; misfit_row += kRows / 16) {
+  for (std::size_t stop_row = kRows / 4; stop_row < kRows / 2; stop_row += kRows / 16) {
     std::vector<std::uint64_t> keys(kRows);
     for (std::size_t i = 0; i < kRows; ++i) keys[i] = scramble(i) % kGroups * 64;
     std::vector<std::uint64_t> others = keys;
-    others[misfit_row + 5000] = ~std::uint64_t{0};
+    std::fill_n(&others[stop_row + 5000], 1000, ~std::uint64_t{0} >> 1);
     ScopedTuning tuning;
     Options options = kTight;
     options.preaggregate = "never";
     const Result result = group_by(Table().add("k", keys).add("j", others),
                                    {{"k", "j"}, {count(), sum("k")}}, options);
     EXPECT_EQ(total(result, "count()"), kRows);
-    EXPECT_EQ(tuning.probe().count(core::Event::misfit), 1);
+    EXPECT_EQ(tuning.probe().count(core::Event::packing_stop), 1);
+  }
+}
+
+/// A key "k", and columns "0", "1" and so on, with one aggregate for each. Column `c` holds `c`
+/// plus the row's place in its group.
+struct ManyColumns {
+  ManyColumns(std::size_t rows, std::size_t groups, std::size_t columns,
+              const std::string& function)
+      : values(columns + 1, std::vector<std::int64_t>(rows)) {
+    for (std::size_t i = 0; i < rows; ++i)
+      values[columns][i] = static_cast<std::int64_t>(i % groups);
+    table.add("k", values[columns]);
+    for (std::size_t c = 0; c < columns; ++c) {
+      for (std::size_t i = 0; i < rows; ++i)
+        values[c][i] = static_cast<std::int64_t>(c + i / groups);
+      const std::string name = std::to_string(c);
+      table.add(name, values[c]);
+      query.aggregates.push_back(Aggregate(function, {name}).as(name));
+    }
+  }
+
+  std::vector<std::vector<std::int64_t>> values;
+  Table table;
+  Query query{{"k"}};
+};
+
+TEST(MemoryGrowth, MediansOfManyColumnsTakeAtMostThreeTimesTheirValues) {
+  constexpr std::size_t kRows = 40'000;
+  constexpr std::size_t kColumns = 80;
+  for (const std::size_t groups : {std::size_t{1}, std::size_t{1000}, kRows / 4}) {
+    const ManyColumns input(kRows, groups, kColumns, "median");
+    const Result result = group_by(input.table, input.query, {.threads = 2});
+    const auto medians = result.column<double>("79");
+    const std::size_t last_place = kRows / groups - 1;
+    EXPECT_EQ(medians, decltype(medians)(groups, 79 + static_cast<double>(last_place) / 2));
+    EXPECT_LE(result.stats().peak_memory, 3 * kRows * kColumns * sizeof(double)) << groups;
+  }
+}
+
+TEST(MemoryGrowth, MediansOfOneGroupNeedRoomOnlyForOneColumn) {
+  const ManyColumns input(250'001, 1, 10, "median");
+  const Result result = group_by(input.table, input.query, {.memory_limit = 16 * kMiB});
+  for (int c = 0; c < 10; ++c) {
+    EXPECT_EQ(result.column<double>(std::to_string(c)).at(0), 125'000 + c);
+  }
+}
+
+TEST(MemoryGrowth, MediansNeedNoRoomForTheRowsThatTheySkip) {
+  constexpr std::size_t kRows = 3'000'000;
+  const std::vector<std::int32_t> values(kRows, 7);
+  const auto is_rare = std::make_unique<bool[]>(kRows);
+  for (std::size_t i = 0; i < kRows; i += 100) is_rare[i] = true;
+  Table table;
+  table.add("v", values, {is_rare.get(), kRows});
+  const Result result =
+      group_by(table, {{}, {median("v")}}, {.strategy = "partitioned", .memory_limit = 16 * kMiB});
+  EXPECT_EQ(result.column<double>("median(v)").at(0), 7);
+}
+
+TEST(MemoryGrowth, AHundredDistinctCountsOfASmallTableFitTheLeastLimit) {
+  for (const std::size_t groups : {1, 10, 2000}) {
+    const ManyColumns input(2000, groups, 100, "count_distinct");
+    const Result result = group_by(input.table, input.query, {.memory_limit = 16 * kMiB});
+    EXPECT_EQ(result.rows(), groups);
+    EXPECT_EQ(total(result, "0"), 2000);
+    EXPECT_EQ(total(result, "99"), 2000);
   }
 }
 

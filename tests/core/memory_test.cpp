@@ -5,8 +5,9 @@
 #include <array>
 #include <cstdint>
 
-#include "core/groups/string_dictionary.hpp"
 #include "core/keys/string_cell.hpp"
+#include "cpu/numbering/string_dictionary.hpp"
+#include "dispatch/settings.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/model/demanding_case.hpp"
 #include "tests/model/every_path.hpp"
@@ -117,9 +118,11 @@ TEST(RefusedStrings, LeaveADictionaryThatRefusesAllUse) {
   core::Word code = 0;
   for (std::uint64_t nth = 1; nth <= 3; ++nth) {  // The rows, the slots and the string.
     ScopedTuning tuning;
-    const core::Context context(core::Plan(Table().add("k", column).schema(), {{"k"}}),
-                                {.threads = 1, .memory_limit = kLeastLimit});
-    core::StringDictionary dictionary(context, context.plan().keys().fields[0]);
+    const core::Pipeline pipeline(
+        core::Plan(Table().add("k", column).schema(), {{"k"}}),
+        {.threads = 1, .memory_limit = kLeastLimit, .tuning = detail::default_tuning()});
+    const core::Context& context = pipeline.result().context();
+    cpu::StringDictionary dictionary(context, context.keys().fields[0]);
     tuning.probe().failing_allocation = tuning.probe().count(core::Event::allocation) + nth;
     EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] { dictionary.add(cells, &code); }));
     EXPECT_TRUE(throws({ErrorCode::out_of_memory}, [&] { dictionary.find(cells, &code); }));

@@ -104,7 +104,7 @@ TEST(Arrays, TellTheEndsOfANarrowTypeApart) {
 const Query kSumByK{{"k"}, {sum("v").wide(), count()}};
 
 // With few keys the array has copies, and the stray is in a block of rows or after the last.
-TEST(DirectSums, AreTakenBackWhenAKeyLeavesTheArray) {
+TEST(DirectPasses, StopWhereAKeyLeavesTheArray) {
   for (const std::int64_t groups : {3, 60}) {
     for (const std::size_t stray_row : {240, 299}) {
       const auto key = [=](std::size_t row) {
@@ -119,7 +119,7 @@ TEST(DirectSums, AreTakenBackWhenAKeyLeavesTheArray) {
   }
 }
 
-TEST(DirectSums, AreTakenBackWhenASumMayHaveWrapped) {
+TEST(DirectPasses, StopWhereASumMightWrap) {
   using Limits = std::numeric_limits<std::int64_t>;
   for (const std::int64_t huge : {Limits::max(), Limits::min()}) {
     for (const std::size_t first_huge : {240, 296}) {
@@ -128,13 +128,29 @@ TEST(DirectSums, AreTakenBackWhenASumMayHaveWrapped) {
       };
       const Workload workload({{{"k", "l"}, cycle(400, 50)}, {{"v", "l"}, tabulate(400, value)}},
                               kSumByK, 100);
-      EXPECT_EQ(workload.events_on({pull(1)})[Event::direct_vector], 1);
+      EXPECT_EQ(workload.events_on({pull(1)})[Event::direct_vector], 2);
       EXPECT_TRUE(workload.is_right_on_every_path());
     }
   }
 }
 
-TEST(DirectSums, LeaveNullsToTheStages) {
+TEST(DirectPasses, ServeFloatSumsMinimaAndMaxima) {
+  const auto key = [](std::size_t row) { return row == 437 ? 900 : row % 50; };
+  const auto value = [](std::size_t row) {
+    return static_cast<double>(scramble(row) % 1000) - 500;
+  };
+  const Frame frame = {{{"k", "l"}, tabulate(700, key)},
+                       {{"v", "g"}, tabulate(700, value)},
+                       {{"n", "l"}, tabulate(700, [](std::size_t row) {
+                          return static_cast<std::int64_t>(scramble(row));
+                        })}};
+  for (const Aggregate& aggregate : {sum("v"), min("v"), max("n"), min("n")}) {
+    const Workload workload(frame, {{"k"}, {aggregate, count()}}, 100);
+    EXPECT_GT(workload.events_on({pull(1)})[Event::direct_vector], 3) << aggregate.name();
+  }
+}
+
+TEST(DirectPasses, LeaveNullsToTheStages) {
   Frame frame = {{{"k", "l"}, cycle(1000, 50)}, {{"v", "i"}, cycle(1000, 9)}};
   frame[0].values[250] = frame[1].values[650] = kNull;
   const Workload workload(frame, kSumByK, 100);
@@ -142,7 +158,7 @@ TEST(DirectSums, LeaveNullsToTheStages) {
   EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
-TEST(DirectSums, ReachStatesBeyondTheCache) {
+TEST(DirectPasses, ReachStatesBeyondTheCache) {
   const auto key = [](std::size_t row) { return scramble(row) % 40'000; };
   const Workload workload({{{"k", "l"}, tabulate(30'000, key)}, {{"v", "l"}, cycle(30'000, 9)}},
                           kSumByK, 30'000);

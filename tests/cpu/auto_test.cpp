@@ -87,7 +87,7 @@ TEST_F(AutoStrategy, LeavesTheGlobalTableWhenKeysBecomeFew) {
 }
 
 TEST_F(AutoStrategy, LeavesTheGlobalTableWhenItIsFullAndSpills) {
-  core::Tuning::defaults().resident_runs = 0;
+  detail::default_tuning().resident_runs = 0;
   const Stats stats = count_keys(
       8, [](std::size_t row) { return row < kRows / 4 ? repeating(row) : scramble(row); });
   EXPECT_TRUE(says(stats, "global table"));

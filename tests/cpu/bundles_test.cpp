@@ -29,7 +29,7 @@ Trait bundles_of(std::size_t kib) {
   return {"bundles", [=](Path& path) { path.tuning.bundle_bytes = kib * core::kKiB; }};
 }
 
-/// 18 KiB have room for 14 groups.
+/// 9 KiB have room for 14 groups.
 std::uint64_t bundled_vectors(const Workload& workload, std::size_t kib) {
   return workload.events_on({pull(1), shrunk(), bundles_of(kib)})[Event::bundled_vector];
 }
@@ -52,12 +52,12 @@ TEST(Bundles, KeepLongKeysAndANullThatComesLate) {
 
 TEST(Bundles, GoOnThroughKeysThatMoveOn) {
   const Workload clustered = quantiles_by({"k", "l"}, [](std::size_t row) { return row / 40; });
-  EXPECT_EQ(bundled_vectors(clustered, 18), bundled_vectors(clustered, 1024));
+  EXPECT_EQ(bundled_vectors(clustered, 9), bundled_vectors(clustered, 1024));
 }
 
 TEST(Bundles, AreGivenUpForManyKeys) {
   const Workload many = quantiles_by({"k", "l"}, [](std::size_t row) { return row % 700; });
-  EXPECT_EQ(bundled_vectors(many, 18), 1);
+  EXPECT_EQ(bundled_vectors(many, 9), 1);
 }
 
 }  // namespace

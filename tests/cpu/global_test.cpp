@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cpu/global/ticket_table.hpp"
+#include "dispatch/settings.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/support/counting_rows.hpp"
 #include "tests/support/refusal.hpp"
@@ -32,8 +33,10 @@ TEST_P(TicketStress, EachKeyGetsOneTicketThatNeverChanges) {
   constexpr std::size_t kKeys = 20'000;
   constexpr std::size_t kStep = 100;
   ScopedTuning tuning(GetParam());
-  const core::Context context(core::Plan(CountingRows{}.producer().schema(), {{"k"}}),
-                              {.threads = kThreads, .memory_limit = 1024 * kMiB});
+  const core::Pipeline pipeline(
+      core::Plan(CountingRows{}.producer().schema(), {{"k"}}),
+      {.threads = kThreads, .memory_limit = 1024 * kMiB, .tuning = detail::default_tuning()});
+  const core::Context& context = pipeline.result().context();
   TicketTable table(context, {});
   std::vector<std::vector<Ticket>> seen(kThreads, std::vector<Ticket>(kKeys));
   on_threads(kThreads, [&](std::size_t thread) {

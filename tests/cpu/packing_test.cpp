@@ -28,10 +28,12 @@ Workload with_second_key(const Field& field, const std::function<Value(std::size
           kBatchRows};
 }
 
-void expect_packing(const Workload& workload, std::uint64_t misfits) {
+void expect_packing(const Workload& workload, std::uint64_t vectors_with_strays,
+                    std::uint64_t stops = 0) {
   auto events = workload.events_on({pull(1), packing_from(1)});
   EXPECT_GT(events[Event::packed_vector], 0);
-  EXPECT_EQ(events[Event::misfit], misfits);
+  EXPECT_EQ(events[Event::unpackable_vector], vectors_with_strays);
+  EXPECT_EQ(events[Event::packing_stop], stops);
   EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
@@ -44,16 +46,32 @@ TEST(Packing, IsForLargeInputsOnly) {
   EXPECT_GT(rows(core::Tuning().packing_rows).events_on({pull(1)})[Event::packed_vector], 0);
 }
 
-// An early misfit leaves more groups under plain keys, and a late one more under packed keys.
-TEST(Packing, AGroupIsOneOnBothSidesOfAMisfit) {
-  for (const std::size_t misfit_row : {150, 850}) {
-    for (const std::int64_t misfit :
-         {std::numeric_limits<std::int64_t>::min(), std::numeric_limits<std::int64_t>::max()}) {
-      const auto key = [=](std::size_t row) {
-        return row == misfit_row ? Value(misfit) : row % 11 == 0 ? kNull : Value(row % 450 / 50);
-      };
-      expect_packing(with_second_key({"j", "l"}, key), 1);
-    }
+TEST(Packing, AKeyThatDoesNotFitGoesAloneAndPackingGoesOn) {
+  for (const std::int64_t stray :
+       {std::numeric_limits<std::int64_t>::min(), std::numeric_limits<std::int64_t>::max()}) {
+    const auto key = [=](std::size_t row) {
+      return row % 700 == 150 ? Value(stray) : row % 11 == 0 ? kNull : Value(row % 450 / 50);
+    };
+    expect_packing(with_second_key({"j", "l"}, key), 2);
+  }
+}
+
+// A null row stands in with its vector's first value, so it is left out with that one.
+TEST(Packing, ANullBesideAKeyThatDoesNotFitStillMeetsItsGroup) {
+  const auto key = [](std::size_t row) {
+    return row == 500      ? Value(std::numeric_limits<std::int64_t>::max())
+           : row % 10 == 1 ? kNull
+                           : Value(row % 3);
+  };
+  expect_packing(with_second_key({"j", "l"}, key), 1);
+}
+
+TEST(Packing, AGroupIsOneOnBothSidesOfAStop) {
+  for (const std::size_t batch : {1, 8}) {
+    const auto key = [=](std::size_t row) {
+      return row / kBatchRows == batch ? scramble(row) >> 1 : row % 450 / 50;
+    };
+    expect_packing(with_second_key({"j", "l"}, key), 0, 1);
   }
 }
 
@@ -88,7 +106,7 @@ TEST(Packing, StringsMayOutgrowTheirDictionary) {
     const bool is_bulky = row >= 2 * kBatchRows && row < 8 * kBatchRows;
     return is_bulky ? std::string(2000, 'x') + std::to_string(row) : std::to_string(row % 4);
   };
-  expect_packing(with_second_key({"j", "u"}, key), 1);
+  expect_packing(with_second_key({"j", "u"}, key), 0, 1);
 }
 
 TEST(Packing, OtherKeysAreKeptBesideThePackedOnes) {

@@ -5,7 +5,9 @@
 #include <cstdint>
 #include <set>
 
-#include "core/groups/string_dictionary.hpp"
+#include "cpu/numbering/string_dictionary.hpp"
+#include "dispatch/settings.hpp"
+#include "keyfold/keyfold.hpp"
 #include "tests/cpu/workload.hpp"
 #include "tests/model/palette.hpp"
 #include "tests/support/producer.hpp"
@@ -30,20 +32,26 @@ Workload repeating(std::size_t rows, std::size_t groups) {
   return scattered(rows, [=](std::size_t row) { return row % groups; });
 }
 
-/// Two keys, of which the second leaves its range in the last batch.
+/// Two keys, of which the second leaves its range in one row, and then in the whole last batch.
 Workload straying() {
-  const auto stray = [](std::size_t row) { return row < 900 ? row * 1000 : scramble(row); };
+  const auto stray = [](std::size_t row) {
+    return row < 900 && row != 500 ? row * 1000 : scramble(row);
+  };
   return {{{{"k", "l"}, cycle(1000, 7)}, {{"j", "L"}, tabulate(1000, stray)}}, kCountByKAndJ, 200};
 }
 
 TEST(Paths, EachReachesTheEventsThatItIsThereFor) {
-  const std::vector<Workload> workloads = {small_range(),
-                                           coded(),
-                                           sorted_runs(),
-                                           repeating(1000, 300),
-                                           repeating(24'000, 800),
-                                           repeating(40'000, 40'000),
-                                           straying()};
+  const std::vector<Workload> workloads = {
+      small_range(),
+      coded(),
+      sorted_runs(),
+      repeating(1000, 300),
+      repeating(24'000, 800),
+      repeating(40'000, 40'000),
+      straying(),
+      {{{{"k", "l"}, cycle(1000, 7)}, {{"v", "l"}, cycle(1000, 9)}},
+       {{"k"}, {median("v"), min("v"), max("v")}},
+       1000}};
   for (const Path& path : paths()) {
     std::set<Event> missing = path.reaches;
     for (const Workload& workload : workloads) {
@@ -65,17 +73,33 @@ TEST(Shortcuts, AreTakenByDefault) {
 
 TEST(Dictionaries, AreNumberedOnceWhileTheirCodesAreHeld) {
   const Producer producer(encode({{{"k", "u", "s"}, Values{"a", "b", "a"}}}, {3}));
-  const core::Context context(core::Plan(*producer.schema().get(), {{"k"}}),
-                              {.threads = 1, .memory_limit = 64 * core::kMiB});
-  const core::InputBatch one(*producer.batch(0), context.plan().input());
-  const core::InputBatch other(*producer.batch(0), context.plan().input());
-  core::StringDictionary dictionary(context, context.plan().keys().fields[0]);
+  const core::Pipeline pipeline(
+      core::Plan(*producer.schema().get(), {{"k"}}),
+      {.threads = 1, .memory_limit = 64 * core::kMiB, .tuning = detail::default_tuning()});
+  const core::Context& context = pipeline.result().context();
+  const core::InputBatch one(*producer.batch(0), context.input());
+  const core::InputBatch other(*producer.batch(0), context.input());
+  cpu::StringDictionary dictionary(context, context.keys().fields[0]);
 
   const auto entries = dictionary.add_entries(one.column(0));
   ASSERT_NE(entries, nullptr);
   EXPECT_EQ(dictionary.add_entries(one.column(0)), entries);
   EXPECT_NE(dictionary.add_entries(other.column(0)), entries);
   EXPECT_EQ(dictionary.size(), 2);
+}
+
+TEST(Dictionaries, AreNotCopiedForEachOfAHundredDistinctCounts) {
+  constexpr std::size_t kRows = 16'000;
+  Frame frame = {{{"k", "u", "s"},
+                  tabulate(kRows, [](std::size_t row) { return std::to_string(row % 7000); })}};
+  Query query{{"k"}};
+  for (int i = 0; i < 100; ++i) {
+    frame.push_back({{std::to_string(i), "c"}, cycle(kRows, 2)});
+    query.aggregates.push_back(count_distinct(std::to_string(i)));
+  }
+  Producer producer(encode(frame, {kRows}));
+  EXPECT_EQ(group_by(producer.stream().get(), query, {.memory_limit = 16 * core::kMiB}).rows(),
+            7000);
 }
 
 TEST(Hints, KeysThatComeLateOrShareAHintAreFound) {

@@ -55,7 +55,9 @@ TEST(WideStates, AreRightOutsideTheCache) {
     });
     const Workload workload(wide_frame(keys, true), many_aggregates(), 7001);
     for (const Path& path : {Path{pull(1)}, Path{push(2)}, Path{steps(1)}}) {
-      EXPECT_EQ(workload.events_on(path)[core::Event::array_vector] > 0, is_dense) << path.name;
+      auto events = workload.events_on(path);
+      EXPECT_EQ(events[core::Event::array_vector] > 0, is_dense) << path.name;
+      EXPECT_GT(events[core::Event::wide_vector], 0) << path.name;
     }
   }
 }

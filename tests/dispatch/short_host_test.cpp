@@ -44,6 +44,7 @@ void leave_only(std::size_t bytes, decltype(RLIMIT_AS) resource, int field) {
   for (int i = 0; i <= field; ++i) sizes >> pages;
   const rlimit limit{pages * getpagesize() + bytes, RLIM_INFINITY};
   ASSERT_EQ(setrlimit(resource, &limit), 0);
+  usleep(2000);  // keyfold reads its limits at most once a millisecond.
 }
 
 /// Streams distinct keys in and out, and checks their count and the sum of their values.

@@ -50,10 +50,10 @@ Trait no_dictionaries() {
 Trait no_small_shortcuts() {
   return {"no_small_shortcuts", [](Path& path) {
             Tuning& t = path.tuning;
-            t.use_direct_sum = t.use_one_byte_strings = t.use_tiny_strings = t.use_hints = false;
-            t.use_frequent_keys = t.give_back_batches = false;
-            path.avoids.insert({direct_vector, one_byte_vector, tiny_string_vector, hinted_vector,
-                                frequent_vector, batch_given_back});
+            t.use_direct_pass = t.use_tiny_strings = t.use_hints = false;
+            t.use_frequent_keys = t.use_fused_pass = t.use_wide_pass = t.give_back_batches = false;
+            path.avoids.insert({direct_vector, tiny_string_vector, hinted_vector, frequent_vector,
+                                fused_vector, wide_vector, batch_given_back});
           }};
 }
 
@@ -155,12 +155,13 @@ std::vector<Path> all_paths() {
 
       {pull(1), no_array(), reaches({hashed_vector, run_vector})},
       {pull(1), no_dictionaries(), reaches({array_vector})},
-      {pull(1), no_runs(), reaches({hashed_vector})},
+      {pull(1), no_runs(), reaches({hashed_vector, kept_vector, bundled_vector, fused_vector})},
       {push(2), no_array(), no_dictionaries(), no_runs(), reaches({hashed_vector})},
       {pull(2), preaggregate("always"), reaches({table_flush})},
       {pull(2), preaggregate("never"), reaches({partitioned_vector})},
 
-      {pull(1), packing_from(1), no_array(), reaches({packed_vector, misfit})},
+      {pull(1), packing_from(1), no_array(),
+       reaches({packed_vector, unpackable_vector, packing_stop})},
       {push(2), packing_from(1), spilling(0), limit_mib(16), reaches({packed_vector, spill})},
 
       {pull(1), shrunk(), shortcuts},

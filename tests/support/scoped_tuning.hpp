@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "core/tuning.hpp"
+#include "dispatch/settings.hpp"
 
 namespace keyfold::test {
 
@@ -11,13 +11,13 @@ namespace keyfold::test {
 class ScopedTuning {
  public:
   explicit ScopedTuning(const core::Tuning& tuning = {})
-      : before_(std::exchange(core::Tuning::defaults(), tuning)) {
-    core::Tuning::defaults().oversubscribes |= before_.oversubscribes;
-    core::Tuning::defaults().probe = &probe_;
+      : before_(std::exchange(detail::default_tuning(), tuning)) {
+    detail::default_tuning().oversubscribes |= before_.oversubscribes;
+    detail::default_tuning().probe = &probe_;
   }
   ScopedTuning(const ScopedTuning&) = delete;
   ScopedTuning& operator=(const ScopedTuning&) = delete;
-  ~ScopedTuning() { core::Tuning::defaults() = before_; }
+  ~ScopedTuning() { detail::default_tuning() = before_; }
 
   core::Probe& probe() { return probe_; }
 

@@ -29,19 +29,16 @@ class Bits final : public Accumulator {
                      .parameters = {flip},
                      .is_reproducible = true,
                      .is_atomic = true,
-                     .neutral = flip}),
-        flip_(flip) {}
+                     .neutral = flip,
+                     .flip = flip}) {}
 
   void add_rows(const Pass& pass, const BoundAccumulator& /*self*/,
                 const ValueVector& /*values*/) const override {
-    pass.run_repeatable(CombineBits<Operation>{flip_});
+    pass.run_repeatable(CombineBits<Operation>{traits.flip});
   }
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
     pass.run_repeatable(CombineBits<Operation>{0});
   }
-
- private:
-  Word flip_;
 };
 
 template <typename Operation, Word kFlip = 0>

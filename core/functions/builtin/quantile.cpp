@@ -5,7 +5,7 @@
 
 #include "core/functions/call.hpp"
 #include "core/functions/final_states.hpp"
-#include "core/lists/quantile.hpp"
+#include "core/functions/quantile_selection.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -14,13 +14,16 @@ template <ValueList::Kind kKind>
 void bind_quantile(Call& call) {
   call.collect(kKind, [share = call.aggregate().parameter().value_or(0.5)](std::span<Word> values,
                                                                            const Context& context) {
-    return std::bit_cast<Word>(kKind == ValueList::Kind::all
-                                   ? quantile_of_values(values, share, context)
-                                   : quantile_of_buckets(values, share));
+    return to_ordered(std::bit_cast<Word>(kKind == ValueList::Kind::all
+                                              ? quantile_of_values(values, share, context)
+                                              : quantile_of_buckets(values, share)));
   });
   call.give(
       {Type::from_format("g"), [unit = std::pow(10.0, call.type().scale)](FinalStates& states) {
-         return states.map([&](std::size_t i) { return load<double>(states[i]) / unit; });
+         RowMask& valid = states.mask();
+         valid.assign(states.size(), [&](std::size_t i) { return *states[i] != 0; });
+         return states.tabulate(states.size(), valid.unless_full(states.size()),
+                                [&](std::size_t i) { return from_ordered(*states[i]) / unit; });
        }});
 }
 

@@ -1,0 +1,32 @@
+// The quantiles of one group's values.
+#pragma once
+
+#include <span>
+
+#include "core/grouping/context.hpp"
+#include "core/keys/canonical_real.hpp"
+#include "core/states/ordered_real.hpp"
+
+namespace keyfold::core {
+
+/// A value of a rounded list: an `ordered_real`, with how often it occurs in place of the bits that
+/// were rounded away. Together they are a DDSketch whose buckets are linear within each power of 2.
+struct Bucket {
+  static constexpr Word kMaxCount = kRoundedAway;
+
+  static Word make(Word rounded_bits, Word count) {
+    return (to_ordered(rounded_bits) & ~kMaxCount) | count;
+  }
+  static Word count(Word item) { return item & kMaxCount; }
+  static double value(Word item) {
+    return from_ordered((item & kSignBit) != 0 ? item & ~kMaxCount : item | kMaxCount);
+  }
+};
+
+/// Of one `ordered_real` or more, which it reorders.
+double quantile_of_values(std::span<Word> values, double fraction, const Context& context);
+
+/// Of one bucket or more, which it sorts.
+double quantile_of_buckets(std::span<Word> buckets, double fraction);
+
+}  // namespace keyfold::core

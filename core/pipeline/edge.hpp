@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+
+#include "core/grouping/state_store.hpp"
+#include "core/pipeline/batch_writer.hpp"
+
+namespace keyfold::core {
+
+/// Takes one grouping's merged groups to a later grouping, or to the output. For one thread.
+class Edge {
+ public:
+  /// What an edge joins. All of them outlive it.
+  struct Ends {
+    StateStore& source;
+    StateStore& target;  ///< The result grouping's, for an edge that leads only to the output.
+    BatchWriter& output;
+  };
+
+  virtual ~Edge() = default;
+
+  /// Takes any number of groups, which last until it returns.
+  virtual void add(const GroupVector& groups) = 0;
+  /// Leaves all that it holds in the target.
+  virtual void close() {}
+  /// The most that a group's result takes beyond the group itself.
+  virtual std::size_t extra_result_bytes() const { return 0; }
+};
+
+using MakeEdge = std::function<std::unique_ptr<Edge>(const Edge::Ends&)>;
+
+/// The edges of a `PlannedGrouping`, which outlives them.
+std::unique_ptr<Edge> make_pair_edge(const PlannedGrouping& planned, const Edge::Ends& ends);
+std::unique_ptr<Edge> make_reducing_edge(const PlannedGrouping& planned, const Edge::Ends& ends);
+
+}  // namespace keyfold::core

@@ -1,0 +1,176 @@
+#include "core/pipeline/result_queue.hpp"
+
+#include <algorithm>
+#include <iterator>
+
+#include "core/grouping/merger.hpp"
+#include "core/grouping/store_writer.hpp"
+#include "core/grouping/value_sorter.hpp"
+
+namespace keyfold::core {
+
+/// What one thread reuses from one task of a stage to the next.
+struct ResultQueue::Worker {
+  Worker(const Pipeline& pipeline, std::size_t grouping, std::mutex& oversized)
+      : context(pipeline.store(grouping).context()),
+        merger(context),
+        output(pipeline.result().context()),
+        edge(pipeline.make_edge(grouping, output)) {
+    merger.allow_for(edge->extra_result_bytes());
+    if (context.states().kept().empty()) return;
+    sorter.emplace(context, merger, !pipeline.plan().gives_states(), oversized);
+  }
+
+  const Context& context;
+  Merger merger;
+  std::optional<ValueSorter> sorter;
+  BatchWriter output;
+  std::unique_ptr<Edge> edge;
+};
+
+ResultQueue::ResultQueue(Pipeline& pipeline)
+    : pipeline_(pipeline), context_(pipeline.result().context()) {
+  for (std::size_t i = 0; i < pipeline.size(); ++i) rows_to_merge_ += pipeline.store(i).rows();
+  tasks_.emplace_back(NextStage{});
+}
+
+ResultQueue::~ResultQueue() = default;
+
+// The rows that edges add were not counted.
+double ResultQueue::merged() const {
+  return std::min(1.0, static_cast<double>(rows_merged_) /
+                           static_cast<double>(std::max<std::size_t>(rows_to_merge_, 1)));
+}
+
+std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
+  grouping_ = next_grouping_;
+  StateStore& store = pipeline_.store(grouping_);
+  std::vector<Task> tasks;
+  if (const auto table = store.take_table(); table != nullptr) {
+    const bool is_only_source = store.rows() == 0;
+    const std::size_t pieces = table->pieces();
+    const std::size_t step = is_only_source ? 1 : ceil_div(pieces, context_.threads());
+    for (std::size_t first = 0; first < pieces; first += step) {
+      tasks.emplace_back(TablePieces{table, first, std::min(first + step, pieces), is_only_source});
+    }
+    if (!is_only_source) return tasks;
+  } else {
+    for (Partition& partition : store.take_tasks()) tasks.emplace_back(std::move(partition));
+  }
+  ++next_grouping_;
+  return tasks;
+}
+
+std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker, Task task) {
+  if (std::holds_alternative<NextStage>(task)) return start_next_stage();
+  if (const auto* closing = std::get_if<CloseEdge>(&task)) {
+    closing->worker->edge->close();
+    return {};
+  }
+  const auto* pieces = std::get_if<TablePieces>(&task);
+  if (pieces != nullptr && !pieces->is_only_source) {
+    StoreWriter writer(pipeline_.store(grouping_));
+    for (std::size_t piece = pieces->first; piece < pieces->end; ++piece) {
+      pieces->table->take(piece, [&](const GroupVector& groups) { writer.add_groups(groups); });
+    }
+    writer.close();
+    return {};
+  }
+
+  if (worker == nullptr) worker = std::make_shared<Worker>(pipeline_, grouping_, oversized_);
+  std::vector<Task> tasks;
+  if (pieces != nullptr) {
+    pieces->table->take(pieces->first, [&](const GroupVector& groups) {
+      worker->edge->add(groups);
+      rows_merged_ += groups.size();
+    });
+  } else if (auto* partition = std::get_if<Partition>(&task)) {
+    std::size_t rows = partition->work();
+    const auto use = [&](const GroupVector& groups) { worker->edge->add(groups); };
+    for (Partition& left : worker->sorter ? worker->sorter->sort(std::move(*partition), use)
+                                          : worker->merger.merge(std::move(*partition), use)) {
+      rows -= std::min(rows, left.work());
+      if (!left.empty()) tasks.emplace_back(std::move(left));
+    }
+    rows_merged_ += rows;
+  } else {
+    worker->output.resume(std::get<std::shared_ptr<PostponedGroups>>(std::move(task)));
+  }
+  return tasks;
+}
+
+void ResultQueue::end_stage() {
+  if (next_grouping_ == pipeline_.size()) {
+    idle_workers_.clear();
+    pipeline_.clear();
+    return context_.budget().stop_reuse();
+  }
+  if (idle_workers_.empty()) tasks_.emplace_back(NextStage{});
+  for (auto& worker : idle_workers_) tasks_.emplace_back(CloseEdge{std::move(worker)});
+  idle_workers_.clear();
+}
+
+bool ResultQueue::work(std::size_t enough_bytes) {
+  std::unique_lock lock(mutex_);
+  // Each worker holds a table, so there are no more than the memory limit was divided among. One
+  // that is running may yet add tasks.
+  changed_.wait(lock, [&] {
+    return is_cleared_ || ready_bytes_ >= enough_bytes ||
+           (tasks_.empty() ? running_ == 0 : running_ < context_.threads());
+  });
+  if (tasks_.empty() || ready_bytes_ >= enough_bytes) return false;
+  Task task = std::move(tasks_.front());
+  tasks_.pop_front();
+  std::shared_ptr<Worker> worker;
+  if (!idle_workers_.empty()) {
+    worker = std::move(idle_workers_.back());
+    idle_workers_.pop_back();
+  }
+  // If this throws, `running_` stays raised: no thread sees the end before it sees the failure.
+  ++running_;
+  lock.unlock();
+
+  std::vector<Task> tasks = run(worker, std::move(task));
+  const BatchWriter::Written written = worker ? worker->output.take() : BatchWriter::Written();
+  tasks.insert(tasks.end(), written.postponed.begin(), written.postponed.end());
+
+  lock.lock();
+  context_.check_running();
+  // Partitions that were just split off come first, while they are in the cache and not on the
+  // disk.
+  tasks_.insert(tasks_.begin(), std::make_move_iterator(tasks.begin()),
+                std::make_move_iterator(tasks.end()));
+  batches_.insert(batches_.end(), written.batches.begin(), written.batches.end());
+  ready_bytes_ += written.bytes;
+  if (worker != nullptr) idle_workers_.push_back(std::move(worker));
+  if (--running_ == 0 && tasks_.empty()) end_stage();
+  changed_.notify_all();
+  return true;
+}
+
+SharedBatch ResultQueue::pop() {
+  const std::lock_guard lock(mutex_);
+  if (batches_.empty()) return nullptr;
+  SharedBatch batch = std::move(batches_.front());
+  batches_.pop_front();
+  if (batches_.empty()) ready_bytes_ = 0;
+  return batch;
+}
+
+bool ResultQueue::wait() {
+  std::unique_lock lock(mutex_);
+  const auto has_more = [&] { return !batches_.empty() || !tasks_.empty(); };
+  changed_.wait(lock, [&] { return has_more() || running_ == 0 || is_cleared_; });
+  return has_more();
+}
+
+void ResultQueue::clear() noexcept {
+  const std::lock_guard lock(mutex_);
+  tasks_.clear();
+  batches_.clear();
+  idle_workers_.clear();
+  is_cleared_ = true;
+  changed_.notify_all();
+}
+
+}  // namespace keyfold::core

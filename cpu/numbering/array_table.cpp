@@ -1,0 +1,229 @@
+#include "cpu/numbering/array_table.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/states/accumulate.hpp"
+#include "cpu/numbering/direct_pass.hpp"
+
+namespace keyfold::cpu {
+
+using namespace core;
+
+namespace {
+
+/// Each slot is zeroed once and scanned once. All arrays together may have this many for each row,
+/// beyond the first few, so that no input can make the shortcut cost much.
+constexpr std::size_t kSlotsPerRow = 4;
+constexpr std::size_t kFreeSlots = 4096;
+/// Wider slots count as several when an array moves, since a hash table touches only those in use.
+constexpr std::size_t kCheapSlotBytes = 32;
+/// An array of more than the usual size misses every cache, and must save memory too.
+constexpr std::size_t kRowsPerUncachedSlot = 4;
+/// Runs are long if three quarters of the sampled rows have the key of the row this far back.
+constexpr std::size_t kRunReach = 8;
+constexpr std::size_t kRowsPerRunSample = 61;
+
+}  // namespace
+
+bool ArrayTable::suits(const Context& context) {
+  const std::vector<KeyField>& fields = context.keys().fields;
+  return context.tuning().array_bytes > 0 && fields.size() <= KeyNumbering::kMaxKeys &&
+         std::ranges::all_of(fields, KeyNumbering::has_numbers);
+}
+
+ArrayTable::ArrayTable(const Context& context, NumberReader& keys, StoreWriter& writer,
+                       Lookahead& lookahead)
+    : context_(context),
+      layout_(context.states()),
+      numbers_(keys),
+      writer_(writer),
+      lookahead_(lookahead),
+      keys_(context.keys().fields.size()),
+      suits_direct_pass_(context.tuning().use_direct_pass && DirectPass::suits(context)) {}
+
+std::size_t ArrayTable::add_directly(const RowRange& range, ValueReader& values) {
+  // Narrow keys are faster in stages, which need not extend them.
+  if (!suits_direct_pass_ || array_ == nullptr || !direct_backoff_.should_try() ||
+      numbers_.view(0, range)) {
+    return 0;
+  }
+  const ValueVector& vector = values.read(range);
+  const Numbers keys =
+      vector.masks[0] == nullptr ? numbers_.read(0, range, keys_[0].axis.min) : Numbers();
+  const DirectPass pass{layout_.accumulators()[0].traits(), keys_[0].axis, &copy_of_row_,
+                        array_->states().hot, array_->is_uncached()};
+  const bool is_plain = keys.values != nullptr && keys.valid == nullptr;
+  const std::size_t rows =
+      is_plain ? pass.add(keys.values, vector.inputs[0].data, range.rows, headroom_) : 0;
+  direct_backoff_.report(rows == range.rows);
+  if (rows == 0) return 0;
+  context_.count(Event::array_vector, rows);
+  context_.count(Event::direct_vector, rows);
+  rows_seen_ += rows;
+  return rows;
+}
+
+bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
+  rows_seen_ += range.rows;
+  if (!backoff_.should_try()) return false;
+  for (Key& key : keys_) key.is_read = false;
+  return backoff_.report(locate(range) ||
+                         (read_keys(range) && reshape(range.rows, rows_ahead) && locate(range)));
+}
+
+const RowMask* ArrayTable::rows_lacking_values(std::size_t rows) {
+  if (!array_->notes_values()) return nullptr;
+  lacking_.assign(rows, [this](std::size_t i) { return !array_->has_values(ids_[i]); });
+  return lacking_.unless_full(rows);
+}
+
+void ArrayTable::note_values(const ValueVector& values) {
+  for (const RowMask* mask : values.masks) lacking_.intersect(mask);
+  for_each_in(&lacking_, values.rows, [this](std::size_t i) { array_->note_values(ids_[i]); });
+}
+
+void ArrayTable::add(const ValueVector& values) {
+  const Tuning& tuning = context_.tuning();
+  context_.count(Event::array_vector, values.rows);
+  StateTable states = array_->states();
+  states.is_uncached = array_->is_uncached();
+  states.headroom = &headroom_;
+  if (layout_.hot_words() == 0) {
+    if (states.is_uncached) prefetch_items({states.hot, 1}, 1, ids_.data(), values.rows);
+    for_each_in_steps(&lookahead_, values.rows,
+                      [hot = states.hot, ids = ids_.data()](std::size_t i) { hot[ids[i]] = 1; });
+  }
+  add_rows(context_, values, ids_.data(), states, &lookahead_);
+  if (array_->notes_values()) note_values(values);
+
+  // Strings that lost their place are still there.
+  const std::size_t most_bytes = std::max(Tuning::kUsualArrayBytes, array_->bytes());
+  if (array_->string_bytes() <= std::min(tuning.array_bytes, most_bytes)) return;
+  write_out();
+  array_.reset();
+}
+
+const Numbers& ArrayTable::numbers_of(std::size_t key, const RowRange& range) {
+  auto& [axis, numbers, is_read] = keys_[key];
+  if (!std::exchange(is_read, true)) numbers = numbers_.read(key, range, axis.min);
+  return numbers;
+}
+
+bool ArrayTable::read_keys(const RowRange& range) {
+  for (std::size_t k = 0; k < keys_.size(); ++k) {
+    if (numbers_of(k, range).values == nullptr) return false;
+  }
+  return true;
+}
+
+bool ArrayTable::locate(const RowRange& range) {
+  if (array_ == nullptr) return false;
+  GroupId* ids = ids_.data();
+  for (std::size_t k = 0; k < keys_.size(); ++k) {
+    const Axis axis = keys_[k].axis;
+    const Positions positions{axis, k == 0 ? &copy_of_row_ : nullptr, ids, range.rows};
+    if (const std::optional<NarrowIntegers> narrow = numbers_.view(k, range)) {
+      if (!positions.add(*narrow)) return false;
+      continue;
+    }
+    const Numbers numbers = numbers_of(k, range);
+    if (numbers.values == nullptr || (numbers.valid != nullptr && !array_->shape()[k].has_null) ||
+        !positions.add(numbers.values)) {
+      return false;
+    }
+    for_each_not_in(numbers.valid, range.rows, [=](std::size_t i) {
+      ids[i] += static_cast<GroupId>(axis.count - (numbers.values[i] - axis.min)) * axis.step;
+    });
+  }
+  return true;
+}
+
+bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
+  ArrayShape needed;
+  for (std::size_t k = 0; k < keys_.size(); ++k) {
+    const simd::Range range = numbers_.numbering()->range_of(k, keys_[k].numbers.values, rows);
+    needed.push_back({range.min, range.max, keys_[k].numbers.valid != nullptr});
+  }
+  const std::size_t slot_bytes = SlotArray::stride(layout_) * sizeof(Word);
+  const std::size_t cache_slots = context_.tuning().small_table_bytes / slot_bytes;
+  ArrayShape shape = next_shape(array_ == nullptr ? ArrayShape() : array_->shape(), needed,
+                                static_cast<double>(cache_slots));
+  if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead)) return false;
+
+  const std::size_t slot_cost = array_ == nullptr ? 1 : ceil_div(slot_bytes, kCheapSlotBytes);
+  const bool has_runs = has_long_runs(rows);
+  if (array_ == nullptr) {
+    array_ = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
+    headroom_ = {};
+  } else if (join(shape, array_->shape()) == shape && !context_.budget().is_tight()) {
+    grow(std::move(shape), has_runs);
+  } else {
+    write_out();
+    array_->reset(std::move(shape), has_runs);
+    headroom_ = {};
+  }
+  slots_spent_ += array_->slots() * slot_cost;
+  set_axes();
+  return true;
+}
+
+bool ArrayTable::can_afford(double slots, std::size_t rows) const {
+  const std::size_t slot_bytes =
+      std::max(SlotArray::stride(layout_), layout_.cold_words()) * sizeof(Word);
+  const std::size_t earned = kFreeSlots + kSlotsPerRow * rows;
+  const std::size_t allowed =
+      std::min({context_.tuning().array_bytes / slot_bytes, earned - std::min(earned, slots_spent_),
+                std::max(Tuning::kUsualArrayBytes / slot_bytes, rows / kRowsPerUncachedSlot)});
+  return slots <= static_cast<double>(allowed);
+}
+
+bool ArrayTable::has_long_runs(std::size_t rows) const {
+  std::size_t samples = 0;
+  std::size_t repeats = 0;
+  for (std::size_t row = kRunReach; row < rows; row += kRowsPerRunSample, ++samples) {
+    const auto is_repeated = [row](const Key& key) {
+      return key.numbers.values[row] == key.numbers.values[row - kRunReach];
+    };
+    repeats += std::ranges::all_of(keys_, is_repeated) ? 1 : 0;
+  }
+  return 4 * repeats > 3 * samples;
+}
+
+void ArrayTable::grow(ArrayShape shape, bool has_runs) {
+  const Tuning& tuning = context_.tuning();
+  context_.count(Event::array_growth);
+  auto larger = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
+  for (std::size_t first = 0; first < larger->slots(); first += tuning.vector_rows) {
+    context_.check_running();
+    const std::size_t count = std::min(tuning.vector_rows, larger->slots() - first);
+    array_->add_to(larger->shape(), first, count, larger->states(), first);
+  }
+  array_ = std::move(larger);
+}
+
+void ArrayTable::set_axes() {
+  GroupId step = 1;
+  for (std::size_t k = 0; k < keys_.size(); ++k) {
+    const KeySpan& span = array_->shape()[k];
+    keys_[k].axis = {static_cast<Word>(span.min), static_cast<Word>(span.values()), step};
+    step *= span.positions();
+  }
+  const GroupId copy_step = array_->copies() > 1 ? step : 0;
+  const std::span<GroupId> first = keys_.empty() ? std::span<GroupId>(ids_) : copy_of_row_;
+  for (GroupId i = 0; i < first.size(); ++i) first[i] = i % SlotArray::kCopies * copy_step;
+}
+
+void ArrayTable::close(ArrayGroups& finished) {
+  if (array_ != nullptr) finished.offer(array_);
+  if (array_ != nullptr) write_out();
+  array_.reset();
+}
+
+void ArrayTable::write_out() {
+  const auto write = [this](const GroupVector& groups) { writer_.add_groups(groups); };
+  if (!reader_) reader_.emplace(context_, *numbers_.numbering(), write, ~std::size_t{0});
+  reader_->read({&array_, 1}, array_->shape(), 0, array_->slots());
+}
+
+}  // namespace keyfold::cpu

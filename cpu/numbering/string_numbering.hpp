@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "core/arrow/column_reader.hpp"
+#include "cpu/numbering/string_cache.hpp"
+
+namespace keyfold::cpu {
+
+/// Reads a key column of strings as their codes in a `StringDictionary`. For one thread.
+///
+/// The entries of an Arrow dictionary are looked up once and not for each row.
+class StringNumbering {
+ public:
+  StringNumbering(const core::Context& context, const core::KeyField& field,
+                  StringDictionary& dictionary, core::Lookahead& lookahead);
+
+  /// The codes of the vector that `reader` is at, which is `range`: in `scratch`, or where they
+  /// last until `reader` moves. Null if there are too many strings.
+  const core::Word* number(const core::ColumnReader& reader, const core::RowRange& range,
+                           core::Word* scratch);
+  /// True if the last vector's codes came from an Arrow dictionary, all of whose entries have one.
+  bool knows_all_entries() const { return entries_ != nullptr; }
+  /// True if `column` has the same dictionary, and each entry's code is its index.
+  bool are_indices_codes(const core::Column& column) const {
+    return entries_ != nullptr && entries_->is_identity &&
+           column.dictionary_serial == dictionary_serial_;
+  }
+
+ private:
+  /// Gets the codes of the vector's dictionary, or returns false if that would not pay.
+  bool learn_dictionary(const core::RowRange& range);
+  const core::Word* number_indices(const core::ColumnReader& reader, std::size_t rows,
+                                   core::Word* codes);
+
+  const core::Context& context_;
+  const std::size_t column_;
+  StringDictionary& dictionary_;
+  StringCache cache_;
+
+  std::shared_ptr<const StringDictionary::Entries> entries_;
+  core::Word null_code_ = StringDictionary::kAbsent;
+  std::uint64_t dictionary_serial_ = 0;
+  std::size_t dictionary_rows_ = 0;  // The rows so far that had this dictionary.
+  bool is_too_large_ = false;        // Not all of its entries could get a code.
+};
+
+}  // namespace keyfold::cpu
