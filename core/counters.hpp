@@ -16,9 +16,10 @@ namespace keyfold::core {
 /// The paths that rows can take, and what else happens on the way. Users see their counts in
 /// `Stats::counters`, and tests use them to show that a path ran.
 enum class Event {
-  array_vector,        ///< Rows were aggregated by array indexing.
-  direct_vector,       ///< That took one loop from the keys to the states.
-  dictionary_vector,   ///< A key was numbered with one look-up for each entry of its dictionary.
+  array_vector,       ///< Rows were aggregated by array indexing.
+  direct_vector,      ///< That took one loop from the keys to the states.
+  dictionary_vector,  ///< A key was numbered with one look-up for each entry of its dictionary.
+  flag_vector,        ///< A key of strings of one or two bytes was numbered by a table of all such.
   tiny_string_vector,  ///< A key of strings of up to 7 bytes was looked up as words.
   run_vector,          ///< Rows took one look-up for each run of equal keys.
   hashed_vector,       ///< Rows were aggregated in a thread's hash table.
@@ -56,19 +57,19 @@ inline constexpr auto kEventCount = static_cast<std::size_t>(Event::kCount);
 
 /// The events' names in `Stats::counters`, in the same order.
 inline constexpr auto kEventNames = std::to_array<std::string_view>(
-    {"array_rows",         "direct_pass_rows", "dictionary_rows",  "tiny_string_rows",
-     "run_rows",           "hashed_rows",      "hinted_rows",      "frequent_key_rows",
-     "partitioned_rows",   "kept_rows",        "bundled_rows",     "packed_rows",
-     "unpackable_rows",    "global_rows",      "fused_pass_rows",  "wide_pass_rows",
-     "batches_given_back", "packing_stops",    "array_growths",    "array_merges",
-     "table_flushes",      "early_merges",     "partition_splits", "merge_overflows",
-     "postponed_outputs",  "spilled_runs",     "global_growths",   "shared_updates",
-     "private_updates",    "admitted_tickets", "device_growths",   "device_drains",
-     "allocations"});
+    {"array_rows",        "direct_pass_rows",   "dictionary_rows",  "flag_string_rows",
+     "tiny_string_rows",  "run_rows",           "hashed_rows",      "hinted_rows",
+     "frequent_key_rows", "partitioned_rows",   "kept_rows",        "bundled_rows",
+     "packed_rows",       "unpackable_rows",    "global_rows",      "fused_pass_rows",
+     "wide_pass_rows",    "batches_given_back", "packing_stops",    "array_growths",
+     "array_merges",      "table_flushes",      "early_merges",     "partition_splits",
+     "merge_overflows",   "postponed_outputs",  "spilled_runs",     "global_growths",
+     "shared_updates",    "private_updates",    "admitted_tickets", "device_growths",
+     "device_drains",     "allocations"});
 static_assert(kEventNames.size() == kEventCount);
 
 /// One grouping's count of each `Event`. Threads count once for each vector, so they are spread
-/// over stripes that share no cache line. Thread-safe.
+/// over stripes whose busy counts share no cache line. Thread-safe.
 class Counters {
  public:
   explicit Counters(std::size_t threads)
@@ -92,7 +93,8 @@ class Counters {
  private:
   static constexpr std::size_t kMostStripes = 64;
 
-  struct alignas(kCacheLine) Stripe {
+  /// Neighbours meet where the rarest events are.
+  struct Stripe {
     std::array<std::atomic<std::uint64_t>, kEventCount> counts{};
   };
 

@@ -85,11 +85,11 @@ std::string suggest(std::string_view name, const std::vector<std::string_view>& 
 }
 
 std::size_t parse_option(std::string_view option, std::string_view value,
-                         const std::vector<std::string_view>& values) {
+                         std::span<const std::string_view> values) {
   const auto found = std::find(values.begin(), values.end(), value);
   if (found == values.end()) {
     fail(ErrorCode::invalid_argument, "unknown {} '{}'; choose from {}", option, value,
-         quoted_list(values));
+         quoted_list({values.begin(), values.end()}));
   }
   return static_cast<std::size_t>(found - values.begin());
 }

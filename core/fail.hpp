@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <exception>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -47,6 +48,6 @@ std::string suggest(std::string_view name, const std::vector<std::string_view>& 
 /// The index of `value` in `values`. Throws `invalid_argument`, naming `option`, if it is not
 /// there.
 std::size_t parse_option(std::string_view option, std::string_view value,
-                         const std::vector<std::string_view>& values);
+                         std::span<const std::string_view> values);
 
 }  // namespace keyfold::core

@@ -46,6 +46,7 @@ struct Tuning {
   bool use_dictionaries = true;
   bool use_runs = true;
   bool use_direct_pass = true;
+  bool use_flag_strings = true;
   bool use_tiny_strings = true;
   bool use_hints = true;
   bool use_frequent_keys = true;

@@ -17,14 +17,18 @@ constexpr std::size_t kRowsPerRetry = 16384;
 }  // namespace
 
 VectorSink::VectorSink(const core::Context& context) : context_(context) {
-  const bool is_alone = context.workspace().plan().groupings().size() == 1;
-  std::vector<bool> is_read(context.input().fields().size(), is_alone);
-  for (const core::KeyField& field : context.keys().fields) is_read[field.column] = true;
-  for (const core::Input& input : context.states().inputs()) {
-    if (!context.workspace().plan().takes_states()) is_read[input.column] = true;
-  }
-  for (std::size_t column = 0; column < is_read.size(); ++column) {
-    if (is_read[column]) columns_.push_back(column);
+  const core::Plan& plan = context.workspace().plan();
+  const bool reads_all =
+      &context.states() == &plan.states() && (plan.takes_states() || plan.groupings().size() == 1);
+  const std::size_t columns = context.input().fields().size();
+  columns_.reserve(columns);
+  for (std::size_t column = 0; column < columns; ++column) {
+    if (reads_all ||
+        std::ranges::count(context.keys().fields, column, &core::KeyField::column) > 0 ||
+        (!plan.takes_states() &&
+         std::ranges::count(context.states().inputs(), column, &core::Input::column) > 0)) {
+      columns_.push_back(column);
+    }
   }
 }
 

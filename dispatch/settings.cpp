@@ -30,13 +30,14 @@ std::vector<std::string> parse_devices(const std::string& list) {
 
 template <typename Enum>
 Enum parse(std::string_view option, std::string_view value, const auto& names) {
-  return static_cast<Enum>(core::parse_option(option, value, {names.begin(), names.end()}));
+  return static_cast<Enum>(core::parse_option(option, value, names));
 }
 
 }  // namespace
 
 core::PlanOptions parse_plan_options(const Options& options) {
-  core::parse_option("step", options.step, {"single", "partial", "merge", "final"});
+  constexpr std::array<std::string_view, 4> kSteps = {"single", "partial", "merge", "final"};
+  core::parse_option("step", options.step, kSteps);
   const core::CallMode mode{.is_reproducible = options.reproducible,
                             .takes_states = options.step == "merge" || options.step == "final",
                             .gives_states = options.step == "partial" || options.step == "merge"};

@@ -26,8 +26,8 @@ Pins::Pins(const Options& options)
                options.groups_per_unit, autotune::kMaxGroupsPerUnit);
   }
   if (options.strategy == "auto") return;
-  strategy = static_cast<Strategy>(core::parse_option(
-      "GPU strategy", options.strategy, {kStrategyNames.begin(), kStrategyNames.end()}));
+  strategy =
+      static_cast<Strategy>(core::parse_option("GPU strategy", options.strategy, kStrategyNames));
 }
 
 }  // namespace keyfold::gpu

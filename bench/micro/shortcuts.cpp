@@ -133,6 +133,8 @@ std::vector<Shortcut> shortcuts() {
       {"direct_pass", "direct_pass_rows", [](Tuning& t) { t.use_direct_pass = false; }, dense},
       {"tiny_strings", "tiny_string_rows", [](Tuning& t) { t.use_tiny_strings = false; },
        [](Columns& c) { c.add_strings("k", numbered("id", 100)); }},
+      {"flag_strings", "flag_string_rows", [](Tuning& t) { t.use_flag_strings = false; },
+       [](Columns& c) { c.add_strings("k", numbered("U", 10)); }},
       {"dictionaries", "dictionary_rows", [](Tuning& t) { t.use_dictionaries = false; },
        [=](Columns& c) {
          dense(c);

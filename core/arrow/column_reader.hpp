@@ -45,6 +45,9 @@ class ColumnReader {
   std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
   /// For text and binary: each row as one word, if it is cheap to see that all are tiny.
   bool tiny_strings(Word* out) const;
+  /// If all have one byte, or all two: each as the integer with those bytes. Returns that length,
+  /// or 0.
+  std::size_t strings_as_integers(Word* out) const;
 
  private:
   void resolve_dictionary();

@@ -106,6 +106,21 @@ struct OffsetStrings {
     prefetch(characters.data() + std::min(offset(at), characters.size()));
   }
 
+  /// Codes and ids often all have one length, and then need no offsets.
+  bool are_all_of(std::size_t bytes, std::size_t first, std::size_t rows) const {
+    const std::size_t start = offset(first);
+    const std::size_t end = offset(first + rows);
+    return start <= end && end <= characters.size() && end - start == rows * bytes &&
+           simd::are_evenly_spaced(offsets + first * sizeof(Offset), sizeof(Offset), rows, bytes);
+  }
+
+  bool try_as_integers(std::size_t bytes, std::size_t first, std::size_t rows, Word* out) const {
+    if (!are_all_of(bytes, first, rows)) return false;
+    const auto* text = reinterpret_cast<const std::byte*>(&characters[offset(first)]);
+    simd::widen_integers(text, bytes, false, rows, out);
+    return true;
+  }
+
   template <typename Form>
   [[gnu::noinline]] bool try_all(std::size_t first, std::size_t rows, const Form form) const {
     const std::size_t start = offset(first);
@@ -113,10 +128,8 @@ struct OffsetStrings {
     if (start > end || end > characters.size() || end - start > rows * Form::kMaxBytes)
       return false;
     const std::size_t even = (end - start) / rows;
+    const bool is_even = are_all_of(even, first, rows);
     const std::byte* steps = offsets + first * sizeof(Offset);
-    // Codes and ids often all have one length, and then need no offsets.
-    const bool is_even =
-        end - start == rows * even && simd::are_evenly_spaced(steps, sizeof(Offset), rows, even);
     if (!is_even && simd::or_of_steps(steps, sizeof(Offset), rows) > Form::kMaxBytes) return false;
 
     // The buffer's last few strings have no whole cell's worth of bytes.
@@ -176,6 +189,18 @@ struct ViewStrings {
   /// A short string is in its view, and a long one is fetched when its cell is written.
   static void fetch_text(std::size_t /*at*/) {}
 
+  bool try_as_integers(std::size_t bytes, std::size_t first, std::size_t rows, Word* out) const {
+    const std::byte* from = views + first * string_cell::kBytes;
+    const Word mask = (Word{1} << 8 * bytes) - 1;
+    Word other_lengths = 0;
+    for (std::size_t i = 0; i < rows; ++i) {
+      const auto start = load<Word>(from + i * string_cell::kBytes);
+      other_lengths |= static_cast<std::uint32_t>(start) ^ bytes;
+      out[i] = start >> 32 & mask;
+    }
+    return other_lengths == 0;
+  }
+
   bool try_all(std::size_t first, std::size_t rows, AsTinyWords form) const {
     return simd::tiny_words_of_views(views + first * string_cell::kBytes, rows, form.out);
   }
@@ -196,6 +221,7 @@ struct FixedStrings {
   std::size_t width;
 
   std::size_t length(std::size_t /*at*/) const { return width; }
+  static bool try_as_integers(auto... /*arguments*/) { return false; }
   static bool try_all(std::size_t /*first*/, std::size_t /*rows*/, auto /*form*/) { return false; }
   static bool try_short(std::size_t /*at*/, Word* /*cell*/) { return false; }
   std::string_view text(std::size_t at, const Field& /*field*/) const {
@@ -296,6 +322,15 @@ bool ColumnReader::tiny_strings(Word* out) const {
   if (is_void() || indices_ != nullptr || !with_layout(values(), type(), try_all)) return false;
   for_each_not_in(valid(), rows_, [=](std::size_t i) { out[i] = 0; });
   return true;
+}
+
+std::size_t ColumnReader::strings_as_integers(Word* out) const {
+  if (is_void() || indices_ != nullptr || has_nulls_) return 0;
+  return with_layout(values(), type(), [&, first = values().offset + first_](const auto layout) {
+    const std::size_t bytes = layout.length(first);
+    return (bytes == 1 || bytes == 2) && layout.try_as_integers(bytes, first, rows_, out) ? bytes
+                                                                                          : 0;
+  });
 }
 
 }  // namespace keyfold::core

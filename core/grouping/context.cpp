@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <utility>
 
 #include "core/fail.hpp"
 
@@ -67,15 +66,15 @@ Tuning fit(Tuning tuning, const GroupingLayout& layout, std::size_t share, std::
 
 }  // namespace
 
-Context::Context(Workspace& workspace, GroupingLayout layout)
+Context::Context(Workspace& workspace, const GroupingLayout& layout)
     : workspace_(workspace),
-      layout_(std::move(layout)),
+      layout_(layout),
       tuning_(fit(workspace.tuning(), layout_, share(), threads())),
       counters_(std::make_shared<Counters>(threads())) {}
 
-Context::Context(const Context& other, KeyLayout keys)
+Context::Context(const Context& other, const GroupingLayout& layout)
     : workspace_(other.workspace_),
-      layout_{std::move(keys), other.states()},
+      layout_(layout),
       tuning_(other.tuning_),
       counters_(other.counters_) {}
 

@@ -14,10 +14,10 @@ namespace keyfold::core {
 /// aggregation's resources. It outlives those parts. Thread-safe.
 class Context {
  public:
-  /// Fits the workspace's thresholds to the layout and to the memory.
-  Context(Workspace& workspace, GroupingLayout layout);
+  /// Fits the workspace's thresholds to the memory and to the layout, which outlives it.
+  Context(Workspace& workspace, const GroupingLayout& layout);
   /// For the groups of `other` under keys of another form. The two share their sizes and counters.
-  Context(const Context& other, KeyLayout keys);
+  Context(const Context& other, const GroupingLayout& layout);
 
   const GroupingLayout& layout() const { return layout_; }
   const KeyLayout& keys() const { return layout_.keys; }
@@ -42,7 +42,7 @@ class Context {
 
  private:
   Workspace& workspace_;
-  const GroupingLayout layout_;
+  const GroupingLayout& layout_;
   const Tuning tuning_;
   const std::shared_ptr<Counters> counters_;
 };

@@ -27,6 +27,7 @@ std::unique_ptr<Edge> make_planned_edge(const PlannedGrouping& planned, const Ed
 
 Pipeline::Pipeline(Plan plan, const Resources& resources)
     : workspace_(std::move(plan), resources), size_(this->plan().groupings().size()) {
+  groupings_.reserve(size() + 1);
   for (const PlannedGrouping& planned : this->plan().groupings()) {
     groupings_.push_back(std::make_unique<Grouping>(
         Context(workspace_, planned.layout),
@@ -38,8 +39,9 @@ Pipeline::Pipeline(Plan plan, const Resources& resources)
 void Pipeline::append(KeyLayout keys, MakeEdge into, MakeEdge out_of) {
   const std::lock_guard lock(mutex_);
   result().context().check_running();  // Another thread's failure may have cleared it.
+  appended_layout_ = {std::move(keys), plan().states()};
   groupings_.back() =
-      std::make_unique<Grouping>(Context(result().context(), std::move(keys)), std::move(out_of));
+      std::make_unique<Grouping>(Context(result().context(), appended_layout_), std::move(out_of));
   groupings_[size_ - 1]->make_edge = std::move(into);
   ++size_;
 }

@@ -51,6 +51,7 @@ class Pipeline {
   };
 
   Workspace workspace_;
+  GroupingLayout appended_layout_;
   mutable std::mutex mutex_;                          // For the edges, and for appending.
   std::vector<std::unique_ptr<Grouping>> groupings_;  // With a place for one to be appended.
   std::atomic<std::size_t> size_;

@@ -6,7 +6,7 @@
 #include "core/arrow/column_reader.hpp"
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
-#include "core/simd.hpp"
+#include "core/states/value_reader.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -27,17 +27,10 @@ void for_each_entry(const Column& column, const Visit& visit) {
   for (std::size_t first = 0; first < column.dictionary.length; first += kMaxVectorRows) {
     const std::size_t rows = std::min(kMaxVectorRows, column.dictionary.length - first);
     reader.seek_entries(column, first, rows);
-    const Word* words = scratch.data();
-    if (ranking.form == Form::string) {
-      reader.strings(scratch.data(), string_cell::kWords, ColumnReader::Hashes::skip);
-    } else if (ranking.form == Form::ordered_real) {
-      simd::order_reals(reader.doubles(scratch.data()), rows, scratch.data());
-    } else {
-      words = ranking.words() == 2 ? reader.wide_integers(scratch.data())
-                                   : reader.integers(scratch.data());
-    }
+    std::size_t long_bytes = 0;
+    const Words values = read_as(ranking.form, reader, rows, scratch.data(), long_bytes);
     for_each_in(reader.valid(), rows, [&](std::size_t i) {
-      const Word* value = words + i * ranking.words();
+      const Word* value = values[i];
       if (ranking.form == Form::string) {
         bytes = string_cell::text(value);
       } else {

@@ -10,6 +10,58 @@
 #include <xxhash.h>
 
 namespace keyfold::core {
+namespace {
+
+// Stored sketches depend on these hashes, which docs/steps.md defines.
+void read_hashes(const ColumnReader& reader, std::size_t rows, Word* out) {
+  const Type& type = reader.type();
+  std::array<Word, 2 * kMaxVectorRows> wide;
+  const auto hash_each = [&](const Word* words, auto width) {
+    for (std::size_t i = 0; i < rows; ++i)
+      out[i] = XXH3_64bits(words + i * width, width * sizeof(Word));
+  };
+  constexpr std::integral_constant<std::size_t, 1> kOneWord;
+  if (type.fits_integer()) return hash_each(reader.integers(out), kOneWord);
+  if (type.kind == Kind::decimal) return hash_each(reader.wide_integers(wide.data()), 2);
+  if (type.kind == Kind::floating) {
+    const Word* doubles = reader.doubles(out);
+    std::transform(doubles, doubles + rows, out, canonical_real<double, Word>);
+    return hash_each(out, kOneWord);
+  }
+  reader.strings(wide.data(), string_cell::kWords, ColumnReader::Hashes::skip);
+  for (std::size_t i = 0; i < rows; ++i) {
+    const std::string_view text = string_cell::text(&wide[i * string_cell::kWords]);
+    out[i] = XXH3_64bits(text.data(), text.size());
+  }
+}
+
+}  // namespace
+
+Words read_as(Form form, const ColumnReader& reader, std::size_t rows, Word* scratch,
+              std::size_t& string_bytes) {
+  const Word* words = scratch;
+  switch (form) {
+    case Form::integer:
+      words = reader.integers(scratch);
+      break;
+    case Form::wide_integer:
+      words = reader.wide_integers(scratch);
+      break;
+    case Form::real:
+      words = reader.doubles(scratch);
+      break;
+    case Form::ordered_real:
+      simd::order_reals(reader.doubles(scratch), rows, scratch);
+      break;
+    case Form::string:
+      string_bytes += reader.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
+      break;
+    case Form::hash:
+      read_hashes(reader, rows, scratch);
+      break;
+  }
+  return {words, words_of(form)};
+}
 
 ValueReader::ValueReader(const Context& context)
     : layout_(context.states()),
@@ -30,7 +82,8 @@ const ValueVector& ValueReader::read(const RowRange& range, const RowMask* with_
     if (input.is_optional && !needs_optional) continue;
     reader_.seek(range, input.column);
     if (input.is_optional) reader_.keep_only(with_optional);
-    values_.inputs[i] = read_as(input.form, range.rows, &scratch_[input.offset * vector_rows_]);
+    values_.inputs[i] = read_as(input.form, reader_, range.rows,
+                                &scratch_[input.offset * vector_rows_], values_.string_bytes);
   }
 
   for (std::size_t i = 0; i < masks_.size(); ++i) {
@@ -56,60 +109,6 @@ const RowMask* ValueReader::read_condition(std::size_t index, const RowRange& ra
     mask = &storage;
   }
   return mask;
-}
-
-Words ValueReader::read_column(std::size_t column, Form form, const RowRange& range,
-                               Word* scratch) {
-  reader_.seek(range, column);
-  return read_as(form, range.rows, scratch);
-}
-
-Words ValueReader::read_as(Form form, std::size_t rows, Word* scratch) {
-  const Word* words = scratch;
-  switch (form) {
-    case Form::integer:
-      words = reader_.integers(scratch);
-      break;
-    case Form::wide_integer:
-      words = reader_.wide_integers(scratch);
-      break;
-    case Form::real:
-      words = reader_.doubles(scratch);
-      break;
-    case Form::ordered_real:
-      simd::order_reals(reader_.doubles(scratch), rows, scratch);
-      break;
-    case Form::string:
-      values_.string_bytes += reader_.strings(scratch, words_of(form), ColumnReader::Hashes::skip);
-      break;
-    case Form::hash:
-      read_hashes(rows, scratch);
-      break;
-  }
-  return {words, words_of(form)};
-}
-
-// Stored sketches depend on these hashes, which docs/steps.md defines.
-void ValueReader::read_hashes(std::size_t rows, Word* out) const {
-  const Type& type = reader_.type();
-  std::array<Word, 2 * kMaxVectorRows> wide;
-  const auto hash_each = [&](const Word* words, auto width) {
-    for (std::size_t i = 0; i < rows; ++i)
-      out[i] = XXH3_64bits(words + i * width, width * sizeof(Word));
-  };
-  constexpr std::integral_constant<std::size_t, 1> kOneWord;
-  if (type.fits_integer()) return hash_each(reader_.integers(out), kOneWord);
-  if (type.kind == Kind::decimal) return hash_each(reader_.wide_integers(wide.data()), 2);
-  if (type.kind == Kind::floating) {
-    const Word* doubles = reader_.doubles(out);
-    std::transform(doubles, doubles + rows, out, canonical_real<double, Word>);
-    return hash_each(out, kOneWord);
-  }
-  reader_.strings(wide.data(), string_cell::kWords, ColumnReader::Hashes::skip);
-  for (std::size_t i = 0; i < rows; ++i) {
-    const std::string_view text = string_cell::text(&wide[i * string_cell::kWords]);
-    out[i] = XXH3_64bits(text.data(), text.size());
-  }
 }
 
 }  // namespace keyfold::core

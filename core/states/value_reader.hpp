@@ -8,6 +8,11 @@
 
 namespace keyfold::core {
 
+/// The `rows` that `reader` is at, in a form. `scratch` has room for them. It adds the bytes of
+/// long strings to `string_bytes`.
+Words read_as(Form form, const ColumnReader& reader, std::size_t rows, Word* scratch,
+              std::size_t& string_bytes);
+
 /// Reads what the accumulators need of a vector. For one thread.
 class ValueReader {
  public:
@@ -17,15 +22,9 @@ class ValueReader {
   /// only for the rows `with_optional`: they are null in the others, and left out if there are no
   /// such rows.
   const ValueVector& read(const RowRange& range, const RowMask* with_optional = nullptr);
-  /// One of that result's masks alone.
-  const RowMask* read_condition(std::size_t index, const RowRange& range);
-  /// A column in any form. `scratch` has room for it.
-  Words read_column(std::size_t column, Form form, const RowRange& range, Word* scratch);
 
  private:
-  /// Of the column that the reader is at.
-  Words read_as(Form form, std::size_t rows, Word* scratch);
-  void read_hashes(std::size_t rows, Word* out) const;
+  const RowMask* read_condition(std::size_t index, const RowRange& range);
 
   const StateLayout& layout_;
   std::size_t vector_rows_;

@@ -66,6 +66,8 @@ class NumberReader {
 
  private:
   struct Key {
+    Key() {}  // NOLINT(modernize-use-equals-default): a vector would fill the reader with zeros
+
     core::ColumnReader reader;
     std::unique_ptr<StringNumbering> strings;
   };

@@ -13,6 +13,11 @@ namespace {
 
 /// Numbering a dictionary costs a look-up an entry, and saves one a row.
 constexpr std::size_t kRowsPerEntry = 2;
+/// The flags of one byte, and then those of two.
+constexpr std::size_t kByteFlags = 256;
+constexpr std::size_t kAllFlags = kByteFlags + 65536;
+/// The table of all flags may take this part of a thread's memory.
+constexpr std::size_t kFlagShare = 32;
 
 }  // namespace
 
@@ -21,6 +26,7 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field,
     : context_(context),
       column_(field.column),
       dictionary_(dictionary),
+      lookahead_(lookahead),
       cache_(context, dictionary, lookahead) {}
 
 const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& range,
@@ -28,7 +34,31 @@ const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& 
   if (reader.indices() != nullptr && learn_dictionary(range)) {
     return number_indices(reader, range.rows, scratch);
   }
-  return cache_.look_up(reader, range.rows, scratch) ? scratch : nullptr;
+  PerRow<Word> flags;
+  const std::size_t bytes =
+      context_.tuning().use_flag_strings ? reader.strings_as_integers(flags.data()) : 0;
+  std::uint16_t* memo = bytes == 0 ? nullptr : flag_table(bytes, range.rows);
+  if (memo != nullptr) {
+    context_.count(Event::flag_vector, range.rows);
+    Word signs = 0;
+    for_each_in_steps(&lookahead_, range.rows,
+                      [&](std::size_t i) { signs |= scratch[i] = memo[flags[i]] - Word{1}; });
+    if ((signs & kSignBit) == 0) return scratch;
+  }
+  if (!cache_.look_up(reader, range.rows, scratch)) return nullptr;
+  for (std::size_t i = 0; i < range.rows && memo != nullptr; ++i)
+    memo[flags[i]] = static_cast<std::uint16_t>(scratch[i] + 1);
+  return scratch;
+}
+
+std::uint16_t* StringNumbering::flag_table(std::size_t bytes, std::size_t rows) {
+  // Clearing the larger table takes as long as it saves on a row for every four entries.
+  flag_rows_ += rows;
+  const bool is_affordable =
+      kAllFlags * sizeof(std::uint16_t) * context_.keys().strings <= context_.share() / kFlagShare;
+  if (bytes == 2 && (flag_rows_ < kAllFlags / 4 || !is_affordable)) return nullptr;
+  flag_codes_.grow(context_.budget(), bytes == 1 ? kByteFlags : kAllFlags);
+  return &flag_codes_[bytes == 1 ? 0 : kByteFlags];
 }
 
 bool StringNumbering::learn_dictionary(const RowRange& range) {

@@ -10,7 +10,8 @@ namespace keyfold::cpu {
 
 /// Reads a key column of strings as their codes in a `StringDictionary`. For one thread.
 ///
-/// The entries of an Arrow dictionary are looked up once and not for each row.
+/// The entries of an Arrow dictionary are looked up once and not for each row. So are *flags*:
+/// strings that all have one byte, or all two, as those of countries do.
 class StringNumbering {
  public:
   StringNumbering(const core::Context& context, const core::KeyField& field,
@@ -33,13 +34,18 @@ class StringNumbering {
   bool learn_dictionary(const core::RowRange& range);
   const core::Word* number_indices(const core::ColumnReader& reader, std::size_t rows,
                                    core::Word* codes);
+  /// The place of flags of this length in `flag_codes_`, or null if it does not pay to have one.
+  std::uint16_t* flag_table(std::size_t bytes, std::size_t rows);
 
   const core::Context& context_;
   const std::size_t column_;
   StringDictionary& dictionary_;
+  core::Lookahead& lookahead_;
   StringCache cache_;
+  core::Array<std::uint16_t> flag_codes_;  // One more than each flag's code, or 0.
 
   std::shared_ptr<const StringDictionary::Entries> entries_;
+  std::size_t flag_rows_ = 0;
   core::Word null_code_ = StringDictionary::kAbsent;
   std::uint64_t dictionary_serial_ = 0;
   std::size_t dictionary_rows_ = 0;  // The rows so far that had this dictionary.

@@ -102,6 +102,19 @@ TEST(Dictionaries, AreNotCopiedForEachOfAHundredDistinctCounts) {
             7000);
 }
 
+TEST(Flags, OfOneAndTwoBytesAreToldApartAndMayComeLate) {
+  const auto flag = [](std::size_t row) -> Value {
+    if (row == 30'000) return kNull;
+    if (row == 35'000) return "xyz";
+    const std::string letter(1, static_cast<char>(0xFB + row % (row < 25'000 ? 3 : 5)));
+    return row / 4096 % 2 == 0 ? letter : letter + '\0';
+  };
+  for (const char* format : {"z", "vz"}) {
+    const Workload workload({{{"k", format}, tabulate(40'000, flag)}}, {{"k"}, {count()}}, 4096);
+    EXPECT_GT(workload.events_on({pull(1)})[Event::flag_vector], 25);
+  }
+}
+
 TEST(Hints, KeysThatComeLateOrShareAHintAreFound) {
   // These differ in two top bits, which cancel in any sum of products with odd factors.
   const auto word = [](std::size_t row) {

@@ -133,7 +133,7 @@ bool states(std::string_view input) {
   const Query query = parse_query(lines[0]);
   std::optional<core::Plan> plan;
   const bool is_query = accepts({ErrorCode::invalid_argument}, [&] {
-    plan.emplace(kRaw.get(), query, Options{.step = "partial"});
+    plan.emplace(kRaw.get(), query, core::PlanOptions{.mode = {.gives_states = true}});
   });
   if (!is_query) return false;
 

@@ -50,10 +50,10 @@ Trait no_dictionaries() {
 Trait no_small_shortcuts() {
   return {"no_small_shortcuts", [](Path& path) {
             Tuning& t = path.tuning;
-            t.use_direct_pass = t.use_tiny_strings = t.use_hints = false;
+            t.use_direct_pass = t.use_flag_strings = t.use_tiny_strings = t.use_hints = false;
             t.use_frequent_keys = t.use_fused_pass = t.use_wide_pass = t.give_back_batches = false;
-            path.avoids.insert({direct_vector, tiny_string_vector, hinted_vector, frequent_vector,
-                                fused_vector, wide_vector, batch_given_back});
+            path.avoids.insert({direct_vector, flag_vector, tiny_string_vector, hinted_vector,
+                                frequent_vector, fused_vector, wide_vector, batch_given_back});
           }};
 }
 
