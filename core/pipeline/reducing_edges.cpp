@@ -24,7 +24,7 @@ class ReducingEdge final : public Edge {
     for (const BoundAggregate& aggregate : target_.workspace().plan().aggregates()) {
       const auto list = std::find(planned.lists.begin(), planned.lists.end(), aggregate.list);
       if (list == planned.lists.end()) continue;
-      users_.push_back({&aggregate, planned.layout.states.kept()[list - planned.lists.begin()]});
+      users_.emplace_back(&aggregate, planned.layout.states.kept()[list - planned.lists.begin()]);
     }
     results_ = {target_.budget(), target_.tuning().vector_rows * users_.size()};
   }
