@@ -23,7 +23,8 @@ void read_column(const ResultData& data, const std::string& name, std::size_t ma
   core::InputSchema input(schema);
   const std::size_t index = input.use(schema, name);
   core::ColumnReader reader;
-  for (auto batch = data.batches.begin(); batch != data.batches.end() && max_rows > 0; ++batch) {
+  const std::vector<core::SharedBatch>& batches = data.batches();
+  for (auto batch = batches.begin(); batch != batches.end() && max_rows > 0; ++batch) {
     const core::InputBatch rows(core::export_batch(*batch), input);
     const std::size_t count = std::min(rows.rows(), max_rows);
     max_rows -= count;
@@ -41,13 +42,11 @@ Texts read_texts(const ResultData& data, const core::NamedType& column, std::siz
 /// Such as "[9, 7]".
 Texts read_lists(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
   Texts texts;
-  for (const core::SharedBatch& batch : data.batches) {
+  for (const core::SharedBatch& batch : data.batches()) {
     const core::ColumnData& lists = batch->columns[&column - data.columns.data()];
     const auto* offsets = static_cast<const std::int32_t*>(lists.buffers[1].get());
     const std::size_t rows = std::min(batch->rows, max_rows - texts.size());
-    ResultData items;
-    items.columns = {{"item", *column.type.item}};
-    items.batches = {lists.items};
+    const ResultData items({{"item", *column.type.item}}, std::vector{lists.items});
     const Texts item_texts = read_texts(items, items.columns[0], offsets[rows]);
     for (std::size_t row = 0; row < rows; ++row) {
       std::optional<std::string>& text = texts.emplace_back();  // Only a null list is empty.
@@ -136,7 +135,11 @@ Schema Result::schema() const {
 }
 
 Stream Result::to_arrow() const {
-  return core::with_errors([&] { return core::export_stream(data_->columns, data_->batches); });
+  return core::with_errors([&] { return core::export_stream(data_->columns, data_->batches()); });
+}
+
+DeviceStream Result::to_device_arrow() const {
+  return core::with_errors([&] { return data_->to_device_arrow(); });
 }
 
 template <typename T>

@@ -81,6 +81,8 @@ std::vector<Case> hard_cases() {
       {"statistics", {{"date"}, statistics}},
       {"mixed keys", {{"flag", "byte", "odd_real", "price"}, {count()}}},
       {"long strings", {{"text"}, {count(), max("signed")}}},
+      {"bits", {{"date"}, {bit_and("byte"), bit_or("signed"), bit_xor("unsigned")}}},
+      {"string values", {{"date"}, {min("text"), max("text"), count_distinct("byte")}}},
       {"many groups", {{"id"}, {count(), sum("decimal")}}},
       {"drains", {{"id", "text"}, {count(), min("decimal")}}, kLeastDeviceMemory},
       {"reproducible", {{"date"}, {sum("scattered_real"), mean("real").where("flag")}}, {}, true},

@@ -17,6 +17,8 @@ struct Morsel {
   std::size_t rows_ahead = 0;
   /// The rows that it gets next, if they are known and worth fetching early.
   RowRange next{};
+  /// The sinks that can each expect `rows_ahead`.
+  std::size_t sharers = 1;
 };
 
 /// One thread's part of a back end. It may move between threads. After it throws, it is only

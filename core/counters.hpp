@@ -49,6 +49,15 @@ enum class Event {
   ticket_admitted,     ///< A frequent ticket was given a place among a thread's own states.
   device_growth,       ///< A device's table grew.
   device_drain,        ///< A device's table could not grow, and was emptied into the partitions.
+  device_block,        ///< A block of input went to a device's kernels.
+  device_launch,       ///< A kernel was launched.
+  device_wait,         ///< The host waited for a device to finish all its work.
+  device_buffer_wait,  ///< The host waited for a device to finish with one block, or one batch.
+  device_allocation,   ///< A driver was asked for a buffer that no pool had.
+  device_bytes_in,     ///< Bytes were copied to a device.
+  device_bytes_out,    ///< Bytes were copied from a device.
+  device_deferred_vector,     ///< Rows found no room in a device's table, and were read again.
+  device_partitioned_vector,  ///< Rows were sorted by their place in a device's table first.
   allocation,          ///< Memory was asked of the budget. Only a `Probe` counts this.
   kCount,
 };
@@ -65,7 +74,7 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>(
      "array_merges",      "table_flushes",      "early_merges",     "partition_splits",
      "merge_overflows",   "postponed_outputs",  "spilled_runs",     "global_growths",
      "shared_updates",    "private_updates",    "admitted_tickets", "device_growths",
-     "device_drains",     "allocations"});
+     "device_drains", "device_blocks", "device_launches", "device_waits", "device_buffer_waits", "device_allocations", "device_bytes_in", "device_bytes_out", "device_deferred_rows", "device_partitioned_rows", "allocations"});
 static_assert(kEventNames.size() == kEventCount);
 
 /// One grouping's count of each `Event`. Threads count once for each vector, so they are spread

@@ -99,10 +99,16 @@ struct Tuning {
   /// Makes the global table grow at every draw of tickets.
   bool grows_by_least = false;
 
-  /// Input that goes to a device at once: enough for the bus to reach its full rate.
-  std::size_t device_block_bytes = 16 * kMiB;
-  /// The groups that a device's table starts with room for.
-  std::size_t device_first_groups = 4096;
+  /// Input that goes from the host to a device at once: enough to make a launch's cost vanish.
+  std::size_t device_block_bytes = 64 * kMiB;
+  /// The most rows of one launch: far below the two seconds after which a display driver resets.
+  std::size_t device_launch_rows = std::size_t{1} << 26;
+  /// The rows by whose groups a device's table is sized. It starts with room for as many groups.
+  std::size_t device_first_groups = 65536;
+  /// The rows from which a kernel is compiled for the query's own shape.
+  std::size_t device_specialised_rows = std::size_t{1} << 19;
+  /// The part of a device's table that the rows of one partition go to: a share of its L2 cache.
+  std::size_t device_partition_bytes = 8 * kMiB;
 
   /// Bounds on an output batch. One row is let through whatever its size.
   std::size_t output_rows = 32768;

@@ -12,6 +12,7 @@ add_library(keyfold_dispatch STATIC
   pull/group_by.cpp
   pull/morsel_queue.cpp
   resources.cpp
+  result_data.cpp
   result_stream.cpp
   settings.cpp
   sink_state.cpp

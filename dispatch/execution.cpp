@@ -58,6 +58,7 @@ Stats Execution::stats() const {
 
 Progress Execution::progress() const {
   const std::lock_guard lock(mutex_);
+  if (finished_on_device_ != nullptr) return {devices_.rows(), true, 1};
   Progress progress{.rows = devices_.rows(), .has_all_rows = results_ != nullptr};
   if (progress.has_all_rows) progress.merged = has_merged_all_ ? 1 : results_->merged();
   return progress;
@@ -70,6 +71,7 @@ void Execution::fail_with_current_error() noexcept {
   devices_.abandon();
   pipeline_.clear();
   if (results_ != nullptr) results_->clear();
+  if (finished_on_device_ != nullptr) finished_on_device_->clear();
   context_.budget().stop_reuse();
 }
 
@@ -106,12 +108,13 @@ void Execution::finish() {
     is_finished_ = true;
   }
   guard([&] {
-    devices_.finish();
-    pipeline_.end_input();
+    std::unique_ptr<gpu::FinishedGroups> finished = devices_.finish();
+    if (finished == nullptr) pipeline_.end_input();
     input_seconds_ = seconds_since(start_);
-    auto results = std::make_unique<core::ResultQueue>(pipeline_);
+    auto results = finished == nullptr ? std::make_unique<core::ResultQueue>(pipeline_) : nullptr;
     const std::lock_guard lock(mutex_);
     results_ = std::move(results);
+    finished_on_device_ = std::move(finished);
   });
 }
 
@@ -132,14 +135,14 @@ void Execution::merge(std::size_t enough_bytes, const std::function<void()>& aft
 }
 
 bool Execution::has_more() {
-  if (results_->wait()) return true;
+  if (results_ != nullptr && results_->wait()) return true;
   context_.check_running();  // A failure also empties the queue, and must not look like the end.
   has_merged_all_ = true;
   return false;
 }
 
 core::SharedBatch Execution::pop() {
-  core::SharedBatch batch = results_->pop();
+  core::SharedBatch batch = results_ != nullptr ? results_->pop() : finished_on_device_->next();
   if (batch != nullptr) groups_ += batch->rows;
   return batch;
 }
@@ -158,21 +161,35 @@ core::SharedBatch Execution::next_batch() {
 }
 
 std::vector<core::SharedBatch> Execution::remaining_batches() {
+  ProgressReporter::Call call(reporter_);
+  std::vector<core::SharedBatch> batches;
+  const auto gather = [&] {
+    while (core::SharedBatch batch = pop()) batches.push_back(std::move(batch));
+  };
+  if (finished_on_device_ != nullptr) finished_on_device_->download_rest();
+  for (gather(); has_more(); gather()) {
+    merge(std::numeric_limits<std::size_t>::max(), [&] {
+      gather();
+      call.poll();
+    });
+  }
+  return batches;
+}
+
+std::shared_ptr<ResultData> Execution::remaining_groups() {
   return guard([&] {
     const Clock::time_point start = Clock::now();
-    ProgressReporter::Call call(reporter_);
-    std::vector<core::SharedBatch> batches;
-    const auto gather = [&] {
-      while (core::SharedBatch batch = pop()) batches.push_back(std::move(batch));
-    };
-    for (; has_more(); gather()) {
-      merge(std::numeric_limits<std::size_t>::max(), [&] {
-        gather();
-        call.poll();
-      });
+    const std::vector<core::NamedType>& columns = pipeline_.plan().output();
+    const bool stays = options_.result_on_device && devices_.result_device() != nullptr;
+    if (auto whole = stays && finished_on_device_ ? finished_on_device_->take_whole() : nullptr) {
+      groups_ += whole->rows;
+      return std::make_shared<ResultData>(columns, std::move(whole));
     }
+    std::vector<core::SharedBatch> batches = remaining_batches();
     merge_seconds_ += seconds_since(start);
-    return batches;
+    if (!stays) return std::make_shared<ResultData>(columns, std::move(batches));
+    auto uploaded = devices_.result_device()->upload(batches);
+    return std::make_shared<ResultData>(columns, std::move(uploaded), std::move(batches));
   });
 }
 

@@ -13,6 +13,7 @@
 #include "dispatch/devices/device_team.hpp"
 #include "dispatch/progress_reporter.hpp"
 #include "dispatch/resources.hpp"
+#include "dispatch/result_data.hpp"
 #include "keyfold/error.hpp"
 #include "keyfold/options.hpp"
 #include "keyfold/result.hpp"
@@ -73,7 +74,8 @@ class Execution {
 
   /// Null at the end.
   core::SharedBatch next_batch();
-  std::vector<core::SharedBatch> remaining_batches();
+  /// Without the statistics.
+  std::shared_ptr<ResultData> remaining_groups();
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -86,6 +88,7 @@ class Execution {
   /// Waits until there is a batch or a task. False at the end.
   bool has_more();
   core::SharedBatch pop();
+  std::vector<core::SharedBatch> remaining_batches();
 
   const Clock::time_point start_ = Clock::now();
   const Threads threads_;
@@ -104,7 +107,9 @@ class Execution {
   std::optional<Error> failure_;
   std::size_t open_sinks_ = 0;
   bool is_finished_ = false;
+  // Once the input has ended, one of these has the groups.
   std::unique_ptr<core::ResultQueue> results_;
+  std::unique_ptr<gpu::FinishedGroups> finished_on_device_;
 };
 
 }  // namespace keyfold::detail

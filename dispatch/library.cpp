@@ -35,6 +35,14 @@ void detail::set_python_path(std::vector<std::string> folders) {
   gpu::set_python_path(std::move(folders));
 }
 
+void detail::wait_for_stream(ArrowDeviceType type, int device, std::uintptr_t stream) {
+  gpu::runtime_of(type).wait_for_stream(stream, *gpu::open_device(type, device));
+}
+
+int detail::cuda_device_of(const void* pointer) {
+  return gpu::runtime_of(ARROW_DEVICE_CUDA).device_of(pointer);
+}
+
 std::string_view to_string(ErrorCode code) noexcept {
   switch (code) {
     case ErrorCode::invalid_argument:

@@ -6,7 +6,7 @@
 #include "core/plan.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "dispatch/execution.hpp"
-#include "gpu/faster_devices.hpp"
+#include "gpu/tuning/faster_devices.hpp"
 
 namespace keyfold {
 namespace {

@@ -28,10 +28,7 @@ Stream ResultStream::to_arrow() {
 
 Result ResultStream::collect() {
   return execution_->guard([&] {
-    auto data = std::make_shared<detail::ResultData>();
-    data->columns = execution_->context().workspace().plan().output();
-    data->batches = execution_->remaining_batches();
-    for (const core::SharedBatch& batch : data->batches) data->rows += batch->rows;
+    std::shared_ptr<detail::ResultData> data = execution_->remaining_groups();
     data->stats = execution_->stats();
     return Result(std::move(data));
   });

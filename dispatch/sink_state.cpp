@@ -48,7 +48,10 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
       return consume_on_host(std::move(owner));
     }
     const gpu::DeviceBatch input(view, execution_->context().input());
-    if (input.device() == nullptr) return consume_on_host(std::move(owner));
+    if (input.device() == nullptr) {
+      sink_->note_device_of(view);
+      return consume_on_host(std::move(owner));
+    }
     for (std::size_t first = 0; first < input.rows(); after_block()) {
       merge_early();
       first += sink_->consume(input, first);

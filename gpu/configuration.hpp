@@ -8,7 +8,7 @@
 
 namespace keyfold::gpu {
 
-// kernels/strategies.cl has the strategies. A configuration may change from one block to the next.
+// kernels/aggregate.cl has the strategies. A configuration may change from one block to the next.
 using autotune::Configuration;
 using autotune::kStrategyNames;
 using autotune::Strategy;

@@ -1,121 +1,103 @@
 #include "gpu/executor.hpp"
 
 #include <algorithm>
-#include <bit>
+
+#include "gpu/results/result_writer.hpp"
 
 namespace keyfold::gpu {
 
-using core::kMiB;
+using core::Event;
 
-namespace {
-
-constexpr std::size_t kMinDeviceBytes = kMiB;
-/// Half of what is free leaves room for the driver, and for what other libraries allocate next.
-constexpr std::size_t kDefaultShare = 2;
-/// Enough for the private tables of all the work items that a large GPU runs at once.
-constexpr std::size_t kPrivateTableBytes = 32 * kMiB;
-/// Keeps a launch far below the two seconds after which a display driver resets.
-constexpr std::size_t kMaxBlockRows = std::size_t{1} << 21;
-/// On a CPU, a block should stay in the cache from one pass to the next.
-constexpr std::size_t kCpuBlockBytes = 4 * kMiB;
-
-}  // namespace
-
-Sizes::Sizes(const core::Context& context, const DevicePlan& plan, const Device& opened,
-             const Options& options)
-    : expected_groups(options.expected_groups.value_or(0)) {
-  const std::optional<std::uint64_t> limit = options.device_memory_limit;
-  if (limit && *limit < kMinDeviceBytes) {
-    core::fail(ErrorCode::invalid_argument,
-               "device_memory_limit is {} bytes; the least is {} (1 MiB)", *limit, kMinDeviceBytes);
+Executor::Executor(core::Pipeline& pipeline, const DeviceQuery& query,
+                   std::shared_ptr<Device> device, const Sizes& sizes, const Options& options,
+                   DeviceTimes* times)
+    : resources_(pipeline.result().context(), std::move(device), sizes.device_bytes, times),
+      query_(query),
+      sizes_(sizes) {
+  for (const DevicePlan& plan : query.groupings) {
+    groupings_.emplace_back(resources_, plan, pipeline.store(plan.grouping()), sizes, options);
   }
-  const DeviceInfo& device = opened.info();
-  const std::size_t unused = opened.free_memory();
-  device_bytes = std::max(std::min<std::size_t>(limit.value_or(unused / kDefaultShare), unused),
-                          kMinDeviceBytes);
-  private_table_bytes = std::min(kPrivateTableBytes, device_bytes / 8);
-
-  constexpr std::size_t kSampleRows = 1024;
-  const BlockLayout sample(context.input(), plan.reads_values(), kSampleRows,
-                           kSampleRows * BlockLayout::kCharactersPerRow);
-  const std::size_t input_bytes = core::ceil_div(sample.bytes, kSampleRows);
-  const std::size_t block_bytes =
-      std::min({context.tuning().device_block_bytes, device.is_cpu ? kCpuBlockBytes : device_bytes,
-                context.share() / 4});
-  // Two blocks, their scratch, and a table in which each row of one has a group, strings and all,
-  // take at most a third of the memory.
-  const std::size_t row_bytes = 3 * input_bytes +
-                                DeviceTable::bytes_per_row(context.workspace().plan()) +
-                                DeviceTable::bytes_per_group(context.workspace().plan(), plan);
-  const std::size_t affordable = std::min(device_bytes / 3, device.max_allocation) / row_bytes;
-  block_rows = std::bit_floor(
-      std::clamp<std::size_t>(std::min(block_bytes / input_bytes, affordable), 1, kMaxBlockRows));
 }
 
-Executor::Executor(const core::Context& context, core::StateStore& store, const DevicePlan& plan,
-                   Device& device, const Sizes& sizes, const Options& options)
-    : memory_(device, sizes.device_bytes),
-      kernels_(device, options.profile ? &times_ : nullptr),
-      copies_(make_timed_queue(device, options.profile ? &times_ : nullptr)),
-      parts_{context, plan, device, memory_, kernels_},
-      passes_(parts_, Pins(options), sizes.private_table_bytes),
-      table_(parts_, store, sizes.block_rows, sizes.expected_groups),
-      block_rows_(sizes.block_rows),
-      tuner_(parts_, passes_, options) {}
-
-Executor::~Executor() {
-  copies_.reset();
-  kernels_.close();
-}
-
-std::shared_ptr<const Marker> Executor::submit(Block& block) {
-  Place& place = places_[submitted_++ % places_.size()];
-  if (place.block.buffer.bytes() < block.layout().bytes) {
-    if (place.aggregated != nullptr) place.aggregated->wait();
-    place.block.buffer = {};
-    place.block.buffer = table_.allocate_beside(block.layout().bytes);
-  } else if (place.aggregated != nullptr) {
-    copies_->wait_for(*place.aggregated);
-  }
-  block.upload(*copies_, *place.block.buffer);
-  place.uploaded = copies_->mark();
-  place.block.rows = block.rows();
-  place.block.is_full = block.is_full();
-  place.block.has_nulls.resize(block.layout().columns.size());
-  for (std::size_t i = 0; i < place.block.has_nulls.size(); ++i) {
-    place.block.has_nulls[i] = block.has_nulls(i);
-  }
-
-  aggregate(places_[submitted_ % places_.size()]);
-  return place.uploaded;
-}
-
-void Executor::aggregate(Place& place) {
-  if (place.uploaded == nullptr) return;
-  kernels_.queue().wait_for(*std::exchange(place.uploaded, nullptr));
-  table_.find_or_insert(place.block);
-  tuner_.run(place.block, table_);
-  place.aggregated = kernels_.queue().mark();
+std::unique_ptr<Marker> Executor::submit(Block& block, std::size_t expected_rows) {
+  Place& place = next_place();
+  place.block = block.upload(resources_.upload_queue(), room(place, block.layout().bytes));
+  place.block.is_full = block.is_full() && block.layout().rows == sizes_.block_rows;
+  std::unique_ptr<Marker> uploaded = resources_.upload_queue().mark();
+  resources_.queue().wait_for(*uploaded);
+  aggregate(place, expected_rows);
+  return uploaded;
 }
 
 std::size_t Executor::submit(const DeviceBatch& batch, std::size_t first) {
-  if (!importer_) importer_.emplace(parts_, table_, block_rows_);
-  const DeviceBlock& block = importer_->import(batch, first);
-  table_.find_or_insert(block);
-  tuner_.run(block, table_);
-  return block.rows;
+  Place& place = next_place();
+  if (first == 0 && batch.sync_event() != nullptr) {
+    resources_.queue().wait_for_caller(batch.sync_event());
+  }
+  if (!place.importer) place.importer.emplace(resources_, query_.uses, sizes_.import_rows);
+  place.block = place.importer->import(
+      batch, first, [&](std::size_t bytes) -> DeviceBuffer& { return room(place, bytes); });
+  place.block.is_full = place.block.rows >= std::min(sizes_.block_rows, sizes_.import_rows);
+  aggregate(place, rows_ + batch.rows() - first);
+  // Rows that were deferred are read again, so the batch is needed until its blocks are resolved.
+  if (first + place.block.rows == batch.rows()) free_places(kPlaces);
+  return place.block.rows;
+}
+
+Executor::Place& Executor::next_place() {
+  free_places(1);
+  return places_[blocks_ % kPlaces];
+}
+
+void Executor::free_places(std::size_t count) {
+  for (std::size_t block = blocks_; block < blocks_ + count; ++block) {
+    const std::unique_ptr<Marker> aggregated = std::move(places_[block % kPlaces].aggregated);
+    if (aggregated == nullptr) continue;
+    resources_.context().count(Event::device_buffer_wait);
+    aggregated->wait();
+    for (DeviceGrouping& grouping : groupings_) grouping.resolve(block % kPlaces);
+  }
+}
+
+// If there is no room for the buffer, the other block and the tables make way.
+DeviceBuffer& Executor::room(Place& place, std::size_t bytes) {
+  if (bytes <= place.buffer.bytes) return *place.buffer;
+  place.buffer = {};
+  place.buffer = resources_.try_allocate(bytes);
+  if (place.buffer) return *place.buffer;
+  flush();
+  for (Place& other : places_) other.buffer = {};
+  for (DeviceGrouping& grouping : groupings_) grouping.table().release();
+  place.buffer = resources_.allocate(bytes);
+  return *place.buffer;
+}
+
+void Executor::aggregate(Place& place, std::size_t expected_rows) {
+  resources_.context().count(Event::device_block);
+  rows_ += place.block.rows;
+  for (DeviceGrouping& grouping : groupings_) {
+    grouping.add(blocks_ % kPlaces, place.block, expected_rows);
+  }
+  place.aggregated = resources_.queue().mark();
+  ++blocks_;
 }
 
 void Executor::flush() {
-  for (Place& place : places_) aggregate(place);
-  copies_->finish();
-  kernels_.queue().finish();
+  if (std::ranges::none_of(places_, [](auto& place) { return place.aggregated != nullptr; })) return;
+  resources_.wait();
+  for (std::size_t index = 0; index < kPlaces; ++index) {
+    if (std::exchange(places_[index].aggregated, nullptr) == nullptr) continue;
+    for (DeviceGrouping& grouping : groupings_) grouping.resolve(index);
+  }
 }
 
-void Executor::finish() {
-  flush();
-  tuner_.collect();
-  table_.close();
+std::shared_ptr<const DeviceResult> Executor::try_write_result(bool is_for_caller) {
+  for (Place& place : places_) place.buffer = {};
+  return gpu::try_write_result(resources_, groupings_.front(), is_for_caller);
+}
+
+void Executor::close() {
+  for (DeviceGrouping& grouping : groupings_) grouping.table().close();
 }
 
 }  // namespace keyfold::gpu

@@ -1,73 +1,68 @@
 #pragma once
 
 #include <array>
+#include <list>
 #include <memory>
 #include <optional>
 
-#include "gpu/block.hpp"
-#include "gpu/block_importer.hpp"
-#include "gpu/device_table.hpp"
-#include "gpu/online_tuner.hpp"
+#include "core/pipeline/pipeline.hpp"
+#include "gpu/grouping/device_grouping.hpp"
+#include "gpu/input/block.hpp"
+#include "gpu/input/block_importer.hpp"
+#include "gpu/results/device_result.hpp"
 
 namespace keyfold::gpu {
 
-/// How an aggregation divides its memory on a device.
-struct Sizes {
-  /// Throws `invalid_argument` for a `device_memory_limit` that is too small.
-  Sizes(const core::Context& context, const DevicePlan& plan, const Device& opened,
-        const Options& options);
-
-  std::size_t device_bytes;
-  std::size_t private_table_bytes;
-  std::size_t block_rows;
-  std::size_t expected_groups;
-};
-
-/// Streams blocks through a device. There are two places for a block, so that one is copied while
-/// the kernels work on the other. After an error it is only destroyed. For one thread at a time.
+/// Streams blocks through a device, to each of a query's groupings. The blocks take turns at
+/// `kPlaces` places, and the host waits only for a place to come free, while the device works on the
+/// block in the other. After an error it is only destroyed. For one thread at a time.
 class Executor {
  public:
-  Executor(const core::Context& context, core::StateStore& store, const DevicePlan& plan,
-           Device& device, const Sizes& sizes, const Options& options);
-  Executor(const Executor&) = delete;
-  Executor& operator=(const Executor&) = delete;
-  /// Waits for the device, whose work uses the buffers.
-  ~Executor();
+  /// The arguments that are references outlive it. `times` is as for `DeviceResources`.
+  Executor(core::Pipeline& pipeline, const DeviceQuery& query, std::shared_ptr<Device> device,
+           const Sizes& sizes, const Options& options, DeviceTimes* times);
 
-  /// Starts to copy `block`, and aggregates the one before. `block` must stay as it is until the
-  /// returned marker is reached, or the executor is destroyed.
-  std::shared_ptr<const Marker> submit(Block& block);
-  /// Aggregates a block of a batch that is on the device, from `first` on. Returns its rows.
+  /// Starts to copy and to aggregate `block`, which must stay as it is until the returned marker is
+  /// reached or the executor is destroyed. `expected_rows` are those of the whole input, as far as
+  /// they are known.
+  std::unique_ptr<Marker> submit(Block& block, std::size_t expected_rows);
+  /// Starts to aggregate a block of a batch that is on the device, from `first` on, and returns its
+  /// rows. The batch is read until its last block has returned or the executor is destroyed.
   std::size_t submit(const DeviceBatch& batch, std::size_t first);
-  /// Aggregates the last block, and waits for the device.
+  /// Waits until all blocks are in the tables.
   void flush();
-  /// The same, and moves all groups to the store.
-  void finish();
 
-  const RunReport& report() const { return tuner_.report(); }
-  const DeviceTimes& times() const { return times_; }
+  /// After `flush`, the query's result if this executor has had all rows and can write it.
+  std::shared_ptr<const DeviceResult> try_write_result(bool is_for_caller);
+  /// After `flush`, moves all groups to the stores.
+  void close();
+
+  /// The first is the result's, if that takes input.
+  std::list<DeviceGrouping>& groupings() { return groupings_; }
+  std::size_t last_place() const { return (blocks_ - 1) % kPlaces; }
 
  private:
   struct Place {
+    Allocation buffer;
     DeviceBlock block;
-    std::shared_ptr<const Marker> uploaded;  // Null unless the block is still to be aggregated.
-    std::unique_ptr<Marker> aggregated;
+    std::optional<BlockImporter> importer;
+    std::unique_ptr<Marker> aggregated;  // Null while the place is free.
   };
 
-  void aggregate(Place& place);
+  /// The next block's place, once it is free.
+  Place& next_place();
+  /// Frees the places, from the older block to the newer.
+  void free_places(std::size_t count);
+  DeviceBuffer& room(Place& place, std::size_t bytes);
+  void aggregate(Place& place, std::size_t expected_rows);
 
-  DeviceTimes times_;
-  DeviceMemory memory_;
-  KernelSet kernels_;
-  std::unique_ptr<Queue> copies_;
-  DeviceTable::Parts parts_;
-  PassRunner passes_;
-  DeviceTable table_;
-  std::array<Place, 2> places_;
-  std::size_t submitted_ = 0;
-  const std::size_t block_rows_;
-  std::optional<BlockImporter> importer_;
-  OnlineTuner tuner_;
+  DeviceResources resources_;
+  const DeviceQuery& query_;
+  const Sizes& sizes_;
+  std::list<DeviceGrouping> groupings_;
+  std::array<Place, kPlaces> places_;
+  std::size_t blocks_ = 0;
+  std::size_t rows_ = 0;
 };
 
 }  // namespace keyfold::gpu

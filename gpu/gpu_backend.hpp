@@ -3,26 +3,35 @@
 #include <memory>
 
 #include "core/backend.hpp"
-#include "core/grouping/context.hpp"
-#include "core/grouping/state_store.hpp"
-#include "gpu/device_batch.hpp"
+#include "core/pipeline/pipeline.hpp"
+#include "gpu/input/device_batch.hpp"
+#include "gpu/results/finished_groups.hpp"
 #include "keyfold/options.hpp"
 
 namespace keyfold::gpu {
 
-/// A back end on a device. Both functions fold in one or more rows, and return how many.
+/// A back end on a device.
 class DeviceBackend : public core::Backend {
  public:
-  /// Takes the first of `rows`, before any others, and waits for the device. If it throws, the
-  /// store has none of them, and so the back end can be dropped.
+  virtual const std::shared_ptr<Device>& device() const = 0;
+
+  /// Folds in one or more of the first of `rows`, before any others, and returns how many. It waits
+  /// for the device. If it throws, the stores have none of them, and so the back end can be dropped.
   virtual std::size_t prove(const core::RowRange& rows) = 0;
-  /// Takes a block from `first` on, and has then finished reading it. `batch` is on this very
-  /// `Device`.
+  /// Folds in a block from `first` on, and returns its rows. `batch` is on this very `Device`, which
+  /// reads it until its last block has returned or the back end is abandoned.
   virtual std::size_t consume(const DeviceBatch& batch, std::size_t first) = 0;
+
+  /// In place of `finish`, for a back end that has had all rows. Returns null if the device cannot
+  /// write the result, and has left its groups in the stores.
+  virtual std::unique_ptr<FinishedGroups> finish_alone() = 0;
+  /// Joins batches of the result, which the host has written, on the device.
+  virtual std::shared_ptr<const DeviceResult> upload(
+      const std::vector<core::SharedBatch>& batches) = 0;
 };
 
 /// Throws `unsupported` if the device cannot run the query. `options.device` is not read.
-std::unique_ptr<DeviceBackend> make_backend(const core::Context& context, core::StateStore& store,
+std::unique_ptr<DeviceBackend> make_backend(core::Pipeline& pipeline,
                                             std::shared_ptr<Device> device, const Options& options);
 
 }  // namespace keyfold::gpu

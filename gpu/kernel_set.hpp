@@ -3,38 +3,43 @@
 #include <map>
 #include <memory>
 #include <string>
-#include <vector>
 
-#include "gpu/protocol.hpp"
+#include "gpu/configuration.hpp"
 #include "gpu/runtime/device.hpp"
-#include "gpu/timed_queue.hpp"
 
 namespace keyfold::gpu {
 
-/// The source of all kernels. One program serves every query: layouts are arguments, so no query
-/// waits for a compiler once a device has been used, and no caller's text comes near the source.
-std::string kernel_source(bool for_cpu_device);
+/// The words of local memory that a work group has for its cache.
+std::size_t local_words(const DeviceInfo& device);
 
-/// A device's kernels, and the queue on which they run. For one thread at a time.
+/// The source of the kernels that serve every query: those for the table, results and imports.
+std::string table_source(const DeviceInfo& device);
+/// The source of the fused kernel for one strategy. `header` is a `QueryShape`'s, or empty for the
+/// general program.
+std::string aggregate_source(const DeviceInfo& device, Strategy strategy,
+                             const std::string& header);
+
+/// A device's kernels. Each program is built when it is first needed. For one thread at a time.
 class KernelSet {
  public:
-  /// Unless `times` is null, the queue is timed.
-  explicit KernelSet(Device& device, DeviceTimes* times = nullptr);
+  explicit KernelSet(Device& device) : device_(device) {}
 
-  Queue& queue() const { return *queue_; }
+  /// A kernel of `table_source`.
   Kernel& kernel(const std::string& name);
-
-  /// Launches a kernel that loops over `items`, and whose shape does not matter enough to tune.
-  void run(const std::string& name, std::size_t items,
-           const std::vector<KernelArgument>& arguments);
-  /// Waits for the queue's work without throwing. Nothing may follow.
-  void close() noexcept { queue_.reset(); }
+  /// A kernel of `aggregate_source`.
+  Kernel& kernel(const std::string& name, Strategy strategy, const std::string& header);
 
  private:
-  const DeviceInfo& info_;
-  std::shared_ptr<Program> program_;
-  std::map<std::string, std::unique_ptr<Kernel>> kernels_;
-  std::unique_ptr<Queue> queue_;
+  struct Built {
+    std::shared_ptr<Program> program;
+    std::map<std::string, std::unique_ptr<Kernel>> kernels;
+
+    Kernel& kernel(const std::string& name);
+  };
+
+  Device& device_;
+  Built table_program_;
+  std::array<std::map<std::string, Built>, kStrategyNames.size()> aggregate_programs_;
 };
 
 }  // namespace keyfold::gpu

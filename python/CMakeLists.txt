@@ -6,7 +6,8 @@ find_package(nanobind 3 CONFIG REQUIRED)
 
 # A wheel for Python 3.12 or later has the stable ABI. Otherwise nanobind ignores that option.
 nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS
-                    capsules.cpp command.cpp daemon_input.cpp module.cpp results.cpp tune.cpp)
+                    capsules.cpp column_input.cpp command.cpp daemon_input.cpp device_result.cpp
+                    module.cpp results.cpp tune.cpp)
 keyfold_compile_together(keyfold_python)
 target_link_libraries(keyfold_python PRIVATE
   keyfold::keyfold $<TARGET_NAME_IF_EXISTS:keyfold_command>)

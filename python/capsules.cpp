@@ -156,7 +156,7 @@ AnyStream import_stream(nb::handle data) {
   }
   nb::raise_type_error(
       "data must have __arrow_c_stream__ or __arrow_c_array__, as the tables of pyarrow, Polars, "
-      "pandas and DuckDB do, or their forms for devices; %s has neither",
+      "pandas and DuckDB do, or their forms for devices, or be a mapping of arrays; %s has neither",
       nb::inst_name(data).c_str());
 }
 
@@ -172,11 +172,23 @@ Schema import_schema(nb::handle source, const char* argument) {
 
 nb::capsule to_capsule(Schema schema) { return into_capsule(std::move(schema)); }
 nb::capsule to_capsule(Stream stream) { return into_capsule(std::move(stream)); }
+nb::capsule to_capsule(DeviceStream stream) { return into_capsule(std::move(stream)); }
 nb::capsule to_capsule(const std::shared_ptr<const Schema>& schema) {
   return into_capsule(share(*schema->get(), schema));
 }
 nb::capsule to_capsule(const std::shared_ptr<const Batch>& batch) {
   return into_capsule(share(*batch->get(), batch));
+}
+
+nb::tuple to_capsules(const ArrowSchema& schema, const ArrowDeviceArray& batch,
+                      const std::shared_ptr<const void>& owner) {
+  auto shared = std::make_unique<ArrowDeviceArray>(batch);
+  shared->array = share(batch.array, owner).take();
+  const nb::capsule array(shared.release(), capsule_name(&batch), [](void* held) noexcept {
+    const std::unique_ptr<ArrowDeviceArray> raw(static_cast<ArrowDeviceArray*>(held));
+    take_over(raw->array);
+  });
+  return nb::make_tuple(into_capsule(share(schema, owner)), array);
 }
 
 }  // namespace keyfold::python

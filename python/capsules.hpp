@@ -10,7 +10,7 @@
 
 namespace keyfold::python {
 
-using AnyStream = std::variant<Stream, Owned<ArrowDeviceArrayStream>>;
+using AnyStream = std::variant<Stream, DeviceStream>;
 
 /// The rows of an object that exports a stream or an array, by the device interface if it has no
 /// other way. Nothing is copied.
@@ -20,8 +20,12 @@ Schema import_schema(nanobind::handle source, const char* argument);
 
 nanobind::capsule to_capsule(Schema schema);
 nanobind::capsule to_capsule(Stream stream);
+nanobind::capsule to_capsule(DeviceStream stream);
 /// Each of these capsules shares its source's memory and keeps it alive.
 nanobind::capsule to_capsule(const std::shared_ptr<const Schema>& schema);
 nanobind::capsule to_capsule(const std::shared_ptr<const Batch>& batch);
+/// What `__arrow_c_device_array__` returns, for structs whose memory is that of `owner`.
+nanobind::tuple to_capsules(const ArrowSchema& schema, const ArrowDeviceArray& batch,
+                            const std::shared_ptr<const void>& owner);
 
 }  // namespace keyfold::python

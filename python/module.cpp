@@ -10,6 +10,7 @@
 
 #include "keyfold/keyfold.hpp"
 #include "python/capsules.hpp"
+#include "python/column_input.hpp"
 #include "python/command.hpp"
 #include "python/daemon_input.hpp"
 #include "python/gil.hpp"
@@ -189,6 +190,7 @@ void bind_options(nb::module_& module) {
       .def_rw("autotune", &Options::autotune)
       .def_rw("reproducible", &Options::reproducible)
       .def_rw("profile", &Options::profile)
+      .def_rw("result_on_device", &Options::result_on_device)
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)
@@ -247,6 +249,7 @@ void bind_module(nb::module_& module) {
   bind_options(module);
   bind_devices(module);
   bind_planning(module);
+  bind_column_input(module);
   bind_results(module);
   bind_tune(module);
   bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });

@@ -34,6 +34,7 @@ Options read_options(const KeyfoldOptions* options) {
   unless_zero(read.expected_groups, given.expected_groups);
   read.reproducible = given.reproducible != 0;
   read.profile = given.profile != 0;
+  read.result_on_device = given.result_on_device != 0;
   read.autotune = given.disable_autotune == 0;
   if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
   if (given.cancel != nullptr) read.cancel = given.cancel->value;

@@ -58,6 +58,11 @@ KeyfoldStatus keyfold_result_to_arrow(const KeyfoldResult* result, ArrowArrayStr
   return give(out, error, [&] { return unwrap(result).to_arrow().take(); });
 }
 
+KeyfoldStatus keyfold_result_to_device_arrow(const KeyfoldResult* result,
+                                             ArrowDeviceArrayStream* out, KeyfoldError* error) {
+  return give(out, error, [&] { return unwrap(result).to_device_arrow().take(); });
+}
+
 KeyfoldStatus keyfold_result_to_string(const KeyfoldResult* result, size_t max_rows,
                                        const char** out, KeyfoldError* error) {
   return give_report(

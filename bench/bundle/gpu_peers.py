@@ -63,6 +63,16 @@ class PyTorch(Peer):
         self._torch.cuda.empty_cache()
 
 
+class KeyfoldOnTensors(PyTorch):
+    """keyfold's whole call on PyTorch's tensors, with the groups left on the device."""
+
+    def group(self) -> None:
+        kf = importlib.import_module("keyfold")
+        columns = dict(zip("kv", self._rows, strict=True))
+        result = kf.group_by(columns, "k", {"v": kf.sum("v")}, result_on_device=True)
+        self._groups = [self._torch.from_dlpack(result.on_device[name]) for name in columns]
+
+
 class CuPy(Peer):
     def __init__(self, ordinal: int) -> None:
         super().__init__(ordinal)
@@ -133,7 +143,7 @@ def on(device: str) -> list[type[Peer]]:
     if runtime not in ("cuda", "hip"):
         return peers
     if is_installed("torch") and getattr(importlib.import_module("torch").version, runtime):
-        peers.append(PyTorch)
+        peers += [PyTorch, KeyfoldOnTensors]
     if is_installed("cupy") and importlib.import_module("cupy").cuda.runtime.is_hip == (
         runtime == "hip"
     ):

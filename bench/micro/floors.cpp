@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "gpu/runtime/registry.hpp"
-#include "gpu/timed_queue.hpp"
+#include "gpu/metered_queue.hpp"
 
 namespace keyfold::bench {
 namespace {
@@ -26,7 +26,7 @@ void time_floor(benchmark::State& state, const std::string& device, Floor floor,
   std::memset(host->data(), 0x5A, size);
   // The warm-up, which also makes a driver place the pages.
   queue->upload(host->data(), *source, 0, size);
-  queue->copy(*source, *target, size);
+  queue->copy(*source, 0, *target, 0, size);
 
   const double copies = static_cast<double>(bytes) / (floor == Floor::bus ? size : 2 * size);
   while (state.KeepRunning()) {
@@ -34,7 +34,7 @@ void time_floor(benchmark::State& state, const std::string& device, Floor floor,
     if (floor == Floor::bus) {
       queue->upload(host->data(), *source, 0, size);
     } else {
-      queue->copy(*source, *target, size);
+      queue->copy(*source, 0, *target, 0, size);
     }
     const gpu::Interval interval{std::move(start), queue->mark()};
     state.SetIterationTime(copies * interval.milliseconds() / 1000);

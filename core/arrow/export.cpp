@@ -75,9 +75,11 @@ Batch export_column(const SharedBatch& batch, const ColumnData& column) {
 struct StreamState {
   std::vector<NamedType> columns;
   std::function<std::optional<Batch>()> next;
-  std::optional<Error> error;
+  std::int64_t device_id = -1;
+  std::optional<Error> error{};
 
-  static StreamState& of(ArrowArrayStream* stream) {
+  template <typename Struct>
+  static StreamState& of(Struct* stream) {
     return *static_cast<StreamState*>(stream->private_data);
   }
 
@@ -103,6 +105,28 @@ struct StreamState {
     }
   }
 };
+
+/// Completes a stream of either kind that has its `get_next`.
+template <typename Struct>
+Owned<Struct> own_stream(Struct stream, StreamState own_state) {
+  stream.get_schema = [](Struct* self, ArrowSchema* out) {
+    StreamState& state = StreamState::of(self);
+    return state.guard([&] { *out = export_schema(state.columns).take(); });
+  };
+  stream.get_last_error = [](Struct* self) {
+    const StreamState& state = StreamState::of(self);
+    return state.error ? state.error->what() : nullptr;
+  };
+  return own(stream, std::make_unique<StreamState>(std::move(own_state)));
+}
+
+std::function<std::optional<Batch>()> one_by_one(std::vector<SharedBatch> batches) {
+  return [batches = std::move(batches), at = std::size_t{0}]() mutable {
+    std::optional<Batch> batch;
+    if (at < batches.size()) batch = export_batch(std::exchange(batches[at++], nullptr));
+    return batch;
+  };
+}
 
 }  // namespace
 
@@ -135,29 +159,29 @@ Batch export_batch(const SharedBatch& batch) {
 
 Stream export_stream(std::vector<NamedType> columns, std::function<std::optional<Batch>()> next) {
   ArrowArrayStream stream{};
-  stream.get_schema = [](ArrowArrayStream* self, ArrowSchema* out) {
-    StreamState& state = StreamState::of(self);
-    return state.guard([&] { *out = export_schema(state.columns).take(); });
-  };
   stream.get_next = [](ArrowArrayStream* self, ArrowArray* out) {
     StreamState& state = StreamState::of(self);
     return state.guard([&] { *out = state.next().value_or(Batch()).take(); });
   };
-  stream.get_last_error = [](ArrowArrayStream* self) {
-    const StreamState& state = StreamState::of(self);
-    return state.error ? state.error->what() : nullptr;
-  };
-  return own(stream, std::make_unique<StreamState>(
-                         StreamState{std::move(columns), std::move(next), std::nullopt}));
+  return own_stream(stream, {std::move(columns), std::move(next)});
 }
 
 Stream export_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches) {
-  auto next = [batches = std::move(batches), at = std::size_t{0}]() mutable {
-    std::optional<Batch> batch;
-    if (at < batches.size()) batch = export_batch(std::exchange(batches[at++], nullptr));
-    return batch;
+  return export_stream(std::move(columns), one_by_one(std::move(batches)));
+}
+
+DeviceStream export_device_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches,
+                                  ArrowDeviceType device_type, std::int64_t device_id) {
+  ArrowDeviceArrayStream stream{};
+  stream.device_type = device_type;
+  stream.get_next = [](ArrowDeviceArrayStream* self, ArrowDeviceArray* out) {
+    StreamState& state = StreamState::of(self);
+    *out = {};
+    out->device_type = self->device_type;
+    out->device_id = state.device_id;
+    return state.guard([&] { out->array = state.next().value_or(Batch()).take(); });
   };
-  return export_stream(std::move(columns), std::move(next));
+  return own_stream(stream, {std::move(columns), one_by_one(std::move(batches)), device_id});
 }
 
 }  // namespace keyfold::core

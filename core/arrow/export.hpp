@@ -45,4 +45,8 @@ Stream export_stream(std::vector<NamedType> columns, std::function<std::optional
 /// A stream over finished batches.
 Stream export_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches);
 
+/// The same for batches whose buffers are a device's, which has finished writing them.
+DeviceStream export_device_stream(std::vector<NamedType> columns, std::vector<SharedBatch> batches,
+                                  ArrowDeviceType device_type, std::int64_t device_id);
+
 }  // namespace keyfold::core

@@ -28,11 +28,20 @@ struct ResultVector {
   Words words() const { return {reinterpret_cast<const Word*>(values), stride / sizeof(Word)}; }
 };
 
+/// The results that gpu/ has kernels to write. For any other, a device's states go to the host.
+enum class DeviceResultForm {
+  none,
+  count,  ///< The rows that the aggregate saw.
+  state,  ///< The value that its state holds.
+  mean,   ///< Its sum, divided by those rows.
+};
+
 /// What an aggregate gives, and how that is made of its states.
 struct ResultForm {
   Type type;
   /// For a list, it gives each one's length as a word.
   std::function<ResultVector(FinalStates&)> finish;
+  DeviceResultForm device = DeviceResultForm::none;
   /// Whether the values, or a list's items, are string cells.
   bool has_cells = false;
   /// A list's items lie side by side at the start of the state, this many words each.

@@ -45,7 +45,7 @@ ResultForm Contestant::one_winner() const {
           [self = *this](FinalStates& states) {
             return self.finish(states, states.states(), states.size(), states.having_rows());
           },
-          gives_cells()};
+          ranks ? DeviceResultForm::none : DeviceResultForm::state, gives_cells()};
 }
 
 }  // namespace keyfold::core

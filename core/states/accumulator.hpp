@@ -63,8 +63,9 @@ enum class DeviceForm {
   wide_sum,
   real_sum,
   binned_sum,
-  greatest,
-  chosen_bytes,
+  bit_or,
+  bit_xor,
+  greatest,  ///< Of numbers, or of strings.
   moments,
   co_moments,
 };

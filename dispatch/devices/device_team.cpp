@@ -1,6 +1,7 @@
 #include "dispatch/devices/device_team.hpp"
 
 #include <algorithm>
+#include <map>
 #include <tuple>
 
 #include "core/fail.hpp"
@@ -49,8 +50,8 @@ class DeviceTeam::Turn {
 };
 
 DeviceTeam::DeviceTeam(core::Pipeline& pipeline, const Options& options, const Settings& settings)
-    : context_(pipeline.result().context()),
-      store_(pipeline.result()),
+    : pipeline_(pipeline),
+ context_(pipeline.result().context()),
       options_(options),
       choice_(context_, options, settings),
       is_growing_(choice_.may_grow()) {
@@ -60,7 +61,8 @@ DeviceTeam::DeviceTeam(core::Pipeline& pipeline, const Options& options, const S
       continue;
     }
     try {
-      add(make_gpu(id), kGpuThreads);
+      const Member& member = add(make_gpu(id), kGpuThreads);
+      if (result_device_ == nullptr) result_device_ = member.gpu;
     } catch (const Error& error) {
       if (choice_.ids().size() == 1) throw;
       core::fail(error.code(), "in the list '{}': {}", options.device, error.what());
@@ -70,7 +72,7 @@ DeviceTeam::DeviceTeam(core::Pipeline& pipeline, const Options& options, const S
 
 std::unique_ptr<gpu::DeviceBackend> DeviceTeam::make_gpu(const std::string& id) {
   const Options options = choice_.options_for(id);  // Its refusals need no driver.
-  return gpu::make_backend(context_, store_, gpu::open_device(id), options);
+  return gpu::make_backend(pipeline_, gpu::open_device(id), options);
 }
 
 DeviceTeam::Member& DeviceTeam::add(std::unique_ptr<core::Backend> backend,
@@ -79,6 +81,7 @@ DeviceTeam::Member& DeviceTeam::add(std::unique_ptr<core::Backend> backend,
   // One that came after `abandon` would keep its memory.
   if (first_ != nullptr) context_.check_running();
   Member& member = members_.emplace_back();
+  member.gpu = dynamic_cast<gpu::DeviceBackend*>(backend.get());
   member.backend = std::move(backend);
   member.useful_threads = useful_threads;
   if (first_ == nullptr) {
@@ -128,14 +131,17 @@ void DeviceTeam::remark(std::string text) {
   remarks_.push_back(std::move(text));
 }
 
-DeviceTeam::CallersDevice DeviceTeam::callers_device(const std::shared_ptr<gpu::Device>& device) {
-  const std::lock_guard lock(joining_);
-  if (const auto found = callers_devices_.find(device.get()); found != callers_devices_.end())
-    return found->second;
-  std::unique_ptr<gpu::DeviceBackend> backend =
-      gpu::make_backend(context_, store_, device, choice_.options_for(device->info().id));
-  gpu::DeviceBackend* lent = backend.get();
-  return callers_devices_[device.get()] = {&add(std::move(backend), 0), lent};
+DeviceTeam::Member& DeviceTeam::callers_device(const std::shared_ptr<gpu::Device>& device) {
+  const std::lock_guard lock(joining_);  // Nor can a member come while it is held.
+  const auto found = std::ranges::find_if(members_, [&](const Member& member) {
+    return member.gpu != nullptr && member.gpu->device() == device;
+  });
+  Member& member =
+      found != members_.end()
+          ? *found
+          : add(gpu::make_backend(pipeline_, device, choice_.options_for(device->info().id)), 0);
+  if (!std::exchange(has_input_on_device_, true)) result_device_ = member.gpu;
+  return member;
 }
 
 void DeviceTeam::describe(Stats& stats) const {
@@ -160,8 +166,17 @@ void DeviceTeam::describe(Stats& stats) const {
 }
 
 // No sink is open, so no member can come.
-void DeviceTeam::finish() {
-  for (const Member& member : members_) member.backend->finish();
+std::unique_ptr<gpu::FinishedGroups> DeviceTeam::finish() {
+  std::unique_ptr<gpu::FinishedGroups> finished;
+  for (const Member& member : members_) {
+    const bool is_alone = member.gpu != nullptr && member.rows > 0 && member.rows == rows();
+    if (is_alone && (!options_.result_on_device || member.gpu == result_device_)) {
+      finished = member.gpu->finish_alone();
+    } else {
+      member.backend->finish();
+    }
+  }
+  return finished;
 }
 
 void DeviceTeam::abandon() noexcept {
@@ -190,10 +205,16 @@ void DeviceTeam::Sink::consume(core::Morsel morsel) {
 }
 
 std::size_t DeviceTeam::Sink::consume(const gpu::DeviceBatch& batch, std::size_t first) {
-  const auto [member, backend] = team_.callers_device(batch.device());
-  const std::size_t taken = backend->consume(batch, first);
-  team_.count(*member, taken);
+  Member& member = team_.callers_device(batch.device());
+  const std::size_t taken = member.gpu->consume(batch, first);
+  team_.count(member, taken);
   return taken;
+}
+
+// Only a buffer tells which OpenCL context is meant.
+void DeviceTeam::Sink::note_device_of(const ArrowDeviceArray& batch) {
+  if (!team_.options_.result_on_device || batch.device_type == ARROW_DEVICE_OPENCL) return;
+  team_.callers_device(gpu::open_device(batch.device_type, batch.device_id));
 }
 
 void DeviceTeam::Sink::close() {

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <chrono>
 #include <list>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -13,12 +12,12 @@
 #include "core/backend.hpp"
 #include "core/pipeline/pipeline.hpp"
 #include "dispatch/devices/device_choice.hpp"
-#include "gpu/faster_devices.hpp"
+#include "gpu/tuning/faster_devices.hpp"
 #include "gpu/gpu_backend.hpp"
 
 namespace keyfold::detail {
 
-/// The devices of one aggregation, which all leave their states in one store. No device has a
+/// The devices of one aggregation, which all leave their states in its stores. No device has a
 /// thread of its own: each morsel goes, with the thread that brings it, to the one that is least
 /// busy. So each takes rows at its own pace. It outlives its sinks. Thread-safe.
 class DeviceTeam {
@@ -33,24 +32,23 @@ class DeviceTeam {
   /// Sets the rows, and what the back ends say.
   void describe(Stats& stats) const;
 
-  /// As a back end's.
-  void finish();
+  /// As a back end's, except that a GPU that has had all rows may give the result itself.
+  std::unique_ptr<gpu::FinishedGroups> finish();
   void abandon() noexcept;
+  /// After `finish`, the GPU that the input was on, or else the first that was named. May be null.
+  gpu::DeviceBackend* result_device() const { return result_device_; }
 
  private:
   using Clock = std::chrono::steady_clock;
 
   struct Member {
     std::unique_ptr<core::Backend> backend;
+    gpu::DeviceBackend* gpu = nullptr;  ///< The same, unless it is the CPU's.
     /// The threads that it has use for. 0 if it takes no input of the host's.
     std::size_t useful_threads = 0;
     std::size_t threads = 0;
     Clock::duration time_taken{};
     std::atomic<std::uint64_t> rows = 0;
-  };
-  struct CallersDevice {
-    Member* member;
-    gpu::DeviceBackend* backend;
   };
   class Turn;
 
@@ -60,11 +58,11 @@ class DeviceTeam {
   /// Under "auto", lets the next GPU that gains try the first of `range`. Returns the rows taken.
   std::size_t grow(const core::RowRange& range);
   void remark(std::string text);
-  /// The back end in a caller's context.
-  CallersDevice callers_device(const std::shared_ptr<gpu::Device>& device);
+  /// The member in a caller's context.
+  Member& callers_device(const std::shared_ptr<gpu::Device>& device);
 
+  core::Pipeline& pipeline_;
   const core::Context& context_;
-  core::StateStore& store_;
   const Options& options_;
   const DeviceChoice choice_;
   std::atomic<std::uint64_t> rows_ = 0;
@@ -78,7 +76,8 @@ class DeviceTeam {
 
   std::mutex joining_;  // Held while a device is set up, which may take seconds.
   std::optional<gpu::FasterDevices> candidates_;
-  std::map<const gpu::Device*, CallersDevice> callers_devices_;
+  gpu::DeviceBackend* result_device_ = nullptr;
+  bool has_input_on_device_ = false;
 };
 
 /// One thread's sinks on all devices. After it throws, it is only destroyed.
@@ -89,6 +88,8 @@ class DeviceTeam::Sink {
   void consume(core::Morsel morsel);
   /// Takes a block from `first` on, and returns its rows.
   std::size_t consume(const gpu::DeviceBatch& batch, std::size_t first);
+  /// For a batch on a device of which no buffer is read: the result may still be wanted there.
+  void note_device_of(const ArrowDeviceArray& batch);
   void close();
 
  private:

@@ -1,11 +1,12 @@
 #include "dispatch/devices/group_estimate.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <bit>
 #include <vector>
 
 #include "core/keys/key_encoder.hpp"
 #include "core/keys/key_hash.hpp"
+#include "gpu/grouping/table_sizing.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -27,12 +28,7 @@ std::size_t distinct_keys(const core::Context& context, const core::RowRange& sa
 
 std::uint64_t estimate_groups(const core::Context& context, const core::RowRange& sample,
                               std::uint64_t total_rows) {
-  const double seen = distinct_keys(context, sample);
-  const double draws = sample.rows;
-  const auto expected_from = [&](double groups) { return -groups * std::expm1(-draws / groups); };
-  std::uint64_t groups = 1;
-  while (groups < total_rows && std::round(expected_from(groups)) < seen) groups *= 2;
-  return groups;
+  return std::bit_ceil(gpu::forecast_groups(distinct_keys(context, sample), sample.rows, total_rows));
 }
 
 }  // namespace keyfold::detail

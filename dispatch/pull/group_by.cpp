@@ -193,7 +193,7 @@ void feed(Stream& stream, const std::shared_ptr<Execution>& execution) {
   StreamDriver([&] { return read_next<ArrowArray>(stream); }, execution).run();
 }
 
-void feed(Owned<ArrowDeviceArrayStream>& stream, const std::shared_ptr<Execution>& execution) {
+void feed(DeviceStream& stream, const std::shared_ptr<Execution>& execution) {
   if (gpu::is_host_memory(stream->device_type)) {
     const auto read = [&] {
       auto next = read_next<ArrowDeviceArray>(stream);

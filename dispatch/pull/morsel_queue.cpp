@@ -53,7 +53,7 @@ void MorselQueue::pop(std::vector<Item>& items) {
     rows_ -= range.rows;
     next_row_ += range.rows;
     if (!items.empty()) items.back().morsel.next = range;
-    items.push_back({entry.batch, {range, rows_ / context_.threads()}});
+    items.push_back({entry.batch, {range, rows_ / context_.threads(), {}, context_.threads()}});
     if (next_row_ < entry.batch->rows()) break;
     items.back().ends_small_batch = entry.bytes <= kSmallBatchBytes;
     bytes_ -= entry.bytes;

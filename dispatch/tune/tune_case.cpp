@@ -7,7 +7,7 @@
 #include "core/fail.hpp"
 #include "dispatch/settings.hpp"
 #include "dispatch/tune/tune_result.hpp"
-#include "gpu/rig.hpp"
+#include "gpu/tuning/rig.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -16,7 +16,7 @@ using autotune::Configuration;
 using autotune::Landscape;
 
 /// The blocks of input after every group has come: enough for copies and kernels to overlap.
-constexpr std::size_t kSteadyBlocks = 8;
+constexpr std::size_t kSteadyBlocks = 4;
 /// The very best of a sweep owes something to luck, so this many are timed again.
 constexpr std::size_t kSweepFinalists = 4;
 
@@ -37,7 +37,7 @@ class CaseTuner {
                                           on_device(job_.device), detail::default_tuning());
     const autotune::Key key = rig->key(job_.groups);
     entry_ = cache_.find(key).value_or(autotune::Entry{key});
-    if (options_.exhaustive || !entry_.winner || !rig->passes().space().contains(*entry_.winner)) {
+    if (options_.exhaustive || !entry_.winner || !rig->space().contains(*entry_.winner)) {
       entry_ = {key};
     }
     if (!entry_.assessment) {
@@ -74,11 +74,11 @@ class CaseTuner {
 
   /// The search's choice must beat the default, and the sweep's best, side by side.
   std::pair<Configuration, double> find_winner(gpu::Rig& rig) {
-    const Configuration standard = rig.passes().default_for(job_.groups);
+    const Configuration standard = rig.default_configuration();
     // A search that is to be judged against a sweep gets no help from the cache.
     const auto nearest = options_.exhaustive ? std::nullopt : cache_.nearest(entry_.key);
     const std::optional<Configuration> hint = nearest ? nearest->winner : std::nullopt;
-    autotune::Search search(rig.passes().space(), rig.passes().starts(job_.groups, hint));
+    autotune::Search search(rig.space(), rig.starts(hint));
     const Clock::time_point start = Clock::now();
     const Configuration found =
         entry_.winner ? *entry_.winner : run_search(search, measure_on(rig, "trying"), result_);
@@ -100,7 +100,7 @@ class CaseTuner {
   std::vector<Configuration> sweep(gpu::Rig& rig, const autotune::Search& search,
                                    double search_seconds) {
     const Clock::time_point start = Clock::now();
-    const Landscape landscape = autotune::sweep(rig.passes().space(), measure_on(rig, "sweeping"));
+    const Landscape landscape = autotune::sweep(rig.space(), measure_on(rig, "sweeping"));
     result_.sweep = {.points = sweep_points(landscape, search),
                      .search_seconds = search_seconds,
                      .sweep_seconds = seconds_since(start)};
@@ -116,6 +116,7 @@ class CaseTuner {
     announce_("checking " + text_of(winner));
     Options pinned = on_device(job_.device);
     set_configuration(pinned, winner);
+    input.run(pinned);  // The rate is to leave out compiling, and filling the pools.
     const TuneInput::Run device = input.run(pinned);
     const TuneInput::Run cpu = input.run(on_device("cpu"));
     if (device.answer != cpu.answer) {

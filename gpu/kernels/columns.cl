@@ -1,79 +1,93 @@
 // Reads the Arrow arrays of a block.
 
-typedef struct BlockColumn BlockColumn;
-typedef const KF_GLOBAL u8* Bytes;
-
-#define KF_SIGN_BIT ((u64)1 << 63)
-
-// The rows that a work item takes. A work group takes consecutive ones, so that it meets few groups
-// of clustered input. Within it, neighbours read neighbouring rows on a GPU, and a run each on a
-// CPU.
+// A specialised program loads a row's plain values at once, and a step ahead of their use.
 typedef struct {
-  u32 first;
-  u32 end;
-  u32 step;
-} Share;
-
-KF_FUNCTION u32 at_most(u64 value, u32 limit) { return value < limit ? (u32)value : limit; }
-
-KF_FUNCTION Share share_of(u32 rows) {
-  const u64 per_group = ((u64)rows + kf_group_count() - 1) / kf_group_count();
-  const u64 group_first = per_group * kf_group_id();
-  Share share;
-  share.end = at_most(group_first + per_group, rows);
-#ifdef KF_CPU_DEVICE
-  const u64 per_item = (per_group + kf_local_size() - 1) / kf_local_size();
-  share.first = at_most(group_first + per_item * kf_local_id(), share.end);
-  share.end = at_most(share.first + per_item, share.end);
-  share.step = 1;
-#else
-  share.first = at_most(group_first + kf_local_id(), share.end);
-  share.step = kf_local_size();
+  u32 index;
+#ifdef KF_SPECIALISED
+  u64 words[KF_COLUMNS];
 #endif
-  return share;
-}
+} Row;
 
-#define KF_FOR_EACH(row, share) for (u32 row = share.first; row < share.end; row += share.step)
-
-KF_FUNCTION BlockColumn column_of(Bytes block, u32 index) {
-  BlockColumn column = {0, 0, 0, 0, kNoValues, 0};
-  if (index != kNoColumn) column = ((const KF_GLOBAL BlockColumn*)block)[index];
-  return column;
-}
-
-KF_FUNCTION u32 bit_at(Bytes bitmap, u32 at) { return (bitmap[at / 8] >> (at % 8)) & 1; }
-
-KF_FUNCTION bool is_valid(Bytes block, BlockColumn column, u32 row) {
-  return column.validity == 0 || bit_at(block + column.validity, row) != 0;
+KF_FUNCTION bool is_valid(const Input* in, Source source, const Row* row) {
+  if (!source.may_be_null || KF_COLUMN(in, source).validity == 0) return true;
+  return bit_at(in->block + KF_COLUMN(in, source).validity,
+                (u32)KF_COLUMN(in, source).first_bit + row->index) != 0;
 }
 
 // Where the value of a row that is not null lies in `values`.
-KF_FUNCTION u32 place_of(Bytes block, BlockColumn column, u32 row) {
-  return column.indices == 0 ? row : ((const KF_GLOBAL u32*)(block + column.indices))[row];
+KF_FUNCTION u32 place_of(const Input* in, Source source, const Row* row) {
+  if (!source.is_indexed) return row->index;
+  return ((const KF_GLOBAL u32*)(in->block + KF_COLUMN(in, source).indices))[row->index];
 }
 
-// The first bytes of `count`, up to 8, as a little-endian word.
-KF_FUNCTION u64 load_bytes(Bytes bytes, u32 count) {
-  u64 word = 0;
-  for (u32 i = 0; i < count && i < 8; ++i) word |= (u64)bytes[i] << (8 * i);
-  return word;
+KF_FUNCTION Bytes values_of(const Input* in, Source source) {
+  return in->block + KF_COLUMN(in, source).values;
 }
 
-// A value of up to 64 bits, extended by its sign if it has one.
-KF_FUNCTION u64 read_word(Bytes block, BlockColumn column, u32 place) {
-  Bytes values = block + column.values;
-  if (column.width == 8) return ((const KF_GLOBAL u64*)values)[place];
-  if (column.kind == kBits) return bit_at(values, place);
-  const u64 bits = column.width == 4   ? ((const KF_GLOBAL u32*)values)[place]
-                   : column.width == 2 ? ((const KF_GLOBAL u16*)values)[place]
-                                       : values[place];
-  const u64 sign = column.kind == kSignedIntegers ? (u64)1 << (8 * column.width - 1) : 0;
-  return (bits ^ sign) - sign;
+KF_FUNCTION u64 load_word(const Input* in, Source source, const Row* row) {
+  const u32 place = place_of(in, source, row);
+  if (source.kind != kBits) return load_unsigned(values_of(in, source), place, source.width);
+  return bit_at(values_of(in, source), (u32)KF_COLUMN(in, source).first_bit + place);
+}
+
+// Whether a value is one word, which can be loaded also for a row that is null.
+KF_FUNCTION bool is_plain(Source source) {
+  return source.kind != kNoValues && source.kind <= kFloats && !source.is_indexed;
+}
+
+KF_FUNCTION Row load_row(const Input* in, u32 index) {
+  Row row;
+  row.index = index;
+#ifdef KF_SPECIALISED
+  KF_EACH_SOURCE(row.words[source.column] = is_plain(source) ? load_word(in, source, &row) : 0)
+#endif
+  return row;
+}
+
+// The bits of a value of up to 64.
+KF_FUNCTION u64 read_bits(const Input* in, Source source, const Row* row) {
+#ifdef KF_SPECIALISED
+  if (is_plain(source)) return row->words[source.column];
+#endif
+  return load_word(in, source, row);
+}
+
+// The same, extended by the value's sign if it has one.
+KF_FUNCTION u64 read_integer(const Input* in, Source source, const Row* row) {
+  const u64 sign = source.kind == kSignedIntegers ? (u64)1 << (8 * source.width - 1) : 0;
+  return (read_bits(in, source, row) ^ sign) - sign;
 }
 
 // The low (0) or high (1) word of a 128-bit value.
-KF_FUNCTION u64 read_half(Bytes block, BlockColumn column, u32 place, u32 half_index) {
-  return ((const KF_GLOBAL u64*)(block + column.values))[2 * (u64)place + half_index];
+KF_FUNCTION u64 read_half(const Input* in, Source source, const Row* row, u32 half_index) {
+  return load_unsigned(values_of(in, source), 2 * (u64)place_of(in, source, row) + half_index, 8);
+}
+
+// A value's bytes, among the column's characters or, if it has none, its values.
+typedef struct {
+  u32 start;
+  u32 length;
+} Extent;
+
+KF_FUNCTION Extent extent_of(const Input* in, Source source, const Row* row) {
+  const u32 place = place_of(in, source, row);
+  Extent extent = {place * source.width, source.width};
+  if (source.kind == kStrings) {
+    const KF_GLOBAL u32* offsets = (const KF_GLOBAL u32*)values_of(in, source) + place;
+    extent.start = offsets[0];
+    extent.length = offsets[1] - extent.start;
+  }
+  return extent;
+}
+
+KF_FUNCTION Bytes bytes_of(const Input* in, Source source, Extent extent) {
+  if (source.kind != kStrings) return values_of(in, source) + extent.start;
+  return in->block + KF_COLUMN(in, source).characters + extent.start;
+}
+
+// The host has copied those bytes to the table's text before the launch.
+KF_FUNCTION u64 offset_in_text(const Input* in, Source source, Extent extent) {
+  return in->text_starts[source.column] + extent.start;
 }
 
 // The bits of a float of `width` bytes, with all NaNs made one.
@@ -97,14 +111,14 @@ KF_FUNCTION double wide_to_double(u64 low, u64 high) {
   return (double)low * scale;
 }
 
-KF_FUNCTION double read_double(Bytes block, BlockColumn column, u32 place) {
-  if (column.kind == kWideIntegers) {
-    return wide_to_double(read_half(block, column, place, 0), read_half(block, column, place, 1));
+KF_FUNCTION double read_double(const Input* in, Source source, const Row* row) {
+  if (source.kind == kWideIntegers) {
+    return wide_to_double(read_half(in, source, row, 0), read_half(in, source, row, 1));
   }
-  const u64 bits = read_word(block, column, place);
-  if (column.kind == kSignedIntegers) return (double)(i64)bits;
-  if (column.kind != kFloats) return (double)bits;
-  if (column.width == 8) return kf_as_double(bits);
+  const u64 bits = read_integer(in, source, row);
+  if (source.kind == kSignedIntegers) return (double)(i64)bits;
+  if (source.kind != kFloats) return (double)bits;
+  if (source.width == 8) return kf_as_double(bits);
   if ((bits & 0x7F800000) != 0) return (double)kf_as_float((u32)bits);
   // A device may take a subnormal float for zero. It is a count of 2^-149.
   const double least = kf_as_double((u64)(1023 - 149) << 52 | (bits >> 31) << 63);

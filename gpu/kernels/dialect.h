@@ -8,13 +8,19 @@
 //   kf_SPACE_cas32(p, expected, desired)    kf_SPACE_add32(p, value)    kf_SPACE_peek32(p)
 //   kf_SPACE_cas64(p, expected, desired)    kf_SPACE_add64(p, value)    kf_SPACE_peek64(p)
 //   kf_SPACE_add_double(bits, value)        kf_SPACE_max64(p, value)
+//   kf_SPACE_or32(p, value)                 kf_SPACE_xor32(p, value)
 //
 // A peek is a plain load of a word that others update atomically, so it may be stale. Under
 // KF_CHECK_RACES it is an atomic, which a race detector accepts.
 //
-// KF_HAS_DOUBLES and KF_HAS_ATOMICS64 are 1 or undefined, and what needs them goes with them.
+// KF_HAS_DOUBLES, KF_HAS_ATOMICS64 and KF_HAS_WARPS are 1 or undefined, and what needs them goes
+// with them. A set of a warp's lanes is a mask of 32 bits:
+//
+//   kf_peers(value)                  The lanes that are at this call now with an equal value.
+//   kf_from_peer(peers, word, lane)  That lane's word. All of the peers must call it.
 
 #define KF_UNROLL _Pragma("unroll")
+#define KF_NO_UNROLL _Pragma("unroll 1")
 
 #ifdef __OPENCL_VERSION__
 
@@ -48,14 +54,25 @@ typedef long i64;
 #define kf_group_count() ((u32)get_num_groups(0))
 #define kf_barrier() barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 
-#define KF_NATIVE_MUL_HI mul_hi
 #define KF_NATIVE_AS_FLOAT as_float
 #define KF_NATIVE_AS_DOUBLE as_double
 #define KF_NATIVE_AS_U64 as_ulong
 #define KF_NATIVE_CAS32 atomic_cmpxchg
 #define KF_NATIVE_ADD32 atomic_add
+#define KF_NATIVE_OR32 atomic_or
+#define KF_NATIVE_XOR32 atomic_xor
 #define KF_NATIVE_CAS64 atom_cmpxchg
 #define KF_NATIVE_ADD64 atom_add
+#define KF_NATIVE_POPCOUNT popcount
+
+// A CPU's drivers are built on Clang. They make nothing of `prefetch`, which only a CPU needs, and
+// they build `mul_hi` from four products.
+#if defined(__x86_64__) || defined(__aarch64__)
+#define kf_prefetch(p) __builtin_prefetch((const void*)(size_t)(p), 1)
+#define KF_NATIVE_MUL_HI(a, b) (u64)((unsigned __int128)(a) * (b) >> 64)
+#else
+#define KF_NATIVE_MUL_HI mul_hi
+#endif
 
 #else  // CUDA and HIP
 
@@ -88,6 +105,17 @@ typedef long long i64;
 #define KF_NATIVE_ADD64 atomicAdd
 #define KF_NATIVE_MAX64 atomicMax
 #define KF_NATIVE_ADD_DOUBLE atomicAdd
+#define KF_NATIVE_OR32 atomicOr
+#define KF_NATIVE_XOR32 atomicXor
+#define KF_NATIVE_POPCOUNT __popc
+
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 700
+#define KF_HAS_WARPS 1
+#define kf_lane() ((u32)threadIdx.x % 32)
+#define kf_lowest_lane(lanes) ((u32)__ffs(lanes) - 1)
+#define kf_peers(value) __match_any_sync(__activemask(), value)
+#define kf_from_peer(peers, word, lane) __shfl_sync(peers, word, lane)
+#endif
 
 #endif
 
@@ -98,6 +126,7 @@ typedef unsigned int u32;
 typedef int i32;
 
 KF_FUNCTION u64 kf_mul_hi(u64 a, u64 b) { return KF_NATIVE_MUL_HI(a, b); }
+KF_FUNCTION u32 kf_popcount(u32 bits) { return KF_NATIVE_POPCOUNT(bits); }
 KF_FUNCTION float kf_as_float(u32 bits) { return KF_NATIVE_AS_FLOAT(bits); }
 #ifdef KF_HAS_DOUBLES
 KF_FUNCTION double kf_as_double(u64 bits) { return KF_NATIVE_AS_DOUBLE(bits); }
@@ -146,6 +175,10 @@ KF_FUNCTION u64 kf_as_u64(double value) { return KF_NATIVE_AS_U64(value); }
 
 KF_DEFINE_ATOMICS(kf_global_, KF_GLOBAL, 32)
 KF_DEFINE_ATOMICS(kf_local_, KF_LOCAL, 32)
+KF_FUNCTION u32 kf_global_or32(KF_GLOBAL u32* p, u32 value) { return KF_NATIVE_OR32(p, value); }
+KF_FUNCTION u32 kf_local_or32(KF_LOCAL u32* p, u32 value) { return KF_NATIVE_OR32(p, value); }
+KF_FUNCTION u32 kf_global_xor32(KF_GLOBAL u32* p, u32 value) { return KF_NATIVE_XOR32(p, value); }
+KF_FUNCTION u32 kf_local_xor32(KF_LOCAL u32* p, u32 value) { return KF_NATIVE_XOR32(p, value); }
 #ifdef KF_HAS_ATOMICS64
 KF_DEFINE_ATOMICS(kf_global_, KF_GLOBAL, 64)
 KF_DEFINE_ATOMICS(kf_local_, KF_LOCAL, 64)

@@ -1,8 +1,8 @@
 // Gathers rows of a caller's Arrow array, which is on the device already, into a block.
-// Dictionaries are decoded. The host has checked the buffers' sizes, but cannot see indices or
+// This is for the columns that `aggregate` cannot read in place. Dictionaries are decoded. The host has checked the buffers' sizes, but cannot see indices or
 // string offsets.
 
-typedef KF_GLOBAL struct ImportReport* Report;
+typedef KF_GLOBAL struct ImportReport* Findings;
 
 // Buffers that the array lacks are null.
 typedef struct {
@@ -14,14 +14,14 @@ typedef struct {
   u64 entries;
   Bytes entry_validity;
   Bytes values;
-  Report report;
-} Source;
+  Findings report;
+} Array;
 
 #define KF_IMPORT_PARAMETERS                                                                  \
-  KF_GLOBAL u8 *block, u32 rows, u32 column_index, Report reports, u64 first, Bytes validity, \
+  KF_GLOBAL u8 *block, u32 rows, u32 column_index, Findings reports, u64 first, Bytes validity, \
       Bytes indices, u32 index_width, u64 first_entry, u64 entries, Bytes entry_validity,     \
       Bytes values
-#define KF_SOURCE                                                                        \
+#define KF_ARRAY                                                                        \
   {                                                                                      \
     first, validity, indices, index_width, first_entry, entries, entry_validity, values, \
         reports + column_index                                                           \
@@ -32,20 +32,14 @@ KF_FUNCTION bool is_set(Bytes bitmap, u64 at) {
   return bit_at(bitmap + at / 8, (u32)(at % 8)) != 0;
 }
 
-KF_FUNCTION u64 read_unsigned(Bytes array, u64 at, u32 width) {
-  if (width == 8) return ((const KF_GLOBAL u64*)array)[at];
-  if (width == 4) return ((const KF_GLOBAL u32*)array)[at];
-  return width == 2 ? ((const KF_GLOBAL u16*)array)[at] : array[at];
-}
-
 // Where a row's value lies in `values`, or KF_NULL_ROW.
-KF_FUNCTION u64 locate(const Source* source, u32 row) {
+KF_FUNCTION u64 locate(const Array* source, u32 row) {
   const u64 at = source->first + row;
   if (source->validity != 0 && !is_set(source->validity, at)) return KF_NULL_ROW;
   if (source->indices == 0) return at;
-  const u64 index = read_unsigned(source->indices, at, source->index_width);
+  const u64 index = load_unsigned(source->indices, at, source->index_width);
   if (index >= source->entries) {
-    kf_global_cas32(&source->report->has_bad_index, 0, 1);
+    kf_global_or32(&source->report->has_bad_index, 1);
     return KF_NULL_ROW;
   }
   const u64 entry = source->first_entry + index;
@@ -55,7 +49,7 @@ KF_FUNCTION u64 locate(const Source* source, u32 row) {
 
 // The validity, and the values of a boolean. A work item writes whole bytes of them.
 KF_KERNEL import_bits(KF_IMPORT_PARAMETERS) {
-  const Source source = KF_SOURCE;
+  const Array source = KF_ARRAY;
   const BlockColumn column = column_of(block, column_index);
   const Share share = share_of((rows + 7) / 8);
   KF_FOR_EACH(byte, share) {
@@ -74,7 +68,7 @@ KF_KERNEL import_bits(KF_IMPORT_PARAMETERS) {
 
 // With `is_truth`, the values are bytes that become 0 or 1.
 KF_KERNEL import_fixed(KF_IMPORT_PARAMETERS, u32 is_truth) {
-  const Source source = KF_SOURCE;
+  const Array source = KF_ARRAY;
   const BlockColumn column = column_of(block, column_index);
   const Share share = share_of(rows);
   KF_FOR_EACH(row, share) {
@@ -86,7 +80,7 @@ KF_KERNEL import_fixed(KF_IMPORT_PARAMETERS, u32 is_truth) {
       *to = *from != 0 ? 1 : 0;
     } else if (column.width % 8 == 0) {
       for (u32 w = 0; w < column.width / 8; ++w)
-        ((KF_GLOBAL u64*)to)[w] = read_unsigned(from, w, 8);
+        ((KF_GLOBAL u64*)to)[w] = load_unsigned(from, w, 8);
     } else {
       for (u32 i = 0; i < column.width; ++i) to[i] = from[i];
     }
@@ -99,16 +93,16 @@ typedef struct {
 } Text;
 
 // Empty for a null, and for offsets that are wrong.
-KF_FUNCTION Text text_of(const Source* source, u32 row, u32 offset_width, u64 character_bytes) {
+KF_FUNCTION Text text_of(const Array* source, u32 row, u32 offset_width, u64 character_bytes) {
   Text text = {0, 0};
   const u64 at = locate(source, row);
   if (at == KF_NULL_ROW) return text;
-  text.start = read_unsigned(source->values, at, offset_width);
-  const u64 end = read_unsigned(source->values, at + 1, offset_width);
+  text.start = load_unsigned(source->values, at, offset_width);
+  const u64 end = load_unsigned(source->values, at + 1, offset_width);
   if (text.start <= end && end <= character_bytes) {
     text.length = end - text.start;
   } else {
-    kf_global_cas32(&source->report->has_bad_offsets, 0, 1);
+    kf_global_or32(&source->report->has_bad_offsets, 1);
   }
   return text;
 }
@@ -118,11 +112,17 @@ KF_FUNCTION Text text_of(const Source* source, u32 row, u32 offset_width, u64 ch
 // they need more than `room`, only the report is of use.
 KF_KERNEL import_strings(KF_IMPORT_PARAMETERS, u32 offset_width, Bytes characters,
                          u64 character_bytes, u64 room) {
-  const Source source = KF_SOURCE;
+  const Array source = KF_ARRAY;
   const BlockColumn column = column_of(block, column_index);
   const Share share = share_of(rows);
   u64 bytes = 0;
-  KF_FOR_EACH(row, share) bytes += text_of(&source, row, offset_width, character_bytes).length;
+  bool has_long = false;
+  KF_FOR_EACH(row, share) {
+    const u64 length = text_of(&source, row, offset_width, character_bytes).length;
+    bytes += length;
+    has_long |= length > kMaxShortString;
+  }
+  if (has_long) kf_global_or32(&source.report->has_long_strings, 1);
   u64 used = bytes == 0 ? 0 : kf_global_add64(&source.report->characters, bytes);
   if (used + bytes > room) return;
 

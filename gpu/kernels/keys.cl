@@ -1,95 +1,139 @@
-// Packs, hashes and compares keys, in the host's canonical layout. Only a long string differs: its
-// first word is an offset into a block or into the table's strings, and its hash is our own.
+// Builds a row's key, and finds or claims its place in a table.
 
-typedef const KF_GLOBAL u64* Key;
-
-enum { kMaxShortString = 15 };
-
-// The halves of a 128-bit product, folded. Each hash starts from a secret seed, so an input cannot
-// aim at the few values that this mixes badly.
-KF_FUNCTION u64 stir(u64 hash, u64 word) {
-  const u64 factor = (u64)0x9E3779B9 << 32 | 0x7F4A7C15;
-  return (hash ^ word) * factor ^ kf_mul_hi(hash ^ word, factor);
-}
-
-KF_FUNCTION bool is_long(Key cell) { return (cell[1] & KF_SIGN_BIT) != 0; }
-
-// Adds a word at any byte of a key whose bytes there are zero.
-KF_FUNCTION void put_word(KF_GLOBAL u64* key, u32 offset, u64 word) {
-  const u32 shift = 8 * (offset % 8);
-  key[offset / 8] |= word << shift;
-  if (shift != 0 && word >> (64 - shift) != 0) key[offset / 8 + 1] |= word >> (64 - shift);
-}
-
-KF_FUNCTION void put_string(KF_GLOBAL u64* cell, Bytes block, u64 start, u32 length, u64 seed) {
+KF_FUNCTION u64 cell_word(const Input* in, KeyPiece piece, const Row* row) {
+  const Extent extent = extent_of(in, piece.source, row);
+  const u32 length = extent.length;
+  Bytes bytes = bytes_of(in, piece.source, extent);
   if (length <= kMaxShortString) {
-    cell[0] = load_bytes(block + start, length);
-    cell[1] = load_bytes(block + start + 8, length > 8 ? length - 8 : 0) | (u64)(length + 1) << 56;
-    return;
+    if (piece.role == kCellText) return load_bytes(bytes, length);
+    return load_bytes(bytes + 8, length > 8 ? length - 8 : 0) | (u64)(length + 1) << 56;
   }
-  u64 hash = seed + length;
+  if (piece.role == kCellText) return offset_in_text(in, piece.source, extent);
+  u64 hash = in->seed + length;
   for (u64 at = 0; at < length; at += 8) {
-    hash = stir(hash, load_bytes(block + start + at, (u32)(length - at)));
+    hash = stir(hash, load_bytes(bytes + at, (u32)(length - at)));
   }
-  cell[0] = start;
-  cell[1] = KF_SIGN_BIT | stir(hash, 1) << 32 | length;
+  return KF_SIGN_BIT | stir(hash, 1) << 32 | length;
 }
 
-// Writes one column into keys that start as zeros. `null_bit` is `kNoColumn` for a string cell.
-KF_KERNEL pack_keys(Bytes block, u32 rows, u32 column_index, KF_GLOBAL u64* keys, u32 key_words,
-                    u32 offset, u32 null_bit, u64 seed) {
-  const BlockColumn column = column_of(block, column_index);
-  const Share share = share_of(rows);
-  KF_FOR_EACH(row, share) {
-    KF_GLOBAL u64* key = keys + (u64)row * key_words;
-    if (!is_valid(block, column, row)) {
-      if (null_bit != kNoColumn) key[null_bit / 64] |= (u64)1 << (null_bit % 64);
-      continue;
-    }
-    const u32 place = place_of(block, column, row);
-    if (column.kind < kWideIntegers) {
-      u64 word = read_word(block, column, place);
-      if (column.kind == kFloats) {
-        word = word << (65 - 8 * column.width) == 0 ? 0 : with_one_nan(word, column.width);
-      }
-      if (column.kind != kBits) word &= ~(u64)0 >> (64 - 8 * column.width);
-      put_word(key, offset, word);
-    } else if (column.kind == kStrings) {
-      const KF_GLOBAL u32* ends = (const KF_GLOBAL u32*)(block + column.values) + place;
-      put_string(key + offset / 8, block, column.characters + ends[0], ends[1] - ends[0], seed);
-    } else if (null_bit == kNoColumn) {
-      put_string(key + offset / 8, block, column.values + (u64)place * column.width, column.width,
-                 seed);
-    } else {
-      Bytes value = block + column.values + (u64)place * column.width;
-      for (u32 at = 0; at < column.width; at += 8) {
-        put_word(key, offset + at, load_bytes(value + at, column.width - at));
-      }
-    }
+KF_FUNCTION u64 value_bytes(const Input* in, KeyPiece piece, const Row* row) {
+  const Source source = piece.source;
+  if (source.kind >= kWideIntegers) {
+    const u64 at = (u64)place_of(in, source, row) * source.width + piece.first_byte;
+    const bool is_aligned = source.width % 8 == 0 && piece.first_byte % 8 == 0 && piece.bytes == 8;
+    return is_aligned ? load_unsigned(values_of(in, source), at / 8, 8)
+                      : load_bytes(values_of(in, source) + at, piece.bytes);
   }
+  u64 bits = read_bits(in, source, row);
+  if (source.kind == kFloats) {
+    bits = bits << (65 - 8 * source.width) == 0 ? 0 : with_one_nan(bits, source.width);
+  }
+  return bits >> (8 * piece.first_byte) & ~(u64)0 >> (64 - 8 * piece.bytes);
 }
 
-// The first `strings` pairs of words are cells. Words after `words` are zero in every key so far,
-// and zero words add nothing, so a hash stays right when more come into use.
-KF_FUNCTION u64 hash_key(Key key, u32 strings, u32 words, u64 seed) {
-  u64 hash = seed;
-  for (u32 w = 0; w < words; ++w) {
-    const bool is_offset = w < 2 * strings && w % 2 == 0 && is_long(key + w);
-    if ((w == 0 || key[w] != 0) && !is_offset) hash = stir(hash + w, key[w]);
-  }
-  return stir(hash, 1);
+// What a piece adds to its word.
+KF_FUNCTION u64 piece_of(const Input* in, KeyPiece piece, const Row* row) {
+  if (!is_valid(in, piece.source, row)) return (u64)(piece.role == kNullBit) << piece.shift;
+  if (piece.role == kNullBit) return 0;
+  if (piece.role == kValueBytes) return value_bytes(in, piece, row) << piece.shift;
+  return cell_word(in, piece, row);
 }
 
-KF_FUNCTION bool are_equal(Key a, Bytes a_strings, Key b, Bytes b_strings, u32 strings, u32 words) {
-  for (u32 w = 2 * strings; w < words; ++w) {
-    if (a[w] != b[w]) return false;
+#ifdef KF_SPECIALISED
+
+typedef struct {
+  u64 words[KF_KEY_WORDS];
+} Key;
+
+KF_FUNCTION Key key_of(const Input* in, const Row* row) {
+  Key key;
+  KF_EACH_KEY_WORD(in, w) key.words[w] = 0;
+  KF_EACH_PIECE(key.words[piece.word] |= piece_of(in, piece, row))
+  return key;
+}
+
+KF_FUNCTION u64 key_word(const Input* in, const Key* key, u32 w) { return key->words[w]; }
+
+#else
+
+// A key may have a thousand words, so each is built again when it is needed.
+typedef Row Key;
+
+KF_FUNCTION Key key_of(const Input* in, const Row* row) { return *row; }
+
+KF_FUNCTION u64 key_word(const Input* in, const Key* key, u32 w) {
+  u64 word = 0;
+  for (u32 p = in->first_pieces[w]; p < in->first_pieces[w + 1]; ++p) {
+    word |= piece_of(in, in->pieces[p], key);
   }
-  for (u32 w = 0; w < 2 * strings; w += 2) {
-    if (a[w + 1] != b[w + 1] || (!is_long(a + w) && a[w] != b[w])) return false;
-    const u32 length = is_long(a + w) ? (u32)a[w + 1] : 0;
-    for (u32 i = 0; i < length; ++i) {
-      if (a_strings[a[w] + i] != b_strings[b[w] + i]) return false;
-    }
+  return word;
+}
+
+#endif
+
+// False if the key has the table's secret as a word, and so cannot be stored.
+KF_FUNCTION bool digest_key(const Input* in, const Table* table, const Key* key, bool is_for_table, Digest* digest) {
+  const Digest start = {table->seed, 0, 0, 0};
+  bool is_storable = true;
+  *digest = start;
+  KF_EACH_KEY_WORD(in, n) {
+    const u64 word = key_word(in, key, nth_word(n, in->shape.strings));
+    digest_word(digest, n, in->shape.strings, word, is_for_table);
+    is_storable &= word != table->secret;
+  }
+  return is_storable;
+}
+
+KF_FUNCTION bool are_same_bytes(Bytes a, Bytes b, u32 length) {
+  for (u32 i = 0; i < length; ++i) {
+    if (a[i] != b[i]) return false;
   }
   return true;
+}
+
+enum { kTaken, kFound, kClaimed };
+
+// Compares a key with the stored one whose words are `stride` apart, and sets the words that are
+// still empty. Each word is written once, by a work item that has matched all words before it. So
+// the place ends up with the whole key of one of its contenders, all who have that key stay there,
+// and nobody waits for anybody.
+#define KF_DEFINE_CLAIM(prefix, SPACE)                                                             \
+  KF_FUNCTION u32 prefix##claim(const Input* in, const Key* key, u64 secret, SPACE u64* words,     \
+                                u32 stride) {                                                      \
+    const u32 strings = in->shape.strings;                                                         \
+    u64 previous = 0;                                                                              \
+    u64 stored = 0;                                                                                \
+    KF_EACH_KEY_WORD(in, n) {                                                                      \
+      const u64 mine = key_word(in, key, nth_word(n, strings));                                    \
+      SPACE u64* word = words + nth_word(n, strings) * stride;                                     \
+      stored = prefix##peek64(word);                                                               \
+      if (stored == 0) stored = prefix##cas64(word, 0, mine ^ secret);                             \
+      if (stored != 0 && stored != (mine ^ secret) &&                                              \
+          !(is_offset(n, strings, previous) &&                                                     \
+            are_same_bytes(in->text + (stored ^ secret), in->text + mine, (u32)previous))) {       \
+        return kTaken;                                                                             \
+      }                                                                                            \
+      previous = mine;                                                                             \
+    }                                                                                              \
+    return stored == 0 ? kClaimed : kFound;                                                        \
+  }
+
+KF_DEFINE_CLAIM(kf_global_, KF_GLOBAL)
+
+// The key's slot, or `kNone` if the first `probes` are all taken.
+KF_FUNCTION u32 find_slot(const Input* in, const Table* table, const Key* key, Digest digest,
+                          u32 probes, u32* new_groups) {
+  KF_NO_UNROLL
+  for (u32 slot = home_of(table, digest); probes != 0; --probes, slot = slot_after(table, slot)) {
+    KF_GLOBAL u64* words = table->slots + (u64)slot * in->shape.slot_words;
+    const u32 outcome = kf_global_claim(in, key, table->secret, words, 1);
+    if (outcome == kTaken) continue;
+    *new_groups += outcome == kClaimed ? 1 : 0;
+    return slot;
+  }
+  return kNone;
+}
+
+KF_FUNCTION KF_GLOBAL u64* state_of(const Input* in, const Table* table, u32 slot) {
+  return table->slots + (u64)slot * in->shape.slot_words + in->shape.key_words;
 }

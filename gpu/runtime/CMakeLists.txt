@@ -1,6 +1,7 @@
 add_library(keyfold_gpu_runtime STATIC
   binary_cache.cpp
   compiler.cpp
+  device.cpp
   dialect.cpp
   llvm_clash.cpp
   program_cache.cpp

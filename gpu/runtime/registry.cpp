@@ -16,6 +16,7 @@ struct Vendor {
   std::string_view name;
   std::string_view headers;  ///< What a build needs for it.
   const Runtime* runtime;    ///< Null if this build lacked that.
+  ArrowDeviceType arrow_type;
 };
 
 #ifdef KEYFOLD_HAS_OPENCL
@@ -35,11 +36,11 @@ constexpr const Runtime* kBuiltHip = nullptr;
 #endif
 
 constexpr std::array kVendors = {
-    Vendor{"opencl", "OpenCL's headers (Debian: opencl-c-headers)", kBuiltOpenCl},
+    Vendor{"opencl", "OpenCL's headers (Debian: opencl-c-headers)", kBuiltOpenCl, ARROW_DEVICE_OPENCL},
     Vendor{"cuda",
            "CUDA's headers (the CUDA Toolkit, or PyPI's nvidia-cuda-runtime and nvidia-cuda-nvrtc)",
-           kBuiltCuda},
-    Vendor{"hip", "HIP's headers (Debian: libamdhip64-dev)", kBuiltHip},
+           kBuiltCuda, ARROW_DEVICE_CUDA},
+    Vendor{"hip", "HIP's headers (Debian: libamdhip64-dev)", kBuiltHip, ARROW_DEVICE_ROCM},
 };
 
 std::string built_without(const Vendor& vendor) {
@@ -98,18 +99,6 @@ std::shared_ptr<Device> open_anew(std::string_view id) {
              core::quoted_list(ids));
 }
 
-std::string_view name_of_type(ArrowDeviceType type) {
-  switch (type) {
-    case ARROW_DEVICE_CUDA:
-    case ARROW_DEVICE_CUDA_MANAGED:
-      return "CUDA";
-    case ARROW_DEVICE_ROCM:
-      return "HIP";
-    default:
-      return "neither the CPU nor OpenCL";
-  }
-}
-
 }  // namespace
 
 std::vector<RuntimeStatus> survey() {
@@ -127,17 +116,17 @@ RuntimeStatus survey(std::string_view runtime) {
   return {std::string(runtime), {}, "this keyfold has no such runtime"};
 }
 
-const CallerMemory& caller_memory(ArrowDeviceType type) {
-#ifdef KEYFOLD_HAS_OPENCL
-  if (type == ARROW_DEVICE_OPENCL) return kOpenClMemory;
-#endif
-  if (type == ARROW_DEVICE_OPENCL) {
-    core::fail(ErrorCode::unsupported, "a batch is on an OpenCL device, but {}",
-               built_without(vendor_of("opencl")));
+const Runtime& runtime_of(ArrowDeviceType type) {
+  for (const Vendor& vendor : kVendors) {
+    if (vendor.arrow_type != type) continue;
+    if (vendor.runtime != nullptr) return *vendor.runtime;
+    core::fail(ErrorCode::unsupported, "a batch is on a device of {}, but {}", vendor.name,
+               built_without(vendor));
   }
   core::fail(ErrorCode::unsupported,
-             "a batch has device_type {} ({}), which this keyfold cannot read; copy it to the host",
-             type, name_of_type(type));
+             "a batch has device_type {}, but keyfold reads only the memory of the CPU ({}), CUDA "
+             "({}), OpenCL ({}) and ROCm ({}); copy it to one of those",
+             type, ARROW_DEVICE_CPU, ARROW_DEVICE_CUDA, ARROW_DEVICE_OPENCL, ARROW_DEVICE_ROCM);
 }
 
 bool is_host_memory(ArrowDeviceType type) {
@@ -162,6 +151,10 @@ std::shared_ptr<Device> open_device(std::string_view id) {
   const std::lock_guard lock(registry.mutex);
   if (const auto found = registry.open.find(id); found != registry.open.end()) return found->second;
   return registry.open.emplace(id, open_anew(id)).first->second;
+}
+
+std::shared_ptr<Device> open_device(ArrowDeviceType type, std::int64_t device_id) {
+  return open_device(fmt::format("{}:{}", type == ARROW_DEVICE_CUDA ? "cuda" : "hip", device_id));
 }
 
 void forget_devices() {

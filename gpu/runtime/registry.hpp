@@ -6,9 +6,9 @@
 #include <string_view>
 #include <vector>
 
-#include "gpu/runtime/caller_memory.hpp"
 #include "gpu/runtime/device.hpp"
 #include "gpu/runtime/program_cache.hpp"
+#include "gpu/runtime/runtime.hpp"
 #include "keyfold/arrow_abi.h"
 
 namespace keyfold::gpu {
@@ -35,7 +35,9 @@ bool is_host_memory(ArrowDeviceType type);
 void wait_for_host_batch(const ArrowDeviceArray& batch);
 
 /// Throws `unsupported`, naming the type, if arrays on such a device cannot be read.
-const CallerMemory& caller_memory(ArrowDeviceType type);
+const Runtime& runtime_of(ArrowDeviceType type);
+/// The device of an array of CUDA or ROCm.
+std::shared_ptr<Device> open_device(ArrowDeviceType type, std::int64_t device_id);
 
 /// Lets go of the open devices and of the programs kept in memory. For tests.
 void forget_devices();

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "gpu/runtime/device.hpp"
+#include "gpu/runtime/caller_buffer.hpp"
 
 namespace keyfold::gpu {
 
@@ -15,9 +15,15 @@ struct Runtime {
   /// The devices in the driver's order, without their ids.
   std::vector<DeviceInfo> (*list)();
   std::shared_ptr<Device> (*open)(std::size_t index, const DeviceInfo& info);
+  BorrowBuffer borrow;
+
+  // These are null for OpenCL, whose buffers are no addresses.
   /// Blocks until the `sync_event` of an Arrow array in the vendor's pinned memory has happened.
-  /// Null for OpenCL, for which Arrow has no such array.
-  void (*wait_for_host_array)(void* sync_event, int ordinal);
+  void (*wait_for_host_array)(void* sync_event, int ordinal) = nullptr;
+  /// Blocks until the work on one of the caller's streams is done.
+  void (*wait_for_stream)(std::uintptr_t stream, const Device& device) = nullptr;
+  /// The ordinal of the device that has an address. Throws `invalid_argument` if none has.
+  int (*device_of)(const void* pointer) = nullptr;
 };
 
 /// A vendor's compiler that needs no device. Both functions load it.

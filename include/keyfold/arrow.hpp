@@ -44,5 +44,7 @@ using Schema = Owned<ArrowSchema>;
 using Batch = Owned<ArrowArray>;
 /// A schema and a sequence of batches.
 using Stream = Owned<ArrowArrayStream>;
+/// The same for batches that say which device they are on.
+using DeviceStream = Owned<ArrowDeviceArrayStream>;
 
 }  // namespace keyfold

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
+#include "keyfold/arrow_abi.h"
 #include "keyfold/export.hpp"
 
 namespace keyfold {
@@ -26,6 +28,9 @@ KEYFOLD_API std::vector<Runtime> runtimes();
 namespace detail {
 /// For the Python package, which passes its `sys.path`.
 void set_python_path(std::vector<std::string> folders);
+/// Also for the Python package, whose arrays name neither an event nor always their device.
+void wait_for_stream(ArrowDeviceType type, int device, std::uintptr_t stream);
+int cuda_device_of(const void* pointer);
 }  // namespace detail
 
 }  // namespace keyfold

@@ -160,6 +160,7 @@ typedef struct KeyfoldOptions {
   void* user_data;  ///< It must outlive the aggregation's result stream.
   int64_t reproducible;
   int64_t profile;
+  int64_t result_on_device;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----
@@ -245,10 +246,14 @@ KEYFOLD_API KeyfoldStatus keyfold_result_stats(const KeyfoldResult* result,
                                                const KeyfoldStats** out, KeyfoldError* error);
 KEYFOLD_API KeyfoldStatus keyfold_result_schema(const KeyfoldResult* result,
                                                 struct ArrowSchema* out, KeyfoldError* error);
-/// A new stream over all groups. Nothing is copied.
+/// A new stream over all groups. Nothing is copied, unless the result is on a GPU.
 KEYFOLD_API KeyfoldStatus keyfold_result_to_arrow(const KeyfoldResult* result,
                                                   struct ArrowArrayStream* out,
                                                   KeyfoldError* error);
+/// A new stream over all groups where they are: under `result_on_device`, one batch on the GPU.
+KEYFOLD_API KeyfoldStatus keyfold_result_to_device_arrow(const KeyfoldResult* result,
+                                                         struct ArrowDeviceArrayStream* out,
+                                                         KeyfoldError* error);
 /// The first groups as a table of text.
 KEYFOLD_API KeyfoldStatus keyfold_result_to_string(const KeyfoldResult* result, size_t max_rows,
                                                    const char** out, KeyfoldError* error);

@@ -100,6 +100,10 @@ struct Options {
 
   /// On a GPU, times each kernel and each copy for `Stats`. That slows them a little.
   bool profile = false;
+
+  /// Leaves a `Result` on the GPU that the input is on, or else on the first one that `device`
+  /// names, for `Result::to_device_arrow`. It has no effect if there is no such GPU.
+  bool result_on_device = false;
 };
 
 }  // namespace keyfold

@@ -57,8 +57,12 @@ class KEYFOLD_API Result {
   std::uint64_t rows() const noexcept;
   const Stats& stats() const noexcept;
   Schema schema() const;
-  /// A new stream over all groups. Nothing is copied.
+  /// A new stream over all groups. Nothing is copied, except that a result on a GPU comes to the
+  /// host when it is first read there.
   Stream to_arrow() const;
+  /// A new stream over all groups where they are. Under `Options::result_on_device` that is one
+  /// batch on the GPU, which is ready to be read on any stream or queue. Nothing is copied.
+  DeviceStream to_device_arrow() const;
 
   /// A copy of one column, for programs with no Arrow library. `T` is the column's own type: bool,
   /// a fixed-width integer (also the storage of a date, time, timestamp or duration), float, double

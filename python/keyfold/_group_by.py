@@ -1,8 +1,10 @@
 """The two ways to run a query."""
 
-from typing import Protocol, TypeAlias, Unpack
+from collections.abc import Mapping
+from typing import Any, Protocol, TypeAlias, Unpack
 
 from keyfold import _native
+from keyfold._columns import to_batch
 from keyfold._options import Options, to_native
 from keyfold._progress_bar import ProgressBar
 from keyfold._query import Aggregates, Keys, to_query
@@ -24,7 +26,19 @@ class ArrowDeviceArray(Protocol):
     def __arrow_c_device_array__(self) -> tuple[object, object]: ...
 
 
-Data: TypeAlias = ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray
+Data: TypeAlias = ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray | Mapping[str, Any]
+
+_ARROW_METHODS = [f"__arrow_c_{kind}__" for kind in ("stream", "array", "device_stream", "device_array")]
+
+
+def _arguments(
+    data: Data, keys: Keys, aggregates: Aggregates
+) -> tuple[object, list[str], list["_native._Call"]]:
+    query = to_query(data, keys, aggregates)
+    for method in _ARROW_METHODS:
+        if hasattr(data, method):
+            return data, *query
+    return to_batch(data, *query) if isinstance(data, Mapping) else data, *query
 
 
 def group_by(
@@ -34,7 +48,8 @@ def group_by(
 
     Args:
         data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`, or else with
-            `__arrow_c_device_stream__` or `__arrow_c_device_array__`. It is read in place.
+            `__arrow_c_device_stream__` or `__arrow_c_device_array__`; or a mapping from names to
+            arrays that have `__dlpack__` or `__cuda_array_interface__`. It is read in place.
         keys: A column's name, or several. An empty list gives one row.
         aggregates: A mapping from output names to aggregates, or a list of aggregates, which are
             then named like "sum(v)". Without any, the result is the distinct keys.
@@ -54,6 +69,7 @@ def group_by(
         group_size: On a GPU, the work items in each work group: a power of two.
         autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.
         profile: On a GPU, True times each kernel and each copy for `stats`.
+        result_on_device: True leaves the result on the GPU, for `Result.on_device`.
         reproducible: True gives float sums and means the same bits in any order, on any device.
         step: "single" takes rows and gives groups. "partial" takes rows and gives states, "merge"
             takes and gives states, and "final" takes states and gives groups.
@@ -71,7 +87,7 @@ def group_by(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by(data, keys, aggregates, **options)
-    return _native.group_by(data, *to_query(data, keys, aggregates), to_native(options))
+    return _native.group_by(*_arguments(data, keys, aggregates), to_native(options))
 
 
 def group_by_stream(
@@ -85,4 +101,4 @@ def group_by_stream(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by_stream(data, keys, aggregates, **options)
-    return _native.group_by_stream(data, *to_query(data, keys, aggregates), to_native(options))
+    return _native.group_by_stream(*_arguments(data, keys, aggregates), to_native(options))

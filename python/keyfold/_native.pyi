@@ -1,6 +1,6 @@
 import os
 from collections.abc import Callable
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 __version__: str
 
@@ -38,6 +38,7 @@ class Options:
     autotune: bool
     reproducible: bool
     profile: bool
+    result_on_device: bool
     step: str
     input_schema: object
     expected_groups: int | None
@@ -109,7 +110,35 @@ class Stats:
     @property
     def seconds(self) -> dict[str, float]: ...
 
+class Columns:
+    def __init__(self) -> None: ...
+    def add_dlpack(self, name: str, capsule: object, stream: int | None) -> None: ...
+    def add_cuda_array(
+        self,
+        name: str,
+        owner: object,
+        address: int,
+        rows: int,
+        stride: int,
+        code: int,
+        bits: int,
+        stream: int | None,
+    ) -> None: ...
+    def __arrow_c_device_array__(self) -> tuple[object, object]: ...
+
+class DeviceResult:
+    @property
+    def names(self) -> list[str]: ...
+    def __getitem__(self, name: str, /) -> Any: ...
+    def __arrow_c_schema__(self) -> object: ...
+    def __arrow_c_device_array__(
+        self, requested_schema: object | None = None
+    ) -> tuple[object, object]: ...
+    def __arrow_c_device_stream__(self, requested_schema: object | None = None) -> object: ...
+
 class Result:
+    @property
+    def on_device(self) -> DeviceResult: ...
     @property
     def stats(self) -> Stats: ...
     def __len__(self) -> int: ...

@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     group_size: int | None
     autotune: bool | None
     profile: bool | None
+    result_on_device: bool | None
     reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
@@ -50,6 +51,7 @@ _TYPES: dict[str, type] = {
     "group_size": int,
     "autotune": bool,
     "profile": bool,
+    "result_on_device": bool,
     "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.

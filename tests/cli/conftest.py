@@ -40,16 +40,6 @@ def keyfold(tmp_path):
 
 
 @pytest.fixture
-def stand_ins():
-    """The folder of the stand-in drivers of CUDA and HIP."""
-    folder = Command.build / "tests" / "gpu" / "stand_in" / "lib"
-    drivers = [folder / "libcuda.so.1", folder / "libamdhip64.so.5"]
-    if not all(map(Path.exists, drivers)) and os.environ.get("CI") != "true":
-        pytest.skip("built without the headers of CUDA or HIP")
-    return folder
-
-
-@pytest.fixture
 def no_drivers(tmp_path):
     hidden = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
     return hidden | {"OCL_ICD_VENDORS": str(tmp_path)}

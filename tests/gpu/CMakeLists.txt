@@ -21,6 +21,9 @@ endfunction()
 if(NOT KEYFOLD_SANITIZE)
   keyfold_add_gpu_executable(keyfold_gpu_binary_tests binaries_test.cpp)
   target_link_libraries(keyfold_gpu_binary_tests PRIVATE GTest::gtest_main)
+  find_program(KEYFOLD_NVDISASM nvdisasm PATH_SUFFIXES nvidia/cu13/bin)
+  mark_as_advanced(KEYFOLD_NVDISASM)
+  target_compile_definitions(keyfold_gpu_binary_tests PRIVATE NVDISASM="${KEYFOLD_NVDISASM}")
   add_test(NAME keyfold_gpu_binary_tests COMMAND keyfold_gpu_binary_tests --gtest_brief=1)
   set_tests_properties(keyfold_gpu_binary_tests PROPERTIES LABELS gpu)
 endif()
@@ -32,8 +35,9 @@ endif()
 # The tests of answers again, on the paths of device_paths.cpp, and those that only a device has.
 keyfold_add_gpu_executable(keyfold_gpu_tests
   ../support/counting_rows.cpp auto_device_test.cpp backend_test.cpp caller_context.cpp
-  device_input_test.cpp device_list_test.cpp device_paths.cpp driver_failure_test.cpp main.cpp
-  pinned_input_test.cpp runtime/device_fixture.cpp shared_device_test.cpp tuning_test.cpp)
+  cost_test.cpp device_input_test.cpp device_list_test.cpp device_paths.cpp device_result_test.cpp
+  driver_failure_test.cpp main.cpp pinned_input_test.cpp runtime/device_fixture.cpp
+  shared_device_test.cpp tuning_test.cpp)
 target_link_libraries(keyfold_gpu_tests PRIVATE
   keyfold_answer_tests keyfold_opencl_sdk keyfold_stand_in GTest::gmock
   $<TARGET_NAME_IF_EXISTS:keyfold_cuda_sdk> $<TARGET_NAME_IF_EXISTS:keyfold_hip_sdk>)
@@ -51,10 +55,20 @@ if(KEYFOLD_SANITIZE)
   keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT "${two_sizes};ASAN_OPTIONS=detect_leaks=0")
   return()
 endif()
-keyfold_add_gpu_test(answers "-*DriverFailure*:Seed/*:Tuner.*")
+keyfold_add_gpu_test(answers "-*DriverFailure*:Seed/*:Tuner.*:*Cost*")
 keyfold_add_gpu_test(tuner "Tuner.*" ENVIRONMENT ${two_sizes})
 keyfold_add_gpu_test(random "Seed/*" ENVIRONMENT KEYFOLD_TEST_SEEDS=1-40)
 keyfold_add_gpu_test(failures "*DriverFailure*")
+keyfold_add_gpu_test(costs "*Cost.*")
+keyfold_add_gpu_test(loads "*CostInLoads.*" ENVIRONMENT STAND_IN_COUNT_LOADS=1)
+foreach(device cuda:0 hip:1)
+  string(REGEX MATCH "[a-z]+" runtime ${device})
+  if(TARGET keyfold_${runtime}_sdk)
+    keyfold_add_gpu_test(answers_on_${runtime}
+      "-*DriverFailure*:Tuner.*:*Cost*:AutoDevice.*:DeviceList.*:SharedDevice.*:PinnedInput.*:Check.*"
+      ENVIRONMENT "KEYFOLD_TEST_STAND_IN=${device};KEYFOLD_TEST_SEEDS=41-60")
+  endif()
+endforeach()
 
 if(NOT KEYFOLD_OCLGRIND_DRIVER AND NOT "$ENV{CI}" STREQUAL "true")
   message(STATUS "keyfold: the kernels will not be checked for races: Oclgrind was not found")

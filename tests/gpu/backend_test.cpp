@@ -2,7 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "gpu/device_plan.hpp"
+#include "core/pipeline/pipeline.hpp"
+#include "gpu/grouping/device_table.hpp"
 #include "gpu/kernel_set.hpp"
 #include "gpu/runtime/registry.hpp"
 #include "keyfold/keyfold.hpp"
@@ -24,6 +25,11 @@ Frame keyed(const std::string& format, const Values& keys) {
   return {{{"k", format}, keys}, {{"v", "l"}, cycle(keys.size(), 1000)}};
 }
 
+/// `cycle`, with keys too far apart for an array.
+Values scattered(std::size_t rows, std::size_t period) {
+  return tabulate(rows, [=](std::size_t row) { return row % period * 1'000'003; });
+}
+
 class Strategy : public testing::TestWithParam<const char*> {
  protected:
   static Trait forced() { return on_device(kGpu, GetParam()); }
@@ -37,16 +43,51 @@ class Strategy : public testing::TestWithParam<const char*> {
 };
 
 TEST_P(Strategy, GrowsATableThatStartsTiny) {
-  Output output = checked(keyed("l", cycle(9000, 3000)), kSumByK,
-                          {pull(1), forced(), tiny_table_and_blocks(2048)});
-  EXPECT_GE(output.events[Event::device_growth], 5U);
+  Output output = checked(keyed("l", scattered(9000, 3000)), kSumByK,
+                          {push(1), forced(), tiny_table_and_blocks(2048)});
+  EXPECT_GE(output.events[Event::device_growth], 2U);
+  EXPECT_GE(output.events[Event::device_deferred_vector], 1U);
   EXPECT_EQ(output.events[Event::device_drain], 0U);
 }
 
 TEST_P(Strategy, DrainsMoreGroupsThanFit) {
-  Output output = checked(keyed("l", cycle(90'000, 40'000)), kSumByK,
+  Output output = checked(keyed("l", scattered(90'000, 40'000)), kSumByK,
                           {push(3), forced(), least_device_memory()});
   EXPECT_GE(output.events[Event::device_drain], 2U);
+}
+
+TEST_P(Strategy, LeavesAnArrayThatTheKeysDoNotKeepTo) {
+  const auto key = [](std::size_t row) { return row < 6000 ? Int128(row) - 3000 : row * row; };
+  Path path{push(1), forced(), tiny_table_and_blocks(8192)};
+  path.tuning.device_first_groups = 1000;
+  EXPECT_GE(checked(keyed("l", tabulate(12'000, key)), kSumByK, path).events[Event::device_growth],
+            2U);
+}
+
+// One hot key, with terms that make each part of a sum carry.
+TEST_P(Strategy, IsSpecialisedForOneHotKey) {
+  const auto key = [](std::size_t row) { return row % 10 == 0 ? row : 7; };
+  const Frame frame = {{{"k", "l"}, tabulate(20'000, key)},
+                       sample_column({"v", "l"}, Spread::extreme, 20'000, 20)};
+  const Query query{{"k"}, {count(), sum("v").wide(), min("v"), bit_or("v")}};
+  checked(frame, query, {pull(1), forced(), specialised()});
+}
+
+TEST_P(Strategy, IsSpecialisedForStringsDictionariesAndFilters) {
+  Scenario job = workout(3000);
+  job.query.aggregates.pop_back();  // Each phase of a correlation is one more program.
+  checked(job.frame, job.query, {pull(1), forced(), specialised(), tiny_table_and_blocks(8192)});
+}
+
+TEST_P(Strategy, TakesTheKeyThatMarksAnEmptySlot) {
+  const Producer producer(Input{{{"k", "L"}}, {}});
+  core::Pipeline pipeline(core::Plan(producer.schema(), {{"k"}}), {.memory_limit = 64 * core::kMiB});
+  gpu::DeviceResources resources(pipeline.result().context(), gpu::open_device(kGpu), core::kMiB, nullptr);
+  const gpu::DevicePlan plan(pipeline.plan(), 0);
+  const Int128 secret = gpu::DeviceTable(resources, plan, pipeline.result(), core::kMiB).secret();
+  const auto key = [&](std::size_t row) { return row % 100 == 99 ? secret : row % 7; };
+  Output output = checked(keyed("L", tabulate(500, key)), kSumByK, {pull(1), forced()});
+  EXPECT_GE(output.events[Event::device_deferred_vector], 1U);
 }
 
 TEST_P(Strategy, DrainsMoreStringBytesThanFit) {
@@ -64,12 +105,34 @@ TEST_P(Strategy, RunsEveryKernel) {
   Output output = checked(job.frame, job.query,
                           {pull(1), forced(), configured(4, 8), tiny_table_and_blocks(8192)});
   EXPECT_GE(output.events[Event::device_growth], 1U);
-  checked(keyed("l", cycle(100, 30)), kSumByK, {pull(1), forced(), configured(4, 8)});
+  const Frame plain = keyed("l", cycle(100, 30));
+  checked(plain, kSumByK, {pull(1), forced(), configured(4, 8), specialised()});
+  checked(job.frame, {{"text", "flag"}, {max("text"), mean("real"), min("signed")}},
+          {pull(1), forced(), configured(4, 8)});
 }
 
 INSTANTIATE_TEST_SUITE_P(Each, Strategy,
                          testing::Values("shared", "independent", "workgroup_local"),
                          [](const auto& name) { return name.param; });
+
+TEST(Device, IsSpecialisedForEachPhaseOfAStatistic) {
+  Scenario job = workout(3000);
+  job.query = {{"flag"}, {var_samp("real")}};
+  const Output output = run(encode(job.frame, job.batch_rows), job.query,
+                            {pull(1), on_device(kGpu), specialised()});
+  EXPECT_TRUE(is_answer(output.frame, model(job.frame, job.query)));
+}
+
+TEST(Device, PartitionsTheRowsForATableBeyondTheCache) {
+  if (gpu::open_device(kGpu)->info().is_cpu) GTEST_SKIP() << "a CPU fetches slots ahead instead";
+  const Frame frame = keyed("l", scattered(60'000, 25'000));
+  Path path{pull(1), on_device(kGpu), specialised()};
+  path.tuning.device_first_groups = 1000;
+  path.tuning.device_partition_bytes = 4 * core::kKiB;
+  const Output output = run(encode(frame, {60'000}), kSumByK, path);
+  EXPECT_TRUE(is_answer(output.frame, model(frame, kSumByK)));
+  EXPECT_EQ(output.stats.counters.at("device_partitioned_rows"), 59'000U);
+}
 
 TEST(Device, TakesAllRowsInOneGroup) {
   Scenario job = workout(20'000);
@@ -120,9 +183,11 @@ TEST(Device, SumsDecimalsOfMixedSignAcrossTheirWords) {
   EXPECT_TRUE(agrees_with_model(frame, {{"k"}, {sum("v"), min("v"), max("v")}}, {5000}));
 }
 
-TEST(Device, LeavesLocalMemoryOnceTheGroupsOutgrowIt) {
-  for (const auto& [groups, strategy] : {std::pair{100, "workgroup_local"}, {3000, "shared"}}) {
-    const Input input = encode(keyed("l", cycle(3000, groups)), {3000});
+TEST(Device, LeavesTheCacheOnceTheGroupsOutgrowIt) {
+  const bool is_cpu = gpu::open_device(kGpu)->info().is_cpu;
+  for (const auto& [groups, strategy] :
+       {std::pair{100, is_cpu ? "independent" : "workgroup_local"}, {70'000, "shared"}}) {
+    const Input input = encode(keyed("l", scattered(70'000, groups)), {70'000});
     EXPECT_EQ(run(input, kSumByK, {pull(1), on_device(kGpu)}).stats.strategy, strategy);
   }
 }
@@ -163,7 +228,7 @@ TEST(Device, IsRefusedByNameIfItLacksAFeature) {
   const Producer producer(Input{{{"k", "g"}, {"v", "l"}}, {}});
   const auto lower = [&](const Aggregate& aggregate, const gpu::DeviceInfo& device) {
     const core::Plan plan(producer.schema(), {{"k"}, {aggregate}});
-    return gpu::DevicePlan(plan, device).passes().size();
+    return gpu::DeviceQuery(plan, device).groupings.at(0).steps().size();
   };
   gpu::DeviceInfo device;
   device.id = "opencl:7";
@@ -176,10 +241,13 @@ TEST(Device, IsRefusedByNameIfItLacksAFeature) {
 }
 
 TEST(Kernels, CompileWithoutDoubles) {
-  const auto program =
-      gpu::open_device(kGpu)->compile("#undef KF_HAS_DOUBLES\n" + gpu::kernel_source(false));
-  EXPECT_GT(program->kernel("aggregate_shared")->max_group_size(), 0U);
-  EXPECT_THROW(program->kernel("move_centres"), Error);
+  const auto device = gpu::open_device(kGpu);
+  const auto build = [&](const std::string& source) {
+    return device->compile("#undef KF_HAS_DOUBLES\n" + source);
+  };
+  EXPECT_GT(build(gpu::table_source(device->info()))->kernel("write_values")->max_group_size(), 0U);
+  const std::string source = gpu::aggregate_source(device->info(), gpu::Strategy::workgroup_local, "");
+  EXPECT_GT(build(source)->kernel("aggregate")->max_group_size(), 0U);
 }
 
 }  // namespace

@@ -1,10 +1,11 @@
-// Batches that are in a caller's OpenCL buffers already.
+// Batches that are in a caller's buffers on a device already.
 
 #include <gmock/gmock.h>
 
 #include <future>
 
 #include "gpu/runtime/registry.hpp"
+#include "gpu/runtime/streams/owned.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/gpu/caller_context.hpp"
 #include "tests/gpu/device_paths.hpp"
@@ -16,6 +17,13 @@
 #include "tests/support/export.hpp"
 #include "tests/support/scoped_tuning.hpp"
 #include "tests/support/threads.hpp"
+
+#ifdef KEYFOLD_HAS_CUDA
+#include "gpu/runtime/cuda/api.hpp"
+#endif
+#ifdef KEYFOLD_HAS_HIP
+#include "gpu/runtime/hip/api.hpp"
+#endif
 
 namespace keyfold::test {
 namespace {
@@ -36,15 +44,12 @@ const Query kTotalByK{{"k"}, {sum("v")}};
 class DeviceInput : public testing::Test {
  protected:
   // One context, and so one build of the kernels, for all tests.
-  static void SetUpTestSuite() { caller = kGpu == "opencl:0" ? new CallerContext : nullptr; }
+  static void SetUpTestSuite() { caller = new CallerContext(kGpu); }
   static void TearDownTestSuite() {
     delete caller;
     gpu::forget_devices();
   }
-  void SetUp() override {
-    if (caller == nullptr) GTEST_SKIP() << "it needs opencl:0";
-  }
-  void TearDown() override { EXPECT_TRUE(caller == nullptr || caller->batches_out() == 0); }
+  void TearDown() override { EXPECT_EQ(caller->batches_out(), 0U); }
 
   static Frame keyed(const Field& key, const Values& keys) {
     return {{key, keys}, {{"v", "l"}, cycle(keys.size(), 1000)}};
@@ -78,6 +83,11 @@ class DeviceInput : public testing::Test {
   const Frame numbers = keyed({"k", "l"}, cycle(100, 7));
 };
 
+#define SKIP_UNLESS_OPENCL() \
+  if (caller->get() == nullptr) GTEST_SKIP() << "it needs OpenCL"
+#define SKIP_IF_OPENCL() \
+  if (caller->get() != nullptr) GTEST_SKIP() << "it needs CUDA or HIP"
+
 // Oclgrind watches this one.
 TEST_F(DeviceInput, RunsEveryKernelOfTheImport) {
   Scenario job = workout(60);
@@ -87,6 +97,7 @@ TEST_F(DeviceInput, RunsEveryKernelOfTheImport) {
 }
 
 TEST_F(DeviceInput, CopiesNoColumnToTheHost) {
+  SKIP_UNLESS_OPENCL();
   SKIP_ON_A_REAL_DEVICE();
   Scenario job = workout(50'000);
   job.frame[0] = sample_column({"text", "u"}, Spread::scattered, 50'000, 10);
@@ -176,6 +187,7 @@ TEST_F(DeviceInput, MixesWithBatchesOnTheHostFromManyThreads) {
 }
 
 TEST_F(DeviceInput, WaitsForTheSyncEvent) {
+  SKIP_UNLESS_OPENCL();
   const Frame frame = {{{"k", "l"}, Values(100, 1)}, {{"v", "l"}, Values(100, 0)}};
   const Fields fields = fields_of(frame);
   push(fields, caller->upload(fields, encode_batch(frame)));  // The kernels are now built.
@@ -200,6 +212,7 @@ TEST_F(DeviceInput, WaitsForTheSyncEvent) {
 }
 
 TEST_F(DeviceInput, FailsIfTheProducersWorkDid) {
+  SKIP_UNLESS_OPENCL();
   const UserEvents user;
   const EventHandle owner(user.create.call(caller->get(), nullptr));
   cl_event failed = owner.get();
@@ -235,17 +248,70 @@ TEST_F(DeviceInput, RefusesWhatItCannotReadByName) {
   const auto on = [](ArrowDeviceType type) {
     return [=](ArrowDeviceArray& batch) { batch.device_type = type; };
   };
-  const auto intact = on(ARROW_DEVICE_OPENCL);
-  EXPECT_TRUE(is_refused({ErrorCode::unsupported, {"CUDA"}}, numbers, on(ARROW_DEVICE_CUDA)));
-  EXPECT_TRUE(is_refused({ErrorCode::unsupported, {"HIP"}}, numbers, on(ARROW_DEVICE_ROCM)));
+  const auto intact = [](ArrowDeviceArray& /*batch*/) {};
+  EXPECT_TRUE(is_refused({ErrorCode::unsupported, {"device_type 8"}}, numbers, on(ARROW_DEVICE_METAL)));
   EXPECT_TRUE(
       is_refused({ErrorCode::unsupported, {"'k'", "view"}}, keyed({"k", "vu"}, {"a"}), intact));
-  EXPECT_TRUE(is_refused(invalid({"'opencl:0'", "'cpu'"}), numbers, intact, {.device = "cpu"}));
-  EXPECT_TRUE(
-      is_refused(invalid({"device_id 5"}), numbers, [](auto& batch) { batch.device_id = 5; }));
+  EXPECT_TRUE(is_refused(invalid({kGpu, "'cpu'"}), numbers, intact, {.device = "cpu"}));
+  const Refusal absent = caller->get() != nullptr ? invalid({"device_id 55"})
+                                                  : Refusal{ErrorCode::device, {":55"}};
+  EXPECT_TRUE(is_refused(absent, numbers, [](auto& batch) { batch.device_id = 55; }));
+}
+
+TEST_F(DeviceInput, RefusesAPointerThatIsElsewhereOrMisaligned) {
+  SKIP_IF_OPENCL();
+  SKIP_ON_A_REAL_DEVICE();
+  const auto keys = [](ArrowDeviceArray& batch) -> const void*& {
+    return batch.array.children[0]->buffers[1];
+  };
+  EXPECT_TRUE(is_refused(invalid({"is on device"}), numbers,
+                         [](auto& batch) { batch.device_id = 1 - batch.device_id; }));
+  const std::vector<std::int64_t> on_host(100);
+  EXPECT_TRUE(is_refused(invalid({"does not know"}), numbers,
+                         [&](auto& batch) { keys(batch) = on_host.data(); }));
+  EXPECT_TRUE(is_refused(invalid({"'k'", "aligned"}), numbers, [&](auto& batch) {
+    --batch.array.length;
+    --batch.array.children[0]->length;
+    keys(batch) = static_cast<const char*>(keys(batch)) + 4;
+  }));
+}
+
+// The stand-ins run the producer's work only when something waits for its event.
+template <typename Vendor>
+std::optional<std::int64_t> total_after_event(ArrowDeviceArray& batch,
+                                              const std::function<Result()>& group) {
+  using gpu::streams::Owned;
+  const gpu::streams::OpenDevice<Vendor> device(batch.device_id);
+  const Owned<Vendor, typename Vendor::Stream, &Vendor::create_stream, &Vendor::destroy_stream>
+      stream(device, 0);
+  const Owned<Vendor, typename Vendor::Event, &Vendor::create_event, &Vendor::destroy_event> event(
+      device, 0);
+  typename Vendor::Event handle = event.get();
+  const ArrowArray& values = *batch.array.children[1];
+  device.call(&Vendor::fill32, std::bit_cast<typename Vendor::Pointer>(values.buffers[1]), 7,
+              values.length, stream.get());
+  device.call(&Vendor::record_event, handle, stream.get());
+  batch.sync_event = &handle;
+  return group().column<std::int64_t>("sum(v)").at(0);
+}
+
+TEST_F(DeviceInput, WaitsForTheEventOfCudaOrHip) {
+  SKIP_IF_OPENCL();
+  const Frame frame = {{{"k", "l"}, Values(100, 1)}, {{"v", "i"}, Values(100, 0)}};
+  ArrowDeviceArray batch = caller->upload(fields_of(frame), encode_batch(frame));
+  const auto group = [&] { return push(fields_of(frame), batch); };
+  std::optional<std::int64_t> total;
+#ifdef KEYFOLD_HAS_CUDA
+  if (kGpu.starts_with("cuda")) total = total_after_event<gpu::cuda::Api>(batch, group);
+#endif
+#ifdef KEYFOLD_HAS_HIP
+  if (kGpu.starts_with("hip")) total = total_after_event<gpu::hip::Api>(batch, group);
+#endif
+  EXPECT_EQ(total, 700);
 }
 
 TEST_F(DeviceInput, RefusesBuffersThatAreTooShortOrFromTwoContexts) {
+  SKIP_UNLESS_OPENCL();
   const auto key = [](ArrowDeviceArray& batch) -> ArrowArray& { return *batch.array.children[0]; };
   EXPECT_TRUE(
       is_refused(invalid({"'k'", "short"}), numbers, [&](auto& batch) { ++key(batch).offset; }));

@@ -3,29 +3,24 @@
 #include <bit>
 
 #include "gpu/configuration.hpp"
-#include "gpu/kernel_set.hpp"
 #include "gpu/runtime/registry.hpp"
+#include "keyfold/group_by.hpp"
+#include "tests/gpu/caller_context.hpp"
 #include "tests/support/type.hpp"
 
 namespace keyfold::test {
 namespace {
 
-bool needs_the_cpu(const std::string& function, const Type& type) {
-  static const std::set<std::string> always = {"approx_count_distinct",
-                                               "approx_quantile",
-                                               "arg_max",
-                                               "arg_min",
-                                               "count_distinct",
-                                               "median",
-                                               "quantile",
-                                               "top_k",
-                                               "bit_and",
-                                               "bit_or",
-                                               "bit_xor",
-                                               "product"};
-  if (always.contains(function)) return true;
-  return (function == "min" || function == "max" || function == "any_value") &&
-         (type.kind == Kind::string || type.kind == Kind::view);
+bool needs_the_cpu(const std::string& function, const Type& /*type*/) {
+  static const std::set<std::string> always = {
+      "approx_count_distinct", "approx_quantile", "arg_max", "arg_min", "median", "product",
+      "quantile", "top_k"};
+  return always.contains(function);
+}
+
+bool can_be_on_a_device(const Field& field) {
+  const Kind kind = Type(field.format).kind;
+  return kind != Kind::view && kind != Kind::other && !field.order;
 }
 
 /// Leaves four slots at which a search may start.
@@ -65,22 +60,40 @@ Trait least_device_memory() {
   return {"device:1MiB", [](Path& path) { path.options.device_memory_limit = core::kMiB; }};
 }
 
+Trait specialised() {
+  return {"specialised", [](Path& path) { path.tuning.device_specialised_rows = 0; }};
+}
+
+Trait input_and_result_on(const std::string& device) {
+  const auto run = [=](const Input& input, const Query& query,
+                       Options options) -> std::optional<std::pair<Frame, Stats>> {
+    if (!std::ranges::all_of(input.fields, can_be_on_a_device)) return std::nullopt;
+    // One context for each device, and so one build of the kernels.
+    static auto& callers = *new std::map<std::string, std::unique_ptr<CallerContext>>;
+    std::unique_ptr<CallerContext>& caller = callers[device];
+    if (caller == nullptr || caller->get() == nullptr) caller = std::make_unique<CallerContext>(device);
+    options.result_on_device = true;
+    const Result result = group_by(caller->stream(input).get(), query, options);
+    if (caller->batches_out() != 0) throw std::runtime_error("some of the input was not released");
+    if (caller->get() == nullptr) caller.reset();
+    return std::pair(read_from_device(result), result.stats());
+  };
+  return {"in_place", [=](Path& path) { path.run_on_device = run; }};
+}
+
 std::vector<Path> device_paths() {
-  gpu::KernelSet kernels(*gpu::open_device(kGpu));
-  std::vector<Path> all = {
-      {push(3), on_device(kGpu), shrunk(), colliding()},
-      {steps(1), on_device(kGpu)},
-      {pull(2), on_device(kCpuAndGpu), shrunk()},
-      {push(2), on_device(kCpuAndGpu, "global"), shrunk(), tiny_table_and_blocks(8 * core::kKiB)}};
+  const auto largest = static_cast<int>(std::bit_floor(gpu::open_device(kGpu)->info().max_group_size));
+  const Trait tiny = tiny_table_and_blocks(8 * core::kKiB);
+  std::vector<Path> all = {{push(3), on_device(kGpu), shrunk(), colliding()},
+                           {steps(1), on_device(kGpu)},
+                           {pull(2), on_device(kCpuAndGpu), shrunk()},
+                           {push(2), on_device(kCpuAndGpu, "global"), shrunk(), tiny}};
   for (const std::string_view name : gpu::kStrategyNames) {
-    const std::string strategy(name);
-    const Trait forced = on_device(kGpu, strategy);
-    const auto largest =
-        static_cast<int>(std::bit_floor(kernels.kernel("aggregate_" + strategy).max_group_size()));
-    all.push_back({pull(1), forced});
-    all.push_back({stream(2), forced, configured(1, 1), tiny_table_and_blocks(8 * core::kKiB)});
-    all.push_back({push(2), forced, configured(1024, 1), least_device_memory()});
-    all.push_back({pull(1), forced, configured(1024, largest)});
+    const Trait forced = on_device(kGpu, std::string(name));
+    all.push_back({pull(1), forced, input_and_result_on(kGpu)});
+    all.push_back({stream(2), forced, configured(1, 1), tiny, shrunk()});
+    all.push_back({push(2), forced, configured(64, 1), least_device_memory()});
+    all.push_back({pull(1), forced, configured(16, largest)});
   }
   return all;
 }

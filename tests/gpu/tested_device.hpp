@@ -21,6 +21,13 @@ inline std::string real_device() {
   return id != nullptr ? id : "";
 }
 
+/// That one, or else the one that KEYFOLD_TEST_STAND_IN names, or else OpenCL's first.
+inline std::string tested_device() {
+  const char* stand_in = std::getenv("KEYFOLD_TEST_STAND_IN");
+  if (!real_device().empty()) return real_device();
+  return stand_in != nullptr ? stand_in : "opencl:0";
+}
+
 /// The `main` of a program that tests devices. It fails if the real device cannot be opened.
 inline int run_device_tests(int argc, char** argv) try {
   const autotune::ScratchCache cache;

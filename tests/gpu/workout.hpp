@@ -15,7 +15,7 @@ inline Scenario workout(std::size_t rows) {
            sample_column({"real", "g"}, Spread::dense, rows, 20)},
           {{"text", "flag"},
            {sum("signed").wide(), sum("unsigned").wide().where("flag"), sum("decimal"),
-            min("decimal"), sum("real"), corr("real", "decimal")}},
+            min("decimal"), sum("real"), max("text"), bit_xor("signed"), corr("real", "decimal")}},
           {rows / 2},
           {}};
 }

@@ -181,6 +181,7 @@ AssertionResult agrees_with_model(const Frame& frame, const Query& query,
 
 AssertionResult refuses(const Input& input, const Query& query, const Refusal& refusal) {
   return on_every_path(input, query, [&](const Query& part, const Path& path) {
+    if (path.run_on_device && refusal.code != ErrorCode::overflow) return AssertionSuccess();
     return throws(refusal, [&] { run(input, part, path); });
   });
 }

@@ -12,6 +12,9 @@
 
 #include "core/tuning.hpp"
 #include "keyfold/options.hpp"
+#include "keyfold/query.hpp"
+#include "keyfold/result.hpp"
+#include "tests/support/encode.hpp"
 #include "tests/support/type.hpp"
 
 namespace keyfold::test {
@@ -51,6 +54,10 @@ struct Path {
   std::set<core::Event> avoids;
   /// Whether the path must refuse a function of a type. Null if it runs all.
   bool (*cannot_run)(const std::string& function, const Type& type) = nullptr;
+  /// If it is set, it runs the query in place of `drive`, with the input on a device. It gives
+  /// nothing for input that cannot be there, and never gets any that is malformed.
+  std::function<std::optional<std::pair<Frame, Stats>>(const Input&, const Query&, const Options&)>
+      run_on_device;
 };
 
 inline void PrintTo(const Path& path, std::ostream* out) { *out << path.name; }

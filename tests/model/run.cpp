@@ -190,14 +190,19 @@ Output run(const Input& input, const Query& query, const Path& path) {
   const ScopedSimdTarget target(path.simd_target);
   ScopedTuning tuning(path.tuning);
   tuning.probe().failing_allocation = path.failing_allocation;
-  const Delivered delivered = deliver(input, query, path);
+  Output output;
+  if (auto done = path.run_on_device ? path.run_on_device(input, query, path.options) : std::nullopt) {
+    std::tie(output.frame, output.stats) = std::move(*done);
+  } else {
+    const Delivered delivered = deliver(input, query, path);
+    output = {decode(delivered.schema, delivered.batches), delivered.stats, {}};
+    check_batches(delivered, output.frame, path.tuning);
+  }
   require(path.failing_allocation == 0 ||
               path.failing_allocation > tuning.probe().count(core::Event::allocation),
           "a refused allocation went unreported");
 
-  Output output{decode(delivered.schema, delivered.batches), delivered.stats, {}};
-  check_batches(delivered, output.frame, path.tuning);
-  check_stats(delivered.stats, input.rows(), path.options);
+  check_stats(output.stats, input.rows(), path.options);
   for (std::size_t i = 0; i < tuning.probe().counts.size(); ++i) {
     const auto event = static_cast<core::Event>(i);
     if (tuning.probe().count(event) == 0) continue;

@@ -25,11 +25,12 @@ template <typename Operation>
 class Bits final : public Accumulator {
  public:
   explicit Bits(Word flip)
-      : Accumulator({.name = std::is_same_v<Operation, std::bit_or<>> ? "or" : "xor",
+      : Accumulator({.name = kIsOr ? "or" : "xor",
                      .parameters = {flip},
                      .is_reproducible = true,
                      .is_atomic = true,
                      .neutral = flip,
+                     .device = kIsOr ? DeviceForm::bit_or : DeviceForm::bit_xor,
                      .flip = flip}) {}
 
   void add_rows(const Pass& pass, const BoundAccumulator& /*self*/,
@@ -39,6 +40,9 @@ class Bits final : public Accumulator {
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
     pass.run_repeatable(CombineBits<Operation>{0});
   }
+
+ private:
+  static constexpr bool kIsOr = std::is_same_v<Operation, std::bit_or<>>;
 };
 
 template <typename Operation, Word kFlip = 0>
@@ -46,7 +50,7 @@ void bind_bits(Call& call) {
   call.accumulate(std::make_shared<Bits<Operation>>(kFlip), {call.read(0, Form::integer)});
   call.give({Type::from_format(call.type().format), [](FinalStates& states) {
                return states.map([&](std::size_t i) { return *states[i] ^ kFlip; });
-             }});
+             }, DeviceResultForm::state});
 }
 
 constexpr Domain kIntegers{"an integer", [](const Type& type) { return type.is_integer(); }};

@@ -10,7 +10,7 @@ namespace {
 void bind_count(Call& call) {
   call.give({Type::from_format("l"), [](FinalStates& states) {
                return states.map([&](std::size_t i) { return states.count(i); }, 0);
-             }});
+             }, DeviceResultForm::count});
 }
 
 }  // namespace

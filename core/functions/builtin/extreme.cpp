@@ -52,7 +52,7 @@ class ChosenString final : public Accumulator {
                      .is_reproducible = !kKeepsFirst,
                      .needs_one_value = kKeepsFirst,
                      .loop = kKeepsFirst ? SharedLoop::first_string : SharedLoop::none,
-                     .device = DeviceForm::chosen_bytes,
+                     .device = DeviceForm::greatest,
                      .flip = flip}) {}
 
   void add_rows(const Pass& pass, const BoundAccumulator& self,

@@ -193,17 +193,18 @@ Type sum_type(const Type& type, bool is_wide) {
 }
 
 void bind_sum(Call& call) {
+  const Total total = accumulate_total(call);
   call.give({sum_type(call.type(), call.aggregate().is_wide()),
-             [total = accumulate_total(call)](FinalStates& states) {
-               return finish_sum(states, total);
-             }});
+             [=](FinalStates& states) { return finish_sum(states, total); },
+             total == Total::binned ? DeviceResultForm::none : DeviceResultForm::state});
 }
 
 void bind_mean(Call& call) {
+  const Total total = accumulate_total(call);
+  const int scale = call.type().scale;
   call.give({Type::from_format("g"),
-             [total = accumulate_total(call), scale = call.type().scale](FinalStates& states) {
-               return finish_mean(states, total, scale);
-             }});
+             [=](FinalStates& states) { return finish_mean(states, total, scale); },
+             total == Total::binned || scale != 0 ? DeviceResultForm::none : DeviceResultForm::mean});
 }
 
 constexpr Domain kAverageable{"an integer, float, decimal or boolean", [](const Type& t) {

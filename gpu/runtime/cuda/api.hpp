@@ -24,6 +24,7 @@ struct Api {
   static constexpr auto kMaxGroupSize = CU_FUNC_ATTRIBUTE_MAX_THREADS_PER_BLOCK;
   static constexpr unsigned kIndependentStream = CU_STREAM_NON_BLOCKING;
   static constexpr unsigned kSleepingEvent = CU_EVENT_BLOCKING_SYNC;
+  static constexpr auto kDeviceOfPointer = CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL;
 
   static std::array<void*, 5> launch_extra(void* arguments, std::size_t* size) {
     return {CU_LAUNCH_PARAM_BUFFER_POINTER, arguments, CU_LAUNCH_PARAM_BUFFER_SIZE, size,
@@ -43,8 +44,17 @@ struct Api {
                                          : "");
   }
 
+  /// The bytes from `pointer` to the end of the addresses that were reserved with it.
+  static std::size_t bytes_from(const auto& device, Pointer pointer) {
+    Pointer start = 0;
+    std::size_t size = 0;
+    device.call(&Api::pointer_attribute, &start, CU_POINTER_ATTRIBUTE_RANGE_START_ADDR, pointer);
+    device.call(&Api::pointer_attribute, &size, CU_POINTER_ATTRIBUTE_RANGE_SIZE, pointer);
+    return start + size - pointer;
+  }
+
   static bool is_out_of_memory(Status status) { return status == CUDA_ERROR_OUT_OF_MEMORY; }
-  /// The driver API keeps no record of a refused allocation.
+  /// The driver API keeps no record of a call that it has refused.
   static void forget_refusal() {}
 
   /// The faults after which every call in the context fails, whichever library caused them.
@@ -74,6 +84,7 @@ struct Api {
   KEYFOLD_ENTRY_POINT(free, cuMemFree);
   KEYFOLD_ENTRY_POINT(allocate_pinned, cuMemHostAlloc);
   KEYFOLD_ENTRY_POINT(free_pinned, cuMemFreeHost);
+  KEYFOLD_ENTRY_POINT(pointer_attribute, cuPointerGetAttribute);
 
   KEYFOLD_ENTRY_POINT(load_module, cuModuleLoadData);
   KEYFOLD_ENTRY_POINT(unload_module, cuModuleUnload);

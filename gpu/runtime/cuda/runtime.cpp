@@ -35,11 +35,14 @@ DeviceInfo describe(int ordinal) {
       .name = name.data(),
       .driver_version = driver_version(),
       .compute_units = attribute(ordinal, CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT),
+      .max_group_size = attribute(ordinal, CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_BLOCK),
       .local_memory = attribute(ordinal, CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK),
       .global_memory = memory,
       .max_allocation = memory,
       .has_doubles = true,
       .has_atomics64 = true,
+      .arrow_type = ARROW_DEVICE_CUDA,
+      .arrow_id = ordinal,
   };
 }
 
@@ -66,6 +69,11 @@ std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
   return std::make_shared<streams::StreamDevice<Api>>(index, info, *compiler, target);
 }
 
+int device_of(const void* pointer) {
+  Cuda::call(&Api::init, 0);
+  return streams::device_of_pointer<Api>(pointer);
+}
+
 void wait_for_host_array(void* sync_event, int ordinal) {
   Cuda::call(&Api::init, 0);
   streams::wait_for_arrow_event<Api>(sync_event, ordinal);
@@ -74,6 +82,6 @@ void wait_for_host_array(void* sync_event, int ordinal) {
 }  // namespace
 }  // namespace cuda
 
-const Runtime kCudaRuntime{cuda::list, cuda::open, cuda::wait_for_host_array};
+const Runtime kCudaRuntime{cuda::list, cuda::open, streams::borrow_pointer<cuda::Api, ARROW_DEVICE_CUDA>, cuda::wait_for_host_array, streams::wait_for_callers_stream<cuda::Api>, cuda::device_of};
 
 }  // namespace keyfold::gpu

@@ -26,6 +26,7 @@ struct Api {
   static constexpr auto kMaxGroupSize = HIP_FUNC_ATTRIBUTE_MAX_THREADS_PER_BLOCK;
   static constexpr unsigned kIndependentStream = hipStreamNonBlocking;
   static constexpr unsigned kSleepingEvent = hipEventBlockingSync;
+  static constexpr auto kDeviceOfPointer = HIP_POINTER_ATTRIBUTE_DEVICE_ORDINAL;
 
   static std::array<void*, 5> launch_extra(void* arguments, std::size_t* size) {
     return {HIP_LAUNCH_PARAM_BUFFER_POINTER, arguments, HIP_LAUNCH_PARAM_BUFFER_SIZE, size,
@@ -36,6 +37,11 @@ struct Api {
     const std::string name = error_name.call(status);
     const std::string text = error_text.call(status);
     return text == name ? name : fmt::format("{} ({})", name, text);
+  }
+
+  /// HIP promises no size that holds for memory which is mapped in pieces, so none is checked.
+  static std::size_t bytes_from(const auto& /*device*/, Pointer /*pointer*/) {
+    return ~std::size_t{0};
   }
 
   static bool is_out_of_memory(Status status) { return status == hipErrorOutOfMemory; }
@@ -58,6 +64,7 @@ struct Api {
   KEYFOLD_ENTRY_POINT(free, hipFree);
   KEYFOLD_ENTRY_POINT(allocate_pinned, hipHostMalloc);
   KEYFOLD_ENTRY_POINT(free_pinned, hipHostFree);
+  KEYFOLD_ENTRY_POINT(pointer_attribute, hipPointerGetAttribute);
 
   KEYFOLD_ENTRY_POINT(load_module, hipModuleLoadData);
   KEYFOLD_ENTRY_POINT(unload_module, hipModuleUnload);

@@ -21,11 +21,14 @@ DeviceInfo describe(int ordinal) {
       .driver_version = fmt::format("HIP {}, {}, {}", Hip::get(&Api::version), kHiprtc.version(),
                                     properties.gcnArchName),
       .compute_units = static_cast<std::size_t>(properties.multiProcessorCount),
+      .max_group_size = static_cast<std::size_t>(properties.maxThreadsPerBlock),
       .local_memory = properties.sharedMemPerBlock,
       .global_memory = properties.totalGlobalMem,
       .max_allocation = properties.totalGlobalMem,
       .has_doubles = true,
       .has_atomics64 = true,
+      .arrow_type = ARROW_DEVICE_ROCM,
+      .arrow_id = ordinal,
   };
 }
 
@@ -46,6 +49,6 @@ std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
 }  // namespace
 }  // namespace hip
 
-const Runtime kHipRuntime{hip::list, hip::open, streams::wait_for_arrow_event<hip::Api>};
+const Runtime kHipRuntime{hip::list, hip::open, streams::borrow_pointer<hip::Api, ARROW_DEVICE_ROCM>, streams::wait_for_arrow_event<hip::Api>, streams::wait_for_callers_stream<hip::Api>, streams::device_of_pointer<hip::Api>};
 
 }  // namespace keyfold::gpu

@@ -1,6 +1,4 @@
 // A caller's cl_mem buffers. They lead to their context, in which keyfold then works.
-#include "gpu/runtime/caller_memory.hpp"
-
 #include <algorithm>
 #include <map>
 #include <mutex>
@@ -10,9 +8,11 @@
 #include "gpu/runtime/opencl/device.hpp"
 #include "gpu/runtime/registry.hpp"
 
-namespace keyfold::gpu {
-namespace opencl {
+namespace keyfold::gpu::opencl {
 namespace {
+
+/// An engine may make a context for each query, and cannot tell keyfold that it is done with one.
+constexpr std::size_t kSpareBytesInCallersContext = std::size_t{64} << 20;
 
 /// A device retains its context, so while an entry is alive no other context has that address. The
 /// cache of programs keeps it alive from one query to the next.
@@ -35,11 +35,16 @@ cl_device_id device_in(cl_context context, std::int64_t index) {
   return devices[index];
 }
 
-std::shared_ptr<Device> join(cl_context context, cl_device_id device) {
-  const RuntimeStatus listed = survey("opencl");
+std::shared_ptr<Device> join(cl_context context, std::int64_t index) {
+  cl_device_id device = device_in(context, index);
+  RuntimeStatus listed = survey("opencl");
   const std::vector<DeviceAddress> all = addresses();
   for (std::size_t i = 0; i < std::min(all.size(), listed.devices.size()); ++i) {
-    if (all[i].device == device) return make_device(all[i], listed.devices[i], context);
+    if (all[i].device != device) continue;
+    listed.devices[i].arrow_id = index;
+    std::shared_ptr<Device> joined = make_device(all[i], listed.devices[i], context);
+    joined->limit_spare_buffers(kSpareBytesInCallersContext);
+    return joined;
   }
   core::fail(ErrorCode::unsupported,
              "a batch is on an OpenCL device that devices() does not list, such as a sub-device");
@@ -53,9 +58,11 @@ std::shared_ptr<Device> device_of(cl_mem memory, std::int64_t index) {
   std::erase_if(devices, [](const auto& entry) { return entry.second.expired(); });
   std::weak_ptr<Device>& known = devices[{context, index}];
   std::shared_ptr<Device> device = known.lock();
-  if (device == nullptr) known = device = join(context, device_in(context, index));
+  if (device == nullptr) known = device = join(context, index);
   return device;
 }
+
+}  // namespace
 
 CallerBuffer borrow(const void* buffer, std::int64_t device_id) {
   auto* memory = static_cast<cl_mem>(const_cast<void*>(buffer));
@@ -63,14 +70,4 @@ CallerBuffer borrow(const void* buffer, std::int64_t device_id) {
           query<std::size_t>(&Api::buffer_info, memory, CL_MEM_SIZE)};
 }
 
-// On the host, because what a queue does after an event that has failed is left to the driver.
-void wait_for_event(void* sync_event) {
-  Cl::call(&Api::wait_for_events, 1, static_cast<const cl_event*>(sync_event));
-}
-
-}  // namespace
-}  // namespace opencl
-
-const CallerMemory kOpenClMemory{opencl::borrow, opencl::wait_for_event};
-
-}  // namespace keyfold::gpu
+}  // namespace keyfold::gpu::opencl

@@ -12,40 +12,34 @@ namespace keyfold::gpu::opencl {
 namespace {
 
 BufferHandle make_buffer(cl_context context, cl_mem_flags flags, std::size_t bytes) {
-  return BufferHandle(
-      create(&Api::create_buffer, context, flags, std::max<std::size_t>(bytes, 1), nullptr));
+  return BufferHandle(create(&Api::create_buffer, context, flags, bytes, nullptr));
 }
 
 struct ClBuffer final : DeviceBuffer {
-  explicit ClBuffer(BufferHandle buffer) : handle(std::move(buffer)) {}
-  BufferHandle handle;
+  explicit ClBuffer(BufferHandle buffer) : DeviceBuffer(buffer.get()), owner(std::move(buffer)) {}
+  BufferHandle owner;
 };
 
-cl_mem memory_of(const DeviceBuffer& buffer) {
-  return static_cast<const ClBuffer&>(buffer).handle.get();
-}
+cl_mem memory_of(const DeviceBuffer& buffer) { return static_cast<cl_mem>(buffer.handle()); }
 
 /// OpenCL has no call that pins memory. Drivers pin a buffer that is allocated on the host, and
 /// recognise its mapping when that is the host's side of a copy.
 class ClPinnedBuffer final : public PinnedBuffer {
  public:
-  ClPinnedBuffer(cl_context context, std::shared_ptr<_cl_command_queue> queue, std::size_t bytes)
-      : queue_(std::move(queue)),
-        buffer_(make_buffer(context, CL_MEM_READ_WRITE | CL_MEM_ALLOC_HOST_PTR, bytes)),
-        data_(create(&Api::map, queue_.get(), buffer_.get(), CL_TRUE, CL_MAP_READ | CL_MAP_WRITE, 0,
-                     std::max<std::size_t>(bytes, 1), 0, nullptr, nullptr)) {}
+  ClPinnedBuffer(std::shared_ptr<_cl_command_queue> queue, BufferHandle buffer, std::size_t bytes)
+      : PinnedBuffer(create(&Api::map, queue.get(), buffer.get(), CL_TRUE,
+                            CL_MAP_READ | CL_MAP_WRITE, 0, bytes, 0, nullptr, nullptr)),
+        queue_(std::move(queue)),
+        buffer_(std::move(buffer)) {}
 
   ~ClPinnedBuffer() override {
-    Cl::release(&Api::unmap, queue_.get(), buffer_.get(), data_, 0, nullptr, nullptr);
+    Cl::release(&Api::unmap, queue_.get(), buffer_.get(), handle(), 0, nullptr, nullptr);
     Cl::release(&Api::finish, queue_.get());
   }
-
-  std::byte* data() const override { return static_cast<std::byte*>(data_); }
 
  private:
   std::shared_ptr<_cl_command_queue> queue_;
   BufferHandle buffer_;
-  void* data_;
 };
 
 class ClKernel final : public Kernel {
@@ -174,8 +168,10 @@ class ClQueue final : public Queue {
     if (bytes != 0) enqueue(&Api::read, memory_of(from), CL_FALSE, offset, bytes, to);
   }
 
-  void copy(const DeviceBuffer& from, DeviceBuffer& to, std::size_t bytes) override {
-    if (bytes != 0) enqueue(&Api::copy, memory_of(from), memory_of(to), 0, 0, bytes);
+  void copy(const DeviceBuffer& from, std::size_t from_offset, DeviceBuffer& to,
+            std::size_t to_offset, std::size_t bytes) override {
+    if (bytes == 0) return;
+    enqueue(&Api::copy, memory_of(from), memory_of(to), from_offset, to_offset, bytes);
   }
 
   void zero(DeviceBuffer& buffer, std::size_t offset, std::size_t bytes) override {
@@ -200,6 +196,11 @@ class ClQueue final : public Queue {
   void wait_for(const Marker& marker) override {
     cl_event event = static_cast<const ClMarker&>(marker).get();
     Cl::call(&Api::barrier, handle_.get(), 1, &event, nullptr);
+  }
+
+  // On the host, because what a queue does after an event that has failed is left to the driver.
+  void wait_for_caller(void* sync_event) override {
+    Cl::call(&Api::wait_for_events, 1, static_cast<const cl_event*>(sync_event));
   }
 
   void finish() override { Cl::call(&Api::finish, handle_.get()); }
@@ -230,27 +231,11 @@ ContextHandle retain_context(cl_context context) {
 class ClDevice final : public Device {
  public:
   ClDevice(DeviceAddress address, DeviceInfo info, ContextHandle context)
-      : info_(std::move(info)),
+      : Device(std::move(info)),
         device_(address.device),
         rules_(address.platform),
         context_(std::move(context)),
         memory_queue_(make_queue_handle()) {}
-
-  const DeviceInfo& info() const override { return info_; }
-
-  std::unique_ptr<DeviceBuffer> allocate(std::size_t bytes) override {
-    BufferHandle buffer = make_buffer(context_.get(), CL_MEM_READ_WRITE, bytes);
-    // A driver may put off allocating until a command uses the buffer. This one copies nothing.
-    cl_mem memory = buffer.get();
-    Cl::call(&Api::migrate, memory_queue_.get(), 1, &memory,
-             CL_MIGRATE_MEM_OBJECT_CONTENT_UNDEFINED, 0, nullptr, nullptr);
-    Cl::call(&Api::finish, memory_queue_.get());
-    return std::make_unique<ClBuffer>(std::move(buffer));
-  }
-
-  std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t bytes) override {
-    return std::make_unique<ClPinnedBuffer>(context_.get(), memory_queue_, bytes);
-  }
 
   std::unique_ptr<Queue> make_queue() override {
     return std::make_unique<ClQueue>(context_.get(), make_queue_handle());
@@ -270,6 +255,27 @@ class ClDevice final : public Device {
   }
 
  private:
+  std::size_t unused_memory() const override {
+    Cl::api();  // Refuses a forked child.
+    return info().global_memory;
+  }
+
+  std::unique_ptr<DeviceBuffer> new_buffer(std::size_t bytes) override {
+    BufferHandle buffer = make_buffer(context_.get(), CL_MEM_READ_WRITE, bytes);
+    // A driver may put off allocating until a command uses the buffer. This one copies nothing.
+    cl_mem memory = buffer.get();
+    Cl::call(&Api::migrate, memory_queue_.get(), 1, &memory,
+             CL_MIGRATE_MEM_OBJECT_CONTENT_UNDEFINED, 0, nullptr, nullptr);
+    Cl::call(&Api::finish, memory_queue_.get());
+    return std::make_unique<ClBuffer>(std::move(buffer));
+  }
+
+  std::unique_ptr<PinnedBuffer> new_pinned_buffer(std::size_t bytes) override {
+    return std::make_unique<ClPinnedBuffer>(
+        memory_queue_,
+        make_buffer(context_.get(), CL_MEM_READ_WRITE | CL_MEM_ALLOC_HOST_PTR, bytes), bytes);
+  }
+
   QueueHandle make_queue_handle() const {
     return QueueHandle(
         create(&Api::create_queue, context_.get(), device_, CL_QUEUE_PROFILING_ENABLE));
@@ -280,7 +286,6 @@ class ClDevice final : public Device {
     return std::make_shared<ClProgram>(std::move(handle), device_, rules_);
   }
 
-  DeviceInfo info_;
   cl_device_id device_;
   BuildRules rules_;
   ContextHandle context_;

@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "gpu/runtime/device.hpp"
+#include "gpu/runtime/caller_buffer.hpp"
 #include "gpu/runtime/opencl/api.hpp"
 
 namespace keyfold::gpu::opencl {
@@ -20,5 +20,7 @@ std::vector<DeviceAddress> addresses();
 std::shared_ptr<Device> make_device(DeviceAddress address, const DeviceInfo& info,
                                     cl_context context = nullptr);
 std::unique_ptr<DeviceBuffer> retain_buffer(cl_mem memory);
+/// As `Runtime::borrow`.
+CallerBuffer borrow(const void* buffer, std::int64_t device_id);
 
 }  // namespace keyfold::gpu::opencl

@@ -44,6 +44,8 @@ DeviceInfo describe(DeviceAddress address) {
           fmt::format("{} ({})", text(CL_DRIVER_VERSION),
                       query_text(&Api::platform_info, address.platform, CL_PLATFORM_VERSION)),
       .compute_units = query<cl_uint>(&Api::device_info, device, CL_DEVICE_MAX_COMPUTE_UNITS),
+      .max_group_size =
+          query<std::size_t>(&Api::device_info, device, CL_DEVICE_MAX_WORK_GROUP_SIZE),
       .local_memory = wide(CL_DEVICE_LOCAL_MEM_SIZE),
       .global_memory = wide(CL_DEVICE_GLOBAL_MEM_SIZE),
       .max_allocation = wide(CL_DEVICE_MAX_MEM_ALLOC_SIZE),
@@ -52,6 +54,7 @@ DeviceInfo describe(DeviceAddress address) {
           (wide(CL_DEVICE_TYPE) & (CL_DEVICE_TYPE_CPU | CL_DEVICE_TYPE_GPU)) == CL_DEVICE_TYPE_CPU,
       .has_doubles = extensions.find("cl_khr_fp64 ") != std::string::npos,
       .has_atomics64 = extensions.find("cl_khr_int64_base_atomics ") != std::string::npos,
+      .arrow_type = ARROW_DEVICE_OPENCL,
   };
 }
 
@@ -85,6 +88,6 @@ std::vector<DeviceAddress> addresses() {
 
 }  // namespace opencl
 
-const Runtime kOpenClRuntime{opencl::list, opencl::open, nullptr};
+const Runtime kOpenClRuntime{opencl::list, opencl::open, opencl::borrow, nullptr};
 
 }  // namespace keyfold::gpu

@@ -1,57 +1,24 @@
 #pragma once
 
-#include <algorithm>
 #include <string>
 #include <utility>
 
 #include "gpu/runtime/dialect.hpp"
+#include "gpu/runtime/registry.hpp"
 #include "gpu/runtime/runtime.hpp"
 #include "gpu/runtime/streams/objects.hpp"
 #include "gpu/runtime/streams/queue.hpp"
 
 namespace keyfold::gpu::streams {
 
-/// The most that a device keeps of released buffers. It holds the tables of a query with a few
-/// million groups, and takes little from a library beside keyfold.
-inline std::size_t spare_device_bytes(const DeviceInfo& info) {
-  return std::min(std::size_t{512} << 20, info.global_memory / 16);
-}
-/// A block for each of 16 threads.
-inline constexpr std::size_t kSparePinnedBytes = std::size_t{256} << 20;
-
 /// A CUDA or HIP device, whose programs are compiled for `target`.
 template <typename Api>
 class StreamDevice final : public Device {
  public:
   StreamDevice(int ordinal, DeviceInfo info, const Compiler& compiler, std::string target)
-      : device_(ordinal),
-        info_(std::move(info)),
-        compiler_(compiler),
-        target_(std::move(target)),
-        memory_(std::make_shared<SpareDeviceBuffers<Api>>(device_, spare_device_bytes(info_))),
-        pinned_(std::make_shared<SparePinnedBuffers<Api>>(device_, kSparePinnedBytes)) {}
+      : Device(std::move(info)), device_(ordinal), compiler_(compiler), target_(std::move(target)) {}
 
-  const DeviceInfo& info() const override { return info_; }
-
-  std::size_t free_memory() const override {
-    std::size_t unused = 0;
-    std::size_t total = 0;
-    device_.call(&Api::memory_info, &unused, &total);
-    return unused + memory_->bytes();
-  }
-
-  std::unique_ptr<DeviceBuffer> allocate(std::size_t bytes) override {
-    return std::make_unique<Allocation<Api>>(*memory_, bytes);
-  }
-
-  std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t bytes) override {
-    return std::make_unique<PinnedAllocation<Api>>(*pinned_, bytes);
-  }
-
-  void limit_spare_buffers(std::size_t bytes) override {
-    memory_->set_limit(bytes);
-    pinned_->set_limit(bytes);
-  }
+  const OpenDevice<Api>& opened() const { return device_; }
 
   std::unique_ptr<Queue> make_queue() override { return std::make_unique<Stream<Api>>(device_); }
 
@@ -64,13 +31,73 @@ class StreamDevice final : public Device {
   }
 
  private:
+  std::size_t unused_memory() const override {
+    std::size_t unused = 0;
+    std::size_t total = 0;
+    device_.call(&Api::memory_info, &unused, &total);
+    return unused;
+  }
+
+  std::unique_ptr<DeviceBuffer> new_buffer(std::size_t bytes) override {
+    return own<DeviceBuffer, OwnedMemory<Api>>(bytes);
+  }
+
+  std::unique_ptr<PinnedBuffer> new_pinned_buffer(std::size_t bytes) override {
+    return own<PinnedBuffer, OwnedPinnedMemory<Api>>(bytes, 0U);
+  }
+
+  template <typename Buffer, typename Memory>
+  std::unique_ptr<Buffer> own(auto... arguments) {
+    try {
+      return std::make_unique<OwningBuffer<Buffer, Memory>>(
+          std::make_unique<Memory>(device_, arguments...));
+    } catch (const MemoryRefused&) {
+      Api::forget_refusal();
+      throw;
+    }
+  }
+
   OpenDevice<Api> device_;
-  DeviceInfo info_;
   const Compiler& compiler_;
   std::string target_;
-  std::shared_ptr<SpareDeviceBuffers<Api>> memory_;
-  std::shared_ptr<SparePinnedBuffers<Api>> pinned_;
 };
+
+/// As `Runtime::device_of`. The driver has been started.
+template <typename Api>
+int device_of_pointer(const void* pointer) {
+  int ordinal = 0;
+  try {
+    Driver<Api>::call(&Api::pointer_attribute, &ordinal, Api::kDeviceOfPointer,
+                      std::bit_cast<typename Api::Pointer>(pointer));
+  } catch (const Error& error) {
+    Api::forget_refusal();
+    core::fail(ErrorCode::invalid_argument,
+               "a buffer at {} is said to be on a device, but {} does not know it: {}", pointer,
+               Api::kName, error.what());
+  }
+  return ordinal;
+}
+
+/// As `Runtime::borrow`.
+template <typename Api, ArrowDeviceType kType>
+CallerBuffer borrow_pointer(const void* buffer, std::int64_t device_id) {
+  std::shared_ptr<Device> device = open_device(kType, device_id);
+  if (const int ordinal = device_of_pointer<Api>(buffer); ordinal != device_id) {
+    core::fail(ErrorCode::invalid_argument,
+               "a batch is said to be on device '{}', but one of its buffers is on device {}",
+               device->info().id, ordinal);
+  }
+  const std::size_t bytes = Api::bytes_from(static_cast<const StreamDevice<Api>&>(*device).opened(),
+                                            std::bit_cast<typename Api::Pointer>(buffer));
+  return {std::move(device), std::make_unique<DeviceBuffer>(const_cast<void*>(buffer)), bytes};
+}
+
+/// As `Runtime::wait_for_stream`.
+template <typename Api>
+void wait_for_callers_stream(std::uintptr_t stream, const Device& device) {
+  static_cast<const StreamDevice<Api>&>(device).opened().call(
+      &Api::wait_for_stream, std::bit_cast<typename Api::Stream>(stream));
+}
 
 /// Arrow's `sync_event` points to the vendor's event.
 template <typename Api>

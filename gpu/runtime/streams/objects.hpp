@@ -10,36 +10,24 @@
 
 #include "gpu/runtime/device.hpp"
 #include "gpu/runtime/streams/owned.hpp"
-#include "gpu/runtime/streams/spare_buffers.hpp"
 
 namespace keyfold::gpu::streams {
 
-template <typename Api>
-class Allocation final : public DeviceBuffer {
-  using Pointer = typename Api::Pointer;
-
+/// A `Buffer` that owns its `Memory`.
+template <typename Buffer, typename Memory>
+class OwningBuffer final : public Buffer {
  public:
-  Allocation(SpareDeviceBuffers<Api>& spares, std::size_t bytes) : memory_(spares, bytes) {}
-
-  static Pointer address(const DeviceBuffer& buffer, std::size_t offset = 0) {
-    const Pointer start = static_cast<const Allocation&>(buffer).memory_.get();
-    return std::bit_cast<Pointer>(std::bit_cast<std::uint64_t>(start) + offset);
-  }
+  explicit OwningBuffer(std::unique_ptr<Memory> memory)
+      : Buffer(std::bit_cast<void*>(memory->get())), memory_(std::move(memory)) {}
 
  private:
-  typename SpareDeviceBuffers<Api>::Lease memory_;
+  std::unique_ptr<Memory> memory_;
 };
 
 template <typename Api>
-class PinnedAllocation final : public PinnedBuffer {
- public:
-  PinnedAllocation(SparePinnedBuffers<Api>& spares, std::size_t bytes) : memory_(spares, bytes) {}
-
-  std::byte* data() const override { return static_cast<std::byte*>(memory_.get()); }
-
- private:
-  typename SparePinnedBuffers<Api>::Lease memory_;
-};
+using OwnedMemory = Owned<Api, typename Api::Pointer, &Api::allocate, &Api::free>;
+template <typename Api>
+using OwnedPinnedMemory = Owned<Api, void*, &Api::allocate_pinned, &Api::free_pinned>;
 
 template <typename Api>
 class Function final : public Kernel {

@@ -29,7 +29,7 @@ class PackedArguments {
 
  private:
   void append(const DeviceBuffer* buffer) {
-    append(buffer != nullptr ? std::bit_cast<std::uint64_t>(Allocation<Api>::address(*buffer)) : 0);
+    append(buffer != nullptr ? std::bit_cast<std::uint64_t>(buffer->handle()) : 0);
   }
 
   void append(std::unsigned_integral auto value) {
@@ -61,8 +61,9 @@ class Stream final : public Queue {
     if (bytes != 0) enqueue(&Api::download, to, address(from, offset), bytes);
   }
 
-  void copy(const DeviceBuffer& from, DeviceBuffer& to, std::size_t bytes) override {
-    if (bytes != 0) enqueue(&Api::copy, address(to, 0), address(from, 0), bytes);
+  void copy(const DeviceBuffer& from, std::size_t from_offset, DeviceBuffer& to,
+            std::size_t to_offset, std::size_t bytes) override {
+    if (bytes != 0) enqueue(&Api::copy, address(to, to_offset), address(from, from_offset), bytes);
   }
 
   void zero(DeviceBuffer& buffer, std::size_t offset, std::size_t bytes) override {
@@ -92,6 +93,12 @@ class Stream final : public Queue {
     device().call(&Api::stream_after_event, stream_.get(), Event<Api>::handle(marker), 0);
   }
 
+  // Arrow's `sync_event` points to the vendor's event.
+  void wait_for_caller(void* sync_event) override {
+    device().call(&Api::stream_after_event, stream_.get(),
+                  *static_cast<const typename Api::Event*>(sync_event), 0);
+  }
+
   void finish() override {
     device().call(&Api::wait_for_stream, stream_.get());
     running_.clear();
@@ -99,7 +106,7 @@ class Stream final : public Queue {
 
  private:
   static auto address(const DeviceBuffer& buffer, std::size_t offset) {
-    return Allocation<Api>::address(buffer, offset);
+    return std::bit_cast<typename Api::Pointer>(std::bit_cast<std::uint64_t>(buffer.handle()) + offset);
   }
 
   const OpenDevice<Api>& device() const { return stream_.device(); }

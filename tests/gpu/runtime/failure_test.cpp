@@ -19,7 +19,7 @@ class Failures : public StandInTest {
     first->zero(*words.buffer, 0, 8);
     first->launch(*program.kernel("barriers"), 1, 4, arguments);
     second->wait_for(*first->mark());
-    second->copy(*words.buffer, *copy.buffer, copy.bytes);
+    second->copy(*words.buffer, 0, *copy.buffer, 0, copy.bytes);
     second->mark()->wait();
     EXPECT_EQ(copy.fetch(*second), (Words{3, 2, 0, 4}));
   }

@@ -20,9 +20,12 @@ class EchoProgram final : public Program {
 
 /// A program's binary is its source.
 struct EchoDevice final : Device {
-  const DeviceInfo& info() const override { return description; }
-  std::unique_ptr<DeviceBuffer> allocate(std::size_t) override { return nullptr; }
-  std::unique_ptr<PinnedBuffer> allocate_pinned(std::size_t) override { return nullptr; }
+  explicit EchoDevice(DeviceInfo info = {.id = "echo:0", .name = "Echo", .driver_version = "1"})
+      : Device(std::move(info)) {}
+
+  std::size_t unused_memory() const override { return 0; }
+  std::unique_ptr<DeviceBuffer> new_buffer(std::size_t) override { return nullptr; }
+  std::unique_ptr<PinnedBuffer> new_pinned_buffer(std::size_t) override { return nullptr; }
   std::unique_ptr<Queue> make_queue() override { return nullptr; }
 
   std::shared_ptr<Program> compile(const std::string& source) override {
@@ -36,7 +39,6 @@ struct EchoDevice final : Device {
     return std::make_shared<EchoProgram>(binary);
   }
 
-  DeviceInfo description{.id = "echo:0", .name = "Echo", .driver_version = "1"};
   int compiles = 0;
   bool is_broken = false;
   bool rejects_binaries = false;
@@ -80,10 +82,13 @@ TEST_F(ProgramCache, KeysBinariesBySourceRuntimeModelAndDriver) {
   EXPECT_TRUE(is_compiled("a\nb"));
   EXPECT_FALSE(is_compiled("a\nb"));
   EXPECT_TRUE(is_compiled("a"));
-  device->description.id = "echo:1";
+  DeviceInfo info = device->info();
+  info.id = "echo:1";
+  device = std::make_shared<EchoDevice>(info);
   EXPECT_FALSE(is_compiled("a"));
   for (const auto field : {&DeviceInfo::id, &DeviceInfo::name, &DeviceInfo::driver_version}) {
-    device->description.*field = "other";
+    info.*field = "other";
+    device = std::make_shared<EchoDevice>(info);
     EXPECT_TRUE(is_compiled("a"));
   }
 }

@@ -29,7 +29,7 @@ TEST_P(Queues, CopyPartsOfBuffers) {
   a.upload(*queue);
   b.upload(*queue);
   queue->upload(b.host->data() + 24, *a.buffer, 8, 8);
-  queue->copy(*a.buffer, *b.buffer, 24);
+  queue->copy(*a.buffer, 0, *b.buffer, 0, 24);
   EXPECT_EQ(b.fetch(*queue), (Words{1, 8, 3, 8}));
 
   queue->download(*a.buffer, 16, 16, a.host->data());
@@ -52,7 +52,7 @@ TEST_P(Queues, AllowSizesOfZero) {
   other.upload(*queue);
   empty.upload(*queue);
   empty.download(*queue);
-  queue->copy(*empty.buffer, *other.buffer, 0);
+  queue->copy(*empty.buffer, 0, *other.buffer, 0, 0);
   queue->zero(*other.buffer, 8, 0);
   queue->launch(*scale_kernel(), 0, 1, {});
   EXPECT_EQ(other.fetch(*queue), Words{7});

@@ -16,6 +16,8 @@ struct Ledger {
   std::multiset<std::pair<Call, std::size_t>> doomed;
   std::map<std::string, int> handles;
   std::size_t bytes_read = 0;
+  std::size_t bytes_loaded = 0;
+  std::size_t stalls = 0;
   std::size_t uncrowded_bytes = SIZE_MAX;
   std::vector<std::string> compiler_options;
   std::vector<std::string> violations;
@@ -54,6 +56,14 @@ void count_handles(const std::string& kind, int change) {
 
 void count_bytes_read(std::size_t bytes) {
   with_ledger([&](Ledger& ledger) { ledger.bytes_read += bytes; });
+}
+
+void count_bytes_loaded(std::size_t bytes) {
+  with_ledger([&](Ledger& ledger) { ledger.bytes_loaded += bytes; });
+}
+
+void count_stall() {
+  with_ledger([](Ledger& ledger) { ++ledger.stalls; });
 }
 
 void record_violation(const std::string& text) {
@@ -101,6 +111,14 @@ std::size_t call_count(Call call) {
 
 std::size_t bytes_read() {
   return with_ledger([](Ledger& ledger) { return ledger.bytes_read; });
+}
+
+std::size_t bytes_loaded() {
+  return with_ledger([](Ledger& ledger) { return ledger.bytes_loaded; });
+}
+
+std::size_t stalls() {
+  return with_ledger([](Ledger& ledger) { return ledger.stalls; });
 }
 
 std::map<std::string, int> live_handles() {

@@ -12,6 +12,8 @@ namespace keyfold::gpu::stand_in {
 bool is_to_fail(Call call);
 void count_handles(const std::string& kind, int change);
 void count_bytes_read(std::size_t bytes);
+void count_bytes_loaded(std::size_t bytes);
+void count_stall();
 void record_violation(const std::string& text);
 void record_compiler_options(std::vector<std::string> options);
 /// The bytes of a device that a `Crowding` leaves to keyfold.

@@ -50,12 +50,17 @@ void Memory::free(const void* start) {
   require(node.mapped().use_count() == 1, Reason::invalid_value, "queued work still uses it");
 }
 
-std::shared_ptr<Block> Memory::holding(const void* start, std::size_t bytes) const {
+std::shared_ptr<Block> Memory::find(const void* start, std::size_t bytes) const {
   if (auto next = blocks_.upper_bound(start); next != blocks_.begin()) {
     const std::shared_ptr<Block>& block = (--next)->second;
     const std::size_t offset = static_cast<const std::byte*>(start) - block->data();
     if (offset <= block->size() && bytes <= block->size() - offset) return block;
   }
+  return nullptr;
+}
+
+std::shared_ptr<Block> Memory::holding(const void* start, std::size_t bytes) const {
+  if (std::shared_ptr<Block> block = find(start, bytes)) return block;
   throw Refusal{Reason::invalid_value,
                 std::string("the range is not inside one live '") + kind_ + "' allocation"};
 }

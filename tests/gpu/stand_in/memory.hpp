@@ -34,6 +34,8 @@ class Memory {
   void free(const void* start);
   /// The block that holds the whole range.
   std::shared_ptr<Block> holding(const void* start, std::size_t bytes) const;
+  /// The same, or null if there is none.
+  std::shared_ptr<Block> find(const void* start, std::size_t bytes) const;
   bool empty() const { return blocks_.empty(); }
   std::size_t room() const;
 

@@ -114,13 +114,18 @@ void SimulatedGpu::destroy_stream(Handle stream) {
 }
 
 void SimulatedGpu::wait(Stream& stream, std::size_t length) {
+  if (!stream.has_reached(length)) count_stall();
   stream.run_until(length);
   if (!fault_.empty()) throw Refusal{Reason::launch_failed, std::exchange(fault_, {})};
   fail_if_wanted(Call::wait, Reason::launch_failed);
 }
 
+Stream& SimulatedGpu::callers_stream(Handle stream) {
+  return reinterpret_cast<std::uintptr_t>(stream) <= 1 ? *default_stream_ : *streams_[stream];
+}
+
 void SimulatedGpu::wait_for_stream(Handle stream) {
-  wait(*streams_[stream], streams_[stream]->length());
+  wait(callers_stream(stream), callers_stream(stream).length());
 }
 
 void SimulatedGpu::stream_after_event(Handle stream, Handle event, unsigned flags) {
@@ -128,10 +133,10 @@ void SimulatedGpu::stream_after_event(Handle stream, Handle event, unsigned flag
   if (const auto& point = events_[event].point) streams_[stream]->add_wait(point);
 }
 
-void SimulatedGpu::transfer(const Memory& target, void* to, const Memory& source, const void* from,
+void SimulatedGpu::transfer(std::shared_ptr<Block> written, void* to, const Memory& source, const void* from,
                             std::size_t bytes, Handle stream) {
   Stream& queue = *streams_[stream];
-  auto work = [=, written = target.holding(to, bytes), read = source.holding(from, bytes)] {
+  auto work = [=, held = std::move(written), read = source.holding(from, bytes)] {
     std::memcpy(to, from, bytes);
   };
   const std::size_t distance = std::abs(static_cast<char*>(to) - static_cast<const char*>(from));
@@ -141,23 +146,25 @@ void SimulatedGpu::transfer(const Memory& target, void* to, const Memory& source
 }
 
 void SimulatedGpu::upload(void* to, const void* from, std::size_t bytes, Handle stream) {
-  transfer(memory_, to, pinned_, from, bytes, stream);
+  transfer(memory_.holding(to, bytes), to, pinned_, from, bytes, stream);
   if (bytes > kLargeUpload && has_fault("large-uploads")) {
     fill32(static_cast<char*>(to) + bytes / 8 * 8 - 8, 0, 2, stream);
   }
 }
 
 void SimulatedGpu::download(void* to, const void* from, std::size_t bytes, Handle stream) {
-  transfer(pinned_, to, memory_, from, bytes, stream);
+  // The target may be pageable. Neither vendor promises that such a copy is done on return.
+  require(memory_.find(to, 0) == nullptr, Reason::invalid_value, "the target is on the device");
+  transfer(pinned_.find(to, bytes), to, memory_, from, bytes, stream);
 }
 
 void SimulatedGpu::copy(void* to, const void* from, std::size_t bytes, Handle stream) {
-  transfer(memory_, to, memory_, from, bytes, stream);
+  transfer(memory_.holding(to, bytes), to, memory_, from, bytes, stream);
   if (has_fault("device-copies")) fill32(to, 0, bytes / 4, stream);
 }
 
 void SimulatedGpu::fill32(void* to, std::uint32_t value, std::size_t count, Handle stream) {
-  Stream& queue = *streams_[stream];
+  Stream& queue = callers_stream(stream);
   require(reinterpret_cast<std::uintptr_t>(to) % sizeof value == 0, Reason::invalid_value,
           "the address is not a multiple of 4");
   auto work = [=, written = memory_.holding(to, count * sizeof value)] {
@@ -185,7 +192,12 @@ void SimulatedGpu::launch(Handle function, const LaunchShape& shape, Handle stre
   auto blocks = blocks_named(arguments, *kernel.entry, memory_);
   fail_if_wanted(Call::launch, Reason::launch_failed);
   queue.add([=, this, module = kernel.module.lock(), entry = kernel.entry] {
-    std::string fault = module->run(*entry, arguments.data(), groups, size);
+    static const Memory* running = nullptr;
+    running = &memory_;
+    std::string fault = module->run(*entry, arguments.data(), groups, size,
+                                    [](const void* address, unsigned long bytes) {
+                                      if (running->find(address, bytes)) count_bytes_loaded(bytes);
+                                    });
     for (const std::shared_ptr<Block>& block : blocks) {
       if (!block->has_intact_margins()) fault = "it wrote outside a buffer";
     }

@@ -63,7 +63,7 @@ struct ExtraKeys {
 class SimulatedGpu {
  public:
   static constexpr int kComputeUnits = 4;
-  static constexpr std::size_t kMemory = std::size_t{2} << 30;
+  static constexpr std::size_t kMemory = std::size_t{32} << 30;
 
   SimulatedGpu(std::string target, int max_group_size)
       : target_(std::move(target)), max_group_size_(max_group_size) {}
@@ -78,6 +78,7 @@ class SimulatedGpu {
   Handle load_module(const void* image, int driver_major);
   void unload_module(Handle module);
   Handle find_function(Handle module, const char* name);
+  int max_group_size() const { return max_group_size_; }
   int max_group_size(Handle function) const;
 
   Handle create_stream();
@@ -108,8 +109,10 @@ class SimulatedGpu {
     std::shared_ptr<const Point> point;
   };
 
+  /// Also takes the default stream, by HIP's name for it (0) or by CUDA's (1).
+  Stream& callers_stream(Handle stream);
   const Function& live_function(Handle function) const;
-  void transfer(const Memory& target, void* to, const Memory& source, const void* from,
+  void transfer(std::shared_ptr<Block> written, void* to, const Memory& source, const void* from,
                 std::size_t bytes, Handle stream);
   void wait(Stream& stream, std::size_t length);
 
@@ -119,6 +122,7 @@ class SimulatedGpu {
   Memory pinned_{Memory::Place::host, kMemory};
   HandleTable<std::shared_ptr<const host::Module>> modules_{"program"};
   HandleTable<std::shared_ptr<Stream>> streams_{"queue"};
+  std::shared_ptr<Stream> default_stream_ = std::make_shared<Stream>();
   HandleTable<Event> events_{"marker"};
   std::map<Handle, Function> functions_;  ///< They are never released, but die with their module.
   std::string fault_;                     ///< Of a kernel, until a wait reports it.

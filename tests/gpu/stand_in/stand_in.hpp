@@ -13,6 +13,7 @@
 //   STAND_IN_CUDA_CAPABILITY  That of cuda:0, such as 70 for a V100.
 //   STAND_IN_FAULT            "device-copies" copy zeros; "large-uploads" lose their last word;
 //                             "sticky" makes CUDA's first launch ruin the context.
+//   STAND_IN_COUNT_LOADS      If it is set, kernels are compiled to count what they load.
 #pragma once
 
 #include <cstddef>
@@ -71,6 +72,12 @@ std::size_t call_count(Call call);
 
 /// The bytes that OpenCL has copied to the host.
 std::size_t bytes_read();
+
+/// The bytes that CUDA's and HIP's kernels have loaded from device memory.
+std::size_t bytes_loaded();
+
+/// The waits of the host for CUDA or HIP that found work still to be done.
+std::size_t stalls();
 
 /// What has been made and not released, by kind: "context", "memory", "pinned", "program",
 /// "kernel", "queue", "marker". Open devices and cached programs count, until `forget_devices`.

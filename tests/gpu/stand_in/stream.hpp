@@ -31,6 +31,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
 
   bool is_idle() const { return steps_.empty(); }
   std::size_t length() const { return done_ + steps_.size(); }
+  bool has_reached(std::size_t length) const { return done_ >= length; }
   void run_until(std::size_t length);
 
  private:

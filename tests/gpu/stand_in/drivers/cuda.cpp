@@ -128,6 +128,7 @@ CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute which, CUdevice dev
         {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, card_of(device).capability / 10},
         {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR, card_of(device).capability % 10},
         {CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, SimulatedGpu::kComputeUnits},
+        {CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_BLOCK, card_of(device).gpu.max_group_size()},
         {CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK, 48 << 10}};
     require(values.contains(which), Reason::invalid_value, "the attribute is not simulated");
     *value = values.at(which);
@@ -197,6 +198,26 @@ CUresult cuMemHostAlloc(void** pointer, size_t bytes, unsigned flags) {
 
 CUresult cuMemFreeHost(void* pointer) {
   return in_context(__func__, [&](SimulatedGpu& gpu) { gpu.pinned().free(pointer); });
+}
+
+CUresult cuPointerGetAttribute(void* value, CUpointer_attribute which, CUdeviceptr pointer) {
+  return after_init(__func__, [&] {
+    for (int ordinal = 0; ordinal < kCardCount; ++ordinal) {
+      const std::shared_ptr<Block> block = kCards[ordinal].gpu.memory().find(address(pointer), 0);
+      if (block == nullptr) continue;
+      if (which == CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL) {
+        *static_cast<int*>(value) = ordinal;
+      } else if (which == CU_POINTER_ATTRIBUTE_RANGE_SIZE) {
+        *static_cast<size_t*>(value) = block->size();
+      } else {
+        require(which == CU_POINTER_ATTRIBUTE_RANGE_START_ADDR, Reason::invalid_value,
+                "the attribute is not simulated");
+        *static_cast<CUdeviceptr*>(value) = reinterpret_cast<CUdeviceptr>(block->data());
+      }
+      return;
+    }
+    throw Refusal{Reason::invalid_value, {}};
+  });
 }
 
 CUresult cuModuleLoadData(CUmodule* module, const void* image) {

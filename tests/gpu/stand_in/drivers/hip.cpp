@@ -75,6 +75,7 @@ extern "C" hipError_t hipGetDeviceProperties(keyfold::gpu::hip::Properties* prop
     std::snprintf(properties->name, sizeof properties->name, "Stand-in %s", target);
     std::snprintf(properties->gcnArchName, sizeof properties->gcnArchName, "%s", target);
     properties->multiProcessorCount = SimulatedGpu::kComputeUnits;
+    properties->maxThreadsPerBlock = device_at(ordinal).max_group_size();
     properties->sharedMemPerBlock = 64 << 10;
     properties->totalGlobalMem = SimulatedGpu::kMemory;
   });
@@ -116,6 +117,19 @@ hipError_t hipHostMalloc(void** pointer, size_t bytes, unsigned flags) {
 
 hipError_t hipHostFree(void* pointer) {
   return on_device(__func__, [&](SimulatedGpu& gpu) { gpu.pinned().free(pointer); });
+}
+
+hipError_t hipPointerGetAttribute(void* value, hipPointer_attribute which, hipDeviceptr_t pointer) {
+  return on_device(__func__, [&](SimulatedGpu&) {
+    require(which == HIP_POINTER_ATTRIBUTE_DEVICE_ORDINAL, Reason::invalid_value,
+            "the attribute is not simulated");
+    for (int ordinal = 0; ordinal < kDeviceCount; ++ordinal) {
+      if (kDevices[ordinal].memory().find(pointer, 0) == nullptr) continue;
+      *static_cast<int*>(value) = ordinal;
+      return;
+    }
+    throw Refusal{Reason::invalid_value, {}};
+  });
 }
 
 hipError_t hipModuleLoadData(hipModule_t* module, const void* image) {

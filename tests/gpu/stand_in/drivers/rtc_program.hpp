@@ -87,7 +87,7 @@ class Rtc {
         }
       }
       if (is_to_fail(Call::build)) return RtcStatus::out_of_memory;
-      const host::Compiled compiled = host::compile(program.source);
+      const host::Compiled compiled = host::compile(macros_of(program.target) + program.source);
       program.log = compiled.log;
       if (compiled.library.empty()) return RtcStatus::compilation;
       program.image = host::write_image({program.target, major_, compiled.library});
@@ -108,6 +108,14 @@ class Rtc {
   static std::string log(const RtcProgram& program) { return program.log + '\0'; }
 
  private:
+  /// CUDA's targets are told apart only by whether they have a warp's match, so that they share
+  /// their compilations.
+  static std::string macros_of(const std::string& target) {
+    const std::size_t capability = target.find('_');
+    if (capability == std::string::npos) return {};
+    return "#define __CUDA_ARCH__ " + std::to_string(std::stoi(target.substr(capability + 1)) >= 70 ? 700 : 600) + "\n";
+  }
+
   static bool is_among(const std::string& text, const std::vector<std::string>& known) {
     return std::find(known.begin(), known.end(), text) != known.end();
   }

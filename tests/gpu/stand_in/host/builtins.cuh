@@ -53,6 +53,22 @@ extern char __stop_stand_in_local[] __attribute__((weak, visibility("hidden")));
 __attribute__((visibility("hidden"))) void __ubsan_handle_type_mismatch_v1(void*, void*) {
   stand_in::item.fault("a misaligned access");
 }
+
+// Called by the code that -fsanitize=thread inserts.
+#define STAND_IN_HOOK __attribute__((visibility("hidden"), no_sanitize("thread"), noinline)) void
+#define STAND_IN_ACCESS_HOOKS(bytes)                                       \
+  STAND_IN_HOOK __tsan_read##bytes(void* p) { stand_in::item.load(p, bytes); } \
+  STAND_IN_HOOK __tsan_write##bytes(void*) {}
+STAND_IN_ACCESS_HOOKS(1)
+STAND_IN_ACCESS_HOOKS(2)
+STAND_IN_ACCESS_HOOKS(4)
+STAND_IN_ACCESS_HOOKS(8)
+STAND_IN_ACCESS_HOOKS(16)
+STAND_IN_HOOK __tsan_read_range(void* p, unsigned long bytes) { stand_in::item.load(p, bytes); }
+STAND_IN_HOOK __tsan_write_range(void*, unsigned long) {}
+STAND_IN_HOOK __tsan_init() {}
+STAND_IN_HOOK __tsan_func_entry(void*) {}
+STAND_IN_HOOK __tsan_func_exit(void*) {}
 }
 
 #define __global__ __attribute__((used, noinline))  // The compiler finds kernels by these words.
@@ -86,6 +102,25 @@ T atomicAdd(T* p, T value) {
 template <typename T>
 T atomicMax(T* p, T value) {
   return stand_in::exchange(p, *p < value ? value : *p);
+}
+template <typename T>
+T atomicOr(T* p, T value) {
+  return stand_in::exchange(p, *p | value);
+}
+template <typename T>
+T atomicXor(T* p, T value) {
+  return stand_in::exchange(p, *p ^ value);
+}
+
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
+// Which lanes are active is settled by the match that this is the mask of.
+inline unsigned __activemask() { return ~0u; }
+inline unsigned __match_any_sync(unsigned, unsigned long long value) {
+  return stand_in::item.match(value);
+}
+inline unsigned long long __shfl_sync(unsigned peers, unsigned long long word, int lane) {
+  return stand_in::item.shuffle(peers, word, lane);
 }
 
 // The functions that are spelt alike in OpenCL.

@@ -51,7 +51,10 @@ Compiled compile_anew(const std::string& source) {
   if (run_compiler(folder, "-E -P source.cpp -o expanded.ii")) {
     const std::string table = table_of_kernels(read_file(folder.path() / "expanded.ii"));
     write_file(folder.path() / "source.cpp", whole + table);
-    run_compiler(folder, "-shared -nostdlib source.cpp -o kernels.so");
+    // ThreadSanitizer's calls report each load. builtins.cuh has the functions.
+    const bool counts_loads = std::getenv("STAND_IN_COUNT_LOADS") != nullptr;
+    run_compiler(folder, fmt::format("{} -shared -nostdlib source.cpp -o kernels.so",
+                                     counts_loads ? "-fsanitize=thread" : ""));
   }
   return {read_file(folder.path() / "kernels.so"), read_file(folder.path() / "log")};
 }

@@ -15,6 +15,12 @@ struct WorkItem {
   /// May let other work items run first.
   void (*pause)();
   void (*fault)(const char* what);
+  /// The lanes of its warp that are here now with an equal value.
+  unsigned (*match)(unsigned long long value);
+  /// The word of one of those, all of which must come.
+  unsigned long long (*shuffle)(unsigned peers, unsigned long long word, unsigned lane);
+  /// Told of each load, if the kernels were compiled for that.
+  void (*load)(const void* address, unsigned long bytes);
 };
 
 struct Parameter {

@@ -27,8 +27,9 @@ const KernelEntry* Module::find(std::string_view name) const {
 }
 
 std::string Module::run(const KernelEntry& kernel, const char* arguments, unsigned groups,
-                        unsigned group_size) const {
+                        unsigned group_size, void (*on_load)(const void*, unsigned long)) const {
   WorkItem& item = *library_->item;
+  item.load = on_load;
   item.local_size.x = group_size;
   item.group_count.x = groups;
   // Last first, since nothing promises an order.

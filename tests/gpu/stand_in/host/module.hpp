@@ -17,7 +17,7 @@ class Module {
   const KernelEntry* find(std::string_view name) const;
   /// Runs the groups one after another. Returns the kernel's fault, or nothing.
   std::string run(const KernelEntry& kernel, const char* arguments, unsigned groups,
-                  unsigned group_size) const;
+                  unsigned group_size, void (*on_load)(const void*, unsigned long)) const;
 
  private:
   std::shared_ptr<void> handle_;

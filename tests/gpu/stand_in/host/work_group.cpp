@@ -3,14 +3,17 @@
 #include <sys/mman.h>
 #include <ucontext.h>
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <new>
+#include <span>
 
 namespace keyfold::gpu::stand_in::host {
 namespace {
 
 constexpr std::size_t kMaxGroupSize = 1024;
+constexpr unsigned kLanes = 32;
 /// CUDA's limit on a work item's private memory, and room for calls. Only touched pages cost.
 constexpr std::size_t kStackBytes = (512 + 64) << 10;
 /// Often enough for lost races in any test, and seldom enough that retries do not dominate.
@@ -19,12 +22,17 @@ constexpr unsigned kSwapsPerPause = 7;
 /// Where a fibre goes on. swapcontext would do, but for a system call at each switch.
 using Resumption = std::array<void*, 8>;
 
-enum class State { runnable, at_barrier, finished };
+enum class State { runnable, at_barrier, at_match, at_shuffle, finished };
 
 struct Fibre {
   Resumption resumption;
   State state;
   bool has_stack;
+  // What it brings to a match or a shuffle, and what it gets.
+  unsigned long long word;
+  unsigned peers;
+  unsigned source_lane;
+  unsigned long long answer;
 };
 
 struct Group {
@@ -73,21 +81,59 @@ struct Group {
   start_on_new_stack(fibre);
 }
 
+unsigned long long meet(State state, unsigned long long word) {
+  group.running->word = word;
+  suspend(state);
+  return group.running->answer;
+}
+
+/// Answers the lanes of a warp that are at a match, and the peers that have all come to a shuffle.
+/// Returns whether there were any.
+bool answer_lanes(std::span<Fibre> warp) {
+  const auto lanes_that = [&](const auto& holds) {
+    unsigned lanes = 0;
+    for (unsigned lane = 0; lane < warp.size(); ++lane) lanes |= unsigned{holds(warp[lane])} << lane;
+    return lanes;
+  };
+  const unsigned shuffling = lanes_that([](auto& lane) { return lane.state == State::at_shuffle; });
+  unsigned answered = 0;
+  for (Fibre& fibre : warp) {
+    if (fibre.state == State::at_match) {
+      fibre.answer = lanes_that(
+          [&](auto& other) { return other.state == State::at_match && other.word == fibre.word; });
+    } else if (fibre.state == State::at_shuffle && (fibre.peers & ~shuffling) == 0) {
+      if ((fibre.peers >> fibre.source_lane & 1) == 0) group.fault = "a shuffle from no peer";
+      fibre.answer = warp[fibre.source_lane % warp.size()].word;
+    } else {
+      continue;
+    }
+    answered |= 1U << (&fibre - warp.data());
+  }
+  for (unsigned lane = 0; lane < warp.size(); ++lane) {
+    if ((answered >> lane & 1) != 0) warp[lane].state = State::runnable;
+  }
+  return answered != 0;
+}
+
 /// Runs until every work item has finished or reached a barrier. Returns how many are at one.
 unsigned run_to_barrier(WorkItem& item) {
-  unsigned waiting = 0;
-  for (bool has_paused = true; has_paused;) {
-    has_paused = false;
-    for (unsigned id = 0; id < item.local_size.x; ++id) {
-      Fibre& fibre = group.fibres[id];
-      if (fibre.state != State::runnable) continue;
+  const std::span fibres(group.fibres.data(), item.local_size.x);
+  for (bool can_go_on = true; can_go_on;) {
+    can_go_on = false;
+    for (unsigned id = 0; id < fibres.size(); ++id) {
+      if (fibres[id].state != State::runnable) continue;
       item.local_id.x = id;
-      give_turn(fibre);
-      has_paused = has_paused || fibre.state == State::runnable;
-      waiting += fibre.state == State::at_barrier ? 1 : 0;
+      give_turn(fibres[id]);
+      can_go_on |= fibres[id].state == State::runnable;
+    }
+    for (std::size_t first = 0; first < fibres.size(); first += kLanes) {
+      can_go_on |= answer_lanes(fibres.subspan(first, std::min<std::size_t>(kLanes, fibres.size() - first)));
     }
   }
-  return waiting;
+  if (std::ranges::count(fibres, State::at_shuffle, &Fibre::state) > 0) {
+    group.fault = "not every peer reached a shuffle";
+  }
+  return std::ranges::count(fibres, State::at_barrier, &Fibre::state);
 }
 
 }  // namespace
@@ -101,6 +147,12 @@ const char* run_work_group(const KernelEntry& kernel, const char* arguments, Wor
     if (++group.swaps % kSwapsPerPause == 0) suspend(State::runnable);
   };
   item.fault = [](const char* what) { group.fault = what; };
+  item.match = [](unsigned long long value) -> unsigned { return meet(State::at_match, value); };
+  item.shuffle = [](unsigned peers, unsigned long long word, unsigned lane) {
+    group.running->peers = peers;
+    group.running->source_lane = lane;
+    return meet(State::at_shuffle, word);
+  };
 
   const unsigned size = item.local_size.x;
   for (unsigned id = 0; id < size; ++id) group.fibres[id].state = State::runnable;

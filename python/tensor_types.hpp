@@ -1,0 +1,35 @@
+// The types that both Arrow and DLPack have.
+#pragma once
+
+#include <nanobind/ndarray.h>
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+namespace keyfold::python {
+
+struct TensorType {
+  nanobind::dlpack::dtype dtype;
+  const char* format;  ///< Arrow's.
+};
+
+/// DLPack's booleans are bytes, which Arrow has as an extension of int8.
+inline constexpr std::string_view kBool8 = "arrow.bool8";
+
+/// A format's first entry is the one without an extension.
+inline constexpr auto kTensorTypes = std::to_array<TensorType>({
+    {nanobind::dtype<std::int8_t>(), "c"},
+    {nanobind::dtype<std::int16_t>(), "s"},
+    {nanobind::dtype<std::int32_t>(), "i"},
+    {nanobind::dtype<std::int64_t>(), "l"},
+    {nanobind::dtype<std::uint8_t>(), "C"},
+    {nanobind::dtype<std::uint16_t>(), "S"},
+    {nanobind::dtype<std::uint32_t>(), "I"},
+    {nanobind::dtype<std::uint64_t>(), "L"},
+    {nanobind::dtype<float>(), "f"},
+    {nanobind::dtype<double>(), "g"},
+    {nanobind::dtype<bool>(), "c"},
+});
+
+}  // namespace keyfold::python
