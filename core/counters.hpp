@@ -58,23 +58,56 @@ enum class Event {
   device_bytes_out,    ///< Bytes were copied from a device.
   device_deferred_vector,     ///< Rows found no room in a device's table, and were read again.
   device_partitioned_vector,  ///< Rows were sorted by their place in a device's table first.
-  allocation,          ///< Memory was asked of the budget. Only a `Probe` counts this.
+  allocation,                 ///< Memory was asked of the budget. Only a `Probe` counts this.
   kCount,
 };
 
 inline constexpr auto kEventCount = static_cast<std::size_t>(Event::kCount);
 
 /// The events' names in `Stats::counters`, in the same order.
-inline constexpr auto kEventNames = std::to_array<std::string_view>(
-    {"array_rows",        "direct_pass_rows",   "dictionary_rows",  "flag_string_rows",
-     "tiny_string_rows",  "run_rows",           "hashed_rows",      "hinted_rows",
-     "frequent_key_rows", "partitioned_rows",   "kept_rows",        "bundled_rows",
-     "packed_rows",       "unpackable_rows",    "global_rows",      "fused_pass_rows",
-     "wide_pass_rows",    "batches_given_back", "packing_stops",    "array_growths",
-     "array_merges",      "table_flushes",      "early_merges",     "partition_splits",
-     "merge_overflows",   "postponed_outputs",  "spilled_runs",     "global_growths",
-     "shared_updates",    "private_updates",    "admitted_tickets", "device_growths",
-     "device_drains", "device_blocks", "device_launches", "device_waits", "device_buffer_waits", "device_allocations", "device_bytes_in", "device_bytes_out", "device_deferred_rows", "device_partitioned_rows", "allocations"});
+inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows",
+                                                                     "direct_pass_rows",
+                                                                     "dictionary_rows",
+                                                                     "flag_string_rows",
+                                                                     "tiny_string_rows",
+                                                                     "run_rows",
+                                                                     "hashed_rows",
+                                                                     "hinted_rows",
+                                                                     "frequent_key_rows",
+                                                                     "partitioned_rows",
+                                                                     "kept_rows",
+                                                                     "bundled_rows",
+                                                                     "packed_rows",
+                                                                     "unpackable_rows",
+                                                                     "global_rows",
+                                                                     "fused_pass_rows",
+                                                                     "wide_pass_rows",
+                                                                     "batches_given_back",
+                                                                     "packing_stops",
+                                                                     "array_growths",
+                                                                     "array_merges",
+                                                                     "table_flushes",
+                                                                     "early_merges",
+                                                                     "partition_splits",
+                                                                     "merge_overflows",
+                                                                     "postponed_outputs",
+                                                                     "spilled_runs",
+                                                                     "global_growths",
+                                                                     "shared_updates",
+                                                                     "private_updates",
+                                                                     "admitted_tickets",
+                                                                     "device_growths",
+                                                                     "device_drains",
+                                                                     "device_blocks",
+                                                                     "device_launches",
+                                                                     "device_waits",
+                                                                     "device_buffer_waits",
+                                                                     "device_allocations",
+                                                                     "device_bytes_in",
+                                                                     "device_bytes_out",
+                                                                     "device_deferred_rows",
+                                                                     "device_partitioned_rows",
+                                                                     "allocations"});
 static_assert(kEventNames.size() == kEventCount);
 
 /// One grouping's count of each `Event`. Threads count once for each vector, so they are spread

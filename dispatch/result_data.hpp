@@ -19,7 +19,8 @@ class ResultData {
  public:
   ResultData(std::vector<core::NamedType> output, std::vector<core::SharedBatch> batches);
   /// `batches` are the same groups, if the host has them.
-  ResultData(std::vector<core::NamedType> output, std::shared_ptr<const gpu::DeviceResult> on_device,
+  ResultData(std::vector<core::NamedType> output,
+             std::shared_ptr<const gpu::DeviceResult> on_device,
              std::optional<std::vector<core::SharedBatch>> batches = {});
 
   /// The groups on the host. The first call may download them.

@@ -83,7 +83,8 @@ void Executor::aggregate(Place& place, std::size_t expected_rows) {
 }
 
 void Executor::flush() {
-  if (std::ranges::none_of(places_, [](auto& place) { return place.aggregated != nullptr; })) return;
+  if (std::ranges::none_of(places_, [](auto& place) { return place.aggregated != nullptr; }))
+    return;
   resources_.wait();
   for (std::size_t index = 0; index < kPlaces; ++index) {
     if (std::exchange(places_[index].aggregated, nullptr) == nullptr) continue;

@@ -14,8 +14,8 @@
 namespace keyfold::gpu {
 
 /// Streams blocks through a device, to each of a query's groupings. The blocks take turns at
-/// `kPlaces` places, and the host waits only for a place to come free, while the device works on the
-/// block in the other. After an error it is only destroyed. For one thread at a time.
+/// `kPlaces` places, and the host waits only for a place to come free, while the device works on
+/// the block in the other. After an error it is only destroyed. For one thread at a time.
 class Executor {
  public:
   /// The arguments that are references outlive it. `times` is as for `DeviceResources`.

@@ -88,7 +88,8 @@ class GpuBackend final : public DeviceBackend {
 
   /// Tells of a morsel that a sink is about to take.
   void expect(const Morsel& morsel) {
-    const std::size_t rows = (rows_taken_ += morsel.range.rows) + morsel.rows_ahead * morsel.sharers;
+    const std::size_t rows =
+        (rows_taken_ += morsel.range.rows) + morsel.rows_ahead * morsel.sharers;
     for (std::size_t known = expected_rows_;
          known < rows && !expected_rows_.compare_exchange_weak(known, rows);) {
     }

@@ -16,10 +16,11 @@ class DeviceBackend : public core::Backend {
   virtual const std::shared_ptr<Device>& device() const = 0;
 
   /// Folds in one or more of the first of `rows`, before any others, and returns how many. It waits
-  /// for the device. If it throws, the stores have none of them, and so the back end can be dropped.
+  /// for the device. If it throws, the stores have none of them, and so the back end can be
+  /// dropped.
   virtual std::size_t prove(const core::RowRange& rows) = 0;
-  /// Folds in a block from `first` on, and returns its rows. `batch` is on this very `Device`, which
-  /// reads it until its last block has returned or the back end is abandoned.
+  /// Folds in a block from `first` on, and returns its rows. `batch` is on this very `Device`,
+  /// which reads it until its last block has returned or the back end is abandoned.
   virtual std::size_t consume(const DeviceBatch& batch, std::size_t first) = 0;
 
   /// In place of `finish`, for a back end that has had all rows. Returns null if the device cannot

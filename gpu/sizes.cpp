@@ -52,13 +52,14 @@ Sizes::Sizes(const core::Context& context, const DeviceQuery& query, const Devic
     constexpr std::size_t kRows = 4096;
     const BlockLayout layout(context.input(), query.uses, kRows,
                              kRows * BlockLayout::kCharactersPerRow, writer);
-    bytes = std::min({bytes, device_bytes / 16, device.max_allocation,
-                      device.is_cpu ? kCpuBlockBytes : bytes});
+    bytes = std::min(
+        {bytes, device_bytes / 16, device.max_allocation, device.is_cpu ? kCpuBlockBytes : bytes});
     const std::size_t rows = bytes / std::max<std::size_t>(core::ceil_div(layout.bytes, kRows), 1);
     return std::bit_floor(std::max<std::size_t>(std::min(rows, most_rows), 1));
   };
-  block_rows = rows_within(std::min(context.tuning().device_block_bytes, context.share() / kHostShareOfBlock),
-                           BlockLayout::Writer::host);
+  block_rows = rows_within(
+      std::min(context.tuning().device_block_bytes, context.share() / kHostShareOfBlock),
+      BlockLayout::Writer::host);
   import_rows = rows_within(kGatheredBlockBytes, BlockLayout::writer_on(device));
 }
 

@@ -22,7 +22,8 @@ namespace nb = nanobind;
 
 using Tensor = nb::ndarray<nb::ro>;
 
-/// The metadata of `kBool8`, in Arrow's encoding: a count of entries, and each text after its length.
+/// The metadata of `kBool8`, in Arrow's encoding: a count of entries, and each text after its
+/// length.
 constexpr char kBool8Metadata[] =
     "\2\0\0\0"
     "\24\0\0\0ARROW:extension:name\13\0\0\0arrow.bool8"
@@ -99,9 +100,9 @@ class Columns {
     require(tensor.size() < 2 || tensor.stride(0) == 1, "is not contiguous; copy it first");
     if (columns_.empty()) return;
     const Column& first = columns_.front();
-    require(tensor.size() == first.tensor.size(),
-            "has " + std::to_string(tensor.size()) + " rows, but '" + first.name + "' has " +
-                std::to_string(first.tensor.size()));
+    require(tensor.size() == first.tensor.size(), "has " + std::to_string(tensor.size()) +
+                                                      " rows, but '" + first.name + "' has " +
+                                                      std::to_string(first.tensor.size()));
     require(device_type_of(tensor) == device_type_of(first.tensor) &&
                 tensor.device_id() == first.tensor.device_id(),
             "is on another device than '" + first.name + "'; move one of them");
@@ -126,7 +127,9 @@ void bind_column_input(nb::module_& module) {
       .def(
           "add_dlpack",
           [](SharedColumns& self, const std::string& name, Tensor tensor,
-             std::optional<std::uintptr_t> stream) { self.columns->add(name, std::move(tensor), stream); },
+             std::optional<std::uintptr_t> stream) {
+            self.columns->add(name, std::move(tensor), stream);
+          },
           nb::arg("name"), nb::arg("capsule").noconvert(), nb::arg("stream").none())
       .def(
           "add_cuda_array",

@@ -80,7 +80,8 @@ void DeviceResult::bind(nb::module_& module) {
   nb::class_<DeviceResult>(module, "DeviceResult",
                            "All groups on a GPU, for Arrow's device interface or for DLPack.")
       .def_prop_ro("names", &DeviceResult::names)
-      .def("__getitem__", &DeviceResult::column, "A column of numbers without nulls, for DLPack.")
+      .def("__getitem__", &DeviceResult::column, nb::arg("name"),
+           "A column of numbers without nulls, for DLPack.")
       .def("__arrow_c_schema__",
            [](const DeviceResult& self) { return to_capsule(self.result_.schema()); })
       .def(

@@ -80,8 +80,9 @@ void bind_result(nb::module_& module) {
   DeviceResult::bind(module);
   nb::class_<Result>(module, "Result", "All groups, for any Arrow library to read many times.")
       .def_prop_ro("stats", &Result::stats)
-      .def_prop_ro("on_device", [](const Result& self) { return DeviceResult(self); },
- "The groups on the GPU where `result_on_device` has left them.")
+      .def_prop_ro(
+          "on_device", [](const Result& self) { return DeviceResult(self); },
+          "The groups on the GPU where `result_on_device` has left them.")
       .def("__len__", &Result::rows)
       .def("__repr__", [](const Result& self) { return to_text(self.to_string()); })
       .def("__arrow_c_schema__", [](const Result& self) { return to_capsule(self.schema()); })

@@ -18,6 +18,8 @@ struct KeyField {
   std::size_t width = 0;     ///< In bytes; 0 for the null type.
   std::size_t null_bit = 0;  ///< From the start of the key, unless `is_string`.
   bool is_rounded = false;   ///< The column's numbers become `rounded_real`s.
+
+  bool has_null_bit() const { return !is_string && type.kind != Kind::null; }
 };
 
 /// The canonical form of a key, on which all hashing, comparing and partitioning is done: string

@@ -51,7 +51,7 @@ class DeviceTeam::Turn {
 
 DeviceTeam::DeviceTeam(core::Pipeline& pipeline, const Options& options, const Settings& settings)
     : pipeline_(pipeline),
- context_(pipeline.result().context()),
+      context_(pipeline.result().context()),
       options_(options),
       choice_(context_, options, settings),
       is_growing_(choice_.may_grow()) {

@@ -12,8 +12,8 @@
 #include "core/backend.hpp"
 #include "core/pipeline/pipeline.hpp"
 #include "dispatch/devices/device_choice.hpp"
-#include "gpu/tuning/faster_devices.hpp"
 #include "gpu/gpu_backend.hpp"
+#include "gpu/tuning/faster_devices.hpp"
 
 namespace keyfold::detail {
 

@@ -28,7 +28,8 @@ std::size_t distinct_keys(const core::Context& context, const core::RowRange& sa
 
 std::uint64_t estimate_groups(const core::Context& context, const core::RowRange& sample,
                               std::uint64_t total_rows) {
-  return std::bit_ceil(gpu::forecast_groups(distinct_keys(context, sample), sample.rows, total_rows));
+  return std::bit_ceil(
+      gpu::forecast_groups(distinct_keys(context, sample), sample.rows, total_rows));
 }
 
 }  // namespace keyfold::detail

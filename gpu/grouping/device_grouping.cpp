@@ -22,9 +22,11 @@ struct TextCopy {
 TextCopy text_of(const DeviceBlock::Column& column, ColumnUse use) {
   if (use < ColumnUse::long_text) return {};
   const BlockColumn& header = column.header;
-  if (header.kind != kStrings) return {header.values, column.entries * header.width};
+  // Even an empty value needs a place, which tells it from no value.
+  if (header.kind != kStrings) {
+    return {header.values, std::max<std::size_t>(column.entries * header.width, 1)};
+  }
   if (use == ColumnUse::long_text && !column.has_long_strings) return {};
-  // Even an empty string needs a place, which tells it from no value.
   return {header.characters, std::max<std::size_t>(column.characters, 1)};
 }
 
@@ -88,7 +90,7 @@ void DeviceGrouping::start(Launch& launch, std::size_t first, std::size_t end) {
   if (is_sampled_) {
     work.block = launch.partitioner.partition(work, launcher_.default_for(work).strategy);
     launch.is_timed = tuner_.run(work, launch.block->is_full && first == 0 &&
- expected_rows_ >= tuning_.device_specialised_rows);
+                                           expected_rows_ >= tuning_.device_specialised_rows);
   } else {
     tuner_.run_default(work);
   }
@@ -177,8 +179,9 @@ KeyRange DeviceGrouping::take_stock() {
   const KeyRange keys = table_.survey_keys();
   for (Launch& launch : launches_) read_report(launch);
   const u64 margin = keys.span / kCacheMarginShare;
-  seen_keys_ = keys.span < Geometry::kMaxSlots ? KeyRange{keys.base - margin, keys.span + 2 * margin}
-                                               : KeyRange{};
+  seen_keys_ = keys.span < Geometry::kMaxSlots
+                   ? KeyRange{keys.base - margin, keys.span + 2 * margin}
+                   : KeyRange{};
   return keys;
 }
 
@@ -214,8 +217,8 @@ void DeviceGrouping::grow() {
     return;  // The keys collide, and more slots would not help.
   }
   const std::size_t groups =
-      std::max({expected_groups(), std::min(kGrowthFactor * size, size + expected_rows_ - rows_done_),
-                2 * size});
+      std::max({expected_groups(),
+                std::min(kGrowthFactor * size, size + expected_rows_ - rows_done_), 2 * size});
   const std::optional<Geometry> array = Geometry::array(keys, groups);
   if (array && array_misses_ < kMostArrayMisses && table_.try_move(*array)) return;
   if (table_.try_grow(groups)) return;

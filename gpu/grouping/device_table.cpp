@@ -67,8 +67,13 @@ bool DeviceTable::lengthen_probes() {
 }
 
 Arguments DeviceTable::arguments() const {
-  return {slots_.get(), geometry_.keys.base, narrow(geometry_.keys.span),
-          narrow(geometry_.hashed), hash_seed(), secret_, u64{context_.tuning().hash_mask}};
+  return {slots_.get(),
+          geometry_.keys.base,
+          narrow(geometry_.keys.span),
+          narrow(geometry_.hashed),
+          hash_seed(),
+          secret_,
+          u64{context_.tuning().hash_mask}};
 }
 
 Arguments DeviceTable::layout_arguments() const {
@@ -101,9 +106,9 @@ bool DeviceTable::try_compact_text(std::size_t more_bytes) {
   const bool has_old_text = text_ && slots_;
   const std::size_t live = has_old_text ? survey().text_bytes : 0;
   const std::size_t needed = kFirstTextByte + live + more_bytes;
-  const std::size_t most =
-      std::min({resources_.available(), most_bytes_ / 2, std::size_t{std::numeric_limits<u32>::max()},
-                context_.share() * context_.threads() / kHostShareOfText});
+  const std::size_t most = std::min({resources_.available(), most_bytes_ / 2,
+                                     std::size_t{std::numeric_limits<u32>::max()},
+                                     context_.share() * context_.threads() / kHostShareOfText});
   // Without room to spare, every block would compact the text again.
   if (needed + live / 4 > most) return false;
   Allocation larger = resources_.try_allocate(
@@ -224,6 +229,7 @@ void DeviceTable::change_secret() {
 void DeviceTable::close() {
   if (size_ == 0) return;
   if (geometry_.slots() > kSparseSlotsPerGroup * size_) try_move(Geometry::hashing(size_));
+  if (text_) try_compact_text(0);  // Most of it is of rows that started no group and won no state.
   write_groups();
 }
 

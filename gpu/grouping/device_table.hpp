@@ -9,9 +9,9 @@
 
 namespace keyfold::gpu {
 
-/// One grouping's groups on a device: slots, as kernels/slots.cl describes them, and the *text* that
-/// holds long keys and chosen values. When it can get no more memory it *drains*: its groups go to
-/// the host's store as partial states. For one thread at a time.
+/// One grouping's groups on a device: slots, as kernels/slots.cl describes them, and the *text*
+/// that holds long keys and chosen values. When it can get no more memory it *drains*: its groups
+/// go to the host's store as partial states. For one thread at a time.
 ///
 /// Its operations are queued behind the launches that are in flight, so none waits for those first.
 class DeviceTable {
@@ -40,11 +40,12 @@ class DeviceTable {
   /// `KF_TABLE_PARAMETERS`.
   Arguments arguments() const;
 
-  /// Makes ready for a launch: slots of these `words`, with room for `groups` if there are none yet,
-  /// and `text_bytes` more of text. Returns where those bytes start.
+  /// Makes ready for a launch: slots of these `words`, with room for `groups` if there are none
+  /// yet, and `text_bytes` more of text. Returns where those bytes start.
   std::size_t prepare(SlotWords words, std::size_t groups, std::size_t text_bytes);
   /// Copies bytes of a block into the text that `prepare` gave.
-  void fill_text(const DeviceBuffer& from, std::size_t offset, std::size_t start, std::size_t bytes);
+  void fill_text(const DeviceBuffer& from, std::size_t offset, std::size_t start,
+                 std::size_t bytes);
 
   /// Whether the keys could be the indices of an array.
   bool may_be_array() const;
@@ -66,7 +67,8 @@ class DeviceTable {
   /// Moves all groups to the store at the end of the input. `size()` is exact.
   void close();
 
-  /// While it is set, the store is not to get any group, and so a drain is an `out_of_memory` error.
+  /// While it is set, the store is not to get any group, and so a drain is an `out_of_memory`
+  /// error.
   bool must_not_drain = false;
 
  private:

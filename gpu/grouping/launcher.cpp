@@ -114,7 +114,8 @@ Interval Launcher::run_timed(const Work& work, const Configuration& configuratio
 // An array has one more entry than keys, for null.
 Launcher::Cache Launcher::plan_cache(const Work& work, const QueryShape::Phase& phase,
                                      std::size_t room, std::size_t rows) const {
-  const std::size_t useful = kEntriesPerGroup * std::max<std::size_t>(std::min(work.groups, rows), 1);
+  const std::size_t useful =
+      kEntriesPerGroup * std::max<std::size_t>(std::min(work.groups, rows), 1);
   const auto fitting = [&](std::size_t entries, std::size_t words) {
     if (resources_.info().is_cpu) entries = core::round_up(entries, kCpuEntryMultiple);
     return std::min(entries, room / words);
@@ -157,20 +158,19 @@ void Launcher::launch(const Work& work, const QueryShape::Phase& phase,
     const std::size_t group_rows = core::ceil_div(rows, work_groups);
     cache = plan_cache(work, phase, local_words(device), group_rows);
     if (cache.entries > 0 && !device.is_cpu) {
-      const std::size_t most = std::min({kMostReplicas, size,
-                                         local_words(device) / cache.entry_words / cache.entries,
-                                         group_rows / kRowsPerReplicatedEntry / cache.entries});
+      const std::size_t most =
+          std::min({kMostReplicas, size, local_words(device) / cache.entry_words / cache.entries,
+                    group_rows / kRowsPerReplicatedEntry / cache.entries});
       cache.replicas = std::bit_floor(std::max<std::size_t>(most, 1));
     }
   }
   resources_.queue().launch(
       resources_.kernels().kernel("aggregate", configuration.strategy, phase.header), work_groups,
       size,
-      work.arguments(phase) + Arguments{narrow(work.table->probes()), narrow(work.first),
-                                        narrow(work.end), work.wanted, work.deferred,
-                                        narrow(cache.entries), narrow(cache.replicas),
-                                        cache.array.base, narrow(cache.array.span),
-                                        private_caches_.get()});
+      work.arguments(phase) +
+          Arguments{narrow(work.table->probes()), narrow(work.first), narrow(work.end), work.wanted,
+                    work.deferred, narrow(cache.entries), narrow(cache.replicas), cache.array.base,
+                    narrow(cache.array.span), private_caches_.get()});
 }
 
 }  // namespace keyfold::gpu

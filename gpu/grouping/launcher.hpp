@@ -30,8 +30,8 @@ struct Work {
 /// Launches the fused kernel in any configuration, and sizes its caches. For one thread at a time.
 class Launcher {
  public:
-  /// `private_bytes` bounds the caches of `independent`. Throws `invalid_argument` if the device has
-  /// no work groups of the pinned size.
+  /// `private_bytes` bounds the caches of `independent`. Throws `invalid_argument` if the device
+  /// has no work groups of the pinned size.
   Launcher(DeviceResources& resources, const Pins& pins, std::size_t private_bytes);
 
   const Pins& pins() const { return pins_; }

@@ -78,11 +78,10 @@ QueryShape::QueryShape(const DevicePlan& plan, const DeviceBlock& block, bool sh
 
   const core::KeyLayout& keys = plan.keys();
   const bool has_null_bits = std::ranges::any_of(keys.fields, [&](const core::KeyField& field) {
-    return !field.is_string && field.width > 0 && sources_[field.column].may_be_null != 0;
+    return field.has_null_bit() && sources_[field.column].may_be_null != 0;
   });
-  const bool has_skipped = std::ranges::any_of(plan.steps(), [&](const Step& step) {
-    return step.term == kOneIfSkipped && may_skip(step);
-  });
+  const bool has_skipped = std::ranges::any_of(
+      plan.steps(), [&](const Step& step) { return step.term == kOneIfSkipped && may_skip(step); });
   slot_words_ = {has_null_bits ? keys.full_words : keys.words_without_nulls,
                  plan.state_words(has_skipped)};
 
@@ -128,7 +127,7 @@ std::vector<KeyPiece> QueryShape::key_pieces(const core::KeyLayout& keys) const 
       const u32 bytes = std::min(narrow(field.width) - done, 8 - at % 8);
       pieces.push_back({source, kValueBytes, at / 8, at % 8 * 8, done, bytes});
     }
-    if (field.width > 0 && source.may_be_null != 0) {
+    if (field.has_null_bit() && source.may_be_null != 0) {
       const u32 bit = narrow(field.null_bit);
       pieces.push_back({source, kNullBit, bit / 64, bit % 64, 0, 0});
     }

@@ -27,8 +27,9 @@ class QueryShape {
     std::string header;            ///< For a specialised program. Empty for the general one.
   };
 
-  /// Makes headers if it `should_specialise` and the shape is small enough to gain by that. A column
-  /// that may be null in the `previous` shape still may, so that a table's slots only ever widen.
+  /// Makes headers if it `should_specialise` and the shape is small enough to gain by that. A
+  /// column that may be null in the `previous` shape still may, so that a table's slots only ever
+  /// widen.
   QueryShape(const DevicePlan& plan, const DeviceBlock& block, bool should_specialise,
              const QueryShape* previous);
 

@@ -59,14 +59,16 @@ const DeviceBuffer* RowPartitioner::partition(const Work& work, Strategy strateg
   const std::size_t slots = work.table->geometry().slots();
   const std::size_t slots_in_cache = resources_.context().tuning().device_partition_bytes /
                                      (work.table->words().total() * sizeof(u64));
-  const std::size_t partition_slots =
-      std::max(std::bit_floor(slots_in_cache), std::bit_ceil(core::ceil_div(slots, kMaxPartitions)));
+  const std::size_t partition_slots = std::max(
+      std::bit_floor(slots_in_cache), std::bit_ceil(core::ceil_div(slots, kMaxPartitions)));
   const QueryShape::Phase& phase = work.shape->phases().front();
   const Arguments arguments =
-      work.arguments(phase) + Arguments{narrow(work.first), narrow(work.end),
+      work.arguments(phase) + Arguments{narrow(work.first),
+                                        narrow(work.end),
                                         narrow(std::countr_zero(partition_slots)),
                                         narrow(core::ceil_div(slots, partition_slots)),
-                                        totals_.get(), starts_.get()};
+                                        totals_.get(),
+                                        starts_.get()};
   Kernel& count = resources_.kernels().kernel("count_partitions", strategy, phase.header);
   Kernel& scatter = resources_.kernels().kernel("scatter_rows", strategy, phase.header);
   const std::size_t size =

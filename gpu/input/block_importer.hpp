@@ -12,7 +12,8 @@ namespace keyfold::gpu {
 
 /// Makes blocks of a batch that is on the device already. Plain columns are read where they are, if
 /// the device has addresses, and the others are gathered into the block. The host waits only for
-/// strings and dictionaries, whose offsets and indices have to be checked. For one thread at a time.
+/// strings and dictionaries, whose offsets and indices have to be checked. For one thread at a
+/// time.
 class BlockImporter {
  public:
   /// Gives a buffer of at least so many bytes.

@@ -44,7 +44,8 @@ BlockLayout::BlockLayout(const core::InputSchema& input, const std::vector<Colum
     const core::Field& field = input.fields()[i];
     BlockColumn& column = columns[i];
     column.kind = uses[i] >= ColumnUse::values ? kind_of(field.type) : u32{kNoValues};
-    if (column.kind != kNoValues && column.kind != kStrings) column.width = narrow(field.type.width);
+    if (column.kind != kNoValues && column.kind != kStrings)
+      column.width = narrow(field.type.width);
     if (writer == Writer::device_with_addresses && is_plain(field, uses[i])) continue;
     column.validity = place(core::ceil_div(rows, 8));
     if (column.kind == kNoValues) continue;

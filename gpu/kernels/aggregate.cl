@@ -5,9 +5,9 @@
 //   KF_INDEPENDENT      in a cache of its own, without atomics
 //   KF_WORKGROUP_LOCAL  in its work group's cache in local memory
 //
-// A row that finds no room in a cache goes to the table. One that finds none there is *deferred*: it
-// changes no state and gets a bit in a bitmap. The host looks at the count later, makes room, and
-// launches the kernel again on those rows.
+// A row that finds no room in a cache goes to the table. One that finds none there is *deferred*:
+// it changes no state and gets a bit in a bitmap. The host looks at the count later, makes room,
+// and launches the kernel again on those rows.
 
 // What one work item knows and has counted.
 typedef struct {
@@ -56,8 +56,8 @@ KF_FUNCTION u32 slot_of(const Input* in, Worker* worker, const Row* row, u32 ent
 
 #if defined(KF_SHARED) && defined(KF_HAS_WARPS)
 
-// Warp aggregation: the lanes that share a slot pool their terms, and the lowest of them updates the
-// state. So a hot key or a run costs one atomic a warp. Returns whether this lane is to update.
+// Warp aggregation: the lanes that share a slot pool their terms, and the lowest of them updates
+// the state. So a hot key or a run costs one atomic a warp. Returns whether this lane is to update.
 KF_FUNCTION bool pool_terms(const Input* in, Operation operation, u32 peers, KF_GLOBAL u64* state,
                             Term* term) {
   const bool is_leader = kf_lowest_lane(peers) == kf_lane();
@@ -200,11 +200,11 @@ KF_KERNEL aggregate(KF_INPUT_PARAMETERS, KF_TABLE_PARAMETERS, u32 probes, u32 fi
   const u32 item = kf_group_id() * kf_local_size() + kf_local_id();
   const u32 words = entry_words(&in, cache_span);
 #ifdef KF_CPU_DEVICE
-  const Cache cache = {private_caches + item * entries * words, words, 1, entries, cache_base,
-                       cache_span};
+  const Cache cache = {
+      private_caches + item * entries * words, words, 1, entries, cache_base, cache_span};
 #else
-  const Cache cache = {private_caches + item, replicas, entries * replicas, entries, cache_base,
-                       cache_span};
+  const Cache cache = {
+      private_caches + item, replicas, entries * replicas, entries, cache_base, cache_span};
 #endif
   worker.cache = cache;
   for (u32 entry = 0; entry < entries; ++entry) {
@@ -218,8 +218,8 @@ KF_KERNEL aggregate(KF_INPUT_PARAMETERS, KF_TABLE_PARAMETERS, u32 probes, u32 fi
 #else
   KF_LOCAL_ARRAY u64 words[KF_LOCAL_WORDS];
   const u32 heads = entries * replicas;
-  const Cache cache = {words + (kf_local_id() & (replicas - 1)), replicas, heads, entries,
-                       cache_base, cache_span};
+  const Cache cache = {
+      words + (kf_local_id() & (replicas - 1)), replicas, heads, entries, cache_base, cache_span};
   worker.cache = cache;
   KF_NO_UNROLL
   for (u32 w = kf_local_id(); w < heads * entry_words(&in, cache_span); w += kf_local_size()) {

@@ -2,9 +2,9 @@
 // each work item has one to itself, and under `workgroup_local` a work group shares one in local
 // memory. It is flushed once, when the launch ends.
 //
-// An entry's first word holds its group's slot plus one, above 32 bits that count its rows. The slot
-// is found when the entry is first used, so a flush needs no look-up and cannot run out of room.
-// Then come the operations' words, and the key unless the cache is an array.
+// An entry's first word holds its group's slot plus one, above 32 bits that count its rows. The
+// slot is found when the entry is first used, so a flush needs no look-up and cannot run out of
+// room. Then come the operations' words, and the key unless the cache is an array.
 //
 // With few groups a work group has several replicas, so that its lanes do not all meet in one word.
 // The same word of neighbouring replicas lies side by side, in different banks.
@@ -62,7 +62,8 @@ KF_FUNCTION u32 entry_without_key(const Input* in, const Cache* cache, const Row
 }
 
 // `kNone` if the cache has no room for the key, or the key has the table's secret as a word.
-KF_FUNCTION u32 find_entry(const Input* in, const Table* table, const Cache* cache, const Key* key) {
+KF_FUNCTION u32 find_entry(const Input* in, const Table* table, const Cache* cache,
+                           const Key* key) {
   Digest digest;
   const bool is_storable = digest_key(in, table, key, false, &digest);
   if (cache->span != 0) return number_of(digest, cache->base, cache->span);
@@ -71,7 +72,8 @@ KF_FUNCTION u32 find_entry(const Input* in, const Table* table, const Cache* cac
   KF_NO_UNROLL
   for (u32 probes = at_most(cache->entries, kCacheProbes); probes != 0; --probes) {
     KF_CACHE u64* words = cached_word(cache, entry, in->shape.cached_words);
-    if (KF_IN_CACHE(claim)(in, key, table->secret, words, cache->word_stride) != kTaken) return entry;
+    if (KF_IN_CACHE(claim)(in, key, table->secret, words, cache->word_stride) != kTaken)
+      return entry;
     entry = entry + 1 == cache->entries ? 0 : entry + 1;
   }
   return kNone;

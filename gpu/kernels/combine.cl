@@ -29,10 +29,10 @@ KF_FUNCTION void kf_local_count(KF_LOCAL u64* word, u32 count) {
   kf_local_add32((KF_LOCAL u32*)word, count);
 }
 
-#define KF_DEFINE_BITWISE(prefix, SPACE, name)                                              \
-  KF_FUNCTION void prefix##name##64(SPACE u64 * word, u64 value) {                          \
-    if ((u32)value != 0) prefix##name##32((SPACE u32*)word, (u32)value);                    \
-    if (value >> 32 != 0) prefix##name##32((SPACE u32*)word + 1, (u32)(value >> 32));       \
+#define KF_DEFINE_BITWISE(prefix, SPACE, name)                                        \
+  KF_FUNCTION void prefix##name##64(SPACE u64 * word, u64 value) {                    \
+    if ((u32)value != 0) prefix##name##32((SPACE u32*)word, (u32)value);              \
+    if (value >> 32 != 0) prefix##name##32((SPACE u32*)word + 1, (u32)(value >> 32)); \
   }
 KF_DEFINE_BITWISE(kf_global_, KF_GLOBAL, or)
 KF_DEFINE_BITWISE(kf_global_, KF_GLOBAL, xor)
@@ -83,36 +83,36 @@ KF_FUNCTION bool beats(Bytes text, Operation operation, u64 challenger, u64 hold
 
 // Folds a term into `word`, and for a wide sum into the one `stride` after it. Returns the carry of
 // an exact sum. A value wider than a word competes by its reference, which one swap replaces.
-#define KF_DEFINE_COMBINE(prefix, SPACE)                                                         \
-  KF_FUNCTION u64 prefix##combine(Bytes text, Operation operation, SPACE u64* word, u32 stride,  \
-                                  Term term) {                                                   \
-    const u32 how = operation.combination;                                                       \
-    u64 carry = 0;                                                                               \
-    if (how == kCount) {                                                                         \
-      prefix##count(word, (u32)term.low);                                                        \
-    } else if (how <= kAddWide) {                                                                \
-      carry = prefix##add_carrying(word, term.low, how == kAddSigned);                           \
-      if (how == kAddWide) {                                                                     \
-        const u64 high = term.high + carry;                                                      \
-        carry = carry_of(term.high, carry, true);                                                \
-        if (high != 0) carry += prefix##add_carrying(word + stride, high, true);                 \
-      }                                                                                          \
-    } else if (how == kAddReal) {                                                                \
-      KF_ADD_BITS(prefix, word, term.low);                                                       \
-    } else if (how == kOr) {                                                                     \
-      prefix##or64(word, term.low & ~prefix##peek64(word));                                      \
-    } else if (how == kXor) {                                                                    \
-      prefix##xor64(word, term.low);                                                             \
-    } else if (how == kGreatest) {                                                               \
-      if (term.low > prefix##peek64(word)) prefix##max64(word, term.low);                        \
-    } else {                                                                                     \
-      for (u64 holder = prefix##peek64(word); beats(text, operation, term.low, holder);) {       \
-        const u64 seen = prefix##cas64(word, holder, term.low);                                  \
-        if (seen == holder) break;                                                               \
-        holder = seen;                                                                           \
-      }                                                                                          \
-    }                                                                                            \
-    return carry;                                                                                \
+#define KF_DEFINE_COMBINE(prefix, SPACE)                                                        \
+  KF_FUNCTION u64 prefix##combine(Bytes text, Operation operation, SPACE u64* word, u32 stride, \
+                                  Term term) {                                                  \
+    const u32 how = operation.combination;                                                      \
+    u64 carry = 0;                                                                              \
+    if (how == kCount) {                                                                        \
+      prefix##count(word, (u32)term.low);                                                       \
+    } else if (how <= kAddWide) {                                                               \
+      carry = prefix##add_carrying(word, term.low, how == kAddSigned);                          \
+      if (how == kAddWide) {                                                                    \
+        const u64 high = term.high + carry;                                                     \
+        carry = carry_of(term.high, carry, true);                                               \
+        if (high != 0) carry += prefix##add_carrying(word + stride, high, true);                \
+      }                                                                                         \
+    } else if (how == kAddReal) {                                                               \
+      KF_ADD_BITS(prefix, word, term.low);                                                      \
+    } else if (how == kOr) {                                                                    \
+      prefix##or64(word, term.low & ~prefix##peek64(word));                                     \
+    } else if (how == kXor) {                                                                   \
+      prefix##xor64(word, term.low);                                                            \
+    } else if (how == kGreatest) {                                                              \
+      if (term.low > prefix##peek64(word)) prefix##max64(word, term.low);                       \
+    } else {                                                                                    \
+      for (u64 holder = prefix##peek64(word); beats(text, operation, term.low, holder);) {      \
+        const u64 seen = prefix##cas64(word, holder, term.low);                                 \
+        if (seen == holder) break;                                                              \
+        holder = seen;                                                                          \
+      }                                                                                         \
+    }                                                                                           \
+    return carry;                                                                               \
   }
 
 KF_DEFINE_COMBINE(kf_global_, KF_GLOBAL)

@@ -1,6 +1,6 @@
 // Gathers rows of a caller's Arrow array, which is on the device already, into a block.
-// This is for the columns that `aggregate` cannot read in place. Dictionaries are decoded. The host has checked the buffers' sizes, but cannot see indices or
-// string offsets.
+// This is for the columns that `aggregate` cannot read in place. Dictionaries are decoded. The host
+// has checked the buffers' sizes, but cannot see indices or string offsets.
 
 typedef KF_GLOBAL struct ImportReport* Findings;
 
@@ -17,11 +17,11 @@ typedef struct {
   Findings report;
 } Array;
 
-#define KF_IMPORT_PARAMETERS                                                                  \
+#define KF_IMPORT_PARAMETERS                                                                    \
   KF_GLOBAL u8 *block, u32 rows, u32 column_index, Findings reports, u64 first, Bytes validity, \
-      Bytes indices, u32 index_width, u64 first_entry, u64 entries, Bytes entry_validity,     \
+      Bytes indices, u32 index_width, u64 first_entry, u64 entries, Bytes entry_validity,       \
       Bytes values
-#define KF_ARRAY                                                                        \
+#define KF_ARRAY                                                                         \
   {                                                                                      \
     first, validity, indices, index_width, first_entry, entries, entry_validity, values, \
         reports + column_index                                                           \

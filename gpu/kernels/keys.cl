@@ -72,7 +72,8 @@ KF_FUNCTION u64 key_word(const Input* in, const Key* key, u32 w) {
 #endif
 
 // False if the key has the table's secret as a word, and so cannot be stored.
-KF_FUNCTION bool digest_key(const Input* in, const Table* table, const Key* key, bool is_for_table, Digest* digest) {
+KF_FUNCTION bool digest_key(const Input* in, const Table* table, const Key* key, bool is_for_table,
+                            Digest* digest) {
   const Digest start = {table->seed, 0, 0, 0};
   bool is_storable = true;
   *digest = start;
@@ -97,25 +98,25 @@ enum { kTaken, kFound, kClaimed };
 // still empty. Each word is written once, by a work item that has matched all words before it. So
 // the place ends up with the whole key of one of its contenders, all who have that key stay there,
 // and nobody waits for anybody.
-#define KF_DEFINE_CLAIM(prefix, SPACE)                                                             \
-  KF_FUNCTION u32 prefix##claim(const Input* in, const Key* key, u64 secret, SPACE u64* words,     \
-                                u32 stride) {                                                      \
-    const u32 strings = in->shape.strings;                                                         \
-    u64 previous = 0;                                                                              \
-    u64 stored = 0;                                                                                \
-    KF_EACH_KEY_WORD(in, n) {                                                                      \
-      const u64 mine = key_word(in, key, nth_word(n, strings));                                    \
-      SPACE u64* word = words + nth_word(n, strings) * stride;                                     \
-      stored = prefix##peek64(word);                                                               \
-      if (stored == 0) stored = prefix##cas64(word, 0, mine ^ secret);                             \
-      if (stored != 0 && stored != (mine ^ secret) &&                                              \
-          !(is_offset(n, strings, previous) &&                                                     \
-            are_same_bytes(in->text + (stored ^ secret), in->text + mine, (u32)previous))) {       \
-        return kTaken;                                                                             \
-      }                                                                                            \
-      previous = mine;                                                                             \
-    }                                                                                              \
-    return stored == 0 ? kClaimed : kFound;                                                        \
+#define KF_DEFINE_CLAIM(prefix, SPACE)                                                         \
+  KF_FUNCTION u32 prefix##claim(const Input* in, const Key* key, u64 secret, SPACE u64* words, \
+                                u32 stride) {                                                  \
+    const u32 strings = in->shape.strings;                                                     \
+    u64 previous = 0;                                                                          \
+    u64 stored = 0;                                                                            \
+    KF_EACH_KEY_WORD(in, n) {                                                                  \
+      const u64 mine = key_word(in, key, nth_word(n, strings));                                \
+      SPACE u64* word = words + nth_word(n, strings) * stride;                                 \
+      stored = prefix##peek64(word);                                                           \
+      if (stored == 0) stored = prefix##cas64(word, 0, mine ^ secret);                         \
+      if (stored != 0 && stored != (mine ^ secret) &&                                          \
+          !(is_offset(n, strings, previous) &&                                                 \
+            are_same_bytes(in->text + (stored ^ secret), in->text + mine, (u32)previous))) {   \
+        return kTaken;                                                                         \
+      }                                                                                        \
+      previous = mine;                                                                         \
+    }                                                                                          \
+    return stored == 0 ? kClaimed : kFound;                                                    \
   }
 
 KF_DEFINE_CLAIM(kf_global_, KF_GLOBAL)

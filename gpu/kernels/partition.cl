@@ -1,6 +1,7 @@
-// Radix partitioning, for a table that is far larger than the L2 cache. A block's rows are sorted by
-// the upper bits of their home slots, into a second block. `aggregate` then sweeps through the table
-// instead of leaping about in it, and a work group meets so few groups that they fit its cache.
+// Radix partitioning, for a table that is far larger than the L2 cache. A block's rows are sorted
+// by the upper bits of their home slots, into a second block. `aggregate` then sweeps through the
+// table instead of leaping about in it, and a work group meets so few groups that they fit its
+// cache.
 //
 // Both kernels are launched with the same work groups, which take the same rows in both. Only a
 // specialised program has them, and only columns of plain values without nulls are moved.
@@ -14,8 +15,8 @@ KF_FUNCTION u32 partition_of(const Input* in, const Table* table, const Row* row
   return home_of(table, digest) >> shift;
 }
 
-// Counts each partition's rows in `totals`, which starts as zeros. Each work group notes in `starts`
-// how many rows of other groups come before its own.
+// Counts each partition's rows in `totals`, which starts as zeros. Each work group notes in
+// `starts` how many rows of other groups come before its own.
 KF_KERNEL count_partitions(KF_INPUT_PARAMETERS, KF_TABLE_PARAMETERS, u32 first, u32 end, u32 shift,
                            u32 partitions, KF_GLOBAL u32* totals, KF_GLOBAL u32* starts) {
   KF_LOCAL_ARRAY u32 counts[kMaxPartitions];

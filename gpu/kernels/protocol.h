@@ -140,7 +140,8 @@ enum { kMaxPartitions = 2048 };
 
 // ---- The table ----
 
-// What `survey_table` finds. It is followed by the indices, of 32 bits each, of a slot's references.
+// What `survey_table` finds. It is followed by the indices, of 32 bits each, of a slot's
+// references.
 struct Survey {
   u64 least_complement;  // Of the keys that are one word and not null, as biased integers.
   u64 greatest;

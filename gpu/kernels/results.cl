@@ -38,9 +38,10 @@ KF_KERNEL list_groups(const KF_GLOBAL u64* slots, u32 count, u32 slot_words, KF_
 
 // Without the words that the kernels set.
 KF_FUNCTION OutputColumn output_column(const KF_GLOBAL OutputColumn* c) {
-  const OutputColumn column = {c->flip,       c->form,      c->combination, c->word,
-                               c->first_byte, c->width,     c->carry,       c->rows,
-                               c->skipped,    c->null_test, c->null_bit,    0, 0};
+  const OutputColumn column = {
+      c->flip,  c->form, c->combination, c->word,      c->first_byte, c->width,
+      c->carry, c->rows, c->skipped,     c->null_test, c->null_bit,   0,
+      0};
   return column;
 }
 
@@ -97,7 +98,8 @@ KF_FUNCTION Number mean_of(OutputColumn column, Slot slot) {
 
 #endif
 
-// The float whose widening gave these bits. A device's own conversion may flush a subnormal to zero.
+// The float whose widening gave these bits. A device's own conversion may flush a subnormal to
+// zero.
 KF_FUNCTION u64 narrow_to_float(u64 bits) {
   const int exponent = (int)(bits >> 52 & 0x7FF);
   const u64 fraction = bits << 12 >> 12;
@@ -148,7 +150,8 @@ KF_FUNCTION Spelling spelling_of(OutputColumn column, Slot slot, Bytes text) {
   if (column.form == kFromCell) {
     const u64 length_word = slot[column.word + 1] ^ column.flip;
     value.length = (u32)(length_word >> 56) - 1;
-    if (is_long(length_word)) reference = (slot[column.word] ^ column.flip) << 32 | (u32)length_word;
+    if (is_long(length_word))
+      reference = (slot[column.word] ^ column.flip) << 32 | (u32)length_word;
   }
   if (reference != 0) {
     const Spelling in_text = {text + offset_of(reference), length_of(reference), 0, 0};

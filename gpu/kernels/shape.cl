@@ -60,10 +60,10 @@ KF_FUNCTION void open_input(Input* in, KF_INPUT_PARAMETERS, u64 seed) {
 #define KF_COLUMN(in, source) ((const KF_GLOBAL BlockColumn*)(in)->block)[(source).column]
 #define KF_EACH_KEY_WORD(in, n) for (u32 n = 0; n < (in)->shape.key_words; ++n)
 // Runs a statement, which sees `operation`, for each one of the input `in`.
-#define KF_EACH_OPERATION(statement)                             \
+#define KF_EACH_OPERATION(statement)                           \
   for (u32 index = 0; index < in->shape.operations; ++index) { \
-    const Operation operation = in->operations[index];           \
-    statement;                                                   \
+    const Operation operation = in->operations[index];         \
+    statement;                                                 \
   }
 
 #endif

@@ -56,14 +56,16 @@ KF_KERNEL move_groups(KF_TABLE_PARAMETERS, KF_LAYOUT_PARAMETERS, const KF_GLOBAL
     if (from[0] == 0) continue;
     Digest digest = {seed, 0, 0, 0};
     for (u32 n = 0; n < key_words; ++n) {
-      digest_word(&digest, n, strings, n < old_key_words ? from[nth_word(n, strings)] ^ secret : 0, true);
+      digest_word(&digest, n, strings, n < old_key_words ? from[nth_word(n, strings)] ^ secret : 0,
+                  true);
     }
     u32 slot = home_of(&table, digest);
     for (u32 probes = 0; probes < hashed; ++probes, slot = slot_after(&table, slot)) {
       KF_GLOBAL u64* to = slots + (u64)slot * slot_words;
       if (kf_global_cas64(to, 0, from[0]) != 0) continue;
       for (u32 w = 1; w < key_words; ++w) to[w] = w < old_key_words ? from[w] : secret;
-      for (u32 w = old_key_words; w < old_slot_words; ++w) to[w - old_key_words + key_words] = from[w];
+      for (u32 w = old_key_words; w < old_slot_words; ++w)
+        to[w - old_key_words + key_words] = from[w];
       break;
     }
   }

@@ -87,7 +87,8 @@ class ResultUploader {
     DeviceResult::Column& column =
         result_.columns.emplace_back(DeviceResult::Column{.type = named.type});
     column.width = named.type.width;
-    for_each_part([&](const auto& data, auto... /*rows*/) { column.null_count += data.null_count; });
+    for_each_part(
+        [&](const auto& data, auto... /*rows*/) { column.null_count += data.null_count; });
     if (named.type.kind == Kind::null) return;
     if (column.null_count > 0) send_bits(column.validity, 0);
     if (named.type.kind == Kind::boolean) return send_bits(column.values, 1);

@@ -29,13 +29,15 @@ struct HostColumn {
     return offset(row) - offset(0);
   }
   bool is_valid(std::size_t row) const {
-    return validity == nullptr || (std::to_integer<int>(validity.get()[row / 8]) >> row % 8 & 1) != 0;
+    return validity == nullptr ||
+           (std::to_integer<int>(validity.get()[row / 8]) >> row % 8 & 1) != 0;
   }
 };
 
 class BatchCutter {
  public:
-  BatchCutter(const std::vector<HostColumn>& columns, const core::Tuning& tuning, core::Arena& arena)
+  BatchCutter(const std::vector<HostColumn>& columns, const core::Tuning& tuning,
+              core::Arena& arena)
       : columns_(columns), tuning_(tuning), arena_(arena) {}
 
   /// A batch of one or more of the rows from `first` to `end`.
@@ -83,7 +85,8 @@ class BatchCutter {
       const std::size_t count = std::min(core::kMaxVectorRows, rows - done);
       for (std::size_t i = 0, row = first + done; i < count; ++i, ++row) {
         core::Word* cell = &cells[i * kWords];
-        core::string_cell::write(cell, {text + column.start_of(row), text + column.start_of(row + 1)});
+        core::string_cell::write(cell,
+                                 {text + column.start_of(row), text + column.start_of(row + 1)});
         if (!column.is_valid(row)) cell[1] = 0;
       }
       builder.append_strings({cells.data(), kWords}, count);

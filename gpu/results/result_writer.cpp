@@ -126,7 +126,8 @@ class ResultWriter {
       DeviceResult::Column& column = result_.columns[i];
       column.null_count = column.type.kind == Kind::null ? result_.rows : outputs_[i].null_count;
       if (column.null_count == 0) column.validity.reset();
-      std::exclusive_scan(column.starts.begin(), column.starts.end(), column.starts.begin(), u64{0});
+      std::exclusive_scan(column.starts.begin(), column.starts.end(), column.starts.begin(),
+                          u64{0});
     }
   }
 

@@ -26,7 +26,7 @@ struct DeviceInfo {
   std::string driver_version;  ///< Changes whenever the driver or its compiler does.
   std::size_t compute_units = 0;
   std::size_t max_group_size = 0;  ///< A kernel may have a lower limit.
-  std::size_t local_memory = 0;  ///< Bytes that a work group may declare statically.
+  std::size_t local_memory = 0;    ///< Bytes that a work group may declare statically.
   std::size_t global_memory = 0;
   std::size_t max_allocation = 0;
   bool is_cpu = false;

@@ -36,7 +36,8 @@ constexpr const Runtime* kBuiltHip = nullptr;
 #endif
 
 constexpr std::array kVendors = {
-    Vendor{"opencl", "OpenCL's headers (Debian: opencl-c-headers)", kBuiltOpenCl, ARROW_DEVICE_OPENCL},
+    Vendor{"opencl", "OpenCL's headers (Debian: opencl-c-headers)", kBuiltOpenCl,
+           ARROW_DEVICE_OPENCL},
     Vendor{"cuda",
            "CUDA's headers (the CUDA Toolkit, or PyPI's nvidia-cuda-runtime and nvidia-cuda-nvrtc)",
            kBuiltCuda, ARROW_DEVICE_CUDA},

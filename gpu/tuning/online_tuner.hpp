@@ -20,7 +20,8 @@ struct RunReport {
 /// For one thread at a time.
 class OnlineTuner {
  public:
-  OnlineTuner(const DeviceInfo& device, const DevicePlan& plan, Launcher& launcher, const Options& options);
+  OnlineTuner(const DeviceInfo& device, const DevicePlan& plan, Launcher& launcher,
+              const Options& options);
   OnlineTuner(const OnlineTuner&) = delete;
   OnlineTuner& operator=(const OnlineTuner&) = delete;
   /// Leaves an unfinished search in the cache, also after a query that was cancelled.

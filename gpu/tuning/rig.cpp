@@ -9,8 +9,8 @@ namespace {
 
 /// Enough not to shrink the blocks, which are all that the host holds.
 constexpr std::size_t kRigHostBytes = 1024 * core::kMiB;
-/// A GPU takes some microseconds for a block, which is near the resolution of its clock. So a sample
-/// repeats the block until it lasts this long, or has this many launches.
+/// A GPU takes some microseconds for a block, which is near the resolution of its clock. So a
+/// sample repeats the block until it lasts this long, or has this many launches.
 constexpr double kLeastSampleMilliseconds = 1;
 constexpr std::size_t kMostRepeats = 64;
 

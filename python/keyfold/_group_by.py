@@ -26,9 +26,13 @@ class ArrowDeviceArray(Protocol):
     def __arrow_c_device_array__(self) -> tuple[object, object]: ...
 
 
-Data: TypeAlias = ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray | Mapping[str, Any]
+Data: TypeAlias = (
+    ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray | Mapping[str, Any]
+)
 
-_ARROW_METHODS = [f"__arrow_c_{kind}__" for kind in ("stream", "array", "device_stream", "device_array")]
+_ARROW_METHODS = [
+    f"__arrow_c_{kind}__" for kind in ("stream", "array", "device_stream", "device_array")
+]
 
 
 def _arguments(

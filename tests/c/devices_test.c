@@ -58,6 +58,22 @@ static void a_device_runs_as_it_is_told(const KeyfoldQuery* query) {
               "device_memory_limit");
 }
 
+static void a_result_stays_on_the_device(const KeyfoldQuery* query) {
+  const KeyfoldOptions options = {
+      .size = sizeof options, .device = "opencl:0", .result_on_device = true};
+  struct ArrowArrayStream input = rows_stream();
+  KeyfoldResult* result;
+  struct ArrowDeviceArrayStream groups;
+  struct ArrowDeviceArray batch;
+  CHECK_OK(keyfold_group_by(&input, query, &options, &result, &error));
+  CHECK_OK(keyfold_result_to_device_arrow(result, &groups, &error));
+  CHECK(groups.get_next(&groups, &batch) == 0);
+  CHECK(batch.device_type == ARROW_DEVICE_OPENCL && batch.array.length == ROWS_GROUPS);
+  batch.array.release(&batch.array);
+  groups.release(&groups);
+  check_totals(result, 1);
+}
+
 static bool go_on(const KeyfoldTuneProgress* progress, void* answer) {
   CHECK(progress->total == 1 && progress->activity != NULL);
   return *(bool*)answer;
@@ -122,6 +138,7 @@ void test_devices(void) {
   devices_and_runtimes_are_listed();
   an_assessment_says_why_not(query);
   a_device_runs_as_it_is_told(query);
+  a_result_stays_on_the_device(query);
   a_tuning_is_cached_until_it_is_cleared();
   a_replay_lists_the_sweep_fastest_first();
   keyfold_query_free(query);

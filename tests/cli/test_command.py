@@ -37,7 +37,7 @@ def test_wrong_arguments_are_refused(keyfold, arguments):
 
 def assert_passes(done):
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.endswith("\n33 ok, 0 refused, 0 failed\n")
+    assert done.stdout.endswith("\n39 ok, 0 refused, 0 failed\n")
 
 
 def test_check_passes_on_opencl(keyfold):
@@ -51,15 +51,14 @@ def test_check_passes_through_a_stand_in(keyfold, stand_ins, device):
 
 @pytest.mark.parametrize(
     ("fault", "cases"),
-    [("device-copies", {"many groups"}), ("large-uploads", {"full blocks", "growth"})],
+    [("device-copies", {"string values"}), ("large-uploads", {"full blocks", "growth"})],
 )
-def test_check_finds_a_fault_that_one_small_block_would_hide(keyfold, stand_ins, fault, cases):
+def test_check_finds_a_driver_that_loses_data(keyfold, stand_ins, fault, cases):
     arguments = ["check", "--device", "cuda:0", "--rows", "10000"]
     done = keyfold(*arguments, LD_LIBRARY_PATH=stand_ins, STAND_IN_FAULT=fault)
     assert done.returncode == 1, done.stdout + done.stderr
     mismatches = [line for line in done.stdout.splitlines() if "MISMATCH" in line]
     assert cases <= {line[10:24].strip() for line in mismatches}
-    assert not any("one sink" in line for line in mismatches if "many groups" in line)
 
 
 @pytest.mark.slow

@@ -125,4 +125,4 @@ def test_a_sticky_fault_says_that_the_process_must_restart(keyfold, stand_ins):
     done = keyfold(*CHECK, "cuda:0", LD_LIBRARY_PATH=stand_ins, STAND_IN_FAULT="sticky")
     assert done.returncode == 1
     # Each later query fails as well, while the CPU goes on giving the expected answers.
-    assert done.stdout.count("by other libraries too, so restart the process") == 33
+    assert done.stdout.count("by other libraries too, so restart the process") == 39

@@ -183,15 +183,15 @@ TEST_F(AutoDevice, IsWorthwhileOnlyWithAGainAndEnoughRows) {
 TEST_F(AutoDevice, KeepsOnTheCpuWhatNoGpuCanRun) {
   remember(key_of(kGpu), kGains);
   const Schema schema = export_schema({{"s", "u"}});
-  const Query least{{}, {min("s")}};
-  const Assessment forced = assess(schema, least, kLarge, {.device = kGpu});
+  const Query best{{}, {top_k("s", 2)}};
+  const Assessment forced = assess(schema, best, kLarge, {.device = kGpu});
   EXPECT_FALSE(forced.can_run);
-  EXPECT_THAT(forced.reason, HasSubstr("cannot run min of column 's'"));
-  const Assessment automatic = assess(schema, least, kLarge);
+  EXPECT_THAT(forced.reason, HasSubstr("cannot run top_k of column 's'"));
+  const Assessment automatic = assess(schema, best, kLarge);
   EXPECT_TRUE(automatic.can_run && !automatic.is_worthwhile);
 
   const std::vector<std::string> texts(kLarge, "a");
-  EXPECT_TRUE(loads_no_driver([&] { group_by(Table().add("s", texts), least); }));
+  EXPECT_TRUE(loads_no_driver([&] { group_by(Table().add("s", texts), best); }));
 }
 
 }  // namespace

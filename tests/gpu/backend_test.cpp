@@ -81,8 +81,10 @@ TEST_P(Strategy, IsSpecialisedForStringsDictionariesAndFilters) {
 
 TEST_P(Strategy, TakesTheKeyThatMarksAnEmptySlot) {
   const Producer producer(Input{{{"k", "L"}}, {}});
-  core::Pipeline pipeline(core::Plan(producer.schema(), {{"k"}}), {.memory_limit = 64 * core::kMiB});
-  gpu::DeviceResources resources(pipeline.result().context(), gpu::open_device(kGpu), core::kMiB, nullptr);
+  core::Pipeline pipeline(core::Plan(producer.schema(), {{"k"}}),
+                          {.memory_limit = 64 * core::kMiB});
+  gpu::DeviceResources resources(pipeline.result().context(), gpu::open_device(kGpu), core::kMiB,
+                                 nullptr);
   const gpu::DevicePlan plan(pipeline.plan(), 0);
   const Int128 secret = gpu::DeviceTable(resources, plan, pipeline.result(), core::kMiB).secret();
   const auto key = [&](std::size_t row) { return row % 100 == 99 ? secret : row % 7; };
@@ -118,8 +120,8 @@ INSTANTIATE_TEST_SUITE_P(Each, Strategy,
 TEST(Device, IsSpecialisedForEachPhaseOfAStatistic) {
   Scenario job = workout(3000);
   job.query = {{"flag"}, {var_samp("real")}};
-  const Output output = run(encode(job.frame, job.batch_rows), job.query,
-                            {pull(1), on_device(kGpu), specialised()});
+  const Output output =
+      run(encode(job.frame, job.batch_rows), job.query, {pull(1), on_device(kGpu), specialised()});
   EXPECT_TRUE(is_answer(output.frame, model(job.frame, job.query)));
 }
 
@@ -246,7 +248,8 @@ TEST(Kernels, CompileWithoutDoubles) {
     return device->compile("#undef KF_HAS_DOUBLES\n" + source);
   };
   EXPECT_GT(build(gpu::table_source(device->info()))->kernel("write_values")->max_group_size(), 0U);
-  const std::string source = gpu::aggregate_source(device->info(), gpu::Strategy::workgroup_local, "");
+  const std::string source =
+      gpu::aggregate_source(device->info(), gpu::Strategy::workgroup_local, "");
   EXPECT_GT(build(source)->kernel("aggregate")->max_group_size(), 0U);
 }
 

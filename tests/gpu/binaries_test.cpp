@@ -86,7 +86,8 @@ TEST_P(FusedKernel, FitsItsRegistersAndUsesNativeAtomicsOnAnH100) {
   SKIP_OUTSIDE_CI_IF(!std::filesystem::exists(NVDISASM), "nvdisasm was not found");
   const stand_in::ScratchFolder folder;
   stand_in::write_file(folder.path() / "cubin", compiled("sm_90", specialised_source(GetParam())));
-  const std::string command = "cd '" + folder.path().string() + "' && '" NVDISASM "' cubin > listing";
+  const std::string command =
+      "cd '" + folder.path().string() + "' && '" NVDISASM "' cubin > listing";
   ASSERT_EQ(std::system(command.c_str()), 0);
   const std::string listing = stand_in::read_file(folder.path() / "listing");
 

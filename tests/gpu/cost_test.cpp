@@ -45,6 +45,7 @@ class Cost : public gpu::StandInTest {
     EXPECT_EQ(stand_in::call_count(stand_in::Call::allocation) - allocations,
               counts["device_allocations"]);
     EXPECT_LE(stand_in::stalls() - stalls, counts["device_waits"] + counts["device_buffer_waits"]);
+    EXPECT_LE(counts["device_buffer_waits"], 2 * counts["device_blocks"]);
     return counts;
   }
 
@@ -52,8 +53,9 @@ class Cost : public gpu::StandInTest {
     const std::vector<std::int64_t> column = column_of(rows, groups);
     Options untuned = options();
     untuned.autotune = false;
-    return counted(groups,
-                   [&] { return group_by(Table().add("k", column).add("v", column), query, untuned); });
+    return counted(groups, [&] {
+      return group_by(Table().add("k", column).add("v", column), query, untuned);
+    });
   }
 
   template <typename Value>

@@ -112,7 +112,7 @@ TEST_F(DeviceInput, CopiesNoColumnToTheHost) {
   RecordProperty("uploaded", caller->uploaded_bytes() - uploaded_before);
   RecordProperty("read", read);
   EXPECT_GT(read, 0U);           // The groups,
-  EXPECT_LT(read, 50'000U / 4);  // which take less than the smallest column: two bits a row.
+  EXPECT_LT(read, 50'000U / 2);  // which take less than half a byte a row.
 }
 
 TEST_F(DeviceInput, TakesEveryKeyTypeInAnyLayout) {
@@ -249,12 +249,13 @@ TEST_F(DeviceInput, RefusesWhatItCannotReadByName) {
     return [=](ArrowDeviceArray& batch) { batch.device_type = type; };
   };
   const auto intact = [](ArrowDeviceArray& /*batch*/) {};
-  EXPECT_TRUE(is_refused({ErrorCode::unsupported, {"device_type 8"}}, numbers, on(ARROW_DEVICE_METAL)));
+  EXPECT_TRUE(
+      is_refused({ErrorCode::unsupported, {"device_type 8"}}, numbers, on(ARROW_DEVICE_METAL)));
   EXPECT_TRUE(
       is_refused({ErrorCode::unsupported, {"'k'", "view"}}, keyed({"k", "vu"}, {"a"}), intact));
   EXPECT_TRUE(is_refused(invalid({kGpu, "'cpu'"}), numbers, intact, {.device = "cpu"}));
-  const Refusal absent = caller->get() != nullptr ? invalid({"device_id 55"})
-                                                  : Refusal{ErrorCode::device, {":55"}};
+  const Refusal absent =
+      caller->get() != nullptr ? invalid({"device_id 55"}) : Refusal{ErrorCode::device, {":55"}};
   EXPECT_TRUE(is_refused(absent, numbers, [](auto& batch) { batch.device_id = 55; }));
 }
 

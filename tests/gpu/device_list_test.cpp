@@ -65,7 +65,8 @@ TEST(DeviceList, ForcesAStrategyOnTheDeviceThatHasIt) {
   EXPECT_GT(on_cpu.events[core::Event::global_vector], 0U);
   EXPECT_GT(on_cpu.stats.rows_by_device[kGpu], 0U);
   Output on_gpu = shared_workout({push(2), on_device(kCpuAndGpu, "independent"), shrunk()});
-  EXPECT_EQ(on_gpu.stats.group_size, 256);  // No other strategy's default.
+  EXPECT_EQ(on_gpu.events[core::Event::global_vector], 0U);
+  EXPECT_GT(on_gpu.stats.rows_by_device[kGpu], 0U);
   EXPECT_GT(on_gpu.stats.rows_by_device["cpu"], 0U);
 }
 
@@ -109,7 +110,7 @@ TEST(Device, StopsWithinABlockOfACancel) {
     start();
     count_rows(one_batch, {.device = kGpu, .autotune = false, .cancel = token});
   };
-  // A block of 512 rows takes three launches, and a morsel has 128 blocks.
+  // A block of 512 rows takes a launch, or three if the table moves. A morsel has 128 blocks.
   EXPECT_THAT(work_after_cancel(query, launches, 20, launches), testing::Optional(testing::Le(3U)));
 }
 

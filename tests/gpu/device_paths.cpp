@@ -1,5 +1,7 @@
 #include "tests/gpu/device_paths.hpp"
 
+#include <gtest/gtest.h>
+
 #include <bit>
 
 #include "gpu/configuration.hpp"
@@ -12,9 +14,14 @@ namespace keyfold::test {
 namespace {
 
 bool needs_the_cpu(const std::string& function, const Type& /*type*/) {
-  static const std::set<std::string> always = {
-      "approx_count_distinct", "approx_quantile", "arg_max", "arg_min", "median", "product",
-      "quantile", "top_k"};
+  static const std::set<std::string> always = {"approx_count_distinct",
+                                               "approx_quantile",
+                                               "arg_max",
+                                               "arg_min",
+                                               "median",
+                                               "product",
+                                               "quantile",
+                                               "top_k"};
   return always.contains(function);
 }
 
@@ -30,6 +37,21 @@ Trait colliding() {
             path.max_rows = 1000;
           }};
 }
+
+/// One context for each device, and so one build of the kernels, until the test suite ends.
+struct SuiteContexts final : testing::EmptyTestEventListener {
+  static SuiteContexts& get() {
+    static SuiteContexts* const contexts = [] {
+      auto* listener = new SuiteContexts;
+      testing::UnitTest::GetInstance()->listeners().Append(listener);
+      return listener;
+    }();
+    return *contexts;
+  }
+  void OnTestSuiteEnd(const testing::TestSuite& /*suite*/) override { callers.clear(); }
+
+  std::map<std::string, std::unique_ptr<CallerContext>> callers;
+};
 
 }  // namespace
 
@@ -68,10 +90,9 @@ Trait input_and_result_on(const std::string& device) {
   const auto run = [=](const Input& input, const Query& query,
                        Options options) -> std::optional<std::pair<Frame, Stats>> {
     if (!std::ranges::all_of(input.fields, can_be_on_a_device)) return std::nullopt;
-    // One context for each device, and so one build of the kernels.
-    static auto& callers = *new std::map<std::string, std::unique_ptr<CallerContext>>;
-    std::unique_ptr<CallerContext>& caller = callers[device];
-    if (caller == nullptr || caller->get() == nullptr) caller = std::make_unique<CallerContext>(device);
+    std::unique_ptr<CallerContext>& caller = SuiteContexts::get().callers[device];
+    if (caller == nullptr || caller->get() == nullptr)
+      caller = std::make_unique<CallerContext>(device);
     options.result_on_device = true;
     const Result result = group_by(caller->stream(input).get(), query, options);
     if (caller->batches_out() != 0) throw std::runtime_error("some of the input was not released");
@@ -82,7 +103,8 @@ Trait input_and_result_on(const std::string& device) {
 }
 
 std::vector<Path> device_paths() {
-  const auto largest = static_cast<int>(std::bit_floor(gpu::open_device(kGpu)->info().max_group_size));
+  const auto largest =
+      static_cast<int>(std::bit_floor(gpu::open_device(kGpu)->info().max_group_size));
   const Trait tiny = tiny_table_and_blocks(8 * core::kKiB);
   std::vector<Path> all = {{push(3), on_device(kGpu), shrunk(), colliding()},
                            {steps(1), on_device(kGpu)},

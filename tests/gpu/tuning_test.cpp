@@ -43,7 +43,8 @@ class Tuner : public testing::Test {
 
   /// Repeats a query that is too short for a whole search. Returns the first that times nothing.
   static Stats query_until_tuned(const Options& options = {}) {
-    EXPECT_EQ(query(4, options).tuning_blocks, 3U);  // The first block only fills the table.
+    // The first block is the sample, and the second's time is not yet known when the third starts.
+    EXPECT_EQ(query(4, options).tuning_blocks, 2U);
     for (int i = 0; i < 200; ++i) {
       if (Stats stats = query(30, options); stats.tuning_blocks == 0) return stats;
     }
@@ -55,7 +56,9 @@ class Tuner : public testing::Test {
 
   autotune::ScratchCache scratch;
   autotune::TuningCache cache;
-  ScopedTuning small_blocks{{.device_block_bytes = 512 * core::kKiB}};
+  ScopedTuning small_blocks{{.device_block_bytes = 512 * core::kKiB,
+                             .device_first_groups = 1024,
+                             .device_specialised_rows = kBlockRows}};
   const Options narrow{.groups_per_unit = 1, .group_size = 1};
 };
 
@@ -138,7 +141,7 @@ TEST_F(Tuner, KeepsTheContractsOfTheOtherDrivers) {
   int tried = 0;
   for (const Device& device : devices()) {
     if (device.id != "cuda:1" && device.id != "hip:1") continue;
-    EXPECT_EQ(query(5, {.device = device.id, .group_size = 1}).tuning_blocks, 4U);
+    EXPECT_EQ(query(5, {.device = device.id, .group_size = 1}).tuning_blocks, 2U);
     EXPECT_EQ(gpu::stand_in::take_violations(), std::vector<std::string>());
     ++tried;
   }

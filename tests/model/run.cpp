@@ -191,7 +191,8 @@ Output run(const Input& input, const Query& query, const Path& path) {
   ScopedTuning tuning(path.tuning);
   tuning.probe().failing_allocation = path.failing_allocation;
   Output output;
-  if (auto done = path.run_on_device ? path.run_on_device(input, query, path.options) : std::nullopt) {
+  if (auto done =
+          path.run_on_device ? path.run_on_device(input, query, path.options) : std::nullopt) {
     std::tie(output.frame, output.stats) = std::move(*done);
   } else {
     const Delivered delivered = deliver(input, query, path);

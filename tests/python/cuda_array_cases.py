@@ -26,7 +26,9 @@ def made_by(function, *arguments):
 
 def enter(ordinal):
     call("cuInit", 0)
-    call("cuCtxPushCurrent_v2", made_by("cuDevicePrimaryCtxRetain", made_by("cuDeviceGet", ordinal)))
+    call(
+        "cuCtxPushCurrent_v2", made_by("cuDevicePrimaryCtxRetain", made_by("cuDeviceGet", ordinal))
+    )
 
 
 class Filled:
@@ -80,7 +82,13 @@ def test_dlpack_is_given_the_stream_that_is_then_waited_for():
             pointer_of = ctypes.pythonapi.PyCapsule_GetPointer
             pointer_of.restype = ctypes.POINTER(ctypes.c_uint64)
             enter(0)
-            call("cuMemsetD32Async", pointer_of(ctypes.py_object(capsule), b"dltensor")[0], 9, 1, stream)
+            call(
+                "cuMemsetD32Async",
+                pointer_of(ctypes.py_object(capsule), b"dltensor")[0],
+                9,
+                1,
+                stream,
+            )
             return capsule
 
     assert groups(kf.group_by({"k": Producer()}, "k", [kf.count()])) == {9: 1}

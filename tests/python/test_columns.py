@@ -22,14 +22,15 @@ def test_takes_each_type_of_dlpack(dtype):
     values = np.array([1, 0, 1, 1], dtype)
     result = kf.group_by({"k": KEYS, "v": values}, "k", [kf.sum("v")])
     assert groups(result) == {1: 2, 2: 1}
-    assert pa.table(kf.group_by({"v": values}, "v"))["v"].to_numpy().dtype == values.dtype
+    keys = pa.table(kf.group_by({"v": values}, "v"))["v"].to_numpy()
+    assert keys.dtype == ("i1" if dtype == "?" else dtype)
 
 
 def test_reads_only_the_columns_of_the_query():
     frozen = KEYS.copy()
     frozen.flags.writeable = False
     data = {"k": frozen, "other": "no array", "keep": np.array([True, True, False, True])}
-    assert groups(kf.group_by(data, "k", [kf.count().where("keep")])) == {1: 1, 2: 2}
+    assert groups(kf.group_by(data, "k", [kf.count(where="keep")])) == {1: 1, 2: 2}
     assert groups(kf.group_by_stream(data, [], [kf.count()]), 0) == {(): 4}
 
 

@@ -39,7 +39,7 @@ def test_a_wrong_query_or_schema_is_refused():
     [
         (kf.sum("price"), "cpu", True, "CPU"),
         (kf.sum("price"), ["cpu", "opencl:0"], True, "tune"),
-        (kf.min("city"), "opencl:0", False, "min"),
+        (kf.median("price"), "opencl:0", False, "median"),
         (kf.sum("price"), "cuda:99", False, "cuda:99"),
     ],
 )

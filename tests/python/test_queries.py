@@ -142,7 +142,7 @@ def test_a_wrong_value_is_an_error_that_names_it(arguments, code, named):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"data": {"city": ["Oslo"]}}, "__arrow_c_stream__.*dict has neither"),
+        ({"data": {"city": ["Oslo"]}}, "column 'city' must be an array with __dlpack__"),
         ({"data": None}, "NoneType has neither"),
         ({"keys": None}, "keys must be .* not NoneType"),
         ({"keys": b"city"}, "keys must be .* not bytes"),

@@ -48,9 +48,11 @@ class Bits final : public Accumulator {
 template <typename Operation, Word kFlip = 0>
 void bind_bits(Call& call) {
   call.accumulate(std::make_shared<Bits<Operation>>(kFlip), {call.read(0, Form::integer)});
-  call.give({Type::from_format(call.type().format), [](FinalStates& states) {
+  call.give({Type::from_format(call.type().format),
+             [](FinalStates& states) {
                return states.map([&](std::size_t i) { return *states[i] ^ kFlip; });
-             }, DeviceResultForm::state});
+             },
+             DeviceResultForm::state});
 }
 
 constexpr Domain kIntegers{"an integer", [](const Type& type) { return type.is_integer(); }};

@@ -8,9 +8,11 @@ namespace keyfold::core {
 namespace {
 
 void bind_count(Call& call) {
-  call.give({Type::from_format("l"), [](FinalStates& states) {
+  call.give({Type::from_format("l"),
+             [](FinalStates& states) {
                return states.map([&](std::size_t i) { return states.count(i); }, 0);
-             }, DeviceResultForm::count});
+             },
+             DeviceResultForm::count});
 }
 
 }  // namespace

@@ -202,9 +202,10 @@ void bind_sum(Call& call) {
 void bind_mean(Call& call) {
   const Total total = accumulate_total(call);
   const int scale = call.type().scale;
-  call.give({Type::from_format("g"),
-             [=](FinalStates& states) { return finish_mean(states, total, scale); },
-             total == Total::binned || scale != 0 ? DeviceResultForm::none : DeviceResultForm::mean});
+  call.give(
+      {Type::from_format("g"),
+       [=](FinalStates& states) { return finish_mean(states, total, scale); },
+       total == Total::binned || scale != 0 ? DeviceResultForm::none : DeviceResultForm::mean});
 }
 
 constexpr Domain kAverageable{"an integer, float, decimal or boolean", [](const Type& t) {

@@ -82,6 +82,11 @@ void wait_for_host_array(void* sync_event, int ordinal) {
 }  // namespace
 }  // namespace cuda
 
-const Runtime kCudaRuntime{cuda::list, cuda::open, streams::borrow_pointer<cuda::Api, ARROW_DEVICE_CUDA>, cuda::wait_for_host_array, streams::wait_for_callers_stream<cuda::Api>, cuda::device_of};
+const Runtime kCudaRuntime{cuda::list,
+                           cuda::open,
+                           streams::borrow_pointer<cuda::Api, ARROW_DEVICE_CUDA>,
+                           cuda::wait_for_host_array,
+                           streams::wait_for_callers_stream<cuda::Api>,
+                           cuda::device_of};
 
 }  // namespace keyfold::gpu

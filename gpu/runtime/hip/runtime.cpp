@@ -49,6 +49,11 @@ std::shared_ptr<Device> open(std::size_t index, const DeviceInfo& info) {
 }  // namespace
 }  // namespace hip
 
-const Runtime kHipRuntime{hip::list, hip::open, streams::borrow_pointer<hip::Api, ARROW_DEVICE_ROCM>, streams::wait_for_arrow_event<hip::Api>, streams::wait_for_callers_stream<hip::Api>, streams::device_of_pointer<hip::Api>};
+const Runtime kHipRuntime{hip::list,
+                          hip::open,
+                          streams::borrow_pointer<hip::Api, ARROW_DEVICE_ROCM>,
+                          streams::wait_for_arrow_event<hip::Api>,
+                          streams::wait_for_callers_stream<hip::Api>,
+                          streams::device_of_pointer<hip::Api>};
 
 }  // namespace keyfold::gpu

@@ -16,7 +16,10 @@ template <typename Api>
 class StreamDevice final : public Device {
  public:
   StreamDevice(int ordinal, DeviceInfo info, const Compiler& compiler, std::string target)
-      : Device(std::move(info)), device_(ordinal), compiler_(compiler), target_(std::move(target)) {}
+      : Device(std::move(info)),
+        device_(ordinal),
+        compiler_(compiler),
+        target_(std::move(target)) {}
 
   const OpenDevice<Api>& opened() const { return device_; }
 

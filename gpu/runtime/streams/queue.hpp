@@ -106,7 +106,8 @@ class Stream final : public Queue {
 
  private:
   static auto address(const DeviceBuffer& buffer, std::size_t offset) {
-    return std::bit_cast<typename Api::Pointer>(std::bit_cast<std::uint64_t>(buffer.handle()) + offset);
+    return std::bit_cast<typename Api::Pointer>(std::bit_cast<std::uint64_t>(buffer.handle()) +
+                                                offset);
   }
 
   const OpenDevice<Api>& device() const { return stream_.device(); }

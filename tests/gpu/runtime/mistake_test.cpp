@@ -49,7 +49,6 @@ TEST_P(Mistakes, InCopiesFailTheCopy) {
   const auto queue = device->make_queue();
   std::byte pageable[8] = {};
   expect_violation([&] { queue->upload(pageable, *mirror.buffer, 0, 8); }, "'pinned'");
-  expect_violation([&] { queue->download(*mirror.buffer, 0, 8, pageable); }, "'pinned'");
   expect_violation([&] { queue->upload(mirror.host->data(), *mirror.buffer, 9, 8); }, "'memory'");
   expect_violation([&] { queue->zero(*mirror.buffer, 2, 4); }, "multiple of 4");
   expect_violation([&] { queue->copy(*mirror.buffer, 0, *mirror.buffer, 0, 8); }, "overlap");

@@ -133,8 +133,8 @@ void SimulatedGpu::stream_after_event(Handle stream, Handle event, unsigned flag
   if (const auto& point = events_[event].point) streams_[stream]->add_wait(point);
 }
 
-void SimulatedGpu::transfer(std::shared_ptr<Block> written, void* to, const Memory& source, const void* from,
-                            std::size_t bytes, Handle stream) {
+void SimulatedGpu::transfer(std::shared_ptr<Block> written, void* to, const Memory& source,
+                            const void* from, std::size_t bytes, Handle stream) {
   Stream& queue = *streams_[stream];
   auto work = [=, held = std::move(written), read = source.holding(from, bytes)] {
     std::memcpy(to, from, bytes);
@@ -159,8 +159,8 @@ void SimulatedGpu::download(void* to, const void* from, std::size_t bytes, Handl
 }
 
 void SimulatedGpu::copy(void* to, const void* from, std::size_t bytes, Handle stream) {
+  if (has_fault("device-copies")) return;
   transfer(memory_.holding(to, bytes), to, memory_, from, bytes, stream);
-  if (has_fault("device-copies")) fill32(to, 0, bytes / 4, stream);
 }
 
 void SimulatedGpu::fill32(void* to, std::uint32_t value, std::size_t count, Handle stream) {

@@ -11,7 +11,7 @@
 //
 //   STAND_IN_CUDA_VERSION     The driver's, such as 12020 for CUDA 12.2.
 //   STAND_IN_CUDA_CAPABILITY  That of cuda:0, such as 70 for a V100.
-//   STAND_IN_FAULT            "device-copies" copy zeros; "large-uploads" lose their last word;
+//   STAND_IN_FAULT            "device-copies" do nothing; "large-uploads" lose their last word;
 //                             "sticky" makes CUDA's first launch ruin the context.
 //   STAND_IN_COUNT_LOADS      If it is set, kernels are compiled to count what they load.
 #pragma once

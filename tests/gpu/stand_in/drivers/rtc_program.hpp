@@ -113,7 +113,8 @@ class Rtc {
   static std::string macros_of(const std::string& target) {
     const std::size_t capability = target.find('_');
     if (capability == std::string::npos) return {};
-    return "#define __CUDA_ARCH__ " + std::to_string(std::stoi(target.substr(capability + 1)) >= 70 ? 700 : 600) + "\n";
+    return "#define __CUDA_ARCH__ " +
+           std::to_string(std::stoi(target.substr(capability + 1)) >= 70 ? 700 : 600) + "\n";
   }
 
   static bool is_among(const std::string& text, const std::vector<std::string>& known) {

@@ -53,7 +53,7 @@ Compiled compile_anew(const std::string& source) {
     write_file(folder.path() / "source.cpp", whole + table);
     // ThreadSanitizer's calls report each load. builtins.cuh has the functions.
     const bool counts_loads = std::getenv("STAND_IN_COUNT_LOADS") != nullptr;
-    run_compiler(folder, fmt::format("{} -shared -nostdlib source.cpp -o kernels.so",
+    run_compiler(folder, fmt::format("{} -shared -nostdlib source.cpp -lgcc -o kernels.so",
                                      counts_loads ? "-fsanitize=thread" : ""));
   }
   return {read_file(folder.path() / "kernels.so"), read_file(folder.path() / "log")};

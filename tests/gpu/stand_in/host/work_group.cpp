@@ -92,7 +92,8 @@ unsigned long long meet(State state, unsigned long long word) {
 bool answer_lanes(std::span<Fibre> warp) {
   const auto lanes_that = [&](const auto& holds) {
     unsigned lanes = 0;
-    for (unsigned lane = 0; lane < warp.size(); ++lane) lanes |= unsigned{holds(warp[lane])} << lane;
+    for (unsigned lane = 0; lane < warp.size(); ++lane)
+      lanes |= unsigned{holds(warp[lane])} << lane;
     return lanes;
   };
   const unsigned shuffling = lanes_that([](auto& lane) { return lane.state == State::at_shuffle; });
@@ -127,7 +128,8 @@ unsigned run_to_barrier(WorkItem& item) {
       can_go_on |= fibres[id].state == State::runnable;
     }
     for (std::size_t first = 0; first < fibres.size(); first += kLanes) {
-      can_go_on |= answer_lanes(fibres.subspan(first, std::min<std::size_t>(kLanes, fibres.size() - first)));
+      can_go_on |=
+          answer_lanes(fibres.subspan(first, std::min<std::size_t>(kLanes, fibres.size() - first)));
     }
   }
   if (std::ranges::count(fibres, State::at_shuffle, &Fibre::state) > 0) {
