@@ -14,7 +14,8 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from bench import machine, markdown
+from bench import drawn, machine, markdown
+from bench.drawn import shape
 from bench.results import Comparison, Measurement, Row
 from bench.suites import SIZES, SUITES
 from bench.systems import KEYFOLD, PEERS, READING, Placement
@@ -60,10 +61,11 @@ def _parser() -> argparse.ArgumentParser:
         "suites",
         nargs="*",
         default=DEFAULT_SUITES,
-        help=f"of {', '.join(SUITES)}, or tpch, or all (default: {' '.join(DEFAULT_SUITES)})",
+        help=f"of {', '.join(SUITES)}, or tpch, or all; or drawn (default: {' '.join(DEFAULT_SUITES)})",
     )
     add("--size", choices=SIZES, default="quick")
     add("--cases", nargs="+", default=["*"], metavar="GLOB", help="only these, such as '*-dense'")
+    add("--seed", type=int, help="of the drawn cases; without it, --cases gives their whole names")
     add("--list", action="store_true", help="name the cases instead of running them")
     add("--systems", nargs="+", choices=SYSTEMS, help="default: all; with --peers-from, keyfold")
     add("--threads", type=_positive, default=len(machine.usable_cpus()))
@@ -99,16 +101,28 @@ def _chosen_workloads(options: argparse.Namespace) -> Iterator[Workload]:
     suites: list[str] = []
     for word in options.suites:
         matches = [suite for suite in SUITES if word in ("all", suite, suite.partition("-")[0])]
+        if word == drawn.SUITE:
+            matches = [word]
         if not matches:
             raise ValueError(f"no suite {word!r}; there are {', '.join(SUITES)}")
         suites += matches
     for suite in dict.fromkeys(suites):
-        for workload in SUITES[suite](SIZES[options.size]):
+        size = SIZES[options.size]
+        is_drawn = suite == drawn.SUITE
+        for workload in _drawn(options, size.mixed_rows) if is_drawn else SUITES[suite](size):
             cases = [
                 c for c in workload.cases if any(fnmatchcase(c.name, g) for g in options.cases)
             ]
             if cases:
                 yield replace(workload, cases=cases)
+
+
+def _drawn(options: argparse.Namespace, rows: int) -> list[Workload]:
+    if options.seed is not None:
+        return drawn.workloads(shape.draw(options.seed), rows)
+    if options.cases == ["*"]:
+        raise ValueError("the suite 'drawn' needs a --seed, or the names of --cases")
+    return drawn.workloads(map(shape.parse, options.cases), rows)
 
 
 def _reused_peers(path: Path, now: Comparison) -> Reused:
@@ -147,7 +161,8 @@ def _run(workload: Workload, reused: Reused, options: argparse.Namespace) -> lis
                     measurement = replace(worker.measure(task, options.timeout), peak_bytes=None)
                 row.measurements[system] = measurement
                 print(suite, case.name, system, markdown.time_cell(measurement), file=sys.stderr)
-    if not SIZES[options.size].keep_data:
+    # A seed's cases would take 10 GB, and are seldom run twice.
+    if not SIZES[options.size].keep_data or (suite == drawn.SUITE and options.seed is not None):
         source.path.unlink()
     return rows
 

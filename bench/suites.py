@@ -15,7 +15,7 @@ class Size:
     pair_rows: int  # For `paper` and `skew`.
     h2o_rows: int  # Also for `distinct`.
     tpch_scale: float
-    mixed_rows: int
+    mixed_rows: int  # Also for `drawn`.
     exhaustive: bool = False  # Adds every power of two to `skew` and the variants to `h2o`.
     keep_data: bool = True  # Whether the data stays in the cache. The full size would fill a disk.
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "gpu/runtime/registry.hpp"
 #include "gpu/metered_queue.hpp"
+#include "gpu/runtime/registry.hpp"
 
 namespace keyfold::bench {
 namespace {

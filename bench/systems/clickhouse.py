@@ -15,14 +15,18 @@ ENUM_LABELS = 2**15
 DIALECT = {
     "any_value": "any({0})",
     "median": "quantileExactInclusive(0.5)({0})",
+    "stddev_samp": "stddevSamp({0})",
     "top_k": "arrayMap(x -> -x, groupArraySorted({1})(-{0}))",
 }
 TYPES = {
     pa.bool_(): "Bool",
+    pa.int8(): "Int8",
+    pa.int16(): "Int16",
     pa.int32(): "Int32",
     pa.int64(): "Int64",
     pa.float64(): "Float64",
     pa.date32(): "Date",
+    pa.timestamp("us"): "DateTime64(6, 'UTC')",
     pa.string(): "String",
 }
 

@@ -6,6 +6,8 @@ import pyarrow as pa
 from bench.systems import Call, System, sql
 from bench.workload import Case
 
+PERFECT_HASHING = "PERFECT"  # In the name of the operator that indexes an array.
+
 
 class Driver(System):
     version = duckdb.__version__
@@ -25,7 +27,17 @@ class Driver(System):
         connection.unregister("arrow")
         # Only now, so that sorted input stays sorted.
         connection.execute("SET preserve_insertion_order = false")
+        self._dense = connection.cursor()
+        self._dense.execute("SET SESSION perfect_ht_threshold = 24")
 
     def prepare(self, case: Case) -> dict[str, Call]:
         query = sql.select(case)
-        return {"": lambda: self._connection.sql(query).materialize()}
+        calls: dict[str, Call] = {"": lambda: self._connection.sql(query).materialize()}
+        # Only where it changes the plan, or DuckDB would get the better of two equal tries.
+        plans = [
+            PERFECT_HASHING in str(connection.sql(f"EXPLAIN {query}").fetchall()).upper()
+            for connection in (self._connection, self._dense)
+        ]
+        if plans == [False, True]:
+            calls["perfect_ht_threshold=24"] = lambda: self._dense.sql(query).materialize()
+        return calls

@@ -8,7 +8,7 @@ import pyarrow as pa
 from bench.systems import Call, System
 from bench.workload import Aggregate, Case
 
-METHODS = {"count_distinct": "n_unique", "stddev_samp": "std"}
+METHODS = {"stddev_samp": "std"}
 
 
 class Driver(System):
@@ -39,10 +39,15 @@ class Driver(System):
             case "corr", (x, y):
                 return pl.corr(x, y)
             case "top_k", (x,):
-                values = pl.col(x).drop_nulls() if self._frame[x].has_nulls() else pl.col(x)
-                return values.top_k(int(aggregate.numbers[0]))
+                return self._present(x).top_k(int(aggregate.numbers[0]))
+            case "count_distinct", (x,):
+                return self._present(x).n_unique()
             case "any_value", (x,):
                 return pl.col(x).first(ignore_nulls=self._frame[x].has_nulls())
         method = METHODS.get(aggregate.function, aggregate.function)
         expression: pl.Expr = getattr(pl.col(aggregate.columns), method)()
         return expression
+
+    def _present(self, column: str) -> pl.Expr:
+        """The column's values that are not null."""
+        return pl.col(column).drop_nulls() if self._frame[column].has_nulls() else pl.col(column)

@@ -1,0 +1,30 @@
+"""Workloads drawn at random, so that no fixed set of cases can be tuned to."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from bench.drawn import data
+from bench.drawn.shape import Shape
+from bench.workload import Aggregate, Case, Workload
+
+SUITE = "drawn"
+
+
+def workloads(shapes: Iterable[Shape], rows: int) -> list[Workload]:
+    return [
+        Workload(
+            SUITE,
+            f"{SUITE}-{shape.seed:08x}-{rows}",
+            partial(data.table, shape, rows),
+            [_case(shape)],
+            shape.batch_rows,
+        )
+        for shape in shapes
+    ]
+
+
+def _case(shape: Shape) -> Case:
+    aggregates = [
+        Aggregate(call.function, (call.column,) if call.column else ()) for call in shape.calls
+    ]
+    return Case(str(shape), shape.key_names, aggregates)
