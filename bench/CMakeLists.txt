@@ -12,6 +12,8 @@ add_executable(keyfold_bench
   micro/input.cpp
   micro/landscape.cpp
   micro/main.cpp
+  micro/proportions.cpp
+  micro/push.cpp
   micro/reading.cpp
   micro/shortcuts.cpp
   micro/strategies.cpp

@@ -61,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
         "suites",
         nargs="*",
         default=DEFAULT_SUITES,
-        help=f"of {', '.join(SUITES)}, or tpch, or all; or drawn (default: {' '.join(DEFAULT_SUITES)})",
+        help=f"of {', '.join(SUITES)}, or tpch, or all; or drawn"
+        f" (default: {' '.join(DEFAULT_SUITES)})",
     )
     add("--size", choices=SIZES, default="quick")
     add("--cases", nargs="+", default=["*"], metavar="GLOB", help="only these, such as '*-dense'")

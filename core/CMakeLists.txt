@@ -14,8 +14,10 @@ set(hot_sources ${builtin_functions}
   grouping/row_codec.cpp
   grouping/slots.cpp
   grouping/value_sorter.cpp
+  keys/key_comparison.cpp
   keys/key_encoder.cpp
   keys/key_hash.cpp
+  keys/padded_texts.cpp
   keys/string_cell.cpp
   pipeline/pair_edges.cpp
   simd.cpp
@@ -31,9 +33,11 @@ add_library(keyfold_core STATIC ${hot_sources}
   arrow/export.cpp
   arrow/input_batch.cpp
   arrow/input_schema.cpp
+  arrow/known_dictionaries.cpp
   arrow/type.cpp
   fail.cpp
   functions/bound_aggregate.cpp
+  functions/hyperloglog.cpp
   functions/call.cpp
   functions/registry.cpp
   functions/user_function.cpp
@@ -46,6 +50,7 @@ add_library(keyfold_core STATIC ${hot_sources}
   memory/budget.cpp
   memory/buffer_manager.cpp
   memory/mapping.cpp
+  memory/page_cache.cpp
   pipeline/batch_writer.cpp
   pipeline/pipeline.cpp
   pipeline/postponed_groups.cpp

@@ -20,6 +20,7 @@ enum class Event {
   direct_vector,      ///< That took one loop from the keys to the states.
   dictionary_vector,  ///< A key was numbered with one look-up for each entry of its dictionary.
   flag_vector,        ///< A key of strings of one or two bytes was numbered by a table of all such.
+  padded_text_vector,  ///< Long strings were looked up where they lay.
   tiny_string_vector,  ///< A key of strings of up to 7 bytes was looked up as words.
   run_vector,          ///< Rows took one look-up for each run of equal keys.
   hashed_vector,       ///< Rows were aggregated in a thread's hash table.
@@ -28,6 +29,7 @@ enum class Event {
   partitioned_vector,  ///< Rows were partitioned raw.
   kept_vector,         ///< Rows went to a grouping that keeps their values.
   bundled_vector,      ///< Such rows were gathered by their keys first.
+  coded_vector,        ///< Rows were grouped by the codes of their keys.
   packed_vector,       ///< Keys were packed, to be hashed or partitioned.
   unpackable_vector,   ///< Keys did not fit the packing, and were partitioned in their plain form.
   global_vector,       ///< Rows were aggregated through the global table.
@@ -37,6 +39,7 @@ enum class Event {
   packing_stop,        ///< Too many keys of a vector did not fit, and its thread stopped packing.
   array_growth,        ///< An array's states moved to a larger one.
   array_merge,         ///< Arrays were merged slot by slot.
+  array_absorption,    ///< Groups from the partitions were merged into the slots of an array.
   table_flush,         ///< A thread's hash table filled up and was emptied into the partitions.
   early_merge,         ///< Partitions were merged before the input ended.
   split,               ///< A partition outgrew the cache and was partitioned further.
@@ -69,6 +72,7 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "direct_pass_rows",
                                                                      "dictionary_rows",
                                                                      "flag_string_rows",
+                                                                     "padded_text_rows",
                                                                      "tiny_string_rows",
                                                                      "run_rows",
                                                                      "hashed_rows",
@@ -77,6 +81,7 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "partitioned_rows",
                                                                      "kept_rows",
                                                                      "bundled_rows",
+                                                                     "coded_rows",
                                                                      "packed_rows",
                                                                      "unpackable_rows",
                                                                      "global_rows",
@@ -86,6 +91,7 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "packing_stops",
                                                                      "array_growths",
                                                                      "array_merges",
+                                                                     "absorbed_groups",
                                                                      "table_flushes",
                                                                      "early_merges",
                                                                      "partition_splits",

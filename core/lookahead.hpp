@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/prefetch.hpp"
-#include "core/word.hpp"
+#include "core/row_mask.hpp"
 
 namespace keyfold::core {
 
@@ -53,6 +53,12 @@ class Lookahead {
     const Share share{range.next, std::min(bytes / kFetchesPerStep, kCacheLine)};
     advance(kFetchesPerStep * kCacheLine, bytes);
     return share;
+  }
+
+  /// Fetches at once what is due for the half of a step that starts at `row`.
+  void half_step(std::size_t row) {
+    steps_ += row % kRowsPerStep == 0 ? 1 : 0;
+    fetch(round_up(step_bytes_ / 2, kCacheLine));
   }
 
   /// For a stage that takes most of a vector's time: what it is to `fetch` in each of its `parts`.
@@ -129,6 +135,25 @@ template <typename Visit>
 #pragma GCC unroll 4
     for (std::size_t k = 0; k < count.value; ++k) visit(first + k);
   });
+}
+
+/// The same for the rows from `first` to `end` in `mask`, which may be null. Its fetches come in
+/// bursts, one for every 64 rows.
+template <typename Visit>
+[[gnu::always_inline]] inline void for_each_in_steps(Lookahead* lookahead, const RowMask* mask,
+                                                     std::size_t first, std::size_t end,
+                                                     const Visit& visit) {
+  while (first < end) {
+    if (lookahead != nullptr && first % kWordBits == 0) lookahead->half_step(first);
+    const std::size_t stop = std::min(end, round_up(first + 1, kWordBits));
+    if (mask != nullptr) {
+      mask->for_each_between(first, stop, visit);
+    } else {
+#pragma GCC unroll 4
+      for (std::size_t row = first; row < stop; ++row) visit(row);
+    }
+    first = stop;
+  }
 }
 
 }  // namespace keyfold::core

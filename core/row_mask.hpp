@@ -50,19 +50,22 @@ class RowMask {
     return others;
   }
 
+  /// The rows whose bit is not that of the row before. Row 0 follows a bit of 0.
+  RowMask changes() const {
+    RowMask changed;
+    for (std::size_t w = 0; w < kWords; ++w) {
+      changed.words_[w] = words_[w] ^ (words_[w] << 1 | (w == 0 ? 0 : words_[w - 1] >> 63));
+    }
+    return changed;
+  }
+
   void intersect(const RowMask* other) {
     if (other == nullptr) return;
     for (std::size_t w = 0; w < kWords; ++w) words_[w] &= other->words_[w];
   }
 
   /// How many of the first `rows` rows it holds.
-  std::size_t count(std::size_t rows) const {
-    std::size_t total = 0;
-    for (std::size_t first = 0; first < rows; first += kWordBits) {
-      total += static_cast<std::size_t>(std::popcount(select<true>(first, rows)));
-    }
-    return total;
-  }
+  std::size_t count(std::size_t rows) const { return count_between(0, rows); }
 
   /// This mask, or null if it holds all of the first `rows` rows.
   const RowMask* unless_full(std::size_t rows) const {
@@ -82,10 +85,35 @@ class RowMask {
     }
   }
 
+  /// The same for the rows from `first` to `end` that it holds.
+  template <typename Visit>
+  [[gnu::always_inline]] void for_each_between(std::size_t first, std::size_t end,
+                                               const Visit& visit) const {
+    for (; first < end; first = round_up(first + 1, kWordBits)) {
+      for (Word bits = between(first, end); bits != 0; bits &= bits - 1) {
+        visit(first + static_cast<std::size_t>(std::countr_zero(bits)));
+      }
+    }
+  }
+
+  std::size_t count_between(std::size_t first, std::size_t end) const {
+    std::size_t total = 0;
+    for (; first < end; first = round_up(first + 1, kWordBits)) {
+      total += static_cast<std::size_t>(std::popcount(between(first, end)));
+    }
+    return total;
+  }
+
  private:
   static constexpr std::size_t kWords = kMaxVectorRows / kWordBits;
 
   Word word(std::size_t row) const { return words_[row / kWordBits]; }
+
+  /// The bits from `first` on, up to `end` or to the end of their word.
+  Word between(std::size_t first, std::size_t end) const {
+    return word(first) >> (first % kWordBits) &
+           ~Word{0} >> (kWordBits - std::min(kWordBits, end - first));
+  }
 
   template <bool kSet>
   Word select(std::size_t first, std::size_t rows) const {

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <bit>
+#include <limits>
 
+#include "core/keys/canonical_real.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/states/ordered_real.hpp"
 
@@ -214,6 +216,58 @@ void order_reals(const Word* doubles, std::size_t rows, Word* out) {
   for (std::size_t i = 0; i < rows; ++i) out[i] = to_ordered(doubles[i]);
 }
 
+template <typename T, std::size_t kParts = 1>
+void mark_changes_as(const std::byte* HWY_RESTRICT values, std::size_t rows,
+                     std::uint16_t* HWY_RESTRICT differs) {
+  const auto part = [=](std::size_t row, std::size_t k) {
+    return load<T>(values + (row * kParts + k) * sizeof(T));
+  };
+  for (std::size_t i = 1; i < rows; ++i) {
+    T difference = 0;
+    for (std::size_t k = 0; k < kParts; ++k) difference |= part(i, k) ^ part(i - 1, k);
+    differs[i] |= difference != 0 ? 1 : 0;
+  }
+}
+
+void mark_changes(const std::byte* values, std::size_t width, std::size_t rows,
+                  std::uint16_t* differs) {
+  if (width == 1) return mark_changes_as<std::uint8_t>(values, rows, differs);
+  if (width == 2) return mark_changes_as<std::uint16_t>(values, rows, differs);
+  if (width == 4) return mark_changes_as<std::uint32_t>(values, rows, differs);
+  if (width == 8) return mark_changes_as<Word>(values, rows, differs);
+  if (width == 16) return mark_changes_as<Word, 2>(values, rows, differs);
+  for (std::size_t i = 1; i < rows; ++i) {
+    differs[i] |= std::memcmp(values + i * width, values + (i - 1) * width, width) != 0 ? 1 : 0;
+  }
+}
+
+// The value of a rank is the greatest that has no more values than that below it.
+void select_by_counting(const Word* values, std::size_t count, std::size_t rank, Word* two) {
+  const hn::CappedTag<std::int64_t, 8> d;
+  const auto least = hn::Set(d, std::numeric_limits<std::int64_t>::min());
+  std::int64_t items[kMostRanked];
+  std::fill_n(items, kMostRanked, std::numeric_limits<std::int64_t>::min());
+  for (std::size_t i = 0; i < count; ++i)
+    items[i] = static_cast<std::int64_t>(values[i] ^ kSignBit);
+  auto low = least;
+  auto high = least;
+  for (std::size_t first = 0; first < count; first += hn::Lanes(d)) {
+    const auto own = hn::LoadU(d, items + first);
+    auto room = hn::Set(d, static_cast<std::int64_t>(rank));
+    for (std::size_t i = 0; i < count; ++i) {
+      room = hn::Add(room, hn::VecFromMask(d, hn::Lt(hn::Set(d, items[i]), own)));
+    }
+    low = hn::Max(low, hn::IfThenElse(hn::Lt(room, hn::Zero(d)), least, own));
+    high = hn::Max(high, hn::IfThenElse(hn::Lt(room, hn::Set(d, -1)), least, own));
+  }
+  two[0] = static_cast<Word>(hn::GetLane(hn::MaxOfLanes(d, low))) ^ kSignBit;
+  two[1] = static_cast<Word>(hn::GetLane(hn::MaxOfLanes(d, high))) ^ kSignBit;
+}
+
+void round_reals(const Word* doubles, std::size_t rows, Word* out) {
+  for (std::size_t i = 0; i < rows; ++i) out[i] = rounded_real(doubles[i]);
+}
+
 void greatest_exponent(const Word* doubles, std::size_t rows, Word* out) {
   std::int32_t greatest = 0;
   for (std::size_t i = 0; i < rows; ++i) {
@@ -277,6 +331,9 @@ HWY_EXPORT(pack_bits);
 HWY_EXPORT(unpack_bits);
 HWY_EXPORT(magnitude_of);
 HWY_EXPORT(order_reals);
+HWY_EXPORT(select_by_counting);
+HWY_EXPORT(mark_changes);
+HWY_EXPORT(round_reals);
 HWY_EXPORT(greatest_exponent);
 HWY_EXPORT(split_digits);
 HWY_EXPORT(stream_lines);
@@ -343,6 +400,19 @@ Word magnitude_of(const Word* values, std::size_t rows) {
 
 void order_reals(const Word* doubles, std::size_t rows, Word* out) {
   HWY_DYNAMIC_DISPATCH(order_reals)(doubles, rows, out);
+}
+
+void round_reals(const Word* doubles, std::size_t rows, Word* out) {
+  HWY_DYNAMIC_DISPATCH(round_reals)(doubles, rows, out);
+}
+
+void mark_changes(const std::byte* values, std::size_t width, std::size_t rows,
+                  std::uint16_t* differs) {
+  HWY_DYNAMIC_DISPATCH(mark_changes)(values, width, rows, differs);
+}
+
+void select_by_counting(const Word* values, std::size_t count, std::size_t rank, Word* two) {
+  HWY_DYNAMIC_DISPATCH(select_by_counting)(values, count, rank, two);
 }
 
 Word greatest_exponent(const Word* doubles, std::size_t rows) {

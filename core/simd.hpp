@@ -27,6 +27,10 @@ struct Range {
 /// The least and greatest of `rows` > 0 values, taken as signed.
 Range range_of(const Word* values, std::size_t rows);
 
+/// Sets `differs[i]` to 1 for each of `rows` values of `width` bytes that is not the one before it.
+void mark_changes(const std::byte* values, std::size_t width, std::size_t rows,
+                  std::uint16_t* differs);
+
 /// True if each of `count` offsets of `width` bytes is `step` more than the one before.
 bool are_evenly_spaced(const std::byte* offsets, std::size_t width, std::size_t count,
                        std::size_t step);
@@ -61,6 +65,15 @@ Word magnitude_of(const Word* values, std::size_t rows);
 
 /// Applies `to_ordered` to the bits of each double. `out` may be `doubles`.
 void order_reals(const Word* doubles, std::size_t rows, Word* out);
+
+/// The same for `rounded_real`.
+void round_reals(const Word* doubles, std::size_t rows, Word* out);
+
+inline constexpr std::size_t kMostRanked = 32;
+
+/// Sets `two` to the values that have `rank` and the next rank among up to `kMostRanked`. It has no
+/// branch to miss. If there is no next rank, the second is the greatest value.
+void select_by_counting(const Word* values, std::size_t count, std::size_t rank, Word* two);
 
 /// The greatest exponent field among the bits of `rows` doubles, in its place.
 Word greatest_exponent(const Word* doubles, std::size_t rows);

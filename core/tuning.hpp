@@ -45,9 +45,11 @@ struct Tuning {
   std::size_t bundle_bytes = 5 * kMiB;
   bool use_dictionaries = true;
   bool use_runs = true;
+  bool use_key_codes = true;
   bool use_direct_pass = true;
   bool use_flag_strings = true;
   bool use_tiny_strings = true;
+  bool use_padded_texts = true;
   bool use_hints = true;
   bool use_frequent_keys = true;
   bool use_fused_pass = true;
@@ -83,11 +85,6 @@ struct Tuning {
   /// A partition with more runs in memory is evicted, whether or not memory is short.
   std::size_t resident_runs = ~std::size_t{0};
 
-  /// The threads from which `auto` may use the global table. With two it never wins; Xue and Marcus
-  /// measured its gains at 8 to 48.
-  std::size_t global_threads = 8;
-  /// Its size under `auto`, for each thread: a core's share of the L3 cache.
-  std::size_t global_table_bytes = 4 * kMiB;
   /// The tickets of the global table that a thread draws at once; 1 is the plain ticketer.
   std::size_t ticket_range = 256;
   /// A thread's own states under `hybrid`: a share of the L3 cache.
@@ -116,7 +113,7 @@ struct Tuning {
 
   /// The hash bits to keep. Clearing some forces collisions.
   std::uint64_t hash_mask = ~std::uint64_t{0};
-  /// Starts as many threads as the options ask for, even if the machine has fewer CPUs.
+  /// Runs as many threads and sinks as the options ask for, even if the machine has fewer CPUs.
   bool oversubscribes = false;
   Probe* probe = nullptr;
 

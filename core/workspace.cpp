@@ -12,6 +12,8 @@ constexpr std::size_t kMinThreadBytes = 8 * kMiB;
 constexpr std::size_t kMinGroupingBytes = 2 * kMiB;
 /// So few groupings never take turns, which on small batches leaves many small runs.
 constexpr std::size_t kMinConcurrentGroupings = 8;
+/// Copies of dictionaries are outside the limit, like the input, and stay within this part of it.
+constexpr std::size_t kDictionaryCopyShare = 64;
 /// A pool is laid out for this many aggregations at once, until more have joined it.
 constexpr std::size_t kUsualPoolMembers = 8;
 
@@ -34,6 +36,7 @@ std::size_t count_concurrent_groupings(const Plan& plan, std::size_t thread_byte
 Workspace::Workspace(Plan plan, const Resources& resources)
     : plan_(std::move(plan)),
       tuning_(resources.tuning),
+      cpus_(resources.cpus),
       planned_bytes_(memory_to_plan_for(resources)),
       concurrent_groupings_(count_concurrent_groupings(
           plan_, planned_bytes_ / (resources.are_callers_threads ? resources.threads : 1))),
@@ -47,23 +50,36 @@ Workspace::Workspace(Plan plan, const Resources& resources)
   const std::vector<Field>& fields = plan_.input().fields();
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of]);
+    if (fields[i].ranks_of || fields[i].must_be_sorted) last_orders_.try_emplace(i);
+    if (!fields[i].index_type || fields[i].ranks_of) continue;
+    dictionaries_.try_emplace(i, resources.has_stable_dictionaries,
+                              planned_bytes_ / kDictionaryCopyShare / fields.size());
   }
 }
 
 InputBatch Workspace::admit(Batch batch, const InputBatch* previous) {
-  const std::vector<Field>& fields = plan_.input().fields();
   InputBatch input(std::move(batch), plan_.input(), previous);
-  for (std::size_t i = 0; i < fields.size() && input.rows() > 0; ++i) {
-    const bool is_known =
-        previous != nullptr && previous->rows() > 0 &&
-        previous->column(i).dictionary_serial == input.column(i).dictionary_serial;
-    if (fields[i].must_be_sorted && !is_known) check_sorted(input.column(i));
-    if (const std::optional<std::size_t>& source = fields[i].ranks_of) {
-      input.set_ranks(
-          i, is_known ? previous->column(i).ranks : orders_.at(i).add(input.column(*source)));
-    }
+  if (input.rows() == 0) return input;
+  for (auto& [index, known] : dictionaries_) {
+    Column& column = input.column(index);
+    if (column.use.rows == input.rows()) known.recognise(column);  // `previous` had another.
   }
+  for (const auto& [index, last] : last_orders_) read_order(input, index);
   return input;
+}
+
+void Workspace::read_order(InputBatch& input, std::size_t index) {
+  Column& column = input.column(index);
+  const std::optional<std::size_t>& source = column.field->ranks_of;
+  if (source) column.use = input.column(*source).use;
+  LastOrder& last = last_orders_.at(index);
+  const std::lock_guard lock(last.mutex);
+  if (last.serial != column.use.serial) {
+    if (column.field->must_be_sorted) check_sorted(column);
+    if (source) last.ranks = orders_.at(index).add(input.column(*source));
+    last.serial = column.use.serial;
+  }
+  if (source) input.set_ranks(index, last.ranks);
 }
 
 }  // namespace keyfold::core

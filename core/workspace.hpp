@@ -5,9 +5,11 @@
 #include <limits>
 #include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 
+#include "core/arrow/known_dictionaries.hpp"
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
 #include "core/spill/spill_file.hpp"
@@ -29,6 +31,9 @@ struct Resources {
   /// None forbids spilling, and an empty one is the system's temporary folder.
   std::optional<std::string> spill_dir{};
   std::optional<CancelToken> cancel{};
+  /// The most of the threads that can run at once.
+  std::size_t cpus = std::numeric_limits<std::size_t>::max();
+  bool has_stable_dictionaries = false;
   Tuning tuning{};
 };
 
@@ -42,6 +47,7 @@ class Workspace {
   const Plan& plan() const { return plan_; }
   /// The thresholds before they are fitted to a grouping.
   const Tuning& tuning() const { return tuning_; }
+  std::size_t cpus() const { return cpus_; }
   std::size_t threads() const { return threads_; }
   /// How many groupings a thread fills side by side, among which its memory is divided. If more
   /// take input, some get a sink for only one morsel at a time.
@@ -65,15 +71,28 @@ class Workspace {
   }
 
  private:
+  /// The last ordered dictionary of a column that was read whole.
+  struct LastOrder {
+    std::mutex mutex;
+    std::uint64_t serial = 0;
+    std::shared_ptr<const std::vector<Word>> ranks;
+  };
+
+  /// Checks the order of the dictionary at `index`, or derives its ranks.
+  void read_order(InputBatch& input, std::size_t index);
+
   const Plan plan_;
   const Tuning tuning_;
+  const std::size_t cpus_;
   const std::size_t planned_bytes_;
   const std::size_t concurrent_groupings_;
   const std::size_t threads_;
   const std::size_t share_;
   MemoryBudget budget_;
   std::optional<SpillFolder> spill_folder_;
+  std::map<std::size_t, KnownDictionaries> dictionaries_;  // These three are by column.
   std::map<std::size_t, DictionaryOrder> orders_;
+  std::map<std::size_t, LastOrder> last_orders_;
   const std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;
 };

@@ -10,13 +10,17 @@ set(hot_sources
   numbering/positions.cpp
   numbering/slot_array.cpp
   numbering/string_cache.cpp
+  numbering/rounded_numbering.cpp
   numbering/string_dictionary.cpp
   numbering/string_numbering.cpp
   partitioned/adaptive_hashing.cpp
-  partitioned/run_finder.cpp
+  run_finder.cpp
   value_sink.cpp)
 add_library(keyfold_cpu STATIC ${hot_sources}
   choosing_sink.cpp
+  coding/decoding_edges.cpp
+  coding/key_coder.cpp
+  coding/key_codes.cpp
   cpu_backend.cpp
   global/growth_gate.cpp
   numbering/array_groups.cpp
@@ -25,6 +29,7 @@ add_library(keyfold_cpu STATIC ${hot_sources}
   numbering/key_packing.cpp
   numbering/narrow_integers.cpp
   shared_tables.cpp
+  sink_pool.cpp
   state_sink.cpp
   vector_sink.cpp)
 keyfold_compile_together(keyfold_cpu ${hot_sources})

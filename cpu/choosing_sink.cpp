@@ -5,8 +5,8 @@
 //     packed keys        if the input is large and the numbers fit fewer words; see KeyPacking
 //     plain keys         otherwise
 //
-// The last two go on to AdaptiveHashing, which chooses among the thread's hash table, the global
-// table and the partitions.
+// The last two go on to AdaptiveHashing, which chooses between the thread's hash table and the
+// partitions. If the keys come in runs, the last three look at only the first row of each.
 #include "cpu/choosing_sink.hpp"
 
 #include <utility>
@@ -31,11 +31,10 @@ bool suits_packing(const Context& context) {
          context.keys().fields.size() <= KeyNumbering::kMaxKeys;
 }
 
-/// The global table never frees a string state that has lost its place.
-bool suits_global_table(const Context& context, const Settings& settings) {
-  return settings.strategy == Strategy::automatic &&
-         context.threads() >= context.tuning().global_threads &&
-         context.states().state_strings().empty();
+bool has_plain_strings(const Context& context) {
+  return std::ranges::any_of(context.keys().fields, [&](const KeyField& field) {
+    return field.is_string && !context.input().fields()[field.column].index_type;
+  });
 }
 
 }  // namespace
@@ -45,14 +44,19 @@ ChoosingSink::ChoosingSink(SharedTables& shared, Lifetime lifetime)
       shared_(shared),
       values_(context_),
       is_optional_(context_.input().fields().size()),
+      runs_(context_, lookahead_),
+      has_plain_strings_(has_plain_strings(context_)),
       writer_(shared.store()) {
   for (const Input& input : context_.states().inputs()) {
-    if (input.is_optional) is_optional_[input.column] = true;
+    const auto& keys = context_.keys().fields;
+    if (input.is_optional)
+      is_optional_[input.column] = std::ranges::count(keys, input.column, &KeyField::column) == 0;
   }
   if (shared.settings().strategy == Strategy::global) {
     forced_global_.emplace(shared.global_table());
     return;
   }
+  looks_for_runs_ = shared.settings().preaggregate != Preaggregate::never;
   if (lifetime == Lifetime::one_morsel) return;
   may_start_packing_ = suits_packing(context_);
   const bool has_array =
@@ -72,80 +76,102 @@ bool ChoosingSink::is_worth_fetching(std::size_t column) const {
 }
 
 std::size_t ChoosingSink::add(const RowRange& vector, std::size_t rows_ahead) {
-  if (const std::size_t rows = array_ ? array_->add_directly(vector, values_) : 0) return rows;
-  return add_in_stages(vector, rows_ahead) ? vector.rows : 0;
+  // An array finds an integer's slot faster than a short run is found.
+  const double least_rows =
+      was_in_array_ && !has_plain_strings_ ? KeyRuns::kLongRows : KeyRuns::kShortRows;
+  const KeyRuns* runs = looks_for_runs_ ? runs_.find(vector, least_rows) : nullptr;
+  if (array_ && runs == nullptr) {
+    if (const std::size_t rows = array_->add_directly(vector, values_)) return rows;
+  }
+  return add_in_stages(vector, runs, rows_ahead) ? vector.rows : 0;
 }
 
-bool ChoosingSink::add_in_stages(const RowRange& vector, std::size_t rows_ahead) {
-  const bool fits_array = array_ && array_->admit(vector, rows_ahead);
-
-  // The array knows which groups still lack a string for `any_value`, and only those are read.
-  const RowMask* lacking = fits_array ? array_->rows_lacking_values(vector.rows) : nullptr;
+const ValueVector* ChoosingSink::read_values(const RowRange& vector, const RowMask* lacking,
+                                             const KeyRuns* runs) {
   reads_few_optional_ =
       lacking != nullptr && lacking->count(vector.rows) * kRowsPerSparseRead < vector.rows;
-  const ValueVector& values = values_.read(vector, lacking);
-  if (is_too_long(values)) return false;
-  if (fits_array) {
-    array_->add(values);
-    return true;
+  const ValueVector& values = values_.read(
+      vector, lacking, runs != nullptr && runs->are_long() ? runs->bounds() : RowList());
+  return is_too_long(values) ? nullptr : &values;
+}
+
+bool ChoosingSink::add_in_stages(const RowRange& vector, const KeyRuns* runs,
+                                 std::size_t rows_ahead) {
+  was_in_array_ = array_ && array_->admit(vector, runs, rows_ahead);
+  if (was_in_array_) {
+    const ValueVector* values = read_values(vector, array_->rows_lacking_values(vector.rows), runs);
+    if (values != nullptr) array_->add(*values);
+    return values != nullptr;
   }
 
   const std::size_t known_rows = rows_seen() + vector.rows + rows_ahead;
   if (may_start_packing_ && known_rows >= context_.tuning().packing_rows)
     start_packing(*vector.batch);
   if (packed_ != nullptr) {
-    const KeyVector keys = packed_->packer.pack(vector, *numbers_);
+    KeyVector keys = packed_->packer.pack(runs != nullptr ? runs->heads : vector, *numbers_);
+    if (runs != nullptr && packed_->packer.fitting() != nullptr) {
+      runs = nullptr;
+      keys = packed_->packer.pack(vector, *numbers_);
+    }
     const RowMask* fitting = packed_->packer.fitting();
     const std::size_t unpackable =
         fitting == nullptr ? 0 : vector.rows - fitting->count(vector.rows);
-    if (unpackable * kRowsPerUnpackable <= vector.rows) return add_packed(vector, keys, values);
+    if (unpackable * kRowsPerUnpackable <= vector.rows) return add_packed(vector, keys, runs);
     context_.count(Event::packing_stop);
     end_hashing();
   }
-  return add_plain(vector, values);
+  return add_plain(vector, runs);
 }
 
-bool ChoosingSink::add_packed(const RowRange& vector, const KeyVector& keys,
-                              const ValueVector& values) {
+bool ChoosingSink::add_hashed(const RowRange& vector, const KeyVector& keys, const KeyRuns* runs) {
+  const ValueVector* values = read_values(vector, hashing_->admit(keys, runs), runs);
+  if (values != nullptr) hashing_->add(keys, *values);
+  return values != nullptr;
+}
+
+bool ChoosingSink::add_packed(const RowRange& vector, const KeyVector& keys, const KeyRuns* runs) {
   if (is_too_long(packed_->context.keys(), keys)) return false;
   const RowMask* fitting = packed_->packer.fitting();
   if (fitting == nullptr) {
+    if (!add_hashed(vector, keys, runs)) return false;
     context_.count(Event::packed_vector, vector.rows);
-    hashing_->add(keys, values);
     return true;
   }
 
   const std::optional<KeyVector> plain = encode_plain(vector);
-  if (!plain) return false;
+  const ValueVector* values = plain ? read_values(vector) : nullptr;
+  if (values == nullptr) return false;
   PerRow<RowIndex> storage;
   const RowMask others = ~*fitting;
   const RowList unpackable = list_rows(&others, vector.rows, storage);
   context_.count(Event::unpackable_vector, unpackable.size());
-  writer_.add_rows(*plain, nullptr, values, unpackable);
+  writer_.add_rows(*plain, nullptr, *values, unpackable);
 
-  RowVector rows = packed_->codec.pack(keys, values);
+  RowVector rows = packed_->codec.pack(keys, *values);
   const RowList picked = list_rows(fitting, vector.rows, storage);
   const std::size_t words = rows.format.words();
   packed_->fitting_rows.grow(context_.budget(), vector.rows * words);
   copy_items(rows.words, words, picked, packed_->fitting_rows.data(), words);
   rows = {rows.format, {packed_->fitting_rows.data(), words}, picked.size(), rows.string_bytes};
   context_.count(Event::packed_vector, rows.rows);
-  hashing_->add(packed_->codec.keys_of(rows), packed_->codec.values_of(rows));
+  const KeyVector fitting_keys = packed_->codec.keys_of(rows);
+  hashing_->admit(fitting_keys);
+  hashing_->add(fitting_keys, packed_->codec.values_of(rows));
   return true;
 }
 
-bool ChoosingSink::add_plain(const RowRange& vector, const ValueVector& values) {
-  const std::optional<KeyVector> keys = encode_plain(vector);
+bool ChoosingSink::add_plain(const RowRange& vector, const KeyRuns* runs) {
+  const std::optional<KeyVector> keys = encode_plain(runs != nullptr ? runs->heads : vector);
   if (!keys) return false;
-  if (forced_global_) return forced_global_->add(*keys, values, lookahead_);  // It is never full.
-  if (hashing_ == nullptr) {
-    const Settings& settings = shared_.settings();
-    hashing_ = std::make_unique<AdaptiveHashing>(
-        context_, writer_, lookahead_, settings,
-        suits_global_table(context_, settings) ? &shared_ : nullptr);
+  if (forced_global_) {
+    const ValueVector* values = read_values(vector);
+    if (values != nullptr) forced_global_->add(*keys, *values, lookahead_);
+    return values != nullptr;
   }
-  hashing_->add(*keys, values);
-  return true;
+  if (hashing_ == nullptr) {
+    hashing_ = std::make_unique<AdaptiveHashing>(context_, writer_, lookahead_, shared_.settings());
+  }
+  return add_hashed(vector, *keys, runs);
 }
 
 std::optional<KeyVector> ChoosingSink::encode_plain(const RowRange& vector) {
@@ -162,7 +188,7 @@ void ChoosingSink::start_packing(const InputBatch& batch) {
   writer_.close();  // Or what it holds would stay pinned.
   packed_ = std::make_unique<Packed>(shared_.packed_store(), std::move(packing));
   hashing_ = std::make_unique<AdaptiveHashing>(packed_->context, packed_->writer, lookahead_,
-                                               shared_.settings(), nullptr);
+                                               shared_.settings());
 }
 
 void ChoosingSink::end_hashing() {

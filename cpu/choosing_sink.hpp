@@ -43,11 +43,16 @@ class ChoosingSink final : public VectorSink {
 
   bool is_worth_fetching(std::size_t column) const override;
   std::size_t add(const core::RowRange& vector, std::size_t rows_ahead) override;
-  /// These three take the whole vector, or return false if its strings are too long.
-  bool add_in_stages(const core::RowRange& vector, std::size_t rows_ahead);
-  bool add_packed(const core::RowRange& vector, const core::KeyVector& keys,
-                  const core::ValueVector& values);
-  bool add_plain(const core::RowRange& vector, const core::ValueVector& values);
+  /// These four take the whole vector, or return false if its strings are too long.
+  bool add_in_stages(const core::RowRange& vector, const KeyRuns* runs, std::size_t rows_ahead);
+  bool add_packed(const core::RowRange& vector, const core::KeyVector& keys, const KeyRuns* runs);
+  bool add_plain(const core::RowRange& vector, const KeyRuns* runs);
+  bool add_hashed(const core::RowRange& vector, const core::KeyVector& keys, const KeyRuns* runs);
+  /// Reads the strings of `any_value` only for the rows whose groups are `lacking` one. Null if the
+  /// strings are too long.
+  const core::ValueVector* read_values(const core::RowRange& vector,
+                                       const core::RowMask* lacking = nullptr,
+                                       const KeyRuns* runs = nullptr);
   /// None if their strings are too long.
   std::optional<core::KeyVector> encode_plain(const core::RowRange& vector);
   void start_packing(const core::InputBatch& batch);
@@ -59,6 +64,10 @@ class ChoosingSink final : public VectorSink {
   core::ValueReader values_;
   std::vector<bool> is_optional_;  // For each column.
   bool reads_few_optional_ = false;
+  RunFinder runs_;
+  const bool has_plain_strings_;  // Among the keys.
+  bool looks_for_runs_ = false;
+  bool was_in_array_ = false;  // The last vector.
   core::StoreWriter writer_;
   std::optional<GlobalGroups::Writer> forced_global_;
   std::optional<NumberReader> numbers_;

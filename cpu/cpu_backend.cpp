@@ -8,6 +8,9 @@
 #include <vector>
 
 #include "cpu/choosing_sink.hpp"
+#include "cpu/coding/decoding_edges.hpp"
+#include "cpu/coding/key_coder.hpp"
+#include "cpu/sink_pool.hpp"
 #include "cpu/state_sink.hpp"
 #include "cpu/value_sink.hpp"
 
@@ -62,6 +65,56 @@ class SinkPerGrouping final : public BackendSink {
   std::vector<std::unique_ptr<BackendSink>> lasting_;
 };
 
+/// Fills the groupings by codes, and those by keys once codes have been given up.
+class CodingSink final : public BackendSink {
+ public:
+  CodingSink(Workspace& workspace, std::shared_ptr<KeyCodes> codes, std::list<SharedTables>& coded,
+             std::list<SharedTables>& plain)
+      : workspace_(workspace),
+        plain_(plain),
+        coder_(std::in_place, std::move(codes)),
+        sink_(std::in_place, workspace, coded) {}
+
+  void consume(const Morsel& morsel) override {
+    Morsel rest = morsel;
+    if (coder_) {
+      const InputBatch coded = coder_->with_codes(morsel);
+      if (coded.rows() > 0) sink_->consume({{&coded, 0, coded.rows()}, morsel.rows_ahead});
+      rest.range.first += coded.rows();
+      rest.range.rows -= coded.rows();
+      if (rest.range.rows == 0) return;
+      sink_->close();
+      coder_.reset();
+      sink_.emplace(workspace_, plain_);
+    }
+    sink_->consume(rest);
+  }
+
+  void close() override { sink_->close(); }
+
+ private:
+  Workspace& workspace_;
+  std::list<SharedTables>& plain_;
+  std::optional<KeyCoder> coder_;
+  std::optional<SinkPerGrouping> sink_;
+};
+
+/// A key of one word is as short as its code, and gains only if the code and a rounded value can
+/// index an array. Partial states hold keys, and a sink that lasts for
+/// one morsel could not learn any codes.
+bool suits_key_codes(Workspace& workspace, const Settings& settings) {
+  const Plan& plan = workspace.plan();
+  const bool gains = plan.keys().words_without_nulls > 1 ||
+                     (!plan.keys().fields.empty() &&
+                      std::ranges::count(plan.groupings(), PlannedGrouping::Edge::buckets,
+                                         &PlannedGrouping::edge) > 0);
+  return workspace.tuning().use_key_codes && plan.groupings().size() > 1 && gains &&
+         !plan.takes_states() && !plan.gives_states() && settings.strategy != Strategy::global &&
+         settings.preaggregate != Preaggregate::never &&
+         std::cmp_equal(std::ranges::count_if(plan.groupings(), &PlannedGrouping::takes_input),
+                        workspace.concurrent_groupings());
+}
+
 /// Where a grouping's rows went and why.
 std::string explain(const Counters& counters) {
   std::string text;
@@ -71,11 +124,10 @@ std::string explain(const Counters& counters) {
   tell(counters[Event::array_vector], "went to arrays (keys in small ranges)");
   tell(counters[Event::hashed_vector] + counters[Event::frequent_vector],
        "went to each thread's hash table (few, frequent or clustered keys)");
-  tell(counters[Event::global_vector],
-       "went to the global table (many threads, and keys that repeat and fit their caches)");
   tell(counters[Event::partitioned_vector],
        "were partitioned raw (too many keys for a table in the cache)");
   tell(counters[Event::kept_vector], "were partitioned with their values (exact quantiles)");
+  tell(counters[Event::coded_vector], "were grouped by codes of their keys");
   tell(counters[Event::packed_vector], "had their keys packed into fewer words");
   tell(counters[Event::unpackable_vector],
        "were partitioned raw (keys that did not fit the packing)");
@@ -86,13 +138,24 @@ class CpuBackend final : public Backend {
  public:
   CpuBackend(Pipeline& pipeline, const Settings& settings)
       : pipeline_(pipeline), settings_(settings) {
+    if (suits_key_codes(pipeline.workspace(), settings)) {
+      const auto codes = std::make_shared<KeyCodes>(pipeline.result().context());
+      add_coded_groupings(pipeline, codes);
+      codes_ = codes;
+    }
+    if (const std::size_t cpus = pipeline.workspace().cpus();
+        cpus < pipeline.workspace().threads()) {
+      pool_.emplace(pipeline.result().context(), cpus, [this] { return make_real_sink(); });
+    }
     // The result grouping comes first. The statistics describe it, and its sink verifies the
     // checksums of partial states before the other sinks read them.
     const std::vector<PlannedGrouping>& planned = pipeline.plan().groupings();
     for (std::size_t i = planned.size(); i-- > 0;) {
       Settings own = settings;
       if (i + 1 < planned.size()) own.expected_groups = 0;
-      if (planned[i].takes_input) groupings_.emplace_back(pipeline, i, own);
+      if (!planned[i].takes_input) continue;
+      groupings_.emplace_back(pipeline, i, pipeline.store(i), own);
+      if (!codes_.expired()) coded_.emplace_back(pipeline, i, pipeline.coded_store(i), own);
     }
   }
 
@@ -103,10 +166,7 @@ class CpuBackend final : public Backend {
     const Counters& counters = first.store().context().counters();
     Strategy ran = settings_.strategy;
     if (ran == Strategy::automatic) {
-      const bool is_mostly_global =
-          2 * counters[Event::global_vector] > stats.rows_by_device[std::string(kDeviceId)];
-      ran = is_mostly_global ? Strategy::global : Strategy::partitioned;
-      if (stats.spilled_bytes > 0) ran = Strategy::spillable;
+      ran = stats.spilled_bytes > 0 ? Strategy::spillable : Strategy::partitioned;
     }
     stats.strategy = kStrategyNames[static_cast<std::size_t>(ran)];
     const std::optional<Updates> updates = first.updates();
@@ -129,20 +189,33 @@ class CpuBackend final : public Backend {
   }
 
   std::unique_ptr<BackendSink> make_sink() override {
-    if (groupings_.size() == 1) return sink_for(groupings_.front());
-    return std::make_unique<SinkPerGrouping>(pipeline_.workspace(), groupings_);
+    return pool_ ? pool_->make_front() : make_real_sink();
   }
   void finish() override {
     for (SharedTables& grouping : groupings_) grouping.finish();
+    for (SharedTables& grouping : coded_) grouping.finish();
   }
   void abandon() noexcept override {
     for (SharedTables& grouping : groupings_) grouping.abandon();
+    for (SharedTables& grouping : coded_) grouping.abandon();
   }
 
  private:
+  std::unique_ptr<BackendSink> make_real_sink() {
+    if (std::shared_ptr<KeyCodes> codes = codes_.lock(); codes && !codes->is_given_up()) {
+      return std::make_unique<CodingSink>(pipeline_.workspace(), std::move(codes), coded_,
+                                          groupings_);
+    }
+    if (groupings_.size() == 1) return sink_for(groupings_.front());
+    return std::make_unique<SinkPerGrouping>(pipeline_.workspace(), groupings_);
+  }
+
   Pipeline& pipeline_;
   const Settings settings_;
   std::list<SharedTables> groupings_;
+  std::list<SharedTables> coded_;
+  std::weak_ptr<KeyCodes> codes_;  // The pipeline's edges own them.
+  std::optional<SinkPool> pool_;
 };
 
 }  // namespace

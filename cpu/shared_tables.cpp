@@ -10,18 +10,16 @@ namespace keyfold::cpu {
 
 using namespace core;
 
-SharedTables::SharedTables(Pipeline& pipeline, std::size_t grouping, const Settings& settings)
+SharedTables::SharedTables(Pipeline& pipeline, std::size_t grouping, StateStore& store,
+                           const Settings& settings)
     : pipeline_(pipeline),
       grouping_(grouping),
+      store_(store),
       settings_(settings),
-      context_(store().context()),
-      global_settings_{settings.updates} {
-  if (settings.strategy != Strategy::global) {
-    global_settings_.most_bytes = context_.threads() * context_.tuning().global_table_bytes;
-    return;
+      context_(store.context()) {
+  if (settings.strategy == Strategy::global && settings.updates != Updates::automatic) {
+    updates_ = settings.updates;
   }
-  global_settings_.expected_groups = settings.expected_groups;
-  if (settings.updates != Updates::automatic) updates_ = settings.updates;
 }
 
 std::unique_lock<std::mutex> SharedTables::lock_to_make() {
@@ -53,17 +51,12 @@ std::shared_ptr<const KeyPacking> SharedTables::packing(const InputBatch& batch,
   return packing_.emplace(is_narrower ? packing : nullptr);
 }
 
-bool SharedTables::fit_global_table(std::size_t groups, std::size_t string_bytes) const {
-  const std::size_t bytes = TicketTable::bytes_for(
-      context_, GlobalGroups::table_settings(context_, global_settings_), std::bit_ceil(groups));
-  return bytes + groups * string_bytes <= global_settings_.most_bytes;
-}
-
-std::shared_ptr<GlobalGroups> SharedTables::global_table(std::size_t expected_groups) {
+std::shared_ptr<GlobalGroups> SharedTables::global_table() {
   const auto lock = lock_to_make();
-  GlobalGroups::Settings sized = global_settings_;
-  sized.expected_groups = std::max(sized.expected_groups, expected_groups);
-  if (global_ == nullptr) global_ = std::make_shared<GlobalGroups>(context_, sized);
+  if (global_ == nullptr) {
+    global_ = std::make_shared<GlobalGroups>(
+        context_, GlobalGroups::Settings{settings_.updates, settings_.expected_groups});
+  }
   return global_;
 }
 

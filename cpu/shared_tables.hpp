@@ -16,11 +16,13 @@ namespace keyfold::cpu {
 /// for it. Thread-safe.
 class SharedTables {
  public:
-  SharedTables(core::Pipeline& pipeline, std::size_t grouping, const Settings& settings);
+  /// `store` is that of the planned `grouping`, or of its copy by codes.
+  SharedTables(core::Pipeline& pipeline, std::size_t grouping, core::StateStore& store,
+               const Settings& settings);
 
   const Settings& settings() const { return settings_; }
   const core::PlannedGrouping& planned() const { return pipeline_.plan().groupings()[grouping_]; }
-  core::StateStore& store() const { return pipeline_.store(grouping_); }
+  core::StateStore& store() const { return store_; }
 
   std::shared_ptr<const KeyNumbering> numbering();
   /// Where sinks leave their arrays. `numbering` has been called.
@@ -28,12 +30,9 @@ class SharedTables {
   /// Null if the keys would not get narrower. Otherwise the pipeline's last grouping is by such
   /// keys. The first call samples `batch`.
   std::shared_ptr<const KeyPacking> packing(const core::InputBatch& batch, NumberReader& numbers);
-  core::StateStore& packed_store() const { return pipeline_.store(pipeline_.size() - 1); }
+  core::StateStore& packed_store() const { return pipeline_.appended(); }
 
-  /// Whether so many groups, with this many bytes of strings each, would fit the global table.
-  bool fit_global_table(std::size_t groups, std::size_t string_bytes) const;
-  /// It is sized for at least `expected_groups` if it is new.
-  std::shared_ptr<GlobalGroups> global_table(std::size_t expected_groups = 0);
+  std::shared_ptr<GlobalGroups> global_table();
   /// The global table's update method, once that is known.
   std::optional<Updates> updates() const;
 
@@ -47,9 +46,9 @@ class SharedTables {
 
   core::Pipeline& pipeline_;
   const std::size_t grouping_;
+  core::StateStore& store_;
   const Settings settings_;
   const core::Context& context_;
-  GlobalGroups::Settings global_settings_;
 
   mutable std::mutex mutex_;
   std::shared_ptr<const KeyNumbering> numbering_;

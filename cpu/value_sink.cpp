@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <bit>
+#include <numeric>
 #include <utility>
+
+#include "core/keys/string_cell.hpp"
 
 namespace keyfold::cpu {
 
@@ -26,7 +29,7 @@ ValueSink::ValueSink(StateStore& store)
       keys_(context_),
       values_(context_),
       writer_(store),
-      may_bundle_(bundle_rows_ > 1) {}
+      runs_(context_, lookahead_) {}
 
 void ValueSink::close() {
   flush();
@@ -49,8 +52,8 @@ std::size_t ValueSink::add(const RowRange& vector, std::size_t /*rows_ahead*/) {
     unwanted.intersect(&skipped);
   }
   RowMask single = ~unwanted;
-  if (PerRow<GroupId> ids; find_groups(keys, ids.data())) {
-    bundle(values, ids.data(), complete.unless_full(vector.rows));
+  if (try_bundling(vector, keys, values, complete.unless_full(vector.rows))) {
+    context_.count(Event::bundled_vector, vector.rows);
     const RowMask incomplete = ~complete;
     single.intersect(&incomplete);
   }
@@ -58,6 +61,29 @@ std::size_t ValueSink::add(const RowRange& vector, std::size_t /*rows_ahead*/) {
   const RowList picked = list_rows(single.unless_full(vector.rows), vector.rows, storage);
   if (!picked.empty()) writer_.add_rows(keys, nullptr, values, picked, &lookahead_);
   return vector.rows;
+}
+
+bool ValueSink::try_bundling(const RowRange& vector, const KeyVector& keys,
+                             const ValueVector& values, const RowMask* rows) {
+  if (bundle_rows_ <= 1 || context_.tuning().bundle_bytes == 0) return false;
+  KeyVector heads = keys;
+  const KeyRuns* runs = runs_.find(vector);
+  if (runs != nullptr) {
+    head_keys_.grow(context_.budget(), runs->heads.rows * keys.width);
+    copy_items(keys.words, keys.width, {runs->heads.picks, runs->heads.rows}, head_keys_.data(),
+               keys.width);
+    heads = {{head_keys_.data(), keys.width}, keys.width, runs->heads.rows, keys.long_strings};
+  }
+  PerRow<GroupId> of_heads;
+  const bool has_table = find_groups(heads, of_heads.data());
+  if (!has_table && runs == nullptr) return false;
+  if (!has_table) std::iota(of_heads.begin(), of_heads.begin() + heads.rows, 0);
+  PerRow<GroupId> of_rows;
+  if (runs != nullptr) runs->spread(of_heads.data(), of_rows.data());
+  bundle(has_table ? table_->groups().keys : heads, values,
+         runs != nullptr ? of_rows.data() : of_heads.data(), rows);
+  if (!has_table) write_unfinished(heads);
+  return true;
 }
 
 bool ValueSink::is_table_full() const {
@@ -68,78 +94,87 @@ bool ValueSink::is_table_full() const {
 
 bool ValueSink::find_groups(const KeyVector& keys, GroupId* ids) {
   // A key that is alone in its vector may be too long for one more copy.
-  if (keys.long_strings && keys.rows == 1) return false;
-  if (table_ && (is_table_full() || table_->key_words() != keys.width)) {
+  const bool is_lone =
+      keys.long_strings && keys.rows == 1 &&
+      string_cell::heap_bytes({keys.words[0], string_cell::kWords}, context_.keys().strings) >
+          context_.tuning().page_bytes;
+  if (table_ && (is_lone || is_table_full() || table_->key_words() != keys.width)) {
     may_bundle_ =
         !is_table_full() || rows_in_table_ >= kLeastBundlesPerGroup * bundle_rows_ * table_->size();
     flush();
   }
-  if (!may_bundle_ || is_table_full()) return false;
-  if (!table_) {
-    table_.emplace(context_, context_.keys(), no_states_, keys.width);
-    finished_ = {context_.budget(), kBundlesAtOnce * (keys.width + bundle_words_)};
-  }
-  context_.count(Event::bundled_vector, keys.rows);
+  if (is_lone || !may_bundle_ || is_table_full()) return false;
+  if (!table_) table_.emplace(context_, context_.keys(), no_states_, keys.width);
   table_->find_or_insert(keys, ids, &lookahead_);
   rows_in_table_ += keys.rows;
-  unfinished_.grow(context_.budget(), std::bit_ceil(table_->size()) * bundle_words_);
-  sizes_.grow(context_.budget(), std::bit_ceil(table_->size()));
   return true;
 }
 
-[[gnu::flatten]] void ValueSink::bundle(const ValueVector& values, const GroupId* ids,
-                                        const RowMask* rows) {
-  const KeyVector keys = table_->groups().keys;
+[[gnu::flatten]] void ValueSink::bundle(const KeyVector& keys, const ValueVector& values,
+                                        const GroupId* ids, const RowMask* rows) {
+  unfinished_.grow(context_.budget(), std::bit_ceil(keys.rows) * bundle_words_);
+  sizes_.grow(context_.budget(), std::bit_ceil(keys.rows));
+  finished_.grow(context_.budget(), kBundlesAtOnce * (keys.width + bundle_words_));
   const RowFormat format{RowFormat::Kind::raw, keys.width, bundle_words_};
   std::size_t count = 0;
-  const auto write = [&] {
-    const RowList all = all_rows(std::exchange(count, 0));
-    writer_.add({format,
-                 {finished_.data(), format.words()},
-                 all.size(),
-                 keys.long_strings ? RowVector::kUnknownBytes : 0},
-                nullptr, all);
-  };
+  const auto write = [&] { write_finished(keys, bundle_rows_, std::exchange(count, 0)); };
   with_width<1>(values.inputs.size(), [&](auto inputs) {
     std::array<const Word*, kBundleValues> columns;
     for (std::size_t c = 0; c < inputs; ++c) columns[c] = values.inputs[c].data;
-    for_each_in(rows, values.rows,
-                [&, bundles = unfinished_.data(), sizes = sizes_.data()](std::size_t i) {
-                  const std::size_t full = kBundleValues / inputs;
-                  Word* own = bundles + ids[i] * full * inputs;
-                  const std::size_t size = sizes[ids[i]]++;
-                  for (std::size_t c = 0; c < inputs; ++c) own[c * full + size] = columns[c][i];
-                  if (size + 1 < full) [[likely]] {
-                    return;
-                  }
-                  sizes[ids[i]] = 0;
-                  Word* row = &finished_[count * format.words()];
-                  copy_words(keys.words[ids[i]], keys.width, row);
-                  copy_words(own, full * inputs, row + keys.width);
-                  if (++count == kBundlesAtOnce) write();
-                });
+    for_each_in_steps(&lookahead_, rows, 0, values.rows,
+                      [&, bundles = unfinished_.data(), sizes = sizes_.data()](std::size_t i) {
+                        const std::size_t full = kBundleValues / inputs;
+                        Word* own = bundles + ids[i] * full * inputs;
+                        const std::size_t size = sizes[ids[i]]++;
+                        for (std::size_t c = 0; c < inputs; ++c)
+                          own[c * full + size] = columns[c][i];
+                        if (size + 1 < full) [[likely]] {
+                          return;
+                        }
+                        sizes[ids[i]] = 0;
+                        Word* row = &finished_[count * format.words()];
+                        copy_words(keys.words[ids[i]], keys.width, row);
+                        copy_words(own, full * inputs, row + keys.width);
+                        if (++count == kBundlesAtOnce) write();
+                      });
   });
   write();
 }
 
-// For each vector of groups: the first row of each, then the second, and so on.
+void ValueSink::write_finished(const KeyVector& groups, std::size_t rows, std::size_t count) {
+  const RowFormat format{RowFormat::Kind::raw, groups.width,
+                         rows * context_.states().input_words()};
+  const std::size_t string_bytes = groups.long_strings ? RowVector::kUnknownBytes : 0;
+  writer_.add({format, {finished_.data(), format.words()}, count, string_bytes}, nullptr,
+              all_rows(count));
+}
+
+// Each size is a format with pages of its own, so there are few: 7, 3 and 1 for a single input.
+void ValueSink::write_unfinished(const KeyVector& groups) {
+  const std::size_t inputs = context_.states().input_words();
+  for (std::size_t first = 0; first < groups.rows; first += kBundlesAtOnce) {
+    const std::size_t count = std::min(kBundlesAtOnce, groups.rows - first);
+    for (std::size_t rows = bundle_rows_ / 2; rows > 0;) {
+      std::array<RowIndex, kBundlesAtOnce> storage;
+      RowCollector picked(storage.data());
+      for (std::size_t i = 0; i < count; ++i) picked.add_if(sizes_[first + i] >= rows, i);
+      Word* out = finished_.data();
+      for (const RowIndex i : picked.rows()) {
+        const std::size_t group = first + i;
+        const Word* taken = &unfinished_[group * bundle_words_ + (sizes_[group] -= rows)];
+        copy_words(groups.words[group], groups.width, std::exchange(out, out + groups.width));
+        for (std::size_t c = 0; c < inputs; ++c)
+          copy_words(taken + c * bundle_rows_, rows, std::exchange(out, out + rows));
+      }
+      write_finished(groups, rows, picked.rows().size());
+      if (picked.rows().empty()) rows /= 2;
+    }
+  }
+}
+
 void ValueSink::flush() {
   if (!table_) return;
-  std::size_t first = 0;
-  for_each_vector(context_, table_->groups(), [&](const GroupVector& groups) {
-    for (std::size_t place = 0; place < bundle_rows_; ++place) {
-      PerRow<RowIndex> storage;
-      RowCollector picked(storage.data());
-      for (std::size_t i = 0; i < groups.size(); ++i) picked.add_if(sizes_[first + i] > place, i);
-      if (picked.rows().empty()) break;
-      ValueVector values{.inputs = {}, .masks = {}, .rows = groups.size()};
-      for (std::size_t at = place; at < bundle_words_; at += bundle_rows_) {
-        values.inputs.push_back({&unfinished_[first * bundle_words_ + at], bundle_words_});
-      }
-      writer_.add_rows(groups.keys, nullptr, values, picked.rows());
-    }
-    first += groups.size();
-  });
+  write_unfinished(table_->groups().keys);
   table_.reset();
   unfinished_ = {};
   sizes_ = {};

@@ -1,6 +1,7 @@
 #include "cpu/vector_sink.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/keys/string_cell.hpp"
 
@@ -18,8 +19,7 @@ constexpr std::size_t kRowsPerRetry = 16384;
 
 VectorSink::VectorSink(const core::Context& context) : context_(context) {
   const core::Plan& plan = context.workspace().plan();
-  const bool reads_all =
-      &context.states() == &plan.states() && (plan.takes_states() || plan.groupings().size() == 1);
+  const bool reads_all = &context.states() == &plan.states() && plan.takes_states();
   const std::size_t columns = context.input().fields().size();
   columns_.reserve(columns);
   for (std::size_t column = 0; column < columns; ++column) {
@@ -29,10 +29,18 @@ VectorSink::VectorSink(const core::Context& context) : context_(context) {
          std::ranges::count(context.states().inputs(), column, &core::Input::column) > 0)) {
       columns_.push_back(column);
     }
+    const auto skips_nulls = [=](const core::Condition& condition) {
+      return std::ranges::binary_search(condition.not_null, column);
+    };
+    if ((!columns_.empty() && columns_.back() == column) ||
+        std::ranges::any_of(context.states().conditions(), skips_nulls)) {
+      nullable_columns_.push_back(column);
+    }
   }
 }
 
 void VectorSink::fetch(const core::RowRange& range) {
+  for (const std::size_t column : nullable_columns_) fetch_validity(range, column);
   for (const std::size_t column : columns_) {
     if (is_worth_fetching(column)) fetch_ahead(range, column, lookahead_);
   }
@@ -64,7 +72,7 @@ bool VectorSink::is_too_long(const core::ValueVector& values) const {
 }
 
 void VectorSink::consume(const core::Morsel& morsel) {
-  const auto& [batch, first, rows] = morsel.range;
+  const auto& [batch, first, rows, no_picks] = morsel.range;
   for (std::size_t done = 0; done < rows;) {
     context_.check_running();
     const core::RowRange vector{batch, first + done, std::min(vector_rows_, rows - done)};
@@ -74,6 +82,8 @@ void VectorSink::consume(const core::Morsel& morsel) {
         rows_left > 0 ? core::RowRange{batch, vector.first + vector.rows, rows_left} : morsel.next;
     next.rows = std::min(next.rows, vector_rows_);
     if (next.rows > 0) fetch(next);
+    // The columns that later stages read can still be fetched while the first ones work.
+    if (!std::exchange(has_fetched_, next.rows > 0)) fetch(vector);
     if (const std::size_t taken = add(vector, morsel.rows_ahead + rows_left); taken > 0) {
       done += taken;
       rows_seen_ += taken;

@@ -35,9 +35,11 @@ class VectorSink : public core::BackendSink {
  private:
   void fetch(const core::RowRange& range);
 
-  std::vector<std::size_t> columns_;  // Those that the grouping reads.
+  std::vector<std::size_t> columns_;           // Those whose values the grouping reads,
+  std::vector<std::size_t> nullable_columns_;  // and those whose nulls it reads.
   std::size_t vector_rows_ = context_.tuning().vector_rows;
   std::size_t rows_seen_ = 0;
+  bool has_fetched_ = false;  // The coming vector.
 };
 
 }  // namespace keyfold::cpu

@@ -1,6 +1,7 @@
-// What the library says about itself.
+// What belongs to the library as a whole, and to no aggregation.
 
 #include "core/fail.hpp"
+#include "core/memory/page_cache.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "dispatch/machine.hpp"
 #include "gpu/runtime/registry.hpp"
@@ -30,6 +31,12 @@ std::vector<Runtime> runtimes() {
     return all;
   });
 }
+
+void set_page_cache_limit(std::uint64_t bytes) noexcept {
+  core::PageCache::of_process().set_limit(bytes);
+}
+void clear_page_cache() noexcept { core::PageCache::of_process().shrink_to(0); }
+std::uint64_t page_cache_bytes() noexcept { return core::PageCache::of_process().bytes(); }
 
 void detail::set_python_path(std::vector<std::string> folders) {
   gpu::set_python_path(std::move(folders));

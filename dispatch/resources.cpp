@@ -55,7 +55,11 @@ core::Resources resources_for(const Options& options, const Settings& settings, 
   core::Resources resources{.threads = thread_count(options, threads),
                             .are_callers_threads = threads == Threads::callers,
                             .cancel = options.cancel,
+                            .has_stable_dictionaries = options.stable_dictionaries,
                             .tuning = default_tuning()};
+  if (resources.are_callers_threads && resources.threads > 1 && !resources.tuning.oversubscribes) {
+    resources.cpus = allowed_cpus();
+  }
   choose_memory(options, resources);
   if (const auto left = address_space_left()) fit_address_space(*left, resources);
   resources.memory_available = std::max(resources.memory_available, core::kMinMemoryLimit);

@@ -5,7 +5,8 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
 find_package(nanobind 3 CONFIG REQUIRED)
 
 # A wheel for Python 3.12 or later has the stable ABI. Otherwise nanobind ignores that option.
-nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS
+# Symbols stay for profilers, and building a wheel strips them.
+nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
                     capsules.cpp column_input.cpp command.cpp daemon_input.cpp device_result.cpp
                     module.cpp results.cpp tune.cpp)
 keyfold_compile_together(keyfold_python)

@@ -172,6 +172,11 @@ void bind_options(nb::module_& module) {
             .format(self.limit(), self.used(), self.peak());
       });
 
+  module.def("set_page_cache_limit", set_page_cache_limit, nb::arg("bytes"),
+             "Set the most that is kept of freed pages between calls. 0 keeps none.");
+  module.def("clear_page_cache", clear_page_cache, "Return the kept pages to the system now.");
+  module.def("page_cache_bytes", page_cache_bytes, "The bytes of freed pages that are kept.");
+
   nb::class_<CallOptions>(module, "Options")
       .def(nb::init<>())
       .def_rw("device", &Options::device)
@@ -191,6 +196,7 @@ void bind_options(nb::module_& module) {
       .def_rw("reproducible", &Options::reproducible)
       .def_rw("profile", &Options::profile)
       .def_rw("result_on_device", &Options::result_on_device)
+      .def_rw("stable_dictionaries", &Options::stable_dictionaries)
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)

@@ -38,9 +38,11 @@ add_executable(keyfold_tests
   api/table_test.cpp
   core/holistic_test.cpp
   core/key_hash_test.cpp
+  core/known_dictionaries_test.cpp
   core/memory_growth_test.cpp
   core/memory_pool_test.cpp
   core/memory_test.cpp
+  core/page_cache_test.cpp
   core/spill_test.cpp
   core/steps_test.cpp
   core/user_function_test.cpp
@@ -50,7 +52,9 @@ add_executable(keyfold_tests
   cpu/global_test.cpp
   cpu/packing_test.cpp
   cpu/raw_rows_test.cpp
+  cpu/runs_and_codes_test.cpp
   cpu/shortcuts_test.cpp
+  cpu/sink_pool_test.cpp
   cpu/wide_test.cpp
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp

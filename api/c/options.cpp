@@ -6,6 +6,7 @@
 
 #include "api/c/boundary.hpp"
 #include "api/c/handles.hpp"
+#include "keyfold/page_cache.hpp"
 
 namespace keyfold::c {
 
@@ -35,6 +36,7 @@ Options read_options(const KeyfoldOptions* options) {
   read.reproducible = given.reproducible != 0;
   read.profile = given.profile != 0;
   read.result_on_device = given.result_on_device != 0;
+  read.stable_dictionaries = given.stable_dictionaries != 0;
   read.autotune = given.disable_autotune == 0;
   if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
   if (given.cancel != nullptr) read.cancel = given.cancel->value;
@@ -95,3 +97,7 @@ uint64_t keyfold_memory_pool_peak(const KeyfoldMemoryPool* pool) {
 }
 
 void keyfold_memory_pool_free(KeyfoldMemoryPool* pool) { delete pool; }
+
+void keyfold_set_page_cache_limit(uint64_t bytes) { set_page_cache_limit(bytes); }
+void keyfold_clear_page_cache() { clear_page_cache(); }
+uint64_t keyfold_page_cache_bytes() { return page_cache_bytes(); }

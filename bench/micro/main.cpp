@@ -12,6 +12,8 @@
 #include "bench/micro/cases.hpp"
 #include "bench/micro/floors.hpp"
 #include "bench/micro/landscape.hpp"
+#include "bench/micro/proportions.hpp"
+#include "bench/micro/push.hpp"
 #include "bench/micro/runner.hpp"
 #include "bench/micro/shortcuts.hpp"
 #include "dispatch/machine.hpp"
@@ -104,6 +106,8 @@ int run(std::span<char*> arguments) {
   Runner runner(Runner::Clock::now() + std::chrono::seconds(flags->seconds));
   add_cpu_cases(runner, flags->rows);
   add_shortcut_cases(runner, flags->rows);
+  add_proportion_cases(runner, flags->rows);
+  add_push_cases(runner, flags->rows);
   // The landscapes come before the grid, which then finds their winners in the tuning cache.
   for (const Device& device : devices()) {
     benchmark::AddCustomContext("device " + device.id, device.name);

@@ -2,14 +2,26 @@
 
 #include <benchmark/benchmark.h>
 
+#include <algorithm>
 #include <chrono>
 #include <functional>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "bench/micro/cases.hpp"
 
 namespace keyfold::bench {
+
+inline double seconds_of(const Stats& stats) {
+  return stats.seconds.at("input") + stats.seconds.at("merge");
+}
+
+/// The median of an odd number of figures.
+inline double middle_of(std::vector<double> figures) {
+  std::ranges::sort(figures);
+  return figures[figures.size() / 2];
+}
 
 /// Registers cases, ends those that come too late, and notes whether any fails.
 class Runner {

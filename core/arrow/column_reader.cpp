@@ -18,31 +18,42 @@ void ColumnReader::seek(const RowRange& range, std::size_t index) {
   first_ = range.first;
   rows_ = range.rows;
   indices_ = nullptr;
+  is_indexed_ = false;
+  const RowIndex* picks = range.picks;
   const Field& field = *column_->field;
   const ArrayView& view = column_->rows;
 
   if (field.null_rule) {
     const auto first = static_cast<std::int64_t>(view.offset + first_) - column_->array->offset;
     valid_.assign(rows_, [&](std::size_t row) {
-      const std::optional<bool> is_valid =
-          field.null_rule->is_valid(column_->array, first + static_cast<std::int64_t>(row));
+      const std::optional<bool> is_valid = field.null_rule->is_valid(
+          column_->array, first + (picks != nullptr ? picks[row] : static_cast<std::int64_t>(row)));
       if (!is_valid) fail_column(field, "a row refers to a child or a value that is not there");
       return *is_valid;
     });
   } else if (field.type.kind == Kind::null) {
     valid_.fill(false);
-  } else if (view.validity != nullptr) {
+  } else if (view.validity != nullptr && picks == nullptr) {
     valid_.assign(view.validity, view.offset + first_, rows_);
+  } else if (view.validity != nullptr) {
+    valid_.assign(rows_, [=, bitmap = view.validity, first = view.offset + first_](
+                             std::size_t row) { return bit_at(bitmap, first + picks[row]); });
   }
   const bool may_have_nulls =
       field.null_rule || field.type.kind == Kind::null || view.validity != nullptr;
   has_nulls_ = may_have_nulls && valid_.unless_full(rows_) != nullptr;
-  if (field.index_type && !field.null_rule && field.type.kind != Kind::null) resolve_dictionary();
+  if (field.index_type && !field.null_rule && field.type.kind != Kind::null) {
+    resolve_dictionary(picks);
+  } else if (picks != nullptr) {
+    for (std::size_t i = 0; i < range.rows; ++i) index_scratch_[i] = range.first + picks[i];
+    indices_ = index_scratch_.data();
+  }
 }
 
 void ColumnReader::seek_entries(const Column& column, std::size_t first, std::size_t rows) {
   column_ = &column;
   rows_ = rows;
+  is_indexed_ = true;
   indices_ = index_scratch_.data();
   std::iota(index_scratch_.begin(), index_scratch_.begin() + rows, first);
   const ArrayView& entries = column.dictionary;
@@ -57,15 +68,26 @@ void ColumnReader::keep_only(const RowMask* rows) {
   has_nulls_ = valid_.unless_full(rows_) != nullptr;
 }
 
-void ColumnReader::resolve_dictionary() {
+void ColumnReader::resolve_dictionary(const RowIndex* picks) {
   const Type& index_type = *column_->field->index_type;
   const ArrayView& dictionary = column_->dictionary;
   Word* indices = index_scratch_.data();
-  Word greatest =
-      simd::widen_indices(column_->rows.data + (column_->rows.offset + first_) * index_type.width,
-                          index_type.width, rows_, indices);
+  const std::byte* first = column_->rows.data + (column_->rows.offset + first_) * index_type.width;
+  Word greatest = 0;
+  if (picks == nullptr) {
+    greatest = simd::widen_indices(first, index_type.width, rows_, indices);
+  } else {
+    with_byte_width<sizeof(Word)>(index_type.width, [&](auto width) {
+      for (std::size_t row = 0, rows = rows_; row < rows; ++row) {
+        Word index = 0;
+        std::memcpy(&index, first + picks[row] * width, width);
+        greatest = std::max(greatest, indices[row] = index);
+      }
+    });
+  }
   for_each_not_in(valid(), rows_, [=](std::size_t row) { indices[row] = 0; });
   indices_ = indices;
+  is_indexed_ = true;
 
   // A negative index has become one with its top bit set.
   const Word top_bit = Word{1} << (8 * index_type.width - 1);
@@ -183,6 +205,27 @@ const Word* ColumnReader::wide_integers(Word* scratch) const {
   if (in_place() != nullptr) return in_place();
   copy_bytes(reinterpret_cast<std::byte*>(scratch), sizeof(Int128));
   return scratch;
+}
+
+[[gnu::flatten]] void ColumnReader::mark_changes(Differences& differs, Lookahead* lookahead) const {
+  if (is_void()) return;
+  const std::size_t rows = rows_;
+  const auto mark_bit_changes = [&](const RowMask& bits) {
+    bits.changes().for_each<true>(rows, [&](std::size_t i) { differs[i] = 1; });
+  };
+  if (has_nulls_) mark_bit_changes(valid_);
+  if (!is_indexed_ && type().has_variable_length()) return mark_changed_strings(differs, lookahead);
+  if (!is_indexed_ && type().kind == Kind::boolean) {
+    RowMask bits;
+    true_rows(bits);
+    return mark_bit_changes(bits);
+  }
+  const std::size_t bytes = is_indexed_ ? sizeof(Word) : type().width;
+  if (bytes == 0) return;
+  const std::byte* first = is_indexed_ ? reinterpret_cast<const std::byte*>(indices_)
+                                       : values().data + (values().offset + first_) * bytes;
+  if (std::memcmp(first, first + bytes, (rows - 1) * bytes) == 0) return;
+  simd::mark_changes(first, bytes, rows, differs.data());
 }
 
 void ColumnReader::true_rows(RowMask& out) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/arrow/input_batch.hpp"
+#include "core/keys/padded_texts.hpp"
 #include "core/row_mask.hpp"
 
 namespace keyfold::core {
@@ -25,7 +26,7 @@ class ColumnReader {
   /// The rows that are not null.
   const RowMask* valid() const { return has_nulls_ ? &valid_ : nullptr; }
   /// For a dictionary, each row's index, which is 0 for a null index. Otherwise null.
-  const Word* indices() const { return indices_; }
+  const Word* indices() const { return is_indexed_ ? indices_ : nullptr; }
 
   /// For a type that `fits_integer`: the values extended to 64 bits.
   const Word* integers(Word* scratch) const;
@@ -43,17 +44,23 @@ class ColumnReader {
   /// For text and binary: string cells `stride` words apart, which point into the batch. Returns
   /// the bytes of the long ones.
   std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
+  /// For text and binary: the strings where they lie, unless one is too long or the column is a
+  /// dictionary. A null row gets any string.
+  bool padded_texts(PaddedTexts& out) const;
   /// For text and binary: each row as one word, if it is cheap to see that all are tiny.
   bool tiny_strings(Word* out) const;
   /// If all have one byte, or all two: each as the integer with those bytes. Returns that length,
   /// or 0.
   std::size_t strings_as_integers(Word* out) const;
 
+  /// Marks the rows that may differ from the one before, for a vector without picks. The others
+  /// are equal to it as keys.
+  void mark_changes(Differences& differs, Lookahead* lookahead) const;
+
  private:
-  void resolve_dictionary();
-  const ArrayView& values() const {
-    return indices_ != nullptr ? column_->dictionary : column_->rows;
-  }
+  void resolve_dictionary(const RowIndex* picks);
+  void mark_changed_strings(Differences& differs, Lookahead* lookahead) const;
+  const ArrayView& values() const { return is_indexed_ ? column_->dictionary : column_->rows; }
   /// True if there are no buffers to read, because all rows are null.
   bool is_void() const { return type().kind == Kind::null || values().length == 0; }
   /// Calls `body` with a function from a row to its place in the buffers of `values()`.
@@ -72,7 +79,8 @@ class ColumnReader {
   std::size_t first_ = 0;
   std::size_t rows_ = 0;
   bool has_nulls_ = false;
-  const Word* indices_ = nullptr;
+  bool is_indexed_ = false;        // The values are a dictionary's.
+  const Word* indices_ = nullptr;  // Each row's place in `values()`, unless those are consecutive.
   RowMask valid_;
   PerRow<Word> index_scratch_;
 };

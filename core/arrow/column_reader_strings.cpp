@@ -34,9 +34,19 @@ const ShortShape& shape_for(std::size_t length) {
   return kShortShapes[length % kShortShapes.size()];
 }
 
+/// Writes the cell of a string of any length, with no branch, and returns its bytes if it is long.
+/// It reads a cell's worth of `bytes`.
+Word write_any(const char* bytes, Word length, Word* cell) {
+  const ShortShape& shape = shape_for(length);
+  const Word if_long = Word{0} - Word{length > string_cell::kMaxShort};
+  const Word first = load<Word>(bytes) & shape.mask[0];
+  const Word second = (load<Word>(bytes + sizeof(Word)) & shape.mask[1]) | shape.tag[1];
+  cell[0] = first ^ ((first ^ std::bit_cast<Word>(bytes)) & if_long);
+  cell[1] = second ^ ((second ^ (kSignBit | length)) & if_long);
+  return length & if_long;
+}
+
 constexpr std::array<char, string_cell::kBytes> kNoBytes{};
-/// If a vector starts with this many long strings, most of the rest will be long too.
-constexpr std::size_t kTellingRows = 8;
 /// With no more rows than this for each wanted one, reading them all is faster than picking.
 constexpr std::size_t kRowsPerWanted = 3;
 /// The strings of a dictionary with more entries are outside the L2 cache.
@@ -65,8 +75,8 @@ struct AsTinyWords {
 };
 
 // Each layout has `try_all`, which writes a range of rows if one check shows that all fit the form;
-// `try_short`, which has no branch and handles most rows; and the checked `text` for the rows on
-// which that said false. `fetch_text` reads what `fetch_place` fetches.
+// `try_one`, which writes any row that passes one predictable test; and the checked `text` for the
+// rows that do not. `fetch_text` reads what `fetch_place` fetches.
 
 template <typename Offset>
 struct OffsetStrings {
@@ -85,13 +95,26 @@ struct OffsetStrings {
     return characters.size() - std::min(characters.size(), string_cell::kBytes - 1);
   }
 
-  bool try_short(std::size_t at, Word* cell) const {
+  bool try_one(std::size_t at, Word* cell, std::size_t& long_bytes) const {
     const std::size_t start = offset(at);
-    const std::size_t length = offset(at + 1) - start;
-    const bool is_safe = start < safe_starts();
-    const char* bytes = is_safe ? characters.data() + start : kNoBytes.data();
-    shape_for(length).write(load<Cell>(bytes), cell);
-    return is_safe && length <= string_cell::kMaxShort;
+    const std::size_t bytes = offset(at + 1) - start;
+    if (start >= safe_starts() ||
+        bytes > std::min(characters.size() - start, string_cell::kMaxLength)) [[unlikely]] {
+      return false;
+    }
+    long_bytes += write_any(characters.data() + start, bytes, cell);
+    return true;
+  }
+
+  bool try_padded(std::size_t first, std::size_t rows, PaddedTexts& out) const {
+    return out.assign(offsets + first * sizeof(Offset), sizeof(Offset), rows, characters);
+  }
+
+  bool are_all_equal(std::size_t first, std::size_t rows) const {
+    const std::size_t bytes = length(first);
+    if (bytes > characters.size() || !are_all_of(bytes, first, rows)) return false;
+    const char* start = characters.data() + offset(first);
+    return bytes == 0 || std::memcmp(start, start + bytes, (rows - 1) * bytes) == 0;
   }
 
   std::string_view text(std::size_t at, const Field& field) const {
@@ -160,6 +183,8 @@ struct ViewStrings {
 
   const std::byte* views;
   const ArrayView* array;
+  std::size_t buffers = array->view_buffers.size();
+  std::size_t end = array->offset + array->length;
 
   std::uint32_t part(std::size_t at, std::size_t index) const {
     return load<std::uint32_t>(views + at * string_cell::kBytes + index * sizeof(std::uint32_t));
@@ -173,16 +198,72 @@ struct ViewStrings {
     return part(at, 0) <= kMaxInline;
   }
 
+  /// An inline string is read with the first bytes of the next view.
+  bool try_one(std::size_t at, Word* cell, std::size_t& long_bytes) const {
+    if (buffers == 0) return try_short(at, cell);
+    const Word bytes = part(at, 0);
+    const Word unless_inline = Word{0} - Word{bytes > kMaxInline};
+    const Word buffer = part(at, 2) & unless_inline;
+    if (buffer >= buffers || at + 1 >= end) [[unlikely]] {
+      return false;
+    }
+    const auto base = std::bit_cast<Word>(array->view_buffers[buffer]);
+    const Word start = part(at, 3);
+    const auto size = load<std::int64_t>(array->view_buffer_sizes + buffer * sizeof(std::int64_t));
+    const auto reach = static_cast<std::int64_t>(start + std::max(bytes, string_cell::kBytes));
+    if ((unless_inline & (Word{reach > size} | Word{base == 0})) != 0) [[unlikely]] {
+      return false;
+    }
+    const auto own = std::bit_cast<Word>(views + at * string_cell::kBytes + 4);
+    const Word address = own ^ ((own ^ (base + start)) & unless_inline);
+    long_bytes += write_any(std::bit_cast<const char*>(address), bytes, cell);
+    return true;
+  }
+
+  /// False also for a view that points nowhere, as one under a null may.
+  bool try_padded(std::size_t first, std::size_t rows, PaddedTexts& out) const {
+    constexpr std::size_t kPadding = PaddedTexts::kMaxBytes;
+    out.rows = rows;
+    // The buffer of the row before, which is nearly always this row's too.
+    Word buffer = ~Word{0};
+    std::span<const char> bytes;
+    Word longest = 0;
+    const std::size_t padded_views = end - std::min(end, kPadding / string_cell::kBytes);
+    for (std::size_t i = 0; i < rows; ++i) {
+      const std::size_t at = first + i;
+      const Word length = part(at, 0);
+      const Word start = part(at, 3);
+      const bool is_inline = length <= kMaxInline;
+      const char* own = reinterpret_cast<const char*>(views) + at * string_cell::kBytes + 4;
+      longest = std::max(longest, length);
+      const Word is_elsewhere = Word{part(at, 2) != buffer} | Word{start + kPadding > bytes.size()};
+      if (((is_elsewhere & Word{!is_inline}) | Word{at >= padded_views}) != 0) [[unlikely]] {
+        if (!is_inline) bytes = array->view_buffer(buffer = part(at, 2));
+        if (!is_inline && start + length > bytes.size()) return false;
+        if (is_inline || start + kPadding > bytes.size()) {
+          if (!out.set_to_copy(i, {is_inline ? own : bytes.data() + start, length})) return false;
+          continue;
+        }
+      }
+      out.starts[i] = std::bit_cast<const char*>(
+          choose(is_inline, std::bit_cast<Word>(own), std::bit_cast<Word>(bytes.data()) + start));
+      out.lengths[i] = static_cast<std::uint32_t>(length);
+    }
+    out.longest = longest;
+    return longest <= PaddedTexts::kMaxBytes;
+  }
+
+  static bool are_all_equal(std::size_t /*first*/, std::size_t /*rows*/) { return false; }
+
   std::string_view text(std::size_t at, const Field& field) const {
     const std::size_t length = part(at, 0);
-    const std::size_t buffer = part(at, 2);
-    const std::size_t start = part(at, 3);
-    if (buffer >= array->view_buffers.size() || array->view_buffers[buffer] == nullptr ||
-        std::cmp_greater(start + length, load<std::int64_t>(array->view_buffer_sizes +
-                                                            buffer * sizeof(std::int64_t)))) {
-      fail_column(field, "a view points outside its buffers");
+    if (length <= kMaxInline) {
+      return {reinterpret_cast<const char*>(views) + at * string_cell::kBytes + 4, length};
     }
-    return {static_cast<const char*>(array->view_buffers[buffer]) + start, length};
+    const std::span<const char> bytes = array->view_buffer(part(at, 2));
+    const std::size_t start = part(at, 3);
+    if (start + length > bytes.size()) fail_column(field, "a view points outside its buffers");
+    return {bytes.data() + start, length};
   }
 
   void fetch_place(std::size_t at) const { prefetch(views + at * string_cell::kBytes); }
@@ -223,7 +304,9 @@ struct FixedStrings {
   std::size_t length(std::size_t /*at*/) const { return width; }
   static bool try_as_integers(auto... /*arguments*/) { return false; }
   static bool try_all(std::size_t /*first*/, std::size_t /*rows*/, auto /*form*/) { return false; }
-  static bool try_short(std::size_t /*at*/, Word* /*cell*/) { return false; }
+  static bool try_one(auto&&... /*arguments*/) { return false; }
+  static bool try_padded(auto&&... /*arguments*/) { return false; }
+  static bool are_all_equal(std::size_t /*first*/, std::size_t /*rows*/) { return false; }
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {reinterpret_cast<const char*>(data) + at * width, width};
   }
@@ -241,7 +324,7 @@ auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
 }
 
 /// Writes the cell of any string. Returns its bytes if it is long, and else 0.
-std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
+[[gnu::noinline]] std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   if (text.size() > string_cell::kMaxLength) {
     fail(ErrorCode::unsupported, "column '{}' has a value of {} bytes; the limit is {}", field.name,
          text.size(), string_cell::kMaxLength);
@@ -253,8 +336,8 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
 
 }  // namespace
 
-[[gnu::flatten]] std::size_t ColumnReader::strings(Word* out, std::size_t stride,
-                                                   Hashes hashes) const {
+[[gnu::flatten, gnu::noinline]] std::size_t ColumnReader::strings(Word* out, std::size_t stride,
+                                                                  Hashes hashes) const {
   const std::size_t rows = rows_;
   const RowMask* wanted = valid();
   const auto clear = [=](std::size_t i) { store(out + i * stride, Cell{}); };
@@ -275,7 +358,7 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   }
   if (is_void()) return 0;
 
-  if (indices_ != nullptr && values().length > kCachedEntries) {
+  if (is_indexed_ && values().length > kCachedEntries) {
     with_layout(values(), type(), [&, first = values().offset](const auto layout) {
       for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_place(first + indices_[i]); });
       for_each_in(wanted, rows, [&](std::size_t i) { layout.fetch_text(first + indices_[i]); });
@@ -283,36 +366,40 @@ std::size_t write_cell(Word* cell, std::string_view text, const Field& field) {
   }
 
   const Field& field = *column_->field;
-  return with_layout(values(), type(), [&](const auto layout) {
+  const std::size_t bytes = with_layout(values(), type(), [&](const auto layout) {
     return with_positions([=, &field](const auto position) {
-      const auto is_long = [=](std::size_t i) {
-        return layout.length(position(i)) > string_cell::kMaxShort;
-      };
       std::size_t long_bytes = 0;
-      const auto write = [&](std::size_t i) {
+      for_each_in(wanted, rows, [&](std::size_t i) {
+        if (layout.try_one(position(i), out + i * stride, long_bytes)) return;
         long_bytes += write_cell(out + i * stride, layout.text(position(i), field), field);
-      };
-      PerRow<RowIndex> storage;
-      RowList checked;
-      if (std::ranges::all_of(all_rows(std::min(rows, kTellingRows)), is_long)) {
-        checked = list_rows(wanted, rows, storage);
-        for (const RowIndex i : checked) {
-          if (is_long(i) || !layout.try_short(position(i), out + i * stride)) write(i);
-        }
-      } else {
-        // Listing the others keeps a mix of short and long strings from upsetting the predictor.
-        RowCollector others(storage.data());
-        for_each_in(wanted, rows, [&](std::size_t i) {
-          others.add_if(!layout.try_short(position(i), out + i * stride), i);
-        });
-        checked = others.rows();
-        for (const RowIndex i : checked) write(i);
-      }
-      if (long_bytes > 0 && hashes == Hashes::compute)
-        string_cell::add_hashes(out, stride, checked);
+      });
       return long_bytes;
     });
   });
+  if (bytes > 0 && hashes == Hashes::compute) string_cell::add_hashes(out, stride, all_rows(rows));
+  return bytes;
+}
+
+[[gnu::flatten]] void ColumnReader::mark_changed_strings(Differences& differs,
+                                                         Lookahead* lookahead) const {
+  const auto are_all_equal = [&](const auto layout) {
+    return layout.are_all_equal(values().offset + first_, rows_);
+  };
+  if (with_layout(values(), type(), are_all_equal)) return;
+  if (PaddedTexts texts; padded_texts(texts)) return mark_changed_texts(texts, differs, lookahead);
+  string_cell::Cells storage;
+  strings(storage.data(), string_cell::kWords, Hashes::skip);
+  const Words cells{storage.data(), string_cell::kWords};
+  string_cell::mark_differences(
+      all_rows(rows_).subspan(1), [=](std::size_t i) { return cells[i]; },
+      [=](std::size_t i) { return cells[i - 1]; }, differs, lookahead);
+}
+
+[[gnu::noinline]] bool ColumnReader::padded_texts(PaddedTexts& out) const {
+  const auto try_padded = [&](const auto layout) {
+    return layout.try_padded(values().offset + first_, rows_, out);
+  };
+  return !is_void() && indices_ == nullptr && with_layout(values(), type(), try_padded);
 }
 
 bool ColumnReader::tiny_strings(Word* out) const {

@@ -99,10 +99,52 @@ void view_dictionary(Column& column, const Column* previous) {
   column.dictionary = ArrayView::of(*dictionary, field.type, field);
   const bool is_known =
       previous != nullptr && is_same_array(*dictionary, *previous->array->dictionary, field.type);
-  column.dictionary_serial = is_known ? previous->dictionary_serial : ++last_serial;
+  column.use = is_known ? previous->use : DictionaryUse{++last_serial};
+  column.use.rows += column.rows.length;
+}
+
+/// The part of `bytes` from `start` to `end`, or nothing if they are no such range.
+std::span<const char> part_of(std::span<const char> bytes, std::size_t start, std::size_t end) {
+  return start < end && end <= bytes.size() ? bytes.subspan(start, end - start) : bytes.first(0);
+}
+
+std::span<const char> text_between_offsets(const ArrayView& view, const Type& type,
+                                           const RowRange& range) {
+  if (view.characters.empty()) return {};
+  return part_of(view.characters, offset_at(view, type, range.first),
+                 offset_at(view, type, range.first + range.rows));
+}
+
+/// A guess from the first and the last few views, which is right if the text is in their order.
+std::span<const char> text_between_views(const ArrayView& view, const RowRange& range) {
+  struct View {
+    std::uint32_t length, prefix, buffer, start;
+  };
+  const auto long_view = [&](std::size_t row, std::ptrdiff_t step) -> std::optional<View> {
+    for (std::size_t tries = 0; tries < std::min<std::size_t>(4, range.rows);
+         ++tries, row += step) {
+      const auto found = load<View>(view.data + (view.offset + range.first + row) * sizeof(View));
+      if (found.length > sizeof(View) - sizeof found.length) return found;
+    }
+    return {};
+  };
+  const std::optional<View> first = long_view(0, 1);
+  const std::optional<View> last = long_view(range.rows - 1, -1);
+  if (!first || !last || first->buffer != last->buffer) return {};
+  const std::span<const char> text =
+      part_of(view.view_buffer(first->buffer), first->start, last->start);
+  return text.size() <= range.rows * 2 * std::max(first->length, last->length) ? text
+                                                                               : text.first(0);
 }
 
 }  // namespace
+
+std::span<const char> ArrayView::view_buffer(std::size_t index) const {
+  if (index >= view_buffers.size() || view_buffers[index] == nullptr) return {};
+  const auto size = load<std::int64_t>(view_buffer_sizes + index * sizeof(std::int64_t));
+  return {static_cast<const char*>(view_buffers[index]),
+          static_cast<std::size_t>(std::max<std::int64_t>(size, 0))};
+}
 
 void check_batch_shape(const ArrowArray& batch, const InputSchema& schema) {
   if (batch.release == nullptr) fail(ErrorCode::invalid_argument, "the batch is already released");
@@ -157,6 +199,7 @@ ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& 
 InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous)
     : batch_(std::move(batch)) {
   check_batch(batch_, schema);
+  rows_ = static_cast<std::size_t>(batch_->length);
   if (rows() == 0) return;
   if (previous != nullptr && previous->rows() == 0) previous = nullptr;
 
@@ -183,6 +226,18 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
   }
 }
 
+InputBatch::InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows,
+                       const Column& extra)
+    : rows_(rows) {
+  columns_.reserve(whole.columns_.size() + 1);
+  for (const Column& column : whole.columns_) {
+    ArrayView& view = columns_.emplace_back(column).rows;
+    view.offset += first;
+    view.length = rows;
+  }
+  columns_.push_back(extra);
+}
+
 void InputBatch::set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks) {
   Column& column = columns_[index];
   const ArrayView entries = std::exchange(column.dictionary, {});
@@ -194,6 +249,15 @@ void InputBatch::set_ranks(std::size_t index, std::shared_ptr<const std::vector<
   column.ranks = std::move(ranks);
 }
 
+void fetch_validity(const RowRange& range, std::size_t index) {
+  const ArrayView& view = range.batch->column(index).rows;
+  if (view.validity == nullptr) return;
+  const std::size_t first = view.offset + range.first;
+  for (const std::size_t row : {first, first + range.rows / 2, first + range.rows - 1}) {
+    prefetch(view.validity + row / 8);
+  }
+}
+
 void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead) {
   const Column& column = range.batch->column(index);
   const ArrayView& view = column.rows;
@@ -201,13 +265,10 @@ void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead)
   const Field& field = *column.field;
   const std::size_t width = field.index_type ? field.index_type->width : field.type.width;
   lookahead.add(view.data + (view.offset + range.first) * width, range.rows * width);
-  if (view.characters.empty()) return;
-  // From the offsets before the range, which are in the cache: guess that it takes as many bytes.
-  const auto start = static_cast<std::size_t>(offset_at(view, field.type, range.first));
-  const auto before = static_cast<std::size_t>(
-      offset_at(view, field.type, range.first - std::min(range.first, range.rows)));
-  if (start >= view.characters.size()) return;
-  lookahead.add(&view.characters[start], std::min(start - before, view.characters.size() - start));
+  const std::span<const char> text = view.view_buffers.empty()
+                                         ? text_between_offsets(view, field.type, range)
+                                         : text_between_views(view, range);
+  if (!text.empty()) lookahead.add(text.data(), text.size());
 }
 
 // The columns that are not used are never looked at, and count as a word a row.

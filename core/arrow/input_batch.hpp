@@ -25,6 +25,14 @@ struct ArrayView {
 
   /// Checks `array` and views it. Errors name `field`.
   static ArrayView of(const ArrowArray& array, const Type& type, const Field& field);
+  /// Empty if there is no such buffer.
+  std::span<const char> view_buffer(std::size_t index) const;
+};
+
+/// What is known of a dictionary from earlier batches.
+struct DictionaryUse {
+  std::uint64_t serial = 0;  ///< Equal only for equal dictionaries. Never 0 for a dictionary.
+  std::size_t rows = 0;      ///< The rows known to have it, or expected to.
 };
 
 /// One used column of a batch.
@@ -33,8 +41,7 @@ struct Column {
   const ArrowArray* array = nullptr;
   ArrayView rows;
   ArrayView dictionary;
-  /// Two columns with the same number have the same dictionary. Never 0 for a dictionary.
-  std::uint64_t dictionary_serial = 0;
+  DictionaryUse use;
   std::shared_ptr<const std::vector<Word>> ranks;  ///< What a derived column's dictionary views.
 };
 
@@ -44,29 +51,36 @@ class InputBatch {
   /// Throws `invalid_argument` if `batch` does not fit `schema`. A dictionary is known to be that
   /// of `previous` if it has the same address, which proves nothing once a batch is released.
   InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous = nullptr);
+  /// Views `rows` of another batch from `first` on, and has `extra` after its columns.
+  InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows, const Column& extra);
 
   /// Completes the derived column at `index`. The last of `ranks` are those of its entries, and
   /// the first `dictionary.offset % 8` are padding.
   void set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks);
 
-  std::size_t rows() const { return static_cast<std::size_t>(batch_->length); }
+  std::size_t rows() const { return rows_; }
   /// By index in `InputSchema::fields()`.
   const Column& column(std::size_t index) const { return columns_[index]; }
+  Column& column(std::size_t index) { return columns_[index]; }
   /// Roughly the memory that holding this batch keeps in use.
   std::size_t bytes() const;
 
  private:
   Batch batch_;
+  std::size_t rows_ = 0;
   std::vector<Column> columns_;
 };
 
-/// Some consecutive rows of a batch.
+/// Some rows of a batch: consecutive ones, or in a vector those that are picked.
 struct RowRange {
   const InputBatch* batch = nullptr;
   std::size_t first = 0;
   std::size_t rows = 0;
+  const RowIndex* picks = nullptr;  ///< Unless it is null, row `i` is `first + picks[i]`.
 };
 
+/// Starts to fetch the bits that tell which rows of `range` are null in the column at `index`.
+void fetch_validity(const RowRange& range, std::size_t index);
 /// Asks for `range` of the column at `index` to be fetched.
 void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead);
 

@@ -22,6 +22,8 @@ class Call {
     return input_.fields()[columns_[argument]].type;
   }
   bool is_reproducible() const { return mode_.is_reproducible; }
+  /// True if partial states come in or go out.
+  bool is_in_steps() const { return mode_.takes_states || mode_.gives_states; }
 
   /// Has an argument read in this form for the accumulator, and returns that input.
   std::size_t read(std::size_t argument, Form form);

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/simd.hpp"
+
 namespace keyfold::core {
 namespace {
 
-/// So few values are sorted.
-constexpr std::size_t kFewValues = 6;
 /// From this many, a pivot is the median of nine.
 constexpr std::size_t kManyValues = 128;
 /// From 32 times this many, it comes from a sample of this size.
@@ -79,8 +79,8 @@ std::size_t move_to_front(std::span<Word> values, Word bound, const Context& con
 std::pair<Word, Word> select_pair(std::span<Word> values, std::size_t rank,
                                   const Context& context) {
   Word ceiling = ~Word{0};  // The least value that was ruled out as too great.
-  for (auto rounds = 2 * std::bit_width(values.size()); values.size() > kFewValues && rounds > 0;
-       --rounds) {
+  for (auto rounds = 2 * std::bit_width(values.size());
+       values.size() > simd::kMostRanked && rounds > 0; --rounds) {
     const Word pivot = choose_pivot(values, rank);
     std::size_t below = move_to_front(values, pivot, context);
     if (rank < below) {
@@ -98,8 +98,14 @@ std::pair<Word, Word> select_pair(std::span<Word> values, std::size_t rank,
     values = values.subspan(below);
     rank -= below;
   }
-  std::ranges::sort(values);
-  return {values[rank], rank + 1 < values.size() ? values[rank + 1] : ceiling};
+  std::array<Word, 2> two{};
+  if (values.size() <= simd::kMostRanked) {
+    simd::select_by_counting(values.data(), values.size(), rank, two.data());
+  } else {
+    std::ranges::sort(values);
+    two = {values[rank], values[std::min(rank + 1, values.size() - 1)]};
+  }
+  return {two[0], rank + 1 < values.size() ? two[1] : ceiling};
 }
 
 }  // namespace

@@ -33,13 +33,14 @@ Tuning fit(Tuning tuning, const GroupingLayout& layout, std::size_t share, std::
   const std::size_t vector_bytes =
       std::max(std::min(kVectorBytes, share / 8), std::min(kFewRows * row_bytes, share / 32));
   cap(tuning.vector_rows, std::min(kMaxVectorRows, std::bit_floor(vector_bytes / row_bytes)));
-  tuning.small_table_bytes *= ceil_div(row_bytes, kWideRowBytes);
+  const std::size_t growth_bytes = layout.states.growth_bytes();
+  if (growth_bytes > 0) cap(tuning.vector_rows, std::bit_floor(share / 32 / growth_bytes));
+  tuning.small_table_bytes *= ceil_div(row_bytes + growth_bytes, kWideRowBytes);
   cap(tuning.small_table_bytes, share / 16);
   cap(tuning.large_table_bytes, share / 8);
   cap(tuning.array_bytes, std::max(Tuning::kUsualArrayBytes, 2 * tuning.array_bytes / threads));
   cap(tuning.array_bytes, share / 8);
   cap(tuning.bundle_bytes, share / 32);
-  cap(tuning.global_table_bytes, share / 8);
   const std::size_t raw_bytes =
       (layout.keys.full_words + layout.states.input_words()) * sizeof(Word);
   tuning.publish_bytes *=

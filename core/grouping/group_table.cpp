@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "core/fail.hpp"
+#include "core/keys/key_comparison.hpp"
 #include "core/keys/key_hash.hpp"
 #include "core/keys/key_shape.hpp"
 
@@ -156,38 +157,31 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
 
 // Comparing the key is the only check: an empty slot names group 0, and a key equal to that group's
 // does belong to it.
-[[gnu::flatten]] RowList GroupTable::check_guesses(const KeyVector& keys, const Word* hashes,
-                                                   GroupId* ids, RowIndex* storage) const {
-  const std::size_t count = keys.rows;
-  guess_groups(slots_, hashes, count, ids);
-  prefetch_groups(ids, count);
-
-  return with_key_shape(layout_, keys, [=, stored = rows(), words = keys.words](auto shape) {
-    RowCollector missed(storage);
-    for_each_in(nullptr, count,
-                [&](std::size_t i) { missed.add_if(!shape.equal(words[i], stored[ids[i]]), i); });
-    return missed.rows();
-  });
+RowList GroupTable::check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
+                                  RowIndex* storage, Lookahead* lookahead) const {
+  guess_groups(slots_, hashes, keys.rows, ids);
+  prefetch_groups(ids, keys.rows);
+  return find_mismatches(layout_, keys, all_rows(keys.rows), rows(), ids, storage, lookahead);
 }
 
 [[gnu::flatten]] RowList GroupTable::check_good_guesses(const KeyVector& keys, const Word* hashes,
                                                         GroupId* ids, RowIndex* storage,
                                                         Lookahead* lookahead) const {
+  if (keys.long_strings) return check_guesses(keys, hashes, ids, storage, lookahead);
   guess_groups(slots_, hashes, keys.rows, ids);
-  return with_key_shape(layout_, keys,
-                        [=, stored = rows(), words = keys.words, last = keys.rows - 1,
-                         last_word = fetched_words() - 1](auto shape) {
-                          RowCollector missed(storage);
-                          for_each_in_steps(lookahead, last + 1, [&](std::size_t i) {
-                            const Word* ahead = stored[ids[std::min(i + kGuessesAhead, last)]];
-                            prefetch(ahead);
-                            prefetch(ahead + last_word);
-                            if (!shape.equal(words[i], stored[ids[i]])) [[unlikely]] {
-                              missed.add_if(true, i);
-                            }
-                          });
-                          return missed.rows();
-                        });
+  return with_plain_shape(keys, [=, stored = rows(), words = keys.words, last = keys.rows - 1,
+                                 last_word = fetched_words() - 1](auto shape) {
+    RowCollector missed(storage);
+    for_each_in_steps(lookahead, last + 1, [&](std::size_t i) {
+      const Word* ahead = stored[ids[std::min(i + kGuessesAhead, last)]];
+      prefetch(ahead);
+      prefetch(ahead + last_word);
+      if (!shape.equal(words[i], stored[ids[i]])) [[unlikely]] {
+        missed.add_if(true, i);
+      }
+    });
+    return missed.rows();
+  });
 }
 
 [[gnu::noinline]] void GroupTable::append_rows(const KeyVector& keys, RowList fresh) {
@@ -210,12 +204,10 @@ void GroupTable::prefetch_groups(const GroupId* ids, std::size_t count) const {
 [[gnu::flatten]] void GroupTable::confirm(const KeyVector& keys, RowList claimed,
                                           const Word* hashes, GroupId* ids) {
   const Slots slots = slots_;
+  PerRow<RowIndex> storage;
+  const RowList wrong = find_mismatches(layout_, keys, claimed, rows(), ids, storage.data());
   with_key_shape(layout_, keys, [&, stored = rows(), words = keys.words](auto shape) {
-    PerRow<RowIndex> storage;
-    RowCollector wrong(storage.data());
-    for (const RowIndex i : claimed) wrong.add_if(!shape.equal(words[i], stored[ids[i]]), i);
-
-    for (const RowIndex& i : wrong.rows()) {
+    for (const RowIndex& i : wrong) {
       Slot& slot =
           probe(slots, hashes[i], [&](GroupId id) { return shape.equal(words[i], stored[id]); });
       if (slot == 0) {
@@ -232,6 +224,7 @@ StateTable GroupTable::states() {
           .stride = stride_,
           .cold = &cold_,
           .heap = strings_ == Strings::copy ? &heap_ : nullptr,
+          .growth = &heap_,
           .is_uncached = fetched_words() < stride_ && is_uncached()};
 }
 

@@ -68,8 +68,8 @@ class GroupTable {
     return stride_ - key_words_ > kLineWords ? key_words_ : stride_;
   }
   void prefetch_groups(const GroupId* ids, std::size_t count) const;
-  RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
-                        RowIndex* storage) const;
+  RowList check_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids, RowIndex* storage,
+                        Lookahead* lookahead = nullptr) const;
   /// The same where nearly all are right.
   RowList check_good_guesses(const KeyVector& keys, const Word* hashes, GroupId* ids,
                              RowIndex* storage, Lookahead* lookahead) const;

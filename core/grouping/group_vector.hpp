@@ -44,6 +44,11 @@ class SharedGroups {
   virtual std::size_t pieces() const = 0;
   /// Called once for each piece. The groups last until `use` returns.
   virtual void take(std::size_t piece, const UseGroups& use) = 0;
+
+  virtual bool can_absorb() const { return false; }
+  /// Merges those of `groups` whose keys it has into its own, and gives the rest to `use`. Threads
+  /// may call it at once with different keys, before any piece is taken.
+  virtual void absorb(const GroupVector& groups, const UseGroups& use) { use(groups); }
 };
 
 }  // namespace keyfold::core

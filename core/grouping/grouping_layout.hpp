@@ -21,6 +21,10 @@ struct GroupingLayout {
     return keys.full_words + std::max(states.input_words(), states.hot_words()) +
            states.cold_words();
   }
+  /// The same in bytes, with all that its states may grow by.
+  std::size_t most_group_bytes() const {
+    return widest_row_words() * sizeof(Word) + states.growth_bytes();
+  }
 };
 
 }  // namespace keyfold::core

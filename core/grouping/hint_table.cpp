@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/keys/fold.hpp"
+#include "core/keys/key_comparison.hpp"
 #include "core/keys/key_shape.hpp"
 
 namespace keyfold::core {
@@ -24,21 +25,25 @@ constexpr std::size_t kPlaces = 4;
 
 template <typename Shape, typename Hint>
 [[gnu::noinline, gnu::flatten]] RowList follow(const Hint* hints, const auto place_of,
-                                               const Shape shape, const KeyVector& keys,
-                                               Words stored, GroupId* ids, RowIndex* storage,
-                                               Lookahead* lookahead) {
+                                               const KeyLayout& layout, const Shape shape,
+                                               const KeyVector& keys, Words stored, GroupId* ids,
+                                               RowIndex* storage, Lookahead* lookahead) {
+  constexpr bool kHasLongStrings = std::is_same_v<Shape, PointingKeys>;
   RowCollector missed(storage);
   const Word* key = keys.words.data;
   for_each_in_steps(lookahead, keys.rows, [&, stride = keys.words.stride](std::size_t i) {
     const GroupId id = ids[i] = hints[place_of(key)];
-    if (!shape.equal(key, stored[id])) [[unlikely]] {
+    if (!kHasLongStrings && !shape.equal(key, stored[id])) [[unlikely]] {
       missed.add_if(true, i);
     }
     key += stride;
   });
 
+  const RowList wrong = kHasLongStrings ? find_mismatches(layout, keys, all_rows(keys.rows), stored,
+                                                          ids, storage, lookahead)
+                                        : missed.rows();
   RowCollector lost(storage);
-  for (const RowIndex i : missed.rows()) {
+  for (const RowIndex i : wrong) {
     const std::size_t place = place_of(keys.words[i]);
     std::size_t other = 1;
     while (other < kPlaces && !shape.equal(keys.words[i], stored[ids[i] = hints[place ^ other]])) {
@@ -72,8 +77,8 @@ RowList HintTable::find(const KeyVector& keys, const KeyVector& stored, GroupId*
   if (bits > bits_) rebuild(stored, bits);
   if (stored.rows > known_) add(stored);
   return with_key_shape(layout_, keys, [&](auto shape) {
-    return follow(hints_.data(), hasher(shape, seed_, bits_), shape, keys, stored.words, ids,
-                  storage, lookahead);
+    return follow(hints_.data(), hasher(shape, seed_, bits_), layout_, shape, keys, stored.words,
+                  ids, storage, lookahead);
   });
 }
 

@@ -123,6 +123,11 @@ bool StateStore::merge_early() {
   return bytes > 0;
 }
 
+std::shared_ptr<SharedGroups> StateStore::absorbing_table() const {
+  const std::lock_guard lock(mutex_);
+  return tables_.size() == 1 && tables_[0]->can_absorb() ? tables_[0] : nullptr;
+}
+
 std::shared_ptr<SharedGroups> StateStore::take_table() {
   const std::lock_guard lock(mutex_);
   if (tables_.empty()) return nullptr;

@@ -40,6 +40,8 @@ class StateStore {
   /// True if the aggregation cannot spill and is short of memory, so that merging cannot wait.
   bool is_running_out() const;
 
+  /// Its only table if that `can_absorb` the partitions' groups, which spares its own being hashed.
+  std::shared_ptr<SharedGroups> absorbing_table() const;
   /// One of the tables, or null.
   std::shared_ptr<SharedGroups> take_table();
   /// The rows and states that it holds, as `Partition::work` counts them, and the tables' groups.

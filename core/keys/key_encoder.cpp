@@ -5,6 +5,7 @@
 #include "core/fail.hpp"
 #include "core/keys/canonical_real.hpp"
 #include "core/keys/string_cell.hpp"
+#include "core/simd.hpp"
 
 namespace keyfold::core {
 
@@ -57,7 +58,7 @@ void KeyEncoder::put_column(const KeyField& field) {
     Word* bits = scratch_.data();
     const Word* raw = field.is_rounded ? reader_.doubles(bits) : reader_.integers(bits);
     if (field.is_rounded) {
-      std::transform(raw, raw + rows_, bits, rounded_real);
+      simd::round_reals(raw, rows_, bits);
     } else if (field.width == sizeof(float)) {
       std::transform(raw, raw + rows_, bits, canonical_real<float, std::uint32_t>);
     } else {

@@ -25,6 +25,7 @@ class KeyEncoder {
   /// Takes the field from keys of another layout, in which it is `source`.
   void put_from(const KeyField& field, const KeyVector& keys, const KeyField& source);
   KeyVector finish() const;
+  std::size_t rows() const { return rows_; }
 
  private:
   std::byte* place_of(const KeyField& field) const;

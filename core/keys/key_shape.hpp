@@ -74,6 +74,13 @@ struct PointingKeys {
   }
 };
 
+/// Calls `body` with the `PlainKeys` of the keys' width.
+template <typename Body>
+[[gnu::always_inline]] inline auto with_plain_shape(const KeyVector& keys, const Body& body) {
+  return with_width<kMaxUnrolledKeyWords>(
+      keys.width, [&](auto width) { return body(PlainKeys<decltype(width)>{width}); });
+}
+
 /// Calls `body` with the fastest of these shapes that suits `keys`. Its `equal` also compares one
 /// of them with any other key of the same width.
 template <typename Body>
@@ -81,8 +88,7 @@ template <typename Body>
                                                   const Body& body) {
   if (keys.long_strings)
     return body(PointingKeys{layout.strings * string_cell::kWords, {keys.width}});
-  return with_width<kMaxUnrolledKeyWords>(
-      keys.width, [&](auto width) { return body(PlainKeys<decltype(width)>{width}); });
+  return with_plain_shape(keys, body);
 }
 
 }  // namespace keyfold::core

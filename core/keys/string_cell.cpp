@@ -14,22 +14,30 @@ namespace keyfold::core::string_cell {
 [[gnu::flatten]] void add_hashes(Word* cells, std::size_t stride, RowList rows) {
   constexpr std::size_t kStepBytes = 32;
   constexpr std::size_t kSteps = 5;
-  std::array<PerRow<RowIndex>, kSteps> by_step;
-  std::array<std::size_t, kSteps> counts{};
-  for (const RowIndex i : rows) {
-    const Word* cell = cells + i * stride;
-    const std::size_t step = std::min(((cell[1] - 1) & kMaxLength) / kStepBytes, kSteps - 1);
-    by_step[step][counts[step]] = i;
-    counts[step] += is_long(cell) ? 1 : 0;
-  }
-  const std::span secret = KeyHash::of_process().other_secret();
-  for (std::size_t step = 0; step < kSteps; ++step) {
-    for (const RowIndex i : RowList(by_step[step].data(), counts[step])) {
+  const auto step_of = [](const Word* cell) { return ((cell[1] - 1) & kMaxLength) / kStepBytes; };
+  const auto hash_each = [=, secret = KeyHash::of_process().other_secret()](RowList listed) {
+    for (const RowIndex i : listed) {
       Word* cell = cells + i * stride;
       set_hash(cell, XXH3_64bits_withSecret(load<const char*>(cell), cell[1] & kMaxLength,
                                             secret.data(), secret.size_bytes()));
     }
+  };
+  PerRow<RowIndex> storage;
+  RowCollector long_ones(storage.data());
+  for (const RowIndex i : rows) long_ones.add_if(is_long(cells + i * stride), i);
+  if (long_ones.rows().empty()) return;
+  const std::size_t first_step = step_of(cells + storage[0] * stride);
+  if (std::ranges::all_of(long_ones.rows(),
+                          [=](RowIndex i) { return step_of(cells + i * stride) == first_step; })) {
+    return hash_each(long_ones.rows());
   }
+  std::array<PerRow<RowIndex>, kSteps> by_step;
+  std::array<std::size_t, kSteps> counts{};
+  for (const RowIndex i : long_ones.rows()) {
+    const std::size_t step = std::min(step_of(cells + i * stride), kSteps - 1);
+    by_step[step][counts[step]++] = i;
+  }
+  for (std::size_t step = 0; step < kSteps; ++step) hash_each({by_step[step].data(), counts[step]});
 }
 
 }  // namespace keyfold::core::string_cell

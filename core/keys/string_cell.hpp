@@ -36,11 +36,12 @@ inline std::size_t length(const Word* cell) {
   return choose(is_long(cell), cell[1] & kMaxLength, tag - (tag != 0 ? 1 : 0));
 }
 
-/// The bytes, which for a short string are in the cell itself.
-inline std::string_view text(const Word* cell) {
-  return {choose(is_long(cell), load<const char*>(cell), reinterpret_cast<const char*>(cell)),
-          length(cell)};
+/// Where the bytes are, which for a short string is in the cell itself.
+inline const char* start_of(const Word* cell) {
+  return choose(is_long(cell), load<const char*>(cell), reinterpret_cast<const char*>(cell));
 }
+
+inline std::string_view text(const Word* cell) { return {start_of(cell), length(cell)}; }
 
 /// For a long cell and any other, whether or not they have their hashes.
 inline bool is_same_text(const Word* long_cell, const Word* other) {
@@ -56,12 +57,14 @@ inline bool equal(const Word* a, const Word* b) {
 
 /// The order of bytes, for cells that are not null.
 inline bool is_less(const Word* a, const Word* b) {
-  if (is_long(a) || is_long(b)) return text(a) < text(b);
-  // Short cells sort as big-endian numbers: padding is least, and the length breaks a tie.
-  const auto key = [](const Word* cell) {
-    return UInt128{__builtin_bswap64(cell[0])} << 64 | __builtin_bswap64(cell[1]);
-  };
-  return key(a) < key(b);
+  const char* one = start_of(a);
+  const char* other = start_of(b);
+  if (load<Word>(one) != load<Word>(other)) [[likely]] {
+    return __builtin_bswap64(load<Word>(one)) < __builtin_bswap64(load<Word>(other));
+  }
+  // The seven bytes after those. Zeros pad a short string, and sort first.
+  const auto next = [](const char* bytes) { return __builtin_bswap64(load<Word>(bytes + 7)); };
+  return next(one) != next(other) ? next(one) < next(other) : text(a) < text(b);
 }
 
 /// Makes a cell of at most `kMaxLength` bytes. If it is long it points at them, and has no hash.

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <memory>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "core/bytes.hpp"
@@ -53,12 +54,16 @@ class StringHeap {
   /// `arena` outlives the heap's use. Pages grow with the heap, up to `page_bytes`.
   StringHeap(Arena& arena, std::size_t page_bytes) : arena_(&arena), page_bytes_(page_bytes) {}
 
+  /// With no alignment and any contents.
+  char* allocate(std::size_t bytes) {
+    if (bytes > room_) add_page(bytes);
+    room_ -= bytes;
+    return std::exchange(cursor_, cursor_ + bytes);
+  }
+
   const char* copy(std::string_view text) {
-    if (text.size() > room_) add_page(text.size());
-    char* copied = cursor_;
+    char* copied = allocate(text.size());
     copy_bytes(text.data(), text.size(), copied);
-    cursor_ += text.size();
-    room_ -= text.size();
     return copied;
   }
 

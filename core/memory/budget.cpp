@@ -7,6 +7,7 @@
 
 #include "core/fail.hpp"
 #include "core/memory/mapping.hpp"
+#include "core/memory/page_cache.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
@@ -85,6 +86,7 @@ Buffer Buffer::for_results(MemoryBudget& budget, std::size_t bytes) {
   if (is_mapped) buffer.data_ = budget.manager().lend(buffer.size_);
   buffer.allocate(budget, Fill::any);
   if (is_mapped) buffer.lender_ = budget.manager_;
+  buffer.page_cache_limit_ = budget.manager().page_cache_limit();
   return buffer;
 }
 
@@ -93,6 +95,9 @@ void Buffer::allocate(MemoryBudget& budget, Fill fill) {
     heap_block_ = insist(budget, size_, [this] { return std::malloc(size_ + kCacheLine); });
     data_ = align_up(heap_block_, kCacheLine);
   } else if (data_ == nullptr) {
+    data_ = PageCache::of_process().take(size_);
+  }
+  if (data_ == nullptr) {
     data_ = insist(budget, size_, [this] { return map_pages(size_); });
     return;
   }
@@ -108,7 +113,7 @@ Buffer::~Buffer() {
   if (heap_block_ != nullptr) {
     std::free(heap_block_);
   } else if (data_ != nullptr) {
-    unmap_pages(data_, size_);
+    PageCache::of_process().give(data_, size_, page_cache_limit_);
   }
   if (budget_ != nullptr) budget_->manager().release(budget_->account_, size_);
 }
@@ -135,6 +140,7 @@ void Buffer::grow(MemoryBudget& budget, std::size_t bytes) {
 void Buffer::swap(Buffer& other) noexcept {
   std::swap(budget_, other.budget_);
   std::swap(lender_, other.lender_);
+  std::swap(page_cache_limit_, other.page_cache_limit_);
   std::swap(data_, other.data_);
   std::swap(size_, other.size_);
   std::swap(heap_block_, other.heap_block_);

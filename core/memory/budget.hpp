@@ -81,7 +81,8 @@ class Buffer {
   void swap(Buffer& other) noexcept;
 
   MemoryBudget* budget_ = nullptr;
-  std::weak_ptr<BufferManager> lender_;  // Of mapped results.
+  std::weak_ptr<BufferManager> lender_;  // Of mapped results,
+  std::size_t page_cache_limit_ = 0;     // which may outlive it.
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
   void* heap_block_ = nullptr;  // What malloc returned; null if the memory is mapped.

@@ -6,9 +6,16 @@
 #include <utility>
 
 #include "core/fail.hpp"
+#include "core/memory/page_cache.hpp"
 #include "core/word.hpp"
 
 namespace keyfold::core {
+namespace {
+
+/// The page cache is outside every limit, so it stays within this part of one.
+constexpr std::size_t kPageCacheShare = 16;
+
+}  // namespace
 
 void check_memory_limit(const char* what, std::size_t bytes) {
   if (bytes >= kMinMemoryLimit) return;
@@ -27,8 +34,11 @@ BufferManager::Account BufferManager::read(const Account& account) const {
 }
 
 void BufferManager::open(Account& account, std::size_t available) {
+  PageCache& cache = PageCache::of_process();
   const Lock lock(mutex_);
   available_ = usage_.used + std::min(available, ~usage_.used);
+  page_cache_limit_ = std::min({limit_, account.limit, available}) / kPageCacheShare;
+  cache.shrink_to(page_cache_limit_);
   account.is_open = true;
   ++usage_.open_accounts;
 }
@@ -89,7 +99,8 @@ bool BufferManager::retreat(const Account& requester) {
   Lock lock(mutex_);
   const std::size_t target = usage_.used / 4 * 3;
   available_ = std::min(available_, target);
-  bool has_freed = false;
+  page_cache_limit_ = 0;
+  bool has_freed = PageCache::of_process().shrink_to(0);
   for (;; has_freed = true) {
     const std::size_t before = usage_.used;
     trim_to(0);
@@ -148,7 +159,7 @@ void BufferManager::release_mapping(Account& account, std::byte* mapping,
     push_idle(mapping, bytes);
   } else {
     lock.unlock();
-    unmap_pages(mapping, bytes);
+    PageCache::of_process().give(mapping, bytes, page_cache_limit_);
     lock.lock();
   }
   account.used -= bytes;
@@ -196,7 +207,7 @@ std::byte* BufferManager::pop_idle(std::size_t bytes) noexcept {
 bool BufferManager::trim_to(std::size_t bytes) noexcept {
   for (std::size_t size = kLeastMapping; usage_.used > bytes && size <= kHugePage;) {
     if (std::byte* mapping = pop_idle(size)) {
-      unmap_pages(mapping, size);
+      PageCache::of_process().give(mapping, size, page_cache_limit_);
     } else {
       size += kLeastMapping;
     }

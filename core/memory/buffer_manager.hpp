@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <condition_variable>
 #include <cstddef>
 #include <list>
@@ -21,7 +22,8 @@ namespace keyfold::core {
 ///
 /// A page fault costs more than hashing the rows that fill the page, so freed mappings of up to a
 /// huge page stay *idle* for the next request of their size. Most are *slabs*, from which pages are
-/// cut: new rows go over evicted ones, and results over merged partitions.
+/// cut: new rows go over evicted ones, and results over merged partitions. Other mappings go to the
+/// `PageCache`, as the idle ones do in the end.
 class BufferManager {
  public:
   /// One aggregation's part. Only the manager reads and writes it.
@@ -63,6 +65,8 @@ class BufferManager {
   static const std::shared_ptr<BufferManager>& of(const MemoryPool& pool) { return pool.manager_; }
 
   std::size_t limit() const { return limit_; }
+  /// The most that the `PageCache` may hold when it is given this manager's mappings.
+  std::size_t page_cache_limit() const { return page_cache_limit_; }
   Usage usage() const;
   Account read(const Account& account) const;
 
@@ -116,6 +120,7 @@ class BufferManager {
   std::array<std::byte*, kHugePage / kLeastMapping + 1> idle_{};
   std::list<Evictable*> queue_;
   std::size_t evictors_ = 0;
+  std::atomic<std::size_t> page_cache_limit_ = 0;
 };
 
 /// Throws `invalid_argument`, naming `what`, if `bytes` is too little to work with.

@@ -2,6 +2,10 @@
 
 #include <sys/mman.h>
 
+#include <cerrno>
+#include <cstdint>
+#include <cstring>
+
 #include "core/word.hpp"
 
 namespace keyfold::core {
@@ -47,17 +51,21 @@ std::byte* map_pages(std::size_t bytes) noexcept {
 std::byte* remap_pages(std::byte* pages, std::size_t bytes, std::size_t new_bytes) noexcept {
 // ThreadSanitizer does not follow a mapping that moves.
 #if defined(MREMAP_MAYMOVE) && !defined(__SANITIZE_THREAD__)
-  void* moved = mremap(pages, bytes, new_bytes, MREMAP_MAYMOVE);
-  if (moved == MAP_FAILED) return nullptr;
-  ask_for_huge_pages(moved, new_bytes);
-  return static_cast<std::byte*>(moved);
-#else
-  std::byte* moved = map_pages(new_bytes);
-  if (moved == nullptr) return nullptr;
-  std::memcpy(moved, pages, bytes);
-  unmap_pages(pages, bytes);
-  return moved;
+  if (void* moved = mremap(pages, bytes, new_bytes, MREMAP_MAYMOVE); moved != MAP_FAILED) {
+    ask_for_huge_pages(moved, new_bytes);
+    return static_cast<std::byte*>(moved);
+  }
+  if (errno != EFAULT) return nullptr;  // Pages from the cache may be of several mappings.
 #endif
+  std::byte* copy = map_pages(new_bytes);
+  if (copy == nullptr) return nullptr;
+  std::memcpy(copy, pages, bytes);
+  unmap_pages(pages, bytes);
+  return copy;
+}
+
+void mark_reclaimable(std::byte* pages, std::size_t bytes) noexcept {
+  madvise(pages, bytes, MADV_FREE);
 }
 
 void unmap_pages(std::byte* pages, std::size_t bytes) noexcept { munmap(pages, bytes); }

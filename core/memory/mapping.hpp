@@ -12,6 +12,8 @@ std::byte* map_pages(std::size_t bytes) noexcept;
 /// Lengthens a mapping, which may move. Null if the system refuses: then it is as it was.
 std::byte* remap_pages(std::byte* pages, std::size_t bytes, std::size_t new_bytes) noexcept;
 void unmap_pages(std::byte* pages, std::size_t bytes) noexcept;
+/// Until a page is next written, the system may replace it with zeros.
+void mark_reclaimable(std::byte* pages, std::size_t bytes) noexcept;
 
 std::byte* align_up(void* address, std::size_t alignment);
 

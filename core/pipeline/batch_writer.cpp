@@ -7,6 +7,7 @@
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/pipeline/result_column.hpp"
+#include "core/states/accumulate.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -55,6 +56,7 @@ BatchWriter::BatchWriter(const Context& context)
 }
 
 void BatchWriter::write(GroupVector groups, ListCells values) {
+  if (values.cells.data == nullptr) settle_states(plan_.states(), groups.states, groups.size());
   write_some(groups, values);
   if (groups.size() == 0) return;
   written_.postponed.push_back(std::make_shared<PostponedGroups>(context_, groups, values));

@@ -23,6 +23,10 @@ class Edge {
 
   /// Takes any number of groups, which last until it returns.
   virtual void add(const GroupVector& groups) = 0;
+  /// True if it takes the source's partitions as they are stored, since its target merges them.
+  virtual bool takes_stored_rows() const { return false; }
+  virtual void add_stored(const RowVector& /*rows*/) {}
+
   /// Leaves all that it holds in the target.
   virtual void close() {}
   /// The most that a group's result takes beyond the group itself.

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -20,8 +21,7 @@ class Pipeline {
   Workspace& workspace() { return workspace_; }
   const Plan& plan() const { return workspace_.plan(); }
 
-  /// The first groupings are those of the plan.
-  std::size_t size() const { return size_; }
+  /// By index in the plan. One more may have been appended.
   StateStore& store(std::size_t grouping) const { return groupings_[grouping]->store; }
   /// The store of the plan's result grouping, whose layout the output has.
   StateStore& result() const { return store(plan().groupings().size() - 1); }
@@ -31,12 +31,25 @@ class Pipeline {
   /// ends.
   void append(KeyLayout keys, MakeEdge into, MakeEdge out_of);
 
+  StateStore& appended() const { return store(size_ - 1); }
+
+  /// Adds a copy of each of the plan's groupings, in which `code` stands for the query's keys. The
+  /// copies have the plan's edges among them, and the last has `to_output`. If a grouping of the
+  /// plan gets rows too, its copy has `to_plain` instead. Call it at most once, and before any
+  /// input.
+  void add_coded(const KeyField& code, MakeEdge to_plain, MakeEdge to_output);
+  StateStore& coded_store(std::size_t grouping) const { return coded_[grouping]->store; }
+
+  /// All groupings, in the order in which they are merged.
+  std::size_t stages() const { return coded_size_ + size_; }
+  StateStore& stage(std::size_t index) const { return at(index).store; }
+
   /// `StateStore::merge_early` for all groupings.
   bool merge_early() const;
   /// Call it when the back ends have finished.
-  void end_input() const;
-  /// One thread's edge from a grouping.
-  std::unique_ptr<Edge> make_edge(std::size_t grouping, BatchWriter& output) const;
+  void end_input();
+  /// One thread's edge from the grouping of a stage.
+  std::unique_ptr<Edge> make_edge(std::size_t stage, BatchWriter& output) const;
   /// Frees all that the groupings hold.
   void clear() noexcept;
 
@@ -48,13 +61,24 @@ class Pipeline {
     const Context context;
     StateStore store;
     MakeEdge make_edge;
+    StateStore* target = nullptr;
   };
 
+  Grouping& at(std::size_t stage) const {
+    const std::size_t coded = coded_size_;
+    return stage < coded ? *coded_[stage] : *groupings_[stage - coded];
+  }
+  /// Gives each of the plan's groupings, or of their copies, the target of its planned edge.
+  void link(const std::vector<std::unique_ptr<Grouping>>& groupings) const;
+
   Workspace workspace_;
-  GroupingLayout appended_layout_;
+  std::list<GroupingLayout> added_layouts_;
   mutable std::mutex mutex_;                          // For the edges, and for appending.
   std::vector<std::unique_ptr<Grouping>> groupings_;  // With a place for one to be appended.
   std::atomic<std::size_t> size_;
+  std::vector<std::unique_ptr<Grouping>> coded_;
+  std::atomic<std::size_t> coded_size_ = 0;
+  MakeEdge to_plain_;
 };
 
 }  // namespace keyfold::core

@@ -12,13 +12,33 @@ namespace keyfold::core {
 /// What one thread reuses from one task of a stage to the next.
 struct ResultQueue::Worker {
   Worker(const Pipeline& pipeline, std::size_t grouping, std::mutex& oversized)
-      : context(pipeline.store(grouping).context()),
+      : context(pipeline.stage(grouping).context()),
         merger(context),
         output(pipeline.result().context()),
-        edge(pipeline.make_edge(grouping, output)) {
+        edge(pipeline.make_edge(grouping, output)),
+        absorbing(pipeline.stage(grouping).absorbing_table()) {
     merger.allow_for(edge->extra_result_bytes());
     if (context.states().kept().empty()) return;
     sorter.emplace(context, merger, !pipeline.plan().gives_states(), oversized);
+  }
+
+  /// Passes the partition on to the edge. Returns the parts of it that are left to later tasks.
+  std::vector<Partition> pass_on(Partition partition) {
+    const auto to_edge = [this](const GroupVector& groups) { edge->add(groups); };
+    const auto use = [&](const GroupVector& groups) {
+      absorbing != nullptr ? absorbing->absorb(groups, to_edge) : to_edge(groups);
+    };
+    if (!edge->takes_stored_rows()) {
+      return sorter ? sorter->sort(std::move(partition), use)
+                    : merger.merge(std::move(partition), use);
+    }
+    Arena reloads(context.budget());
+    Lookahead lookahead;
+    while (!partition.empty()) {
+      partition.pin(reloads).for_each_vector(
+          context, lookahead, [this](const RowVector& rows) { edge->add_stored(rows); });
+    }
+    return {};
   }
 
   const Context& context;
@@ -26,11 +46,12 @@ struct ResultQueue::Worker {
   std::optional<ValueSorter> sorter;
   BatchWriter output;
   std::unique_ptr<Edge> edge;
+  const std::shared_ptr<SharedGroups> absorbing;
 };
 
 ResultQueue::ResultQueue(Pipeline& pipeline)
     : pipeline_(pipeline), context_(pipeline.result().context()) {
-  for (std::size_t i = 0; i < pipeline.size(); ++i) rows_to_merge_ += pipeline.store(i).rows();
+  for (std::size_t i = 0; i < pipeline.stages(); ++i) rows_to_merge_ += pipeline.stage(i).rows();
   tasks_.emplace_back(NextStage{});
 }
 
@@ -44,8 +65,13 @@ double ResultQueue::merged() const {
 
 std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
   grouping_ = next_grouping_;
-  StateStore& store = pipeline_.store(grouping_);
+  StateStore& store = pipeline_.stage(grouping_);
   std::vector<Task> tasks;
+  const auto add_partitions = [&] {
+    for (Partition& partition : store.take_tasks()) tasks.emplace_back(std::move(partition));
+  };
+  if (store.absorbing_table() != nullptr) add_partitions();
+  if (!tasks.empty()) return tasks;
   if (const auto table = store.take_table(); table != nullptr) {
     const bool is_only_source = store.rows() == 0;
     const std::size_t pieces = table->pieces();
@@ -55,7 +81,7 @@ std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
     }
     if (!is_only_source) return tasks;
   } else {
-    for (Partition& partition : store.take_tasks()) tasks.emplace_back(std::move(partition));
+    add_partitions();
   }
   ++next_grouping_;
   return tasks;
@@ -69,7 +95,7 @@ std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker,
   }
   const auto* pieces = std::get_if<TablePieces>(&task);
   if (pieces != nullptr && !pieces->is_only_source) {
-    StoreWriter writer(pipeline_.store(grouping_));
+    StoreWriter writer(pipeline_.stage(grouping_));
     for (std::size_t piece = pieces->first; piece < pieces->end; ++piece) {
       pieces->table->take(piece, [&](const GroupVector& groups) { writer.add_groups(groups); });
     }
@@ -86,9 +112,7 @@ std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker,
     });
   } else if (auto* partition = std::get_if<Partition>(&task)) {
     std::size_t rows = partition->work();
-    const auto use = [&](const GroupVector& groups) { worker->edge->add(groups); };
-    for (Partition& left : worker->sorter ? worker->sorter->sort(std::move(*partition), use)
-                                          : worker->merger.merge(std::move(*partition), use)) {
+    for (Partition& left : worker->pass_on(std::move(*partition))) {
       rows -= std::min(rows, left.work());
       if (!left.empty()) tasks.emplace_back(std::move(left));
     }
@@ -100,7 +124,7 @@ std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker,
 }
 
 void ResultQueue::end_stage() {
-  if (next_grouping_ == pipeline_.size()) {
+  if (next_grouping_ == pipeline_.stages()) {
     idle_workers_.clear();
     pipeline_.clear();
     return context_.budget().stop_reuse();

@@ -34,7 +34,53 @@ std::size_t add_to_next(const Pass& pass, const Context& context,
   return std::max<std::size_t>(fused, 1);
 }
 
+void add_runs(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
+              const StateTable& table, Lookahead* lookahead) {
+  const RowList bounds = values.run_bounds;
+  const auto for_each_run = [=](const auto& visit) {
+    for (std::size_t run = 0; run + 1 < bounds.size(); ++run) {
+      visit(ids[bounds[run]], std::size_t{bounds[run]}, std::size_t{bounds[run + 1]});
+    }
+  };
+  for_each_run([&](GroupId id, std::size_t first, std::size_t end) {
+    table.hot[id * table.stride + StateLayout::kRowCount] += end - first;
+  });
+  if (table.headroom != nullptr) table.headroom->spend_all();
+  StateTable states = table;
+  states.is_uncached = false;
+  for (const BoundAccumulator& bound : layout.accumulators()) {
+    const Words input = values.inputs[bound.inputs[0]];
+    if (input.data == nullptr) continue;
+    bound.accumulator->add_rows({ids, values.rows, values.masks[bound.condition], input, states,
+                                 bound.offset, false, lookahead, bounds},
+                                bound, values);
+  }
+  for (std::size_t i = 0; i < values.masks.size(); ++i) {
+    if (values.masks[i] == nullptr) continue;
+    for_each_run([&](GroupId id, std::size_t first, std::size_t end) {
+      table.cold->of(id)[layout.conditions()[i].skipped] +=
+          end - first - values.masks[i]->count_between(first, end);
+    });
+  }
+}
+
 }  // namespace
+
+const RowMask* rows_lacking_values(const StateLayout& layout, const StateTable& table,
+                                   const GroupId* ids, std::size_t rows, RowMask& storage) {
+  RowMask having;
+  having.fill(true);
+  for (const BoundAccumulator& bound : layout.accumulators()) {
+    if (!layout.inputs()[bound.inputs[0]].is_optional) continue;
+    const Words cells{table.hot + bound.offset, table.stride};
+    const auto has_value = [=](std::size_t i) { return !string_cell::is_null(cells[ids[i]]); };
+    if (std::ranges::all_of(all_rows(rows), has_value)) continue;
+    storage.assign(rows, has_value);
+    having.intersect(&storage);
+  }
+  storage = ~having;
+  return storage.unless_full(rows);
+}
 
 bool is_lock_free(const StateLayout& layout) {
   return std::ranges::all_of(layout.accumulators(), [](const BoundAccumulator& bound) {
@@ -46,6 +92,7 @@ void add_rows(const Context& context, const ValueVector& values, const GroupId* 
               const StateTable& table, Lookahead* lookahead, const RowMask* only) {
   const StateLayout& layout = context.states();
   if (layout.hot_words() == 0) return;
+  if (!values.run_bounds.empty()) return add_runs(layout, values, ids, table, lookahead);
   const std::size_t rows = values.rows;
   RowMask storage;
   const auto among_only = [&](const RowMask* mask) {
@@ -130,6 +177,15 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
   for (std::size_t i = 0; i < rows; ++i) {
     Word* cold = all_cold + ids[i] * cold_words;
     for (std::size_t w = 0; w < cold_words; ++w) counting.add_cold(cold[w], states.cold[i][w]);
+  }
+}
+
+// The thread that has merged a group is the only one to see its state, and may write to it.
+void settle_states(const StateLayout& layout, const StateVector& states, std::size_t rows) {
+  for (const BoundAccumulator& bound : layout.accumulators()) {
+    for (std::size_t i = 0; i < rows && bound.traits().needs_settling; ++i) {
+      bound.accumulator->settle(const_cast<Word*>(states.hot[i]) + bound.offset);
+    }
   }
 }
 

@@ -36,6 +36,8 @@ struct StateShape {
   std::size_t words = 1;
   std::vector<std::size_t> strings{};  ///< The offsets of the string cells among those words.
   bool has_carry = false;  ///< It also has a cold word, which counts how often it wraps.
+  /// The most that it takes from `StateTable::growth`, to which one of its string cells points.
+  std::size_t growth_bytes = 0;
 
   /// Stores each word as "word0" and so on, and each string as "bytes", "bytes2" and so on.
   std::vector<StoredPart> stored_word_by_word() const;
@@ -83,10 +85,13 @@ struct AccumulatorTraits {
   bool is_atomic = false;
   /// It has no use for a row's value once its group has one.
   bool needs_one_value = false;
+  /// Its states are to be put in order by `settle` before they are read.
+  bool needs_settling = false;
   /// It runs code that must see only the rows of real groups.
   bool calls_user = false;
-  /// For an input of one word, a value that changes no state. Rows that its condition skips may
-  /// then get this value, which is faster than following a mask.
+  /// For an input of as many words as its state, a value that changes no state, which for two words
+  /// is widened like a flip. Rows that its condition skips may then get this value, which is faster
+  /// than following a mask.
   std::optional<Word> neutral{};
   SharedLoop loop = SharedLoop::none;
   DeviceForm device = DeviceForm::none;
@@ -108,6 +113,8 @@ class Accumulator {
                         const ValueVector& values) const = 0;
   /// Folds in other states of its own kind, which are the source of `pass`. They may be empty.
   virtual void add_states(const Pass& pass, const BoundAccumulator& self) const = 0;
+  /// Gives a fully merged state the form in which it is finished or stored.
+  virtual void settle(Word* /*state*/) const {}
   /// Its columns in partial states.
   virtual std::vector<StoredPart> stored_form() const { return traits.state.stored_word_by_word(); }
 

@@ -50,12 +50,16 @@ struct Pass {
   /// Also counts each row, which saves a pass. Only for the state that lies right after the count.
   bool counts_rows = false;
   Lookahead* lookahead = nullptr;
+  RowList run_bounds{};  ///< As in a `ValueVector`. With any, it counts no rows.
 
   /// Calls `step(state, source item, row)` for each row: under its group's lock, if threads share
-  /// the table.
+  /// the table. A step that has `kWords` may be given a copy of the state.
   template <std::size_t kUnroll = 4, typename Step>
   [[gnu::noinline, gnu::flatten]] void run(const Step step) const {
     if (table.sharing != Sharing::none) return run_locked(step);
+    if constexpr (requires { Step::kWords; }) {
+      if (!run_bounds.empty()) return each_run(step);
+    }
     if (!counts_rows) return each_row<kUnroll>(step);
     const auto counting_step = [=](Word* state, const Word* item, std::size_t i) {
       ++state[-1];
@@ -179,6 +183,20 @@ struct Pass {
     });
   }
 
+  /// A run's state stays in registers. In memory, each update would wait for the one before it.
+  template <typename Step>
+  void each_run(const Step step) const {
+    const auto state_of = addresses();
+    for (std::size_t run = 0; run + 1 < run_bounds.size(); ++run) {
+      Word* state = state_of(run_bounds[run]);
+      auto copy = load<std::array<Word, Step::kWords>>(state);
+      for_each_in_steps(
+          lookahead, mask, run_bounds[run], run_bounds[run + 1],
+          [&copy, step, items = source](std::size_t i) { step(copy.data(), items[i], i); });
+      store(state, copy);
+    }
+  }
+
   /// A function from a row to its state. It holds copies: the compiler must assume that a store to
   /// a state changes any word it can reach.
   struct Addresses {
@@ -199,9 +217,10 @@ struct Pass {
   void each_row(const Step step) const {
     if (mask != nullptr) {
       if (table.is_uncached) prefetch_items({table.hot, table.stride}, table.stride, ids, rows);
-      return for_each_in(mask, rows, [=, items = source, state_of = addresses()](std::size_t i) {
-        step(state_of(i), items[i], i);
-      });
+      return for_each_in_steps(lookahead, mask, 0, rows,
+                               [=, items = source, state_of = addresses()](std::size_t i) {
+                                 step(state_of(i), items[i], i);
+                               });
     }
     with_width<(kUnroll > 1 ? 1 : 0)>(source.stride, [&](auto item_stride) {
       each_state<kUnroll>([=, items = source.data](Word* state, std::size_t i) {

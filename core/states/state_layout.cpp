@@ -75,6 +75,7 @@ std::size_t StateLayout::add_accumulator(BoundAccumulator bound) {
   for (const std::size_t input : bound.inputs) inputs_[input].is_optional &= traits.needs_one_value;
   bound.offset = std::exchange(hot_words_, hot_words_ + traits.state.words);
   for (const std::size_t at : traits.state.strings) state_strings_.push_back(bound.offset + at);
+  growth_bytes_ += traits.state.growth_bytes;
   if (traits.state.has_carry) bound.carry = cold_words_++;
   accumulators_.push_back(std::move(bound));
   return accumulators_.size() - 1;

@@ -130,6 +130,8 @@ class StateLayout {
   /// The last of the hot words.
   std::size_t result_words() const { return result_words_; }
   std::size_t cold_words() const { return cold_words_; }
+  /// The most that a group's states take beyond their words and the strings of its rows.
+  std::size_t growth_bytes() const { return growth_bytes_; }
   /// The offsets of the string cells among the inputs, and among the hot words.
   const std::vector<std::size_t>& input_strings() const { return input_strings_; }
   const std::vector<std::size_t>& state_strings() const { return state_strings_; }
@@ -149,6 +151,7 @@ class StateLayout {
   std::size_t hot_words_ = 0;
   std::size_t result_words_ = 0;
   std::size_t cold_words_ = 0;
+  std::size_t growth_bytes_ = 0;
 };
 
 }  // namespace keyfold::core

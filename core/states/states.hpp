@@ -99,6 +99,8 @@ struct StateTable {
   ColdWords* cold = nullptr;
   /// Where long strings are copied. Null if they outlive the table anyway.
   StringHeap* heap = nullptr;
+  /// Where a state that outgrows its words gets more room.
+  StringHeap* growth = nullptr;
   Sharing sharing = Sharing::none;
   /// True if the states may be outside the L2 cache, and are to be fetched a few rows ahead.
   bool is_uncached = false;
@@ -117,6 +119,9 @@ struct ValueVector {
   std::vector<const RowMask*> masks;  ///< For each `Condition`.
   std::size_t rows = 0;
   std::size_t string_bytes = 0;  ///< Of the long strings in all inputs, at most.
+  /// Empty, unless the rows come in long runs of one group each. Then it has the first row of each
+  /// run, and `rows`.
+  RowList run_bounds{};
 };
 
 }  // namespace keyfold::core

@@ -16,12 +16,19 @@ Words UnmaskedInputs::of(const BoundAccumulator& accumulator, std::size_t place)
   if (mask == nullptr) return input;
   const std::optional<Word> neutral = accumulator.traits().neutral;
   const std::size_t rows = values_.rows;
-  if (!neutral || input.stride != 1 || (rows - mask->count(rows)) * kRowsPerSkipped > rows)
+  const std::size_t words = accumulator.traits().state.words;
+  if (!neutral || input.stride != words || (rows - mask->count(rows)) * kRowsPerSkipped > rows)
     return {};
   Word* copy = copies_[place].data();
-  std::copy_n(input.data, rows, copy);
-  for_each_not_in(mask, rows, [copy, value = *neutral](std::size_t i) { copy[i] = value; });
-  return {copy, 1};
+  std::copy_n(input.data, rows * words, copy);
+  if (words == 1) {
+    for_each_not_in(mask, rows, [copy, value = *neutral](std::size_t i) { copy[i] = value; });
+  } else {
+    for_each_not_in(mask, rows, [copy, value = widen_flip(*neutral)](std::size_t i) {
+      store(copy + 2 * i, value);
+    });
+  }
+  return {copy, words};
 }
 
 }  // namespace keyfold::core

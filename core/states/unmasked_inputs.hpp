@@ -22,7 +22,7 @@ class UnmaskedInputs {
 
  private:
   const ValueVector& values_;
-  std::array<PerRow<Word>, kPlaces> copies_;
+  std::array<std::array<Word, 2 * kMaxVectorRows>, kPlaces> copies_;
 };
 
 }  // namespace keyfold::core

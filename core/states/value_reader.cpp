@@ -72,7 +72,9 @@ ValueReader::ValueReader(const Context& context)
   values_.masks.resize(layout_.conditions().size());
 }
 
-const ValueVector& ValueReader::read(const RowRange& range, const RowMask* with_optional) {
+const ValueVector& ValueReader::read(const RowRange& range, const RowMask* with_optional,
+                                     RowList run_bounds) {
+  values_.run_bounds = run_bounds;
   values_.rows = range.rows;
   values_.string_bytes = 0;
   const bool needs_optional = with_optional == nullptr || with_optional->count(range.rows) > 0;

@@ -21,7 +21,8 @@ class ValueReader {
   /// The result lasts until the next call, and may point into the batch. Optional inputs are read
   /// only for the rows `with_optional`: they are null in the others, and left out if there are no
   /// such rows.
-  const ValueVector& read(const RowRange& range, const RowMask* with_optional = nullptr);
+  const ValueVector& read(const RowRange& range, const RowMask* with_optional = nullptr,
+                          RowList run_bounds = {});
 
  private:
   const RowMask* read_condition(std::size_t index, const RowRange& range);

@@ -15,6 +15,13 @@ Updates method_for(const Context& context, Updates asked) {
   return asked == Updates::automatic && context.threads() == 1 ? Updates::per_thread : asked;
 }
 
+TicketTable::Settings table_settings(const Context& context, Updates updates, std::size_t groups) {
+  const StateLayout& layout = context.states();
+  const std::size_t copies = updates == Updates::per_thread ? context.threads() : 0;
+  return {Updater::shared_words(layout, updates), groups,
+          copies * (layout.hot_words() + layout.cold_words())};
+}
+
 }  // namespace
 
 struct GlobalGroups::ThreadState {
@@ -44,35 +51,20 @@ GlobalGroups::Writer::~Writer() {
   groups_->has_shared_ |= own_->updater.has_shared();
 }
 
-bool GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
+void GlobalGroups::Writer::add(const KeyVector& keys, const ValueVector& values,
                                Lookahead& lookahead) {
-  if (groups_->is_full()) return false;
   TicketTable& table = groups_->table_;
   GrowthGate::Visit visit = table.visit(own_->client);
   PerRow<Ticket> tickets;
-  // Keys that got in all the same have empty states, which change nothing when they are merged.
-  if (!table.get_or_insert(keys, own_->client, visit, tickets.data(), &lookahead)) {
-    groups_->is_full_.store(true, std::memory_order_relaxed);
-    return false;
-  }
+  table.get_or_insert(keys, own_->client, visit, tickets.data(), &lookahead);
   groups_->context_.count(Event::global_vector, keys.rows);
   own_->updater.add(values, tickets.data(), &lookahead);
-  return true;
 }
 
 GlobalGroups::GlobalGroups(const Context& context, const Settings& settings)
     : context_(context),
       updates_(method_for(context, settings.updates)),
-      table_(context, table_settings(context, settings)) {}
-
-TicketTable::Settings GlobalGroups::table_settings(const Context& context,
-                                                   const Settings& settings) {
-  const StateLayout& layout = context.states();
-  const Updates updates = method_for(context, settings.updates);
-  const std::size_t copies = updates == Updates::per_thread ? context.threads() : 0;
-  return {Updater::shared_words(layout, updates), settings.expected_groups, settings.most_bytes,
-          copies * (layout.hot_words() + layout.cold_words())};
-}
+      table_(context, table_settings(context, updates_, settings.expected_groups)) {}
 
 GlobalGroups::~GlobalGroups() = default;
 
@@ -114,7 +106,7 @@ void GlobalGroups::cut_pieces() {
   std::sort(gaps.begin(), gaps.end(), [](Piece a, Piece b) { return a.first < b.first; });
   const Tuning& tuning = context_.tuning();
   const std::size_t group_bytes =
-      context_.layout().widest_row_words() * sizeof(Word) +
+      context_.layout().most_group_bytes() +
       string_bytes / std::max<std::size_t>(end - TicketTable::kFirstTicket, 1);
   const std::size_t step =
       std::min(tuning.output_rows, tuning.merge_memory_bytes / group_bytes + 1);
@@ -130,6 +122,10 @@ void GlobalGroups::cut_pieces() {
 
 void GlobalGroups::take(std::size_t piece, const UseGroups& use) {
   const auto [first, end] = pieces_[piece];
+  Arena arena(context_.budget());
+  StringHeap growth(arena, context_.tuning().page_bytes);
+  StateTable totals = totals_;
+  totals.growth = &growth;
   PerRow<GroupId> ids;
   for (std::size_t at = first; at < end; at += ids.size()) {
     context_.check_running();
@@ -138,7 +134,7 @@ void GlobalGroups::take(std::size_t piece, const UseGroups& use) {
       const StateTable own = thread->updater.own_states();
       const std::size_t stop = std::min({at + ids.size(), end, thread->updater.covered()});
       if (stop <= at || own.hot == totals_.hot) continue;
-      add_states(context_.states(), own.view(at), stop - at, ids.data(), totals_);
+      add_states(context_.states(), own.view(at), stop - at, ids.data(), totals);
     }
   }
   use(GroupVector{keys_, totals_.view(0)}.slice(first, end - first));

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <cstddef>
 #include <memory>
 #include <mutex>
@@ -20,7 +19,6 @@ class GlobalGroups final : public core::SharedGroups {
   struct Settings {
     Updates updates = Updates::automatic;
     std::size_t expected_groups = 0;
-    std::size_t most_bytes = ~std::size_t{0};  ///< For the table, beyond which it is full.
   };
 
   /// One sink's way in. It takes over the tickets and states of an earlier one that has gone, so
@@ -32,8 +30,7 @@ class GlobalGroups final : public core::SharedGroups {
     Writer& operator=(const Writer&) = delete;
     ~Writer();
 
-    /// False if the table is full. The rows are then the caller's to aggregate.
-    bool add(const core::KeyVector& keys, const core::ValueVector& values,
+    void add(const core::KeyVector& keys, const core::ValueVector& values,
              core::Lookahead& lookahead);
 
    private:
@@ -44,10 +41,6 @@ class GlobalGroups final : public core::SharedGroups {
   GlobalGroups(const core::Context& context, const Settings& settings);
   ~GlobalGroups() override;
 
-  static TicketTable::Settings table_settings(const core::Context& context,
-                                              const Settings& settings);
-
-  bool is_full() const { return is_full_.load(std::memory_order_relaxed); }
   /// The method that has run, which is never `automatic`.
   Updates updates() const;
 
@@ -69,7 +62,6 @@ class GlobalGroups final : public core::SharedGroups {
   const core::Context& context_;
   const Updates updates_;
   TicketTable table_;
-  std::atomic<bool> is_full_ = false;
 
   mutable std::mutex mutex_;
   std::vector<std::unique_ptr<ThreadState>> thread_states_;

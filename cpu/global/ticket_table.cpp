@@ -33,22 +33,16 @@ TicketTable::TicketTable(const Context& context, const Settings& settings)
       cold_(context.budget(), context.states().cold_words()) {
   const std::size_t spare = kFirstTicket + context.threads() * context.tuning().ticket_range;
   const std::size_t hinted = std::min(settings.expected_groups, kMaxTickets / 2) + spare;
-  const std::size_t most = std::min(settings_.most_bytes, context.budget().limit() / kHintedShare);
+  const std::size_t most = context.budget().limit() / kHintedShare;
   std::size_t capacity = settings.expected_groups > 0 ? std::bit_ceil(hinted) : kFirstTicket;
   while (capacity > kFirstTicket && bytes_for(capacity) > most) capacity /= 2;
   reserve(capacity);
   commit();
 }
 
-std::size_t TicketTable::bytes_for(const Context& context, const Settings& settings,
-                                   std::size_t capacity) {
-  const std::size_t words = context.keys().full_words + settings.state_words +
-                            context.states().cold_words() + settings.other_words;
-  return (slots_for(capacity) + capacity * words) * sizeof(Word);
-}
-
 std::size_t TicketTable::bytes_for(std::size_t capacity) const {
-  return bytes_for(context_, settings_, capacity);
+  const std::size_t words = stride_ + context_.states().cold_words() + settings_.other_words;
+  return (slots_for(capacity) + capacity * words) * sizeof(Word);
 }
 
 // Steps of four move a third as many slots as steps of two. Rows that no ticket has reached yet are
@@ -56,8 +50,8 @@ std::size_t TicketTable::bytes_for(std::size_t capacity) const {
 std::size_t TicketTable::next_capacity(std::size_t tickets) const {
   if (context_.tuning().grows_by_least) return tickets;
   const std::size_t least = std::bit_ceil(tickets);
-  const std::size_t most = std::min({settings_.most_bytes, context_.budget().limit() / kHintedShare,
-                                     context_.tuning().long_step_bytes});
+  const std::size_t most =
+      std::min(context_.budget().limit() / kHintedShare, context_.tuning().long_step_bytes);
   return least == 2 * capacity_ && bytes_for(2 * least) <= most ? 2 * least : least;
 }
 
@@ -91,26 +85,23 @@ void TicketTable::commit() noexcept {
   slot_memory_ = std::exchange(new_slot_memory_, {});
 }
 
-bool TicketTable::draw_tickets(Client& client, GrowthGate::Visit& visit) {
+void TicketTable::draw_tickets(Client& client, GrowthGate::Visit& visit) {
   const std::size_t count = context_.tuning().ticket_range;
   if (client.next == client.end) {
     client.next = drawn_.fetch_add(count, std::memory_order_relaxed);
     client.end = client.next + count;
   }
   while (client.end > capacity_) {
-    if (bytes_for(next_capacity(client.end)) > settings_.most_bytes) return false;
     visit.grow();
     context_.check_running();
   }
-  return true;
 }
 
 // Each stage is a short loop, so that the cache misses of many rows overlap. The first two find
 // most keys that are there, with no branch on the data. The paper's Algorithm 1 takes the rest.
-bool TicketTable::get_or_insert(const KeyVector& keys, Client& client, GrowthGate::Visit& visit,
+void TicketTable::get_or_insert(const KeyVector& keys, Client& client, GrowthGate::Visit& visit,
                                 Ticket* tickets, Lookahead* lookahead) {
   context_.check_running();
-  if (client.heap.bytes() > settings_.most_bytes / context_.threads()) return false;
   client.key_words = std::max(client.key_words, keys.width);
   client.long_keys |= keys.long_strings;
   PerRow<Salt> salts;
@@ -119,9 +110,8 @@ bool TicketTable::get_or_insert(const KeyVector& keys, Client& client, GrowthGat
   PerRow<RowIndex> storage;
   RowList pending = check_guesses(keys, tickets, storage.data());
   while (!(pending = probe(keys, pending, salts.data(), client, tickets)).empty()) {
-    if (!draw_tickets(client, visit)) return false;
+    draw_tickets(client, visit);
   }
-  return true;
 }
 
 // The lowest bit tells keys with null bits in words of their own from those without, so that a

@@ -27,9 +27,7 @@ class TicketTable final : GrowthGate::Growth {
   struct Settings {
     std::size_t state_words = 0;  ///< The room after each key.
     std::size_t expected_groups = 0;
-    /// Rather than grow past this size, the table becomes full.
-    std::size_t most_bytes = ~std::size_t{0};
-    std::size_t other_words = 0;  ///< What each ticket takes elsewhere, which counts towards that.
+    std::size_t other_words = 0;  ///< What each ticket takes elsewhere, which limits growth too.
   };
 
   /// What one thread needs of its own to insert keys. It lasts as long as the keys are read.
@@ -50,16 +48,12 @@ class TicketTable final : GrowthGate::Growth {
   };
 
   TicketTable(const core::Context& context, const Settings& settings);
-  /// The size of a table with room for `capacity` tickets, if its cold words are needed.
-  static std::size_t bytes_for(const core::Context& context, const Settings& settings,
-                               std::size_t capacity);
 
   /// All that follows is for a thread that is on a visit, or alone.
   GrowthGate::Visit visit(Client& client) { return {gate_, client.flag}; }
 
-  /// Sets `tickets[i]` to that of key `i`. False if the table is full: then some of the keys may
-  /// have been added.
-  bool get_or_insert(const core::KeyVector& keys, Client& client, GrowthGate::Visit& visit,
+  /// Sets `tickets[i]` to that of key `i`.
+  void get_or_insert(const core::KeyVector& keys, Client& client, GrowthGate::Visit& visit,
                      Ticket* tickets, core::Lookahead* lookahead = nullptr);
 
   /// All tickets in use are below both.
@@ -79,10 +73,11 @@ class TicketTable final : GrowthGate::Growth {
   void migrate(std::size_t chunk) noexcept override;
   void commit() noexcept override;
 
+  /// With room for `capacity` tickets, if their cold words are needed.
   std::size_t bytes_for(std::size_t capacity) const;
   std::size_t next_capacity(std::size_t tickets) const;
   void reserve(std::size_t capacity);
-  bool draw_tickets(Client& client, GrowthGate::Visit& visit);
+  void draw_tickets(Client& client, GrowthGate::Visit& visit);
   void make_salts(const core::KeyVector& keys, Salt* salts, core::Lookahead* lookahead) const;
   core::RowList check_guesses(const core::KeyVector& keys, const Ticket* tickets,
                               core::RowIndex* storage) const;

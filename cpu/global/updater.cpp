@@ -53,7 +53,7 @@ void Updater::cover(std::size_t tickets) {
 
 StateTable Updater::shared_states() const {
   StateTable states = table_.states(layout_.hot_words());
-  states.heap = &heap_;
+  states.heap = states.growth = &heap_;
   states.sharing = updates_ == Updates::locked ? Sharing::locked : Sharing::atomic;
   return states;
 }

@@ -38,7 +38,9 @@ class Updater {
   /// Makes its own states reach up to `tickets`.
   void cover(std::size_t tickets);
   std::size_t covered() const { return covered_; }
-  core::StateTable own_states() { return {hot_.data(), layout_.hot_words(), &cold_, &heap_}; }
+  core::StateTable own_states() {
+    return {hot_.data(), layout_.hot_words(), &cold_, &heap_, &heap_};
+  }
 
  private:
   /// The states of frequent tickets are where those of the tickets that are never issued would be.

@@ -35,10 +35,12 @@ class ArrayReader {
   GroupBuffer buffer_;
   core::Array<core::Word> hot_;
   core::ColdWords cold_;
+  core::Arena arena_;
+  core::StringHeap growth_;
 };
 
-/// The arrays of sinks that have closed. They are merged slot by slot, with no hashing, and if they
-/// took every row they are the result.
+/// The arrays of sinks that have closed. They are merged slot by slot, with no hashing, and as a
+/// rule take in what else there is of their keys.
 class ArrayGroups final : public core::SharedGroups {
  public:
   ArrayGroups(const core::Context& context, std::shared_ptr<const KeyNumbering> numbering)
@@ -51,9 +53,16 @@ class ArrayGroups final : public core::SharedGroups {
   std::size_t groups() const override { return slots_; }
   std::size_t pieces() const override { return core::ceil_div(slots_, piece_slots()); }
   void take(std::size_t piece, const core::UseGroups& use) override;
+  /// Strings in states would need room that cannot spill, and rounded keys cannot be encoded.
+  bool can_absorb() const override {
+    return context_.states().state_strings().empty() && numbering_->rounded() == nullptr;
+  }
+  void absorb(const core::GroupVector& all, const core::UseGroups& use) override;
 
  private:
   std::size_t piece_slots() const;
+  /// Sets each key's slot in the array, or `kNoSlot`.
+  void locate(const SlotArray& array, const core::KeyVector& keys, core::GroupId* slots) const;
 
   const core::Context& context_;
   const std::shared_ptr<const KeyNumbering> numbering_;

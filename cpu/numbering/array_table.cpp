@@ -12,17 +12,14 @@ using namespace core;
 
 namespace {
 
-/// Each slot is zeroed once and scanned once. All arrays together may have this many for each row,
-/// beyond the first few, so that no input can make the shortcut cost much.
+/// Each slot is zeroed once and scanned once. All arrays together may have this many for each
+/// look-up, beyond the first few, so that no input can make the shortcut cost much.
 constexpr std::size_t kSlotsPerRow = 4;
 constexpr std::size_t kFreeSlots = 4096;
-/// Wider slots count as several when an array moves, since a hash table touches only those in use.
+/// Wider slots count as several when a sparse array moves: a hash table touches only those in use.
 constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerUncachedSlot = 4;
-/// Runs are long if three quarters of the sampled rows have the key of the row this far back.
-constexpr std::size_t kRunReach = 8;
-constexpr std::size_t kRowsPerRunSample = 61;
 
 }  // namespace
 
@@ -64,17 +61,31 @@ std::size_t ArrayTable::add_directly(const RowRange& range, ValueReader& values)
   return rows;
 }
 
-bool ArrayTable::admit(const RowRange& range, std::size_t rows_ahead) {
+bool ArrayTable::admit(const RowRange& vector, const KeyRuns* runs, std::size_t rows_ahead) {
+  const RowRange& range = runs != nullptr ? runs->heads : vector;
   rows_seen_ += range.rows;
   if (!backoff_.should_try()) return false;
   for (Key& key : keys_) key.is_read = false;
-  return backoff_.report(locate(range) ||
-                         (read_keys(range) && reshape(range.rows, rows_ahead) && locate(range)));
+  if (runs != nullptr) rows_ahead = rows_ahead / vector.rows * range.rows;
+  const bool fits =
+      locate(range) || (read_keys(range) && reshape(range, rows_ahead) && locate(range));
+  if (!backoff_.report(fits) || runs == nullptr) return fits;
+
+  PerRow<GroupId> of_runs;
+  std::copy_n(ids_.begin(), range.rows, of_runs.begin());
+  runs->spread(of_runs.data(), ids_.data());
+  if (runs->are_long()) return true;
+  for (std::size_t first = 0; first < vector.rows && array_->copies() > 1; first += kBlockRows) {
+    for (std::size_t i = 0; i < kBlockRows; ++i) ids_[first + i] += copy_of_row_[i];
+  }
+  return true;
 }
 
 const RowMask* ArrayTable::rows_lacking_values(std::size_t rows) {
   if (!array_->notes_values()) return nullptr;
-  lacking_.assign(rows, [this](std::size_t i) { return !array_->has_values(ids_[i]); });
+  const auto lacks_values = [this](std::size_t i) { return !array_->has_values(ids_[i]); };
+  lacking_.fill(false);
+  if (std::ranges::any_of(all_rows(rows), lacks_values)) lacking_.assign(rows, lacks_values);
   return lacking_.unless_full(rows);
 }
 
@@ -120,9 +131,14 @@ bool ArrayTable::read_keys(const RowRange& range) {
 bool ArrayTable::locate(const RowRange& range) {
   if (array_ == nullptr) return false;
   GroupId* ids = ids_.data();
+  static constexpr FirstSlots kFirstCopy{};
+  const FirstSlots* first = range.picks != nullptr ? &kFirstCopy : &copy_of_row_;
+  for (std::size_t i = 0; i < range.rows && keys_.empty(); i += kBlockRows) {
+    std::ranges::copy(*first, ids + i);
+  }
   for (std::size_t k = 0; k < keys_.size(); ++k) {
     const Axis axis = keys_[k].axis;
-    const Positions positions{axis, k == 0 ? &copy_of_row_ : nullptr, ids, range.rows};
+    const Positions positions{axis, k == 0 ? first : nullptr, ids, range.rows};
     if (const std::optional<NarrowIntegers> narrow = numbers_.view(k, range)) {
       if (!positions.add(*narrow)) return false;
       continue;
@@ -139,7 +155,8 @@ bool ArrayTable::locate(const RowRange& range) {
   return true;
 }
 
-bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
+bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
+  const std::size_t rows = vector.rows;
   ArrayShape needed;
   for (std::size_t k = 0; k < keys_.size(); ++k) {
     const simd::Range range = numbers_.numbering()->range_of(k, keys_[k].numbers.values, rows);
@@ -151,16 +168,17 @@ bool ArrayTable::reshape(std::size_t rows, std::size_t rows_ahead) {
                                 static_cast<double>(cache_slots));
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead)) return false;
 
-  const std::size_t slot_cost = array_ == nullptr ? 1 : ceil_div(slot_bytes, kCheapSlotBytes);
-  const bool has_runs = has_long_runs(rows);
+  const bool is_wasteful = array_ != nullptr && slot_bytes > kCheapSlotBytes &&
+                           array_->count_used() * kSlotsPerRow < array_->slots();
+  const std::size_t slot_cost = is_wasteful ? ceil_div(slot_bytes, kCheapSlotBytes) : 1;
   if (array_ == nullptr) {
-    array_ = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
+    array_ = std::make_unique<SlotArray>(context_, std::move(shape));
     headroom_ = {};
   } else if (join(shape, array_->shape()) == shape && !context_.budget().is_tight()) {
-    grow(std::move(shape), has_runs);
+    grow(std::move(shape));
   } else {
     write_out();
-    array_->reset(std::move(shape), has_runs);
+    array_->reset(std::move(shape));
     headroom_ = {};
   }
   slots_spent_ += array_->slots() * slot_cost;
@@ -178,22 +196,10 @@ bool ArrayTable::can_afford(double slots, std::size_t rows) const {
   return slots <= static_cast<double>(allowed);
 }
 
-bool ArrayTable::has_long_runs(std::size_t rows) const {
-  std::size_t samples = 0;
-  std::size_t repeats = 0;
-  for (std::size_t row = kRunReach; row < rows; row += kRowsPerRunSample, ++samples) {
-    const auto is_repeated = [row](const Key& key) {
-      return key.numbers.values[row] == key.numbers.values[row - kRunReach];
-    };
-    repeats += std::ranges::all_of(keys_, is_repeated) ? 1 : 0;
-  }
-  return 4 * repeats > 3 * samples;
-}
-
-void ArrayTable::grow(ArrayShape shape, bool has_runs) {
+void ArrayTable::grow(ArrayShape shape) {
   const Tuning& tuning = context_.tuning();
   context_.count(Event::array_growth);
-  auto larger = std::make_unique<SlotArray>(context_, std::move(shape), has_runs);
+  auto larger = std::make_unique<SlotArray>(context_, std::move(shape));
   for (std::size_t first = 0; first < larger->slots(); first += tuning.vector_rows) {
     context_.check_running();
     const std::size_t count = std::min(tuning.vector_rows, larger->slots() - first);
@@ -210,8 +216,8 @@ void ArrayTable::set_axes() {
     step *= span.positions();
   }
   const GroupId copy_step = array_->copies() > 1 ? step : 0;
-  const std::span<GroupId> first = keys_.empty() ? std::span<GroupId>(ids_) : copy_of_row_;
-  for (GroupId i = 0; i < first.size(); ++i) first[i] = i % SlotArray::kCopies * copy_step;
+  for (GroupId i = 0; i < copy_of_row_.size(); ++i)
+    copy_of_row_[i] = i % SlotArray::kCopies * copy_step;
 }
 
 void ArrayTable::close(ArrayGroups& finished) {

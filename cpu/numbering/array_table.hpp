@@ -10,6 +10,7 @@
 #include "cpu/numbering/array_groups.hpp"
 #include "cpu/numbering/key_numbering.hpp"
 #include "cpu/numbering/positions.hpp"
+#include "cpu/run_finder.hpp"
 
 namespace keyfold::cpu {
 
@@ -28,8 +29,8 @@ class ArrayTable {
 
   /// Aggregates as many of the first rows as suit a `DirectPass`, and returns their number.
   std::size_t add_directly(const core::RowRange& range, core::ValueReader& values);
-  /// Finds the vector's slots, or returns false and leaves it to the caller.
-  bool admit(const core::RowRange& range, std::size_t rows_ahead);
+  /// Finds the vector's slots, or returns false and leaves it to the caller. `runs` may be null.
+  bool admit(const core::RowRange& vector, const KeyRuns* runs, std::size_t rows_ahead);
   /// Which of that vector's `rows` need their optional inputs read.
   const core::RowMask* rows_lacking_values(std::size_t rows);
   /// Aggregates that vector.
@@ -50,11 +51,9 @@ class ArrayTable {
   /// Sets `ids_`. False if a key is outside the shape.
   bool locate(const core::RowRange& range);
   /// Takes a shape that holds the current vector, unless that would cost too much.
-  bool reshape(std::size_t rows, std::size_t rows_ahead);
+  bool reshape(const core::RowRange& range, std::size_t rows_ahead);
   bool can_afford(double slots, std::size_t rows) const;
-  /// Whether a sample of the current vector shows long runs of equal keys.
-  bool has_long_runs(std::size_t rows) const;
-  void grow(ArrayShape shape, bool has_runs);
+  void grow(ArrayShape shape);
   void set_axes();
   void note_values(const core::ValueVector& values);
   void write_out();
@@ -68,7 +67,7 @@ class ArrayTable {
   const bool suits_direct_pass_;
   Backoff backoff_;
   Backoff direct_backoff_;
-  std::size_t rows_seen_ = 0;
+  std::size_t rows_seen_ = 0;  // A run counts as one.
   std::size_t slots_spent_ = 0;
 
   std::unique_ptr<SlotArray> array_;

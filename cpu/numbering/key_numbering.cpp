@@ -12,6 +12,7 @@ KeyNumbering::KeyNumbering(const Context& context) : layout_(context.keys()) {
   for (const KeyField& field : layout_.fields) {
     dictionaries_.push_back(field.is_string ? std::make_unique<StringDictionary>(context, field)
                                             : nullptr);
+    if (field.is_rounded) rounded_ = std::make_unique<RoundedNumbering>();
   }
 }
 
@@ -39,6 +40,11 @@ Numbers KeyNumbering::encode(std::size_t key, const KeyVector& keys, Word stand_
     for (std::size_t i = 0; i < keys.rows; ++i)
       std::memcpy(storage + i, keys.bytes_of(field, i), width);
   });
+  if (field.type.kind != Kind::unsigned_integer && field.width > 0) {
+    const std::size_t spare = kWordBits - 8 * field.width;
+    for (std::size_t i = 0; i < keys.rows; ++i)
+      storage[i] = static_cast<std::int64_t>(storage[i] << spare) >> spare;
+  }
   const Numbers numbers{storage, keys.valid_rows(field, valid)};
   for_each_not_in(numbers.valid, keys.rows, [=](std::size_t i) { storage[i] = stand_in; });
   return numbers;
@@ -47,7 +53,10 @@ Numbers KeyNumbering::encode(std::size_t key, const KeyVector& keys, Word stand_
 void KeyNumbering::decode(std::size_t key, Numbers numbers, KeyEncoder& encoder) const {
   const KeyField& field = layout_.fields[key];
   if (dictionary(key) != nullptr) return dictionary(key)->decode(numbers.values, field, encoder);
-  encoder.put_integers(field, numbers.values, numbers.valid);
+  if (!field.is_rounded) return encoder.put_integers(field, numbers.values, numbers.valid);
+  PerRow<Word> doubles;
+  rounded_->decode(numbers.values, encoder.rows(), doubles.data());
+  encoder.put_integers(field, doubles.data(), numbers.valid);
 }
 
 NumberReader::NumberReader(const Context& context, std::shared_ptr<const KeyNumbering> numbering,
@@ -69,18 +78,23 @@ Numbers NumberReader::read(std::size_t key, const RowRange& range, Word stand_in
   reader.seek(range, context_.keys().fields[key].column);
   if (strings != nullptr) return {strings->number(reader, range, scratch)};
 
-  const Word* values = reader.integers(scratch);
+  const bool is_rounded = context_.keys().fields[key].is_rounded;
+  const Word* values = is_rounded ? reader.doubles(scratch) : reader.integers(scratch);
   const RowMask* valid = reader.valid();
-  if (valid == nullptr) return {values};
-  std::size_t first_valid = 0;
-  while (first_valid < range.rows && !valid->test(first_valid)) ++first_valid;
-  if (first_valid < range.rows) stand_in = values[first_valid];
-  if (values != scratch) std::copy_n(values, range.rows, scratch);
-  for_each_not_in(valid, range.rows, [=](std::size_t i) { scratch[i] = stand_in; });
-  return {scratch, valid};
+  if (valid != nullptr) {
+    std::size_t first_valid = 0;
+    while (first_valid < range.rows && !valid->test(first_valid)) ++first_valid;
+    if (first_valid < range.rows) stand_in = values[first_valid];
+    if (values != scratch) std::copy_n(std::exchange(values, scratch), range.rows, scratch);
+    for_each_not_in(valid, range.rows, [=](std::size_t i) { scratch[i] = stand_in; });
+  }
+  if (is_rounded)
+    numbering_->rounded()->number(std::exchange(values, scratch), range.rows, scratch);
+  return {values, valid};
 }
 
 std::optional<NarrowIntegers> NumberReader::view(std::size_t key, const RowRange& range) const {
+  if (context_.keys().fields[key].is_rounded) return {};
   const std::size_t index = context_.keys().fields[key].column;
   const Column& column = range.batch->column(index);
   const StringNumbering* strings = keys_[key].strings.get();

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cpu/numbering/narrow_integers.hpp"
+#include "cpu/numbering/rounded_numbering.hpp"
 #include "cpu/numbering/string_numbering.hpp"
 
 namespace keyfold::cpu {
@@ -27,16 +28,18 @@ class KeyNumbering {
   explicit KeyNumbering(const core::Context& context);
 
   static bool has_numbers(const core::KeyField& field) {
-    return field.is_string || field.type.fits_integer();
+    return field.is_string || field.is_rounded || field.type.fits_integer();
   }
   /// Null for a key that is no string.
   StringDictionary* dictionary(std::size_t key) const { return dictionaries_[key].get(); }
+  /// Null unless the last key is rounded. Such a grouping is never packed.
+  RoundedNumbering* rounded() const { return rounded_.get(); }
   /// Groups share their keys' strings here, but each gets a copy in the output: at most this much.
   std::size_t most_string_bytes() const;
   /// The least and the greatest number in a vector, or among all codes so far.
   core::simd::Range range_of(std::size_t key, const core::Word* numbers, std::size_t rows) const;
 
-  /// The numbers of one of the canonical `keys`, in the bits of its type. A null row holds
+  /// The numbers of one of the canonical `keys`. A null row holds
   /// `stand_in`, and a string that has no code `StringDictionary::kAbsent`.
   Numbers encode(std::size_t key, const core::KeyVector& keys, core::Word stand_in,
                  core::Word* storage, core::RowMask& valid) const;
@@ -46,6 +49,7 @@ class KeyNumbering {
  private:
   const core::KeyLayout& layout_;
   std::vector<std::unique_ptr<StringDictionary>> dictionaries_;
+  std::unique_ptr<RoundedNumbering> rounded_;
 };
 
 /// Reads key columns as their numbers. For one thread.

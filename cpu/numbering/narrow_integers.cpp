@@ -12,7 +12,8 @@ std::optional<NarrowIntegers> NarrowIntegers::in_place(const RowRange& range, st
   const Field& field = *column.field;
   const Type& type = field.index_type ? *field.index_type : field.type;
   if (type.kind == Kind::boolean || type.meaning == Meaning::truth) return {};
-  if (column.rows.data == nullptr || column.rows.validity != nullptr) return {};
+  if (column.rows.data == nullptr || column.rows.validity != nullptr || range.picks != nullptr)
+    return {};
 
   const std::byte* data = column.rows.data + (column.rows.offset + range.first) * type.width;
   if (type.width >= sizeof(Word) || reinterpret_cast<std::uintptr_t>(data) % type.width != 0) {

@@ -12,8 +12,6 @@ using namespace core;
 namespace {
 
 constexpr std::size_t kMaxCopiedSlots = 32;
-/// For runs. Clearing and merging more would take longer than the copies save.
-constexpr std::size_t kMaxCopiedBytes = 2 * kMiB;
 
 /// True if the slots of `inner` are consecutive in `outer`, which holds it.
 bool is_slice_of(const ArrayShape& inner, const ArrayShape& outer) {
@@ -24,24 +22,23 @@ bool is_slice_of(const ArrayShape& inner, const ArrayShape& outer) {
 
 }  // namespace
 
-SlotArray::SlotArray(const Context& context, ArrayShape shape, bool has_runs)
+SlotArray::SlotArray(const Context& context, ArrayShape shape)
     : context_(context),
       layout_(context.states()),
       stride_(stride(layout_)),
       cold_(context.budget(), layout_.cold_words()),
       arena_(context.budget()),
       heap_(arena_, context.tuning().page_bytes) {
-  reset(std::move(shape), has_runs);
+  reset(std::move(shape));
 }
 
-void SlotArray::reset(ArrayShape shape, bool has_runs) {
+void SlotArray::reset(ArrayShape shape) {
   shape_ = std::move(shape);
   slots_ = static_cast<std::size_t>(slots_of(shape_));
   const std::size_t slot_bytes = (stride_ + layout_.cold_words()) * sizeof(Word);
   const std::size_t copied_bytes = kCopies * slots_ * slot_bytes;
-  const bool gains = slots_ <= kMaxCopiedSlots || (has_runs && copied_bytes <= kMaxCopiedBytes);
-  const bool is_copied =
-      gains && layout_.hot_words() > 0 && copied_bytes <= context_.tuning().array_bytes;
+  const bool is_copied = slots_ <= kMaxCopiedSlots && layout_.hot_words() > 0 &&
+                         copied_bytes <= context_.tuning().array_bytes;
   copies_ = is_copied ? kCopies : 1;
   if (const std::size_t words = copies_ * slots_ * stride_; words <= hot_.capacity()) {
     std::fill_n(hot_.data(), words, 0);
@@ -54,6 +51,12 @@ void SlotArray::reset(ArrayShape shape, bool has_runs) {
   }
   cold_.reset(copies_ * slots_);
   heap_.take_pages();
+}
+
+std::size_t SlotArray::count_used() const {
+  std::size_t used = 0;
+  for (std::size_t slot = 0; slot < slots_; ++slot) used += hot_[slot * stride_] != 0 ? 1 : 0;
+  return used;
 }
 
 void SlotArray::add_to(const ArrayShape& shape, std::size_t first, std::size_t count,

@@ -9,13 +9,13 @@ namespace keyfold::cpu {
 /// A state for each slot of a shape. A slot's first word is 0 until it has a row, even if the query
 /// has no states. Threads may read it at once.
 ///
-/// With few slots, or long runs of equal keys, each update would wait for the one before it. Then
+/// With few slots, each update would wait for the one before it. Then
 /// there are several copies of them all, end to end, for rows to take turns among.
 class SlotArray {
  public:
   static constexpr std::size_t kCopies = 4;
 
-  SlotArray(const core::Context& context, ArrayShape shape, bool has_runs);
+  SlotArray(const core::Context& context, ArrayShape shape);
 
   /// The words of a slot.
   static std::size_t stride(const core::StateLayout& layout) {
@@ -25,12 +25,13 @@ class SlotArray {
   const ArrayShape& shape() const { return shape_; }
   /// Of one copy.
   std::size_t slots() const { return slots_; }
+  std::size_t count_used() const;
   bool is_uncached() const { return bytes() > core::kCachedBytes; }
   std::size_t copies() const { return copies_; }
   std::size_t bytes() const { return copies_ * slots_ * stride_ * sizeof(core::Word); }
   std::size_t string_bytes() const { return heap_.bytes(); }
 
-  core::StateTable states() { return {hot_.data(), stride_, &cold_, &heap_}; }
+  core::StateTable states() { return {hot_.data(), stride_, &cold_, &heap_, &heap_}; }
   core::StateVector view(std::size_t first) const {
     return {{&hot_[first * stride_], stride_}, cold_.view(first)};
   }
@@ -46,7 +47,7 @@ class SlotArray {
   }
 
   /// Empties it. If it can, it keeps its memory, which is in the cache and takes no page faults.
-  void reset(ArrayShape shape, bool has_runs);
+  void reset(ArrayShape shape);
 
   /// Takes up to a vector of slots, from `first` on, of a shape that holds this array's. Merges
   /// what it has for them into the groups of `into` from `first_id` on.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 
-#include "core/keys/fold.hpp"
 #include "core/keys/string_cell.hpp"
 #include "core/simd.hpp"
 
@@ -16,29 +15,12 @@ namespace {
 using Hashes = ColumnReader::Hashes;
 using string_cell::kWords;
 
-/// A string takes up to 256 bytes here, and all of them an eighth of a thread's memory.
-constexpr std::size_t kSharePerString = std::size_t{256} * 8;
+/// A string takes up to 512 bytes here, and all of them an eighth of a thread's memory.
+constexpr std::size_t kSharePerString = std::size_t{512} * 8;
 /// The first rows tend to hold most of the strings.
 constexpr std::size_t kFirstRows = 192;
-/// If more than one row in this many has a known string and no hint, the hash is too weak.
-constexpr std::size_t kRowsPerLostHint = 16;
-
-/// Gives each long string the hash of its first, middle and last word, in place of any other.
-void hash_sampled_bytes(Word* cells, std::size_t rows) {
-  PerRow<RowIndex> storage;
-  RowCollector long_ones(storage.data());
-  for (std::size_t i = 0; i < rows; ++i)
-    long_ones.add_if(string_cell::is_long(cells + i * kWords), i);
-  for (const RowIndex i : long_ones.rows()) {
-    Word* cell = cells + i * kWords;
-    const std::size_t length = cell[1] & string_cell::kMaxLength;
-    const auto word_at = [text = load<const char*>(cell)](std::size_t at) {
-      return load<Word>(text + at);
-    };
-    const Word rest = word_at(length - sizeof(Word)) ^ std::rotl(word_at(length / 2 - 4), 29);
-    string_cell::set_hash(cell, fold_product(word_at(0) ^ kHintFactors[0], rest ^ kHintFactors[1]));
-  }
-}
+/// The length in the slot of null, which no string has.
+constexpr std::uint32_t kNullLength = ~std::uint32_t{0};
 
 }  // namespace
 
@@ -49,7 +31,8 @@ StringCache::StringCache(const Context& context, StringDictionary& dictionary, L
       most_strings_(std::min(HintTable::kMaxKeys,
                              context.share() / kSharePerString / context.keys().strings)),
       cells_{{context.budget(), dictionary.layout()}, kWords},
-      tiny_{{context.budget(), dictionary.layout()}, 1} {}
+      tiny_{{context.budget(), dictionary.layout()}, 1},
+      hashes_{{context.budget(), dictionary.layout()}, 1} {}
 
 bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* codes) {
   if (is_outgrown_) return false;
@@ -64,28 +47,89 @@ bool StringCache::look_up(const ColumnReader& reader, std::size_t rows, Word* co
     return missed.empty() || ask_dictionary(cells, missed, codes);
   }
 
-  cells.long_strings =
-      reader.strings(storage.data(), kWords, samples_bytes_ ? Hashes::skip : Hashes::compute) > 0;
-  if (cells.long_strings && samples_bytes_) hash_sampled_bytes(storage.data(), rows);
+  const bool has_slots = longest_ > string_cell::kMaxShort && longest_ <= PaddedTexts::kMaxBytes;
+  if (PaddedTexts texts; context_.tuning().use_padded_texts && has_slots &&
+                         reader.padded_texts(texts) &&
+                         texts.longest <= TextSlots::width_for(longest_) &&
+                         (reader.valid() == nullptr || null_code_ != StringDictionary::kAbsent)) {
+    context_.count(Event::padded_text_vector, rows);
+    const RowList missed = find_padded(texts, reader.valid(), codes, listed.data());
+    for (const RowIndex i : missed) {
+      string_cell::write(&storage[i * kWords], {texts.starts[i], texts.lengths[i]});
+    }
+    cells.long_strings = true;
+    return missed.empty() || ask_dictionary(cells, missed, codes);
+  }
+
+  cells.long_strings = reader.strings(storage.data(), kWords, Hashes::compute) > 0;
   if (known_ == 0 && !ask_dictionary(cells, all_rows(std::min(rows, kFirstRows)), codes))
     return false;
   const RowList missed = find(cells_, cells, codes, listed.data());
-  if (missed.empty()) return true;
+  return missed.empty() || ask_dictionary(cells, missed, codes);
+}
 
-  const std::size_t known = known_;
-  if (!ask_dictionary(cells, missed, codes)) return false;
-  const std::size_t lost =
-      std::ranges::count_if(missed, [&](RowIndex i) { return codes[i] < known; });
-  if (lost * kRowsPerLostHint > rows && std::exchange(samples_bytes_, false)) {
-    dictionary_.copy_cells(0, known_, cells_.words.data());
-    cells_.hints.clear();
+RowList StringCache::find_padded(PaddedTexts& texts, const RowMask* valid, Word* codes,
+                                 RowIndex* storage) {
+  fill_slots();
+  // Null rows are given a string that will be found, so that no branch asks about them.
+  const std::size_t any = null_code_ == 0 ? 1 : 0;
+  texts.longest = std::max<std::size_t>(texts.longest, valid != nullptr ? slot_lengths_[any] : 0);
+  for_each_not_in(
+      valid, texts.rows,
+      [&texts, start = &slots_[any * slot_width_], length = slot_lengths_[any]](std::size_t i) {
+        texts.starts[i] = start;
+        texts.lengths[i] = length;
+      });
+  PerRow<Word> hashes;
+  hash_texts(texts, hashes.data(), &lookahead_);
+  PerRow<GroupId> ids;
+  hashes_.hints.find({{hashes.data(), 1}, 1, texts.rows}, {{hashes_.words.data(), 1}, 1, known_},
+                     ids.data(), storage, &lookahead_);
+  const RowList others = find_other_texts(texts, {slots_.data(), slot_lengths_.data(), slot_width_},
+                                          ids.data(), storage, &lookahead_);
+  simd::widen_integers(reinterpret_cast<const std::byte*>(ids.data()), sizeof(GroupId), false,
+                       texts.rows, codes);
+  for_each_not_in(valid, texts.rows,
+                  [codes, null = null_code_](std::size_t i) { codes[i] = null; });
+  RowCollector missed(storage);
+  for (const RowIndex i : others) missed.add_if(valid == nullptr || valid->test(i), i);
+  return missed.rows();
+}
+
+void StringCache::fill_slots() {
+  if (const std::size_t width = TextSlots::width_for(longest_); width != slot_width_) {
+    slots_ = {};
+    slot_width_ = width;
+    slots_filled_ = 0;
   }
-  return true;
+  MemoryBudget& budget = context_.budget();
+  slots_.grow(budget, std::bit_ceil(known_) * slot_width_ + PaddedTexts::kMaxBytes);
+  slot_lengths_.grow(budget, std::bit_ceil(known_));
+  hashes_.words.grow(budget, std::bit_ceil(known_));
+  while (slots_filled_ < known_) {
+    const std::size_t first = slots_filled_;
+    PaddedTexts texts;
+    texts.rows = std::min(known_ - first, kMaxVectorRows);
+    texts.longest = longest_;
+    for (std::size_t i = 0; i < texts.rows; ++i, ++slots_filled_) {
+      const std::string_view text = string_cell::text(&cells_.words[slots_filled_ * kWords]);
+      char* slot = &slots_[slots_filled_ * slot_width_];
+      std::ranges::copy(text, slot);
+      texts.starts[i] = slot;
+      texts.lengths[i] = static_cast<std::uint32_t>(text.size());
+      slot_lengths_[slots_filled_] = slots_filled_ == null_code_ ? kNullLength : texts.lengths[i];
+    }
+    hash_texts(texts, &hashes_.words[first], nullptr);
+    // The hint of the empty string must not lead to null.
+    if (null_code_ >= first && null_code_ < slots_filled_) hashes_.words[null_code_] = kNullLength;
+  }
 }
 
 RowList StringCache::find(Strings& strings, const KeyVector& keys, Word* codes, RowIndex* storage) {
-  const KeyVector stored{
-      {strings.words.data(), strings.width}, strings.width, known_, has_long_strings_};
+  const KeyVector stored{{strings.words.data(), strings.width},
+                         strings.width,
+                         known_,
+                         longest_ > string_cell::kMaxShort};
   PerRow<GroupId> ids;
   const RowList missed = strings.hints.find(keys, stored, ids.data(), storage, &lookahead_);
   simd::widen_integers(reinterpret_cast<const std::byte*>(ids.data()), sizeof(GroupId), false,
@@ -96,9 +140,7 @@ RowList StringCache::find(Strings& strings, const KeyVector& keys, Word* codes, 
 bool StringCache::ask_dictionary(const KeyVector& cells, RowList rows, Word* codes) {
   string_cell::Cells picked;
   copy_items(cells.words, kWords, rows, picked.data(), kWords);
-  if (cells.long_strings && samples_bytes_) {
-    string_cell::add_hashes(picked.data(), kWords, all_rows(rows.size()));
-  }
+  if (cells.long_strings) string_cell::add_hashes(picked.data(), kWords, all_rows(rows.size()));
   PerRow<Word> found;
   const KeyVector asked{{picked.data(), kWords}, kWords, rows.size(), cells.long_strings};
   is_outgrown_ = !dictionary_.add(asked, found.data()) || !catch_up();
@@ -114,10 +156,10 @@ bool StringCache::catch_up() {
   if (known_ == 0 || tiny_.words) tiny_.words.grow(context_.budget(), std::bit_ceil(size));
   dictionary_.copy_cells(known_, size - known_, &cells_.words[known_ * kWords]);
   for (; known_ < size; ++known_) {
-    Word* cell = &cells_.words[known_ * kWords];
-    has_long_strings_ |= string_cell::is_long(cell);
-    if (samples_bytes_) hash_sampled_bytes(cell, 1);
-    if (string_cell::length(cell) > string_cell::kMaxTiny) tiny_.words = {};
+    const Word* cell = &cells_.words[known_ * kWords];
+    if (string_cell::is_null(cell)) null_code_ = known_;
+    longest_ = std::max(longest_, string_cell::length(cell));
+    if (longest_ > string_cell::kMaxTiny) tiny_.words = {};
     if (tiny_.words) tiny_.words[known_] = cell[0] | cell[1];
   }
   return true;

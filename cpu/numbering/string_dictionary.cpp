@@ -11,13 +11,16 @@ using namespace core;
 
 namespace {
 
+/// Batches of as many files, each with a dictionary of its own, may take turns at one sink.
+constexpr std::size_t kKeptDictionaries = 64;
+
 /// A plain string is looked up for each row, in a copy that each thread must keep in its cache. An
 /// entry of an Arrow dictionary is looked up once.
 std::size_t max_bytes_for(const Context& context, const KeyField& field) {
   const std::size_t share = context.share() / context.keys().strings;
   return context.input().fields()[field.column].index_type
              ? std::min(4 * context.tuning().large_table_bytes, share / 8)
-             : std::min(context.tuning().small_table_bytes, share / 64);
+             : std::min(4 * context.tuning().small_table_bytes, share / 64);
 }
 
 }  // namespace
@@ -73,16 +76,14 @@ bool StringDictionary::add(const KeyVector& cells, Word* codes) {
 std::shared_ptr<const StringDictionary::Entries> StringDictionary::add_entries(
     const Column& column) {
   std::unique_lock lock(entries_mutex_);
-  if (auto known = entries_.lock(); known && known->serial == column.dictionary_serial)
-    return known;
+  if (auto known = kept_entries(column.use.serial)) return known;
   const std::size_t length = column.dictionary.length;
   const bool is_mostly_new = size() < length / 2;
   if (!reserve(length)) return nullptr;
   // Threads that only look up can do so at once. Those that insert would wake each other in turn.
   if (!is_mostly_new) lock.unlock();
 
-  auto entries =
-      std::make_shared<Entries>(Entries{column.dictionary_serial, {context_.budget(), length}});
+  auto entries = std::make_shared<Entries>(Entries{column.use.serial, {context_.budget(), length}});
   ColumnReader reader;
   string_cell::Cells storage;
   PerRow<Word> codes;
@@ -100,8 +101,30 @@ std::shared_ptr<const StringDictionary::Entries> StringDictionary::add_entries(
     }
   }
   if (!is_mostly_new) lock.lock();
-  entries_ = entries;
+  keep(entries);
   return entries;
+}
+
+std::shared_ptr<const StringDictionary::Entries> StringDictionary::find_entries(
+    const Column& column) {
+  const std::lock_guard lock(entries_mutex_);
+  return kept_entries(column.use.serial);
+}
+
+std::shared_ptr<const StringDictionary::Entries> StringDictionary::kept_entries(
+    std::uint64_t serial) const {
+  const auto found = std::ranges::find(entries_, serial, &Entries::serial);
+  return found != entries_.end() ? *found : nullptr;
+}
+
+void StringDictionary::keep(std::shared_ptr<const Entries> entries) {
+  entries_.insert(entries_.begin(), std::move(entries));
+  std::size_t count = 1;
+  for (std::size_t bytes = 0; count < std::min(entries_.size(), kKeptDictionaries); ++count) {
+    bytes += entries_[count]->codes.capacity() * sizeof(GroupId);
+    if (bytes > max_bytes_ / 4) break;
+  }
+  entries_.resize(count);
 }
 
 bool StringDictionary::insert(const KeyVector& cells, Word* codes) {

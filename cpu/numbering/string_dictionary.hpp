@@ -37,9 +37,11 @@ class StringDictionary {
   bool add(const core::KeyVector& cells, core::Word* codes);
   /// The same, but adds none. False if one is absent.
   bool find(const core::KeyVector& cells, core::Word* codes) const;
-  /// Adds all entries of the column's dictionary, once for all threads that ask while one holds the
-  /// result. Null if they do not fit.
+  /// Adds all entries of the column's dictionary, once for all threads. Null if they do not fit.
   std::shared_ptr<const Entries> add_entries(const core::Column& column);
+
+  /// What that has returned for the column's dictionary, if it is still kept.
+  std::shared_ptr<const Entries> find_entries(const core::Column& column);
 
   /// Copies the cells of some codes. Long ones point into the dictionary.
   void copy_cells(std::size_t first, std::size_t count, core::Word* cells) const;
@@ -54,6 +56,9 @@ class StringDictionary {
   bool change(const Body& body);
   /// Makes room for this many, or returns false if they could not fit.
   bool reserve(std::size_t strings);
+  /// These two need the lock of the entries.
+  std::shared_ptr<const Entries> kept_entries(std::uint64_t serial) const;
+  void keep(std::shared_ptr<const Entries> entries);
   /// `add`, for cells that are probably new.
   bool insert(const core::KeyVector& cells, core::Word* codes);
 
@@ -65,8 +70,8 @@ class StringDictionary {
   core::GroupTable table_;
   std::size_t longest_ = 0;
   std::exception_ptr failure_;
-  std::mutex entries_mutex_;  // Taken before `mutex_`.
-  std::weak_ptr<const Entries> entries_;
+  std::mutex entries_mutex_;                             // Taken before `mutex_`.
+  std::vector<std::shared_ptr<const Entries>> entries_;  // The latest few, the newest first.
 };
 
 }  // namespace keyfold::cpu

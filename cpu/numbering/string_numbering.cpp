@@ -13,6 +13,7 @@ namespace {
 
 /// Numbering a dictionary costs a look-up an entry, and saves one a row.
 constexpr std::size_t kRowsPerEntry = 2;
+constexpr std::size_t kFreeEntries = 65536;
 /// The flags of one byte, and then those of two.
 constexpr std::size_t kByteFlags = 256;
 constexpr std::size_t kAllFlags = kByteFlags + 65536;
@@ -63,19 +64,21 @@ std::uint16_t* StringNumbering::flag_table(std::size_t bytes, std::size_t rows) 
 
 bool StringNumbering::learn_dictionary(const RowRange& range) {
   const Column& column = range.batch->column(column_);
-  if (column.dictionary_serial != dictionary_serial_) {
-    dictionary_serial_ = column.dictionary_serial;
-    dictionary_rows_ = 0;
+  if (!context_.tuning().use_dictionaries) return false;
+  dictionary_rows_ += range.rows;
+  if (column.use.serial != dictionary_serial_) {
+    dictionary_serial_ = column.use.serial;
     is_too_large_ = false;
-    entries_.reset();
+    entries_ = dictionary_.find_entries(column);
   }
   if (entries_ != nullptr || is_too_large_) return !is_too_large_;
 
+  // The second test holds back dictionaries that take turns, and are too many to be kept.
   const std::size_t length = column.dictionary.length;
-  dictionary_rows_ += range.rows;
-  const std::size_t rows = std::max(dictionary_rows_, range.batch->rows());
-  if (!context_.tuning().use_dictionaries || length == 0 || length > rows / kRowsPerEntry)
+  if (length == 0 || length * kRowsPerEntry > column.use.rows ||
+      entries_numbered_ > dictionary_rows_ + kFreeEntries)
     return false;
+  entries_numbered_ += length;
   entries_ = dictionary_.add_entries(column);
   is_too_large_ = entries_ == nullptr;
   return !is_too_large_;

@@ -25,8 +25,7 @@ class StringNumbering {
   bool knows_all_entries() const { return entries_ != nullptr; }
   /// True if `column` has the same dictionary, and each entry's code is its index.
   bool are_indices_codes(const core::Column& column) const {
-    return entries_ != nullptr && entries_->is_identity &&
-           column.dictionary_serial == dictionary_serial_;
+    return entries_ != nullptr && entries_->is_identity && column.use.serial == dictionary_serial_;
   }
 
  private:
@@ -48,8 +47,9 @@ class StringNumbering {
   std::size_t flag_rows_ = 0;
   core::Word null_code_ = StringDictionary::kAbsent;
   std::uint64_t dictionary_serial_ = 0;
-  std::size_t dictionary_rows_ = 0;  // The rows so far that had this dictionary.
-  bool is_too_large_ = false;        // Not all of its entries could get a code.
+  std::size_t dictionary_rows_ = 0;   // Of all dictionaries so far,
+  std::size_t entries_numbered_ = 0;  // and the entries of those that were numbered.
+  bool is_too_large_ = false;         // Not all of its entries could get a code.
 };
 
 }  // namespace keyfold::cpu

@@ -25,6 +25,10 @@ constexpr double kSlowdownOfNewKeys = 1.5;
 constexpr std::size_t kVectorsPerEstimate = 8;
 /// The share of rows that frequent keys must take to pay for a look-up of every row.
 constexpr double kMinFrequentShare = 0.25;
+/// Wider groups get a larger table. It misses the cache, but partitioning their rows costs more
+/// still.
+constexpr std::size_t kNarrowGroupBytes = 48;
+constexpr std::size_t kMostTableFactor = 4;
 
 double ratio(std::size_t a, std::size_t b) {
   return static_cast<double>(a) / static_cast<double>(b);
@@ -33,44 +37,52 @@ double ratio(std::size_t a, std::size_t b) {
 }  // namespace
 
 AdaptiveHashing::AdaptiveHashing(const Context& context, StoreWriter& writer, Lookahead& lookahead,
-                                 const Settings& settings, SharedTables* global)
+                                 const Settings& settings)
     : context_(context),
       tuning_(context.tuning()),
       writer_(writer),
       lookahead_(lookahead),
       preaggregate_(settings.preaggregate),
-      shared_(global),
-      runs_(context),
       table_limit_(settings.expected_groups > 0 && fits_large_table(settings.expected_groups)
-                       ? tuning_.large_table_bytes
-                       : tuning_.small_table_bytes) {}
+                       ? large_table_bytes()
+                       : tuning_.small_table_bytes),
+      has_optional_inputs_(std::ranges::any_of(context.states().inputs(), &Input::is_optional)) {}
 
-void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
-  if (preaggregate_ == Preaggregate::never) return partition(keys, values);
-
+const RowMask* AdaptiveHashing::admit(const KeyVector& keys, const KeyRuns* runs) {
+  if (preaggregate_ == Preaggregate::never) return nullptr;
   if (!table_ || table_->key_words() != keys.width) {
     flush();
     table_.emplace(context_, context_.keys(), context_.states(), keys.width);
   }
+  if (runs != nullptr && std::exchange(rows_until_retry_, 0) > 0) flush();
+  if (rows_until_retry_ > 0) return nullptr;
+
+  PerRow<GroupId> of_runs;
+  table_->find_or_insert(keys, runs != nullptr ? of_runs.data() : ids_.data(), &lookahead_);
+  if (runs != nullptr) runs->spread(of_runs.data(), ids_.data());
+  if (!has_optional_inputs_) return nullptr;
+  return rows_lacking_values(context_.states(), table_->states(), ids_.data(),
+                             runs != nullptr ? runs->rows : keys.rows, lacking_);
+}
+
+void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
+  if (preaggregate_ == Preaggregate::never) return partition(keys, values);
   if (rows_until_retry_ == 0) {
-    aggregate(keys, values);
+    context_.count(Event::hashed_vector, values.rows);
+    add_to_table(values);
+    rows_hashed_ += values.rows;
     if (table_->bytes() <= table_limit_ / 2) half_way_ = {rows_hashed_, table_->size()};
     if (table_->bytes() > table_limit_) on_full_table();
     return;
   }
 
   rows_until_retry_ -= std::min(rows_until_retry_, keys.rows);
-  if (!global_ || !global_->add(keys, values, lookahead_)) {
-    partition(keys, values);
-    if (++vectors_partitioned_ % kVectorsPerEstimate == 0) {
-      if (try_growing()) {
-        rows_until_retry_ = 0;
-        return;
-      }
-      try_global();
-    }
+  partition(keys, values);
+  if (++vectors_partitioned_ % kVectorsPerEstimate == 0 && try_growing()) {
+    rows_until_retry_ = 0;
+  } else if (rows_until_retry_ == 0) {
+    flush();
   }
-  if (rows_until_retry_ == 0) flush();
 }
 
 void AdaptiveHashing::flush() {
@@ -87,15 +99,6 @@ void AdaptiveHashing::add_to_table(const ValueVector& values) {
   StateTable states = table_->states();
   states.headroom = &headroom_;
   add_rows(context_, values, ids_.data(), states, &lookahead_);
-}
-
-void AdaptiveHashing::aggregate(const KeyVector& keys, const ValueVector& values) {
-  context_.count(Event::hashed_vector, keys.rows);
-  if (!runs_.find_or_insert(*table_, keys, ids_.data())) {
-    table_->find_or_insert(keys, ids_.data(), &lookahead_);
-  }
-  add_to_table(values);
-  rows_hashed_ += keys.rows;
 }
 
 void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values) {
@@ -117,7 +120,7 @@ void AdaptiveHashing::on_full_table() {
   if (try_growing()) return;
   const bool was_large = table_limit_ > tuning_.small_table_bytes;
   if (!was_large && tuning_.large_table_bytes > table_limit_ && are_keys_running_out()) {
-    table_limit_ = tuning_.large_table_bytes;
+    table_limit_ = large_table_bytes();
     return;
   }
   context_.count(Event::table_flush);
@@ -144,12 +147,20 @@ bool AdaptiveHashing::are_keys_running_out() const {
              kSlowdownOfNewKeys * ratio(rows, groups);
 }
 
+std::size_t AdaptiveHashing::group_bytes() const {
+  return table_ && table_->size() > 0
+             ? table_->bytes() / table_->size()
+             : GroupTable::bytes_per_group(context_.keys().words_without_nulls, context_.states());
+}
+
+std::size_t AdaptiveHashing::large_table_bytes() const {
+  const std::size_t factor =
+      std::clamp<std::size_t>(group_bytes() / kNarrowGroupBytes, 1, kMostTableFactor);
+  return std::min(factor * tuning_.large_table_bytes, context_.share() / 8);
+}
+
 bool AdaptiveHashing::fits_large_table(std::size_t groups) const {
-  const std::size_t group_bytes =
-      table_ && table_->size() > 0
-          ? table_->bytes() / table_->size()
-          : GroupTable::bytes_per_group(context_.keys().words_without_nulls, context_.states());
-  return groups < tuning_.large_table_bytes / group_bytes;
+  return groups < large_table_bytes() / group_bytes();
 }
 
 std::optional<std::size_t> AdaptiveHashing::estimate_groups() const {
@@ -169,18 +180,9 @@ bool AdaptiveHashing::try_growing() {
   const std::optional<std::size_t> groups = estimate_groups();
   // With room for an error, since a table that overflows has been filled for nothing.
   if (!groups || !fits_large_table(*groups + *groups / 2)) return false;
-  table_limit_ = tuning_.large_table_bytes;
+  table_limit_ = large_table_bytes();
   table_->reserve(*groups);
   return true;
-}
-
-void AdaptiveHashing::try_global() {
-  if (shared_ == nullptr) return;
-  const std::optional<std::size_t> groups = estimate_groups();
-  const std::size_t string_bytes =
-      table_->string_bytes() / std::max<std::size_t>(table_->size(), 1);
-  if (!groups || !shared_->fit_global_table(*groups, string_bytes)) return;
-  global_.emplace(std::exchange(shared_, nullptr)->global_table(*groups));
 }
 
 }  // namespace keyfold::cpu

@@ -61,11 +61,11 @@ bool Block::append_column(const RowRange& range, std::size_t index) {
 bool Block::append_dictionary(const RowRange& range, std::size_t index) {
   const Column& source = range.batch->column(index);
   Cursor& cursor = cursors_[index];
-  if (cursor.dictionary_serial == source.dictionary_serial) return true;
+  if (cursor.dictionary_serial == source.use.serial) return true;
   const std::size_t entries = source.dictionary.length;
   if (entries > std::min(range.batch->rows() - range.first, layout_.rows - cursor.values))
     return false;
-  if (cursor.refused_serial == source.dictionary_serial) return false;
+  if (cursor.refused_serial == source.use.serial) return false;
 
   const Cursor before = cursor;
   for (std::size_t first = 0; first < entries; first += vector_rows_) {
@@ -73,10 +73,10 @@ bool Block::append_dictionary(const RowRange& range, std::size_t index) {
     reader_.seek_entries(source, first, count);
     if (append_values(index, count)) continue;
     cursor = before;
-    cursor.refused_serial = source.dictionary_serial;
+    cursor.refused_serial = source.use.serial;
     return false;
   }
-  cursor.dictionary_serial = source.dictionary_serial;
+  cursor.dictionary_serial = source.use.serial;
   cursor.dictionary_start = before.values;
   return true;
 }

@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "core/arrow/input_batch.hpp"
+#include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 
 namespace keyfold::gpu {

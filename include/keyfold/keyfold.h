@@ -128,6 +128,11 @@ KEYFOLD_API uint64_t keyfold_memory_pool_used(const KeyfoldMemoryPool* pool);
 KEYFOLD_API uint64_t keyfold_memory_pool_peak(const KeyfoldMemoryPool* pool);
 KEYFOLD_API void keyfold_memory_pool_free(KeyfoldMemoryPool* pool);
 
+/// The process's cache of freed pages, which page_cache.hpp explains.
+KEYFOLD_API void keyfold_set_page_cache_limit(uint64_t bytes);
+KEYFOLD_API void keyfold_clear_page_cache(void);
+KEYFOLD_API uint64_t keyfold_page_cache_bytes(void);
+
 /// How far an aggregation has come. To ask for it, set `size`; keyfold fills the rest.
 typedef struct KeyfoldProgress {
   size_t size;
@@ -161,6 +166,7 @@ typedef struct KeyfoldOptions {
   int64_t reproducible;
   int64_t profile;
   int64_t result_on_device;
+  int64_t stable_dictionaries;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----

@@ -7,6 +7,7 @@
 #include "keyfold/devices.hpp"
 #include "keyfold/error.hpp"
 #include "keyfold/group_by.hpp"
+#include "keyfold/page_cache.hpp"
 #include "keyfold/planning.hpp"
 #include "keyfold/tune.hpp"
 

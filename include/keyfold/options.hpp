@@ -104,6 +104,12 @@ struct Options {
   /// Leaves a `Result` on the GPU that the input is on, or else on the first one that `device`
   /// names, for `Result::to_device_arrow`. It has no effect if there is no such GPU.
   bool result_on_device = false;
+
+  /// Promises that until the input ends, no dictionary is changed and no other takes its address,
+  /// even after its batch is released. Batches that share one are then recognised at no cost.
+  /// Without the promise it is compared with a copy, if it has at most 256 bytes a row of the
+  /// batch.
+  bool stable_dictionaries = false;
 };
 
 }  // namespace keyfold

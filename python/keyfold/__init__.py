@@ -55,9 +55,12 @@ from keyfold._native import (
     TuneResult,
     __version__,
     cached_tunings,
+    clear_page_cache,
     clear_tunings,
     devices,
+    page_cache_bytes,
     runtimes,
+    set_page_cache_limit,
 )
 from keyfold._planning import assess, output_schema
 from keyfold._tune import replay_tuning, tune
@@ -93,6 +96,7 @@ __all__ = [
     "bool_and",
     "bool_or",
     "cached_tunings",
+    "clear_page_cache",
     "clear_tunings",
     "corr",
     "count",
@@ -107,10 +111,12 @@ __all__ = [
     "median",
     "min",
     "output_schema",
+    "page_cache_bytes",
     "product",
     "quantile",
     "replay_tuning",
     "runtimes",
+    "set_page_cache_limit",
     "stddev_pop",
     "stddev_samp",
     "sum",

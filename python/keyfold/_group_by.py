@@ -74,6 +74,8 @@ def group_by(
         autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.
         profile: On a GPU, True times each kernel and each copy for `stats`.
         result_on_device: True leaves the result on the GPU, for `Result.on_device`.
+        stable_dictionaries: True promises that no dictionary of `data` is changed or freed during
+            the call. That is the default for a pyarrow table.
         reproducible: True gives float sums and means the same bits in any order, on any device.
         step: "single" takes rows and gives groups. "partial" takes rows and gives states, "merge"
             takes and gives states, and "final" takes states and gives groups.
@@ -91,7 +93,7 @@ def group_by(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by(data, keys, aggregates, **options)
-    return _native.group_by(*_arguments(data, keys, aggregates), to_native(options))
+    return _native.group_by(*_arguments(data, keys, aggregates), to_native(options, data))
 
 
 def group_by_stream(
@@ -105,4 +107,4 @@ def group_by_stream(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by_stream(data, keys, aggregates, **options)
-    return _native.group_by_stream(*_arguments(data, keys, aggregates), to_native(options))
+    return _native.group_by_stream(*_arguments(data, keys, aggregates), to_native(options, data))

@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     autotune: bool | None
     profile: bool | None
     result_on_device: bool | None
+    stable_dictionaries: bool | None
     reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
@@ -52,6 +53,7 @@ _TYPES: dict[str, type] = {
     "autotune": bool,
     "profile": bool,
     "result_on_device": bool,
+    "stable_dictionaries": bool,
     "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.
@@ -61,9 +63,12 @@ _TYPES: dict[str, type] = {
 }
 
 
-def to_native(given: Mapping[str, object]) -> _native.Options:
+def to_native(given: Mapping[str, object], data: object = None) -> _native.Options:
     """Check the options' names and types. The library checks their values."""
     options = _native.Options()
+    # A table of pyarrow's owns the very buffers that it exports, for as long as the call lasts.
+    kind = type(data)
+    options.stable_dictionaries = (kind.__module__, kind.__name__) == ("pyarrow.lib", "Table")
     for name, value in given.items():
         if name not in _TYPES:
             raise TypeError(f"unknown option {name!r}; the options are {', '.join(_TYPES)}")

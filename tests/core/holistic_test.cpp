@@ -50,6 +50,38 @@ TEST(CountDistinct, SurvivesOneKeyWithManyValuesAfterManyKeysWithOne) {
       agrees_with_model(frame, {{"k"}, {count_distinct("v"), approx_quantile("v", 0.5)}}, {3000}));
 }
 
+// Steps keep all registers from the first value on, and a single step keeps lists that grow.
+TEST(ApproxCountDistinct, IsTheSameInEveryFormOfItsSketch) {
+  Values keys;
+  Values values;
+  for (std::size_t value = 0; value < 130; ++value) {
+    for (std::size_t size : {1, 6, 7, 8, 15, 47, 48, 49, 50, 130}) {
+      keys.emplace_back(size);
+      values.emplace_back(value % size * size);
+    }
+  }
+  const Frame frame = {{{"k", "l"}, keys}, {{"v", "l"}, values}};
+  const Query query{{"k"}, {approx_count_distinct("v")}};
+  const Frame dense = run(encode(frame, {1300}), query, {steps(1)}).frame;
+  Rows estimates;
+  for (std::size_t i = 0; i < rows_of(dense); ++i) {
+    estimates.push_back({dense[0].values[i], dense[1].values[i]});
+  }
+  for (const std::size_t batch_rows : {30, 250}) {
+    EXPECT_TRUE(gives(encode(frame, {batch_rows}), query, estimates));
+  }
+}
+
+TEST(ApproxQuantile, CountsValuesOfAnySignInAnArray) {
+  const Values palette = {0.0, -0.0, 1.5, -1e300, 1e-310, kNan, kNull, 3.0, -2.25};
+  const auto value = [&](std::size_t row) { return palette[row % palette.size()]; };
+  const auto key = [](std::size_t row) { return row % 2 * 1'000'000'007; };
+  const Frame frame = {{{"k", "l"}, tabulate(2000, key)}, {{"v", "g"}, tabulate(2000, value)}};
+  const Query query{{"k"}, {approx_quantile("v", 0.2).as("low"), approx_quantile("v", 0.7)}};
+  EXPECT_TRUE(agrees_with_model(frame, query, {700}));
+  EXPECT_EQ(run(encode(frame, {700}), query, {pull(1)}).events[core::Event::hashed_vector], 0);
+}
+
 TEST(Quantile, InterpolatesBetweenNeighbours) {
   EXPECT_TRUE(comes_to("l", {4, 1, kNull, 3, 2},
                        {median("v"), quantile("v", 0), quantile("v", 0.9), quantile("v", 1)},
@@ -96,6 +128,18 @@ TEST(TopK, KeepsRepeatsAndTheLeastValueOfItsType) {
   EXPECT_TRUE(comes_to("l", {kLeast, 5, kNull, 5}, {top_k("v", 2), top_k("v", 1024)},
                        {Value::list({5, 5}), Value::list({5, 5, kLeast})}));
   EXPECT_TRUE(comes_to("u", {kNull}, {top_k("v", 2)}, {kNull}));
+}
+
+TEST(TopK, IsInOrderAfterRisingOrFallingValues) {
+  const auto number = [](std::size_t row) { return row % 2 == 0 ? row : 5000 - row; };
+  const auto text = [&](std::size_t row) {
+    return "a value of some length " + std::to_string(number(row));
+  };
+  const Frame frame = {{{"k", "l"}, cycle(900, 2)},
+                       {{"v", "l"}, tabulate(900, number)},
+                       {{"s", "u"}, tabulate(900, text)}};
+  const Query query{{"k"}, {top_k("v", 100).as("a"), top_k("v", 501).as("b"), top_k("s", 31)}};
+  EXPECT_TRUE(agrees_with_model(frame, query, {200}));
 }
 
 TEST(TopK, PrintsItsLists) {

@@ -113,7 +113,7 @@ struct ManyColumns {
   Query query{{"k"}};
 };
 
-TEST(MemoryGrowth, MediansOfManyColumnsTakeAtMostThreeTimesTheirValues) {
+TEST(MemoryGrowth, MediansOfManyColumnsTakeAtMostThreeTimesTheirValuesAndResults) {
   constexpr std::size_t kRows = 40'000;
   constexpr std::size_t kColumns = 80;
   for (const std::size_t groups : {std::size_t{1}, std::size_t{1000}, kRows / 4}) {
@@ -122,7 +122,8 @@ TEST(MemoryGrowth, MediansOfManyColumnsTakeAtMostThreeTimesTheirValues) {
     const auto medians = result.column<double>("79");
     const std::size_t last_place = kRows / groups - 1;
     EXPECT_EQ(medians, decltype(medians)(groups, 79 + static_cast<double>(last_place) / 2));
-    EXPECT_LE(result.stats().peak_memory, 3 * kRows * kColumns * sizeof(double)) << groups;
+    EXPECT_LE(result.stats().peak_memory, 3 * (kRows + groups) * kColumns * sizeof(double))
+        << groups;
   }
 }
 

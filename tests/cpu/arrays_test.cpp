@@ -46,15 +46,16 @@ TEST(Arrays, KeepTheirStatesWhenTheyGrow) {
 }
 
 // The runs end halfway, and the range grows on after that.
-TEST(Arrays, SpreadLongRunsOverCopiesOfManySlots) {
+TEST(Arrays, TakeLongRunsWithOneLookUpEach) {
   const auto key = [](std::size_t row) { return row < 2000 ? row / 200 * 10 : row % 400; };
   const auto value = [](std::size_t row) { return row % 7 == 0 ? kNull : Value(row); };
   for (const std::size_t rows : {2000, 4000}) {
     const Workload workload(
         {{{"k", "l"}, tabulate(rows, key)}, {{"v", "l"}, tabulate(rows, value)}},
         {{"k"}, {count(), sum("v"), min("v")}}, 1000);
-    // One thread's array is merged only if it has copies.
-    EXPECT_EQ(workload.events_on({pull(1)})[Event::array_merge] > 0, rows == 2000);
+    auto events = workload.events_on({pull(1)});
+    EXPECT_GT(events[Event::run_vector], 0);
+    EXPECT_EQ(events[Event::hashed_vector], 0);
     EXPECT_TRUE(workload.is_right_on_every_path());
   }
 }
@@ -72,6 +73,25 @@ TEST(Arrays, OfDifferentShapesAreMergedSlotBySlot) {
     EXPECT_GT(workload.events_on({push(2)})[Event::array_merge], 0);
     EXPECT_TRUE(workload.is_right_on_every_path());
   }
+}
+
+// The strays keep the first batch out of an array. Later batches have all its other keys.
+TEST(Arrays, AbsorbTheGroupsThatWereHashed) {
+  const auto key = [](std::size_t row) {
+    return row == 7 || row == 8 ? Value(std::int64_t{1} << 40)
+           : row % 13 == 0      ? kNull
+                                : Value(static_cast<std::int64_t>(row % 20) - 10);
+  };
+  const auto text = [](std::size_t row) { return row == 7 ? "stray" : std::to_string(row % 3); };
+  const auto huge = [](std::size_t row) { return row % 9 == 0 ? kNull : Value(scramble(row)); };
+  const Workload workload({{{"k", "l"}, tabulate(4000, key)},
+                           {{"j", "u"}, tabulate(4000, text)},
+                           {{"v", "L"}, tabulate(4000, huge)}},
+                          {{"k", "j"}, {count(), sum("v").wide(), min("v")}}, 100);
+  auto events = workload.events_on({pull(1)});
+  EXPECT_GT(events[Event::hashed_vector], 0);
+  EXPECT_GT(events[Event::array_absorption], 0);
+  EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
 /// Keys near one end of the type's range, and then near the other, which is next to it if they

@@ -39,8 +39,6 @@ class AutoStrategy : public testing::Test {
     return result.stats();
   }
 
-  /// Too many groups for a thread's table, which fit the global one.
-  static std::uint64_t repeating(std::size_t row) { return scramble(row % 5000); }
   static bool says(const Stats& stats, const char* words) {
     return stats.reason.find(words) != std::string::npos;
   }
@@ -50,7 +48,6 @@ class AutoStrategy : public testing::Test {
     tuning.vector_rows = 128;
     tuning.small_table_bytes = 8 * kKiB;
     tuning.large_table_bytes = 64 * kKiB;
-    tuning.global_table_bytes = 256 * kKiB;
     return tuning;
   }
 
@@ -64,35 +61,13 @@ TEST_F(AutoStrategy, SmallRangesGoToArraysAndRunsToTheHashTable) {
                    "200000 rows went to each thread's hash table"));
 }
 
-TEST_F(AutoStrategy, ManyThreadsShareTheGlobalTableAndFewDoNot) {
-  const Stats many = count_keys(8, repeating);
-  EXPECT_EQ(many.strategy, "global");
-  EXPECT_EQ(many.updates, "thread_local");
-  EXPECT_TRUE(says(many, "global table"));
-  const Stats few = count_keys(2, repeating);
-  EXPECT_EQ(few.strategy, "partitioned");
-  EXPECT_EQ(few.updates, "");
-}
-
-TEST_F(AutoStrategy, KeysThatNeverRepeatArePartitioned) {
-  EXPECT_EQ(count_keys(8, scramble).strategy, "partitioned");
+TEST_F(AutoStrategy, KeysThatOutgrowAThreadsTableArePartitionedWithAnyThreads) {
+  for (const int threads : {2, 16}) {
+    const Stats stats = count_keys(threads, [](std::size_t row) { return scramble(row % 5000); });
+    EXPECT_EQ(stats.strategy, "partitioned");
+    EXPECT_TRUE(says(stats, "were partitioned raw"));
+  }
   EXPECT_EQ(tuning.probe().count(Event::global_vector), 0);
-}
-
-TEST_F(AutoStrategy, LeavesTheGlobalTableWhenKeysBecomeFew) {
-  const Stats stats =
-      count_keys(8, [](std::size_t row) { return repeating(row < kRows / 4 ? row : row % 9); });
-  EXPECT_TRUE(says(stats, "global table"));
-  EXPECT_EQ(stats.strategy, "partitioned");
-}
-
-TEST_F(AutoStrategy, LeavesTheGlobalTableWhenItIsFullAndSpills) {
-  detail::default_tuning().resident_runs = 0;
-  const Stats stats = count_keys(
-      8, [](std::size_t row) { return row < kRows / 4 ? repeating(row) : scramble(row); });
-  EXPECT_TRUE(says(stats, "global table"));
-  EXPECT_EQ(stats.strategy, "spillable");
-  EXPECT_LT(tuning.probe().count(Event::global_vector) * 128, kRows / 2);
 }
 
 }  // namespace

@@ -48,7 +48,7 @@ TEST_P(TicketStress, EachKeyGetsOneTicketThatNeverChanges) {
       std::iota(keys.begin(), keys.end(), first % kKeys);
       std::shuffle(keys.begin(), keys.end(), random);
       auto visit = table.visit(client);
-      ASSERT_TRUE(table.get_or_insert({{keys.data(), 1}, 1, kStep}, client, visit, tickets.data()));
+      table.get_or_insert({{keys.data(), 1}, 1, kStep}, client, visit, tickets.data());
       for (std::size_t i = 0; i < kStep; ++i) {
         if (first < kKeys) seen[thread][keys[i]] = tickets[i];
         ASSERT_EQ(seen[thread][keys[i]], tickets[i]);

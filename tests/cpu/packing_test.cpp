@@ -104,7 +104,7 @@ TEST(Packing, StringsMayBeNewAfterTheSample) {
 TEST(Packing, StringsMayOutgrowTheirDictionary) {
   const auto key = [](std::size_t row) {
     const bool is_bulky = row >= 2 * kBatchRows && row < 8 * kBatchRows;
-    return is_bulky ? std::string(2000, 'x') + std::to_string(row) : std::to_string(row % 4);
+    return is_bulky ? std::string(8000, 'x') + std::to_string(row) : std::to_string(row % 4);
   };
   expect_packing(with_second_key({"j", "u"}, key), 0, 1);
 }

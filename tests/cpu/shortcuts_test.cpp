@@ -71,7 +71,7 @@ TEST(Shortcuts, AreTakenByDefault) {
   EXPECT_GT(repeating(5000, 300).events_on({pull(1)})[Event::hinted_vector], 0);
 }
 
-TEST(Dictionaries, AreNumberedOnceWhileTheirCodesAreHeld) {
+TEST(Dictionaries, AreNumberedOnceThoughTheyTakeTurns) {
   const Producer producer(encode({{{"k", "u", "s"}, Values{"a", "b", "a"}}}, {3}));
   const core::Pipeline pipeline(
       core::Plan(*producer.schema().get(), {{"k"}}),
@@ -85,19 +85,20 @@ TEST(Dictionaries, AreNumberedOnceWhileTheirCodesAreHeld) {
   ASSERT_NE(entries, nullptr);
   EXPECT_EQ(dictionary.add_entries(one.column(0)), entries);
   EXPECT_NE(dictionary.add_entries(other.column(0)), entries);
+  EXPECT_EQ(dictionary.find_entries(one.column(0)), entries);
   EXPECT_EQ(dictionary.size(), 2);
 }
 
 TEST(Dictionaries, AreNotCopiedForEachOfAHundredDistinctCounts) {
-  constexpr std::size_t kRows = 16'000;
+  constexpr std::size_t kLength = 16'000;
   Frame frame = {{{"k", "u", "s"},
-                  tabulate(kRows, [](std::size_t row) { return std::to_string(row % 7000); })}};
+                  tabulate(kLength, [](std::size_t row) { return std::to_string(row % 7000); })}};
   Query query{{"k"}};
   for (int i = 0; i < 100; ++i) {
-    frame.push_back({{std::to_string(i), "c"}, cycle(kRows, 2)});
+    frame.push_back({{std::to_string(i), "c"}, cycle(kLength, 2)});
     query.aggregates.push_back(count_distinct(std::to_string(i)));
   }
-  Producer producer(encode(frame, {kRows}));
+  Producer producer(encode(frame, {kLength}));
   EXPECT_EQ(group_by(producer.stream().get(), query, {.memory_limit = 16 * core::kMiB}).rows(),
             7000);
 }

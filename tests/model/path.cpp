@@ -42,6 +42,7 @@ Trait without(const char* name, T Tuning::*setting, Event event) {
 
 Trait no_array() { return without("no_array", &Tuning::array_bytes, array_vector); }
 Trait no_runs() { return without("no_runs", &Tuning::use_runs, run_vector); }
+Trait no_codes() { return without("no_codes", &Tuning::use_key_codes, coded_vector); }
 Trait no_dictionaries() {
   return without("no_dictionaries", &Tuning::use_dictionaries, dictionary_vector);
 }
@@ -51,9 +52,11 @@ Trait no_small_shortcuts() {
   return {"no_small_shortcuts", [](Path& path) {
             Tuning& t = path.tuning;
             t.use_direct_pass = t.use_flag_strings = t.use_tiny_strings = t.use_hints = false;
+            t.use_padded_texts = false;
             t.use_frequent_keys = t.use_fused_pass = t.use_wide_pass = t.give_back_batches = false;
-            path.avoids.insert({direct_vector, flag_vector, tiny_string_vector, hinted_vector,
-                                frequent_vector, fused_vector, wide_vector, batch_given_back});
+            path.avoids.insert({direct_vector, flag_vector, padded_text_vector, tiny_string_vector,
+                                hinted_vector, frequent_vector, fused_vector, wide_vector,
+                                batch_given_back});
           }};
 }
 
@@ -93,15 +96,6 @@ Trait restless() {
             path.tuning.grows_by_least = true;
             path.tuning.ticket_range = 24;
             path.max_rows = 5000;
-          }};
-}
-
-/// Lets `auto` use the global table with any number of threads, up to this size for each.
-Trait early_global(std::size_t bytes) {
-  return {fmt::format("early_global:{}", bytes), [=](Path& path) {
-            path.tuning.global_threads = 1;
-            path.tuning.global_table_bytes = bytes;
-            path.tuning.large_table_bytes = path.tuning.small_table_bytes;
           }};
 }
 
@@ -155,7 +149,8 @@ std::vector<Path> all_paths() {
 
       {pull(1), no_array(), reaches({hashed_vector, run_vector})},
       {pull(1), no_dictionaries(), reaches({array_vector})},
-      {pull(1), no_runs(), reaches({hashed_vector, kept_vector, bundled_vector, fused_vector})},
+      {pull(1), no_runs(), no_codes(),
+       reaches({hashed_vector, kept_vector, bundled_vector, fused_vector})},
       {push(2), no_array(), no_dictionaries(), no_runs(), reaches({hashed_vector})},
       {pull(2), preaggregate("always"), reaches({table_flush})},
       {pull(2), preaggregate("never"), reaches({partitioned_vector})},
@@ -166,10 +161,11 @@ std::vector<Path> all_paths() {
 
       {pull(1), shrunk(), shortcuts},
       {pull(2), shrunk(), no_small_shortcuts(), shortcuts},
-      {pull(2), shrunk(), no_packing(), overflows},
+      {pull(2), shrunk(), no_packing(), no_codes(), overflows},
       {stream(8), forced("cpu", "spillable"), shrunk(), oversubscribed(), overflows},
       {push(2), shrunk(), no_array(), overflows},
-      {push(32), shrunk(), limit_mib(512), reaches({partitioned_vector, table_flush, split})},
+      {push(32), shrunk(), oversubscribed(), limit_mib(512),
+       reaches({partitioned_vector, table_flush, split})},
       {stream(1), shrunk(), preaggregate("always"), no_array(), reaches({table_flush, split})},
       {push(2), shrunk(), preaggregate("never"), reaches({early_merge, split})},
       {stream(2), writing_little(), reaches({postponed_output})},
@@ -194,8 +190,6 @@ std::vector<Path> all_paths() {
       {steps(2), shrunk(), spilling(1), reaches({spill})},
       {steps(2), global("hybrid"), shrunk(), reaches({global_vector})},
 
-      {pull(1), shrunk(), no_array(), early_global(150'000), reaches({global_vector})},
-      {push(2), shrunk(), no_array(), early_global(30'000), reaches({global_vector})},
       {pull(2), global("auto"), shrunk(), reaches({shared_update, private_update})},
       {stream(2), global("auto"), expecting(1 << 30), limit_mib(256), reaches({global_vector})},
       {push(2), global("hybrid"), weak_hash(), smallest(7), up_to(1000), reaches({shared_update})},
@@ -204,7 +198,7 @@ std::vector<Path> all_paths() {
     const Trait grows = reaches({global_growth});
     all.push_back({push(1), global(updates), grows});
     all.push_back({push(2), global(updates), shrunk(), restless(), grows});
-    all.push_back({push(32), global(updates), shrunk(), grows});
+    all.push_back({push(32), global(updates), shrunk(), oversubscribed(), grows});
   }
   for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
     all.push_back({pull(1), simd(target), reaches({array_vector})});
@@ -250,7 +244,7 @@ Trait preaggregate(const std::string& value) {
   return {"preaggregate:" + value, [=](Path& path) {
             path.options.preaggregate = value;
             if (value == "always") path.avoids.insert(partitioned_vector);
-            if (value == "never") path.avoids.insert({array_vector, run_vector, hashed_vector});
+            if (value == "never") path.avoids.insert({array_vector, hashed_vector});
           }};
 }
 

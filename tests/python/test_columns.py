@@ -94,7 +94,7 @@ def test_a_result_stays_on_opencl_for_the_next_query():
 
 
 def test_cuda_arrays_on_the_stand_in_driver(stand_ins):
-    """The driver must be the stand-in from the start, so these tests have a process of their own."""
+    """The driver must be the stand-in from the start, so these tests get their own process."""
     cases = Path(__file__).with_name("cuda_array_cases.py")
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", cases],

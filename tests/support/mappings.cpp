@@ -6,6 +6,8 @@
 #include <cerrno>
 #include <limits>
 
+#include "keyfold/page_cache.hpp"
+
 namespace keyfold::test::mappings {
 namespace {
 
@@ -33,7 +35,11 @@ bool refuses_this_call(std::size_t more) {
 
 }  // namespace
 
-std::int64_t bytes() { return mapped; }
+std::int64_t bytes() {
+  clear_page_cache();
+  return mapped;
+}
+
 std::int64_t take_peak() { return peak.exchange(mapped); }
 bool refuse(std::int64_t nth) { return calls_until_refusal.exchange(nth) > 0; }
 void refuse_beyond(std::int64_t most) { limit = most; }

@@ -1,94 +1,156 @@
 // approx_count_distinct.
 
-#include <algorithm>
-#include <array>
-#include <bit>
-#include <cmath>
-#include <numbers>
-
 #include "core/functions/call.hpp"
 #include "core/functions/final_states.hpp"
+#include "core/functions/hyperloglog.hpp"
+#include "core/keys/string_cell.hpp"
 #include "core/states/pass.hpp"
 
 namespace keyfold::core {
 namespace {
 
-/// A sketch with a standard error of 2.3%. Users store it, so its hash and its size stay.
-class HyperLogLog {
- public:
-  void add(Word hash) {
-    std::uint8_t& rank = ranks_[hash >> kRankBits];
-    rank = std::max<std::uint8_t>(rank, std::countr_zero(hash | Word{1} << kRankBits) + 1);
-  }
+namespace hll = hyperloglog;
 
-  void merge(const HyperLogLog& other) {
-    for (std::size_t i = 0; i < kCount; ++i) ranks_[i] = std::max(ranks_[i], other.ranks_[i]);
-  }
-
-  std::int64_t estimate() const;
-
- private:
-  static constexpr unsigned kRankBits = 53;
-  static constexpr std::size_t kCount = std::size_t{1} << (kWordBits - kRankBits);
-
-  std::array<std::uint8_t, kCount> ranks_{};
-};
-
-// Ertl's improved estimator, which needs no table of biases and no switch for small counts. Its
-// term for full registers is left out: that matters only near 2^64 values.
-std::int64_t HyperLogLog::estimate() const {
-  UInt128 sum = 0;  // Of 2^-rank, in units of the least.
-  constexpr unsigned kMaxRank = kRankBits + 1;
-  std::size_t used = 0;
-  for (std::size_t i = 0; i < kCount; i += sizeof(Word)) {
-    for (auto ranks = load<Word>(&ranks_[i]); ranks != 0; ranks >>= 8) {
-      const unsigned rank = std::min<unsigned>(ranks & 0xFF, kMaxRank);
-      sum += rank == 0 ? 0 : Word{1} << (kMaxRank - rank);
-      used += rank == 0 ? 0 : 1;
-    }
-  }
-  if (used == 0) return 0;
-
-  constexpr double kSize = kCount;
-  double power = 1 - static_cast<double>(used) / kSize;
-  double empty_term = power;
-  for (double weight = 1; power > 0x1p-80; weight *= 2) {
-    power *= power;
-    empty_term += power * weight;
-  }
-  const double total =
-      std::ldexp(static_cast<double>(sum), -static_cast<int>(kMaxRank)) + kSize * empty_term;
-  return std::llround(std::min(kSize * kSize / (2 * std::numbers::ln2) / total, 0x1p62));
+std::uint8_t* bytes_at(Word* words) { return reinterpret_cast<std::uint8_t*>(words); }
+const std::uint8_t* bytes_at(const Word* words) {
+  return reinterpret_cast<const std::uint8_t*>(words);
 }
 
-class DistinctEstimate final : public Accumulator {
+/// All registers, as partial states hold them.
+class DenseSketch final : public Accumulator {
  public:
-  DistinctEstimate()
+  DenseSketch()
       : Accumulator({.name = "HyperLogLog",
-                     .state = {sizeof(HyperLogLog) / sizeof(Word)},
+                     .state = {hll::kRegisters / sizeof(Word)},
                      .is_reproducible = true}) {}
 
   void add_rows(const Pass& pass, const BoundAccumulator& /*self*/,
                 const ValueVector& /*values*/) const override {
     pass.run<1>([](Word* state, const Word* hash, std::size_t /*row*/) {
-      reinterpret_cast<HyperLogLog*>(state)->add(*hash);
+      hll::add(bytes_at(state), hll::Entry::of_hash(*hash));
     });
   }
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
-    pass.merge_states<HyperLogLog>();
+    pass.run<1>([](Word* state, const Word* other, std::size_t /*row*/) {
+      hll::merge(bytes_at(state), bytes_at(other));
+    });
   }
   std::vector<StoredPart> stored_form() const override { return traits.state.stored_as_block(); }
+
+  static void read(const Word* state, hll::Estimator& out) { out.add_all(bytes_at(state)); }
 };
 
-void bind_estimate(Call& call) {
-  call.accumulate(std::make_shared<DistinctEstimate>(), {call.read(0, Form::hash)});
+/// The same registers in a string cell, which grows with the group's values. It starts as a list of
+/// the registers in use, in the cell itself and then outside it, and ends as all registers.
+class GrowingSketch final : public Accumulator {
+ public:
+  GrowingSketch()
+      : Accumulator({.name = "growing HyperLogLog",
+                     .state = {.words = string_cell::kWords,
+                               .strings = {0},
+                               .growth_bytes = kListBytes + hll::kRegisters},
+                     .is_reproducible = true}) {}
+
+  void add_rows(const Pass& pass, const BoundAccumulator& /*self*/,
+                const ValueVector& /*values*/) const override {
+    pass.run<1>([heap = pass.table.growth](Word* state, const Word* hash, std::size_t /*row*/) {
+      add(state, hll::Entry::of_hash(*hash), *heap);
+    });
+  }
+
+  void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
+    pass.run<1>([&table = pass.table](Word* state, const Word* other, std::size_t /*row*/) {
+      if (string_cell::is_null(state)) {
+        Word cell[string_cell::kWords] = {other[0], other[1]};
+        if (table.heap != nullptr) string_cell::keep(cell, *table.heap);
+        store(state, cell);
+      } else if (is_dense(other)) {
+        if (!is_dense(state)) move(state, hll::kRegisters, *table.growth);
+        hll::merge(load<std::uint8_t*>(state), load<const std::uint8_t*>(other));
+      } else {
+        for_each_listed(other, [&](hll::Entry entry) { add(state, entry, *table.growth); });
+      }
+    });
+  }
+
+  static void read(const Word* state, hll::Estimator& out) {
+    if (is_dense(state)) return out.add_all(load<const std::uint8_t*>(state));
+    for_each_listed(state, [&](hll::Entry entry) { out.add(entry.rank); });
+  }
+
+ private:
+  /// A register's index above its rank, or 0 after the last.
+  using Item = std::uint16_t;
+  static constexpr unsigned kItemRankBits = 5;
+  static constexpr unsigned kMaxItemRank = (1U << kItemRankBits) - 1;
+  static constexpr std::size_t kInlineBytes = 7 * sizeof(Item);
+  /// Searching a longer list takes longer than clearing and reading all registers.
+  static constexpr std::size_t kListBytes = 48 * sizeof(Item);
+
+  static bool is_dense(const Word* state) { return state[1] == (kSignBit | hll::kRegisters); }
+
+  template <typename Visit>
+  static void for_each_listed(const Word* state, const Visit& visit) {
+    const std::string_view list = string_cell::text(state);
+    for (std::size_t at = 0; at < list.size(); at += sizeof(Item)) {
+      const unsigned item = load<Item>(&list[at]);
+      if (item == 0) return;
+      visit(hll::Entry{item >> kItemRankBits, item & kMaxItemRank});
+    }
+  }
+
+  static void add(Word* state, hll::Entry entry, StringHeap& heap) {
+    if (is_dense(state)) return hll::add(load<std::uint8_t*>(state), entry);
+    const bool is_inline = !string_cell::is_long(state);
+    if (entry.rank <= kMaxItemRank) {
+      if (is_inline) state[1] |= string_cell::short_tag(kInlineBytes);
+      std::uint8_t* list = is_inline ? bytes_at(state) : load<std::uint8_t*>(state);
+      const auto fresh = static_cast<Item>(entry.index << kItemRankBits | entry.rank);
+      for (std::size_t at = 0; at < (is_inline ? kInlineBytes : kListBytes); at += sizeof(Item)) {
+        const auto item = load<Item>(list + at);
+        if (item == 0 || (item ^ fresh) <= kMaxItemRank)
+          return store(list + at, std::max(item, fresh));
+      }
+    }
+    grow_and_add(state, is_inline ? kListBytes : hll::kRegisters, entry, heap);
+  }
+
+  [[gnu::noinline]] static void grow_and_add(Word* state, std::size_t bytes, hll::Entry entry,
+                                             StringHeap& heap) {
+    move(state, bytes, heap);
+    add(state, entry, heap);
+  }
+
+  /// Moves a list to a longer one, or to all registers.
+  static void move(Word* state, std::size_t bytes, StringHeap& heap) {
+    char* room = heap.allocate(bytes);
+    std::fill_n(room, bytes, 0);
+    if (bytes == kListBytes) {
+      std::ranges::copy(string_cell::text(state), room);
+    } else {
+      for_each_listed(state, [registers = reinterpret_cast<std::uint8_t*>(room)](hll::Entry entry) {
+        hll::add(registers, entry);
+      });
+    }
+    string_cell::write(state, {room, bytes});
+  }
+};
+
+template <typename Sketch>
+void bind_sketch(Call& call) {
+  call.accumulate(std::make_shared<Sketch>(), {call.read(0, Form::hash)});
   call.give({Type::from_format("l"), [](FinalStates& states) {
-               return states.map(
-                   [&](std::size_t i) {
-                     return reinterpret_cast<const HyperLogLog*>(states[i])->estimate();
-                   },
-                   0);
+               const auto estimate = [&](std::size_t i) {
+                 hll::Estimator estimator;
+                 Sketch::read(states[i], estimator);
+                 return estimator.estimate();
+               };
+               return states.map(estimate, 0);
              }});
+}
+
+void bind_estimate(Call& call) {
+  call.is_in_steps() ? bind_sketch<DenseSketch>(call) : bind_sketch<GrowingSketch>(call);
 }
 
 }  // namespace

@@ -18,7 +18,7 @@ class GreatestNumber final : public Accumulator {
                      .state = {Greatest<T>::kWords},
                      .is_reproducible = true,
                      .is_atomic = kIsWord,
-                     .neutral = kIsWord ? std::optional(flip) : std::nullopt,
+                     .neutral = flip,
                      .loop = kIsWord ? SharedLoop::greatest : SharedLoop::wide_greatest,
                      .device = DeviceForm::greatest,
                      .flip = flip}) {}

@@ -35,7 +35,7 @@ class IntegerSum final : public AddingAccumulator {
                            .state = {.words = WrappingSum<T>::kWords, .has_carry = true},
                            .is_reproducible = true,
                            .is_atomic = kIsWord,
-                           .neutral = kIsWord ? std::optional<Word>(0) : std::nullopt,
+                           .neutral = 0,
                            .loop = loop,
                            .device = device}) {}
 

@@ -11,22 +11,29 @@
 namespace keyfold::core {
 namespace {
 
-/// Puts a value in its place among the `count` at `state`. False if it beats none.
+/// The `k` values at `state` are a binary heap that is laid out backwards, so that the worst is the
+/// last, and values in their final order are such a heap too. Puts `value` in place of the worst if
+/// it beats that.
 template <typename Ranker>
-bool insert(const Ranker& ranker, Word* state, std::size_t count, typename Ranker::Value value,
+void insert(const Ranker& ranker, Word* state, std::size_t k, typename Ranker::Value value,
             StringHeap* heap) {
-  const std::size_t words = ranker.words();
-  Word* place = state + (count - 1) * words;
-  if (!ranker.beats(value, ranker.read_state(place))) return false;
+  const auto node = [=](std::size_t index) { return state + (k - 1 - index) * ranker.words(); };
+  if (!ranker.beats(value, ranker.read_state(node(0)))) return;
   value = ranker.keep(value, heap);
-  for (; place != state && ranker.beats(value, ranker.read_state(place - words)); place -= words) {
-    ranker.write(place, ranker.read_state(place - words));
+  std::size_t hole = 0;
+  for (std::size_t child = 1; child < k; hole = child, child = 2 * child + 1) {
+    const auto left = ranker.read_state(node(child));
+    const auto right = ranker.read_state(node(std::min(child + 1, k - 1)));
+    const bool is_right_worse = ranker.beats(left, right);
+    const auto worse = is_right_worse ? right : left;
+    if (!ranker.beats(value, worse)) break;
+    child += is_right_worse ? 1 : 0;
+    ranker.write(node(hole), worse);
   }
-  ranker.write(place, value);
-  return true;
+  ranker.write(node(hole), value);
 }
 
-/// The `k` best values, the best first.
+/// The `k` best values. Once they have settled, the best is the first.
 template <typename Ranker>
 class BestValues final : public Accumulator {
  public:
@@ -34,7 +41,8 @@ class BestValues final : public Accumulator {
       : Accumulator({.name = "best values",
                      .parameters = {ranking.flip, k},
                      .state = std::move(state),
-                     .is_reproducible = true}),
+                     .is_reproducible = true,
+                     .needs_settling = true}),
         ranker_(ranking),
         k_(k) {}
 
@@ -49,12 +57,16 @@ class BestValues final : public Accumulator {
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
     pass.run<1>([ranker = ranker_, k = k_, heap = pass.table.heap](Word* state, const Word* item,
                                                                    std::size_t /*row*/) {
-      // Each is better than those after it, so these need be placed only behind it.
       for (std::size_t i = 0; i < k; ++i) {
-        const std::size_t at = i * ranker.words();
-        if (!insert(ranker, state + at, k - i, ranker.read_state(item + at), heap)) return;
+        insert(ranker, state, k, ranker.read_state(item + i * ranker.words()), heap);
       }
     });
+  }
+
+  void settle(Word* state) const override {
+    auto* values = reinterpret_cast<typename Ranker::Value*>(state);
+    std::sort(values, values + k_,
+              [this](const auto& a, const auto& b) { return ranker_.beats(a, b); });
   }
 
   std::vector<StoredPart> stored_form() const override {

@@ -103,16 +103,23 @@ class MomentSums final : public Accumulator {
 
   void add_rows(const Pass& pass, const BoundAccumulator& self,
                 const ValueVector& values) const override {
-    pass.run<1>([second = values.inputs[self.inputs.back()]](Word* state, const Word* item,
-                                                             std::size_t row) {
-      typename Moments<kDims>::Point point{std::bit_cast<double>(*item)};
-      if constexpr (kDims == 2) point[1] = std::bit_cast<double>(*second[row]);
-      reinterpret_cast<Moments<kDims>*>(state)->add(point);
-    });
+    pass.run<1>(Step{values.inputs[self.inputs.back()]});
   }
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
     pass.merge_states<Moments<kDims>>();
   }
+
+ private:
+  struct Step {
+    static constexpr std::size_t kWords = sizeof(Moments<kDims>) / sizeof(Word);
+    Words second;
+
+    void operator()(Word* state, const Word* item, std::size_t row) const {
+      typename Moments<kDims>::Point point{std::bit_cast<double>(*item)};
+      if constexpr (kDims == 2) point[1] = std::bit_cast<double>(*second[row]);
+      reinterpret_cast<Moments<kDims>*>(state)->add(point);
+    }
+  };
 };
 
 template <std::size_t kDims>

@@ -1,0 +1,88 @@
+// The two ways in which a key is looked up less often than once a row and grouping.
+
+#include <gtest/gtest.h>
+
+#include "tests/cpu/workload.hpp"
+#include "tests/model/palette.hpp"
+#include "tests/support/random.hpp"
+
+namespace keyfold::test {
+namespace {
+
+using core::Event;
+
+/// Each of `values` for a few rows.
+Values in_runs(const Values& values, std::size_t shift) {
+  return tabulate(9 * values.size(),
+                  [&](std::size_t row) { return values[(row + shift) / 9 % values.size()]; });
+}
+
+std::string long_name(std::size_t number) {
+  return "a name that is long: " + std::to_string(number);
+}
+
+TEST(Runs, OfAnyKeyEndWhereEitherKeyChanges) {
+  const std::vector<Field> keys = {{"k", "b"},    {"k", "s"},      {"k", "g"},     {"k", "d:20,2"},
+                                   {"k", "u"},    {"k", "Z"},      {"k", "vu"},    {"k", "w:3"},
+                                   {"k", "w:40"}, {"k", "u", "s"}, {"k", "l", "c"}};
+  const Values others = tabulate(100, [](std::size_t run) { return scramble(run / 3); });
+  for (const Field& key : keys) {
+    const Frame frame = {{key, in_runs(sample_column(key, {}, 100, 12).values, 0)},
+                         {{"j", "L"}, in_runs(others, 4)}};
+    const Quirks quirks{.column_offset = 3, .misalignment = 1, .litter = true};
+    EXPECT_TRUE(agrees_with_model(frame, kCountByKAndJ, {400}, quirks));
+    EXPECT_GT(Workload(frame, kCountByKAndJ, 400).events_on({pull(1)})[Event::run_vector], 0);
+  }
+}
+
+TEST(Runs, EndAtAStringThatDiffersInAnyOneByteOrIsNull) {
+  Values keys;
+  for (const std::size_t length : {1, 12, 13, 16, 32, 33, 65, 97, 129}) {
+    for (std::size_t at = 0; at < length; at += 1 + at / 20) {
+      keys.emplace_back(std::string(length, 'a'));
+      keys.emplace_back(std::string(length, 'a').replace(at, 1, "b"));
+    }
+    keys.insert(keys.end(), {kNull, ""});
+  }
+  for (const char* format : {"u", "vu"}) {
+    EXPECT_TRUE(Workload({"k", format}, in_runs(keys, 0)).is_right_on_every_path());
+  }
+}
+
+// Without keys a vector is one run, unless it is too short to count as any.
+TEST(Runs, MayComeAndGoWithoutKeys) {
+  const Frame frame = {{{"v", "l"}, cycle(900, 1000)}};
+  EXPECT_TRUE(agrees_with_model(frame, {{}, {count(), sum("v")}}, {3, 13, 2, 19, 40, 5, 1, 17}));
+}
+
+const Query kOfEachKindOfList{{"k"},
+                              {count(), max("s"), count_distinct("v"), count_distinct("s"),
+                               median("v"), approx_quantile("v", 0.3)}};
+
+Workload lists_by(std::size_t rows, const std::function<Value(std::size_t)>& key) {
+  const auto value = [](std::size_t row) { return row % 11 == 0 ? kNull : Value(row % 37); };
+  return {{{{"k", "u"}, tabulate(rows, key)},
+           {{"v", "l"}, tabulate(rows, value)},
+           {{"s", "u"}, tabulate(rows, [](std::size_t row) { return long_name(row % 13); })}},
+          kOfEachKindOfList,
+          rows / 4};
+}
+
+TEST(KeyCodes, ServeAllGroupingsWhileKeysRepeat) {
+  const Workload few = lists_by(
+      2000, [](std::size_t row) { return row % 50 == 0 ? kNull : Value(long_name(row % 50)); });
+  EXPECT_EQ(few.events_on({pull(1)})[Event::coded_vector], 4);
+  EXPECT_TRUE(few.is_right_on_every_path());
+}
+
+TEST(KeyCodes, AreGivenUpForManyKeysAndTheirGroupsGoOn) {
+  const Workload few_many_few =
+      lists_by(3000, [](std::size_t row) { return long_name(row / 1000 == 1 ? row : row % 10); });
+  const std::uint64_t vectors = few_many_few.events_on({pull(1), shrunk()})[Event::coded_vector];
+  EXPECT_GE(vectors, 1000 / 50);
+  EXPECT_LT(vectors, 2000 / 50);
+  EXPECT_TRUE(few_many_few.is_right_on_every_path());
+}
+
+}  // namespace
+}  // namespace keyfold::test
