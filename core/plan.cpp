@@ -131,13 +131,15 @@ void Plan::place_results(StateLayout& result) {
   }
 }
 
-// A grouping by distinct pairs sees every key. If no aggregate has a state either, the result
+// A grouping by pairs sees every key. If no aggregate has a state either, the result
 // grouping need not read the input.
 bool Plan::do_lists_give_all_keys() const {
   return !takes_states() && !gives_states() &&
          std::ranges::all_of(aggregates_,
                              [](const BoundAggregate& a) { return a.list.has_value(); }) &&
-         std::ranges::count(groupings_, PlannedGrouping::Edge::count, &PlannedGrouping::edge) > 0;
+         std::ranges::any_of(groupings_, [](const PlannedGrouping& grouping) {
+           return grouping.edge != PlannedGrouping::Edge::reduce;
+         });
 }
 
 }  // namespace keyfold::core

@@ -100,8 +100,8 @@ class CodingSink final : public BackendSink {
 };
 
 /// A key of one word is as short as its code, and gains only if the code and a rounded value can
-/// index an array. Partial states hold keys, and a sink that lasts for
-/// one morsel could not learn any codes.
+/// index an array. Partial states hold keys, and a sink that lasts for one morsel could not learn
+/// any codes.
 bool suits_key_codes(Workspace& workspace, const Settings& settings) {
   const Plan& plan = workspace.plan();
   const bool gains = plan.keys().words_without_nulls > 1 ||

@@ -159,14 +159,17 @@ class BucketEdge final : public PairEdge {
   void add_pairs(const KeyVector& keys, const KeyVector& pairs, Word* counts) override {
     PerRow<Word> buckets;
     const ValueVector values{{{buckets.data(), 1}}, {nullptr}, keys.rows};
+    // If nothing else brings the result its keys, a value that does not count gets an empty bucket.
+    bool keeps_empty = !target_.workspace().plan().groupings().back().takes_input;
     // A count that one bucket cannot hold takes several.
-    while (std::any_of(counts, counts + keys.rows, std::identity())) {
+    for (; keeps_empty || std::any_of(counts, counts + keys.rows, std::identity());
+         keeps_empty = false) {
       PerRow<RowIndex> storage;
       RowCollector counted(storage.data());
       for (std::size_t i = 0; i < keys.rows; ++i) {
         const Word count = std::min(counts[i], Bucket::kMaxCount);
         buckets[i] = Bucket::make(load<Word>(pairs.bytes_of(value_, i)), count);
-        counted.add_if(count != 0, i);
+        counted.add_if(keeps_empty || count != 0, i);
         counts[i] -= count;
       }
       writer_.add_rows(keys, nullptr, values, counted.rows());

@@ -25,7 +25,9 @@ class KeyCoder final : private VectorSink {
   bool is_worth_fetching(std::size_t column) const override;
   std::size_t add(const core::RowRange& vector, std::size_t rows_ahead) override;
   /// False if codes are given up.
-  bool find_codes(core::KeyVector keys, core::GroupId* codes);
+  bool find_codes(const core::KeyVector& keys, core::GroupId* codes);
+  /// The shared table has room for null bits, whether or not this thread has seen a null.
+  core::KeyVector at_full_width(const core::KeyVector& keys);
   /// Also gives up codes if the keys of a full table have hardly repeated.
   void empty_full_table();
 
@@ -33,7 +35,7 @@ class KeyCoder final : private VectorSink {
   RunFinder runs_;
   core::KeyEncoder encoder_;
   const core::StateLayout no_states_;
-  core::GroupTable table_;
+  std::optional<core::GroupTable> table_;
   core::Array<core::GroupId> code_of_group_;
   std::size_t rows_in_table_ = 0;
   core::Array<core::GroupId> column_;

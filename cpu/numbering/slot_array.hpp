@@ -9,8 +9,8 @@ namespace keyfold::cpu {
 /// A state for each slot of a shape. A slot's first word is 0 until it has a row, even if the query
 /// has no states. Threads may read it at once.
 ///
-/// With few slots, each update would wait for the one before it. Then
-/// there are several copies of them all, end to end, for rows to take turns among.
+/// With few slots, each update would wait for the one before it. Then there are several copies of
+/// them all, end to end, for rows to take turns among.
 class SlotArray {
  public:
   static constexpr std::size_t kCopies = 4;

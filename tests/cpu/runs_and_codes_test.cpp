@@ -75,6 +75,18 @@ TEST(KeyCodes, ServeAllGroupingsWhileKeysRepeat) {
   EXPECT_TRUE(few.is_right_on_every_path());
 }
 
+// No grouping but that by rounded values reads the input.
+TEST(KeyCodes, KeepAGroupWhoseApproximateQuantileHasNoValue) {
+  const auto value = [](std::size_t row) { return row % 10 < 3 ? kNull : Value(row); };
+  const auto is_even = [](std::size_t row) { return Value(row % 2 == 0); };
+  const Frame frame = {{{"k", "l"}, cycle(500, 10)},
+                       {{"v", "l"}, tabulate(500, value)},
+                       {{"f", "b"}, tabulate(500, is_even)}};
+  for (const Aggregate& of_v : {approx_quantile("v", 0), approx_quantile("v", 1).where("f")}) {
+    EXPECT_TRUE(agrees_with_model(frame, {{"k"}, {of_v, median("v")}}, {100}));
+  }
+}
+
 TEST(KeyCodes, AreGivenUpForManyKeysAndTheirGroupsGoOn) {
   const Workload few_many_few =
       lists_by(3000, [](std::size_t row) { return long_name(row / 1000 == 1 ? row : row % 10); });

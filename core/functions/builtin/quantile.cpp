@@ -1,5 +1,6 @@
 // median, quantile and approx_quantile. They keep the values, or a count of each rounded one.
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 
@@ -14,6 +15,8 @@ template <ValueList::Kind kKind>
 void bind_quantile(Call& call) {
   call.collect(kKind, [share = call.aggregate().parameter().value_or(0.5)](std::span<Word> values,
                                                                            const Context& context) {
+    if (kKind == ValueList::Kind::rounded && std::ranges::none_of(values, Bucket::count))
+      return Word{0};
     return to_ordered(std::bit_cast<Word>(kKind == ValueList::Kind::all
                                               ? quantile_of_values(values, share, context)
                                               : quantile_of_buckets(values, share)));
