@@ -20,8 +20,9 @@ BATCH_ROWS = (2048, 8192, 65_536, 1_048_576, None)  # None is one batch.
 
 _NUMBERS = ("int32", "int64", "float")
 _ALL = (*_NUMBERS, "decimal", "text")
-# Each function, as often as it is to be drawn, and the columns that it may take.
-PLAIN_CALLS = (
+Choice = tuple[str, tuple[str, ...]]  # A function, and the columns that it may take.
+# Each function is listed as often as it is to be drawn.
+PLAIN_CALLS: tuple[Choice, ...] = (
     ("count", ("",)),
     ("count", ("", *_ALL)),
     ("sum", (*_NUMBERS, "decimal")),

@@ -34,7 +34,7 @@ class Driver(System):
     def prepare(self, case: Case) -> dict[str, Call]:
         query = sql.select(case, DIALECT)
 
-        def run(context: datafusion.SessionContext) -> list[pa.RecordBatch]:
+        def run(context: datafusion.SessionContext) -> Any:
             return context.sql(query).collect()
 
         variants = ["views", ""] if case.columns & self._dictionaries else [""]
