@@ -30,8 +30,8 @@ class ValueSink final : public VectorSink {
   /// Finds the keys in the table, or returns false if they are too many.
   bool find_groups(const core::KeyVector& keys, core::GroupId* ids);
   bool is_table_full() const;
-  /// Adds each of the `rows` to the bundle of `groups[ids[row]]`, and writes those that are full.
-  void bundle(const core::KeyVector& groups, const core::ValueVector& values,
+  /// Adds each of the `rows` to the bundle of `keys[ids[row]]`, and writes those that are full.
+  void bundle(const core::KeyVector& keys, const core::ValueVector& values,
               const core::GroupId* ids, const core::RowMask* rows);
   /// Writes what is left of the groups' rows, in smaller bundles.
   void write_unfinished(const core::KeyVector& groups);

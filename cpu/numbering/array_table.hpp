@@ -51,7 +51,7 @@ class ArrayTable {
   /// Sets `ids_`. False if a key is outside the shape.
   bool locate(const core::RowRange& range);
   /// Takes a shape that holds the current vector, unless that would cost too much.
-  bool reshape(const core::RowRange& range, std::size_t rows_ahead);
+  bool reshape(const core::RowRange& vector, std::size_t rows_ahead);
   bool can_afford(double slots, std::size_t rows) const;
   void grow(ArrayShape shape);
   void set_axes();

@@ -26,7 +26,7 @@ std::size_t forecast_groups(std::size_t groups, std::size_t rows, std::size_t to
     return -keys * std::expm1(-static_cast<double>(draws) / keys);
   };
   // Bisects for the number of keys from which `rows` draws are expected to give `groups`.
-  double few = static_cast<double>(groups);
+  auto few = static_cast<double>(groups);
   double many = 1e15;
   while (many > few * 1.001) {
     const double keys = std::sqrt(few * many);

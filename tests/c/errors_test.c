@@ -50,6 +50,11 @@ static void each_option_arrives(void) {
   CHECK(keyfold_memory_pool_limit(pool) == 64 << 20);
   CHECK(keyfold_memory_pool_peak(pool) > 0 && keyfold_memory_pool_used(pool) == 0);
   keyfold_memory_pool_free(pool);
+
+  keyfold_set_page_cache_limit(0);
+  keyfold_clear_page_cache();
+  CHECK_OK(WITH(.stable_dictionaries = 1));
+  CHECK(keyfold_page_cache_bytes() == 0);
 }
 
 static void an_older_struct_is_read_only_to_its_end(void) {

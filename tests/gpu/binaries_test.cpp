@@ -15,10 +15,10 @@
 #include "tests/gpu/stand_in/scratch_folder.hpp"
 
 /// What a developer's machine may lack must be there in CI.
-#define SKIP_OUTSIDE_CI_IF(is_absent, reason)          \
-  if (is_absent) {                                     \
-    ASSERT_STRNE(std::getenv("CI"), "true") << reason; \
-    GTEST_SKIP() << reason;                            \
+#define SKIP_OUTSIDE_CI_IF(is_absent, reason)            \
+  if (is_absent) {                                       \
+    ASSERT_STRNE(std::getenv("CI"), "true") << (reason); \
+    GTEST_SKIP() << (reason);                            \
   }
 
 namespace keyfold::gpu {

@@ -77,3 +77,16 @@ def test_the_memory_of_medians_grows_with_their_columns_and_not_with_its_square(
         return kf.group_by(table, "k", medians, threads=1).stats.peak_memory
 
     assert peak(80) < 10 * peak(8)
+
+
+def test_freed_pages_are_kept_until_cleared_or_limited():
+    spill()
+    assert kf.page_cache_bytes() > 0
+    kf.clear_page_cache()
+    assert kf.page_cache_bytes() == 0
+    kf.set_page_cache_limit(0)
+    try:
+        spill()
+        assert kf.page_cache_bytes() == 0
+    finally:
+        kf.set_page_cache_limit(2**30)
