@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <thread>
 #include <vector>
@@ -14,8 +15,15 @@ namespace {
 
 constexpr std::int64_t kPooledKeys = 20'000;
 
-/// Gives every key to each sink in turn, and closes them only at the end.
-Stats sum_through(std::size_t count) {
+enum class Sinks { pooled, each_its_own };
+enum class Turns { in_order, at_once };
+
+/// Gives every key to each of more sinks than there are CPUs, a few times.
+Stats count_through(Sinks kind, Turns turns) {
+  constexpr std::int64_t kRounds = 4;
+  const std::size_t count = 16 + std::thread::hardware_concurrency();
+  const ScopedTuning tuning;
+  detail::default_tuning().oversubscribes = kind == Sinks::each_its_own;
   std::vector<std::int64_t> keys(kPooledKeys);
   for (std::int64_t i = 0; i < kPooledKeys; ++i) keys[i] = i * 7919 % kPooledKeys;
   const Table table = Table().add("k", keys);
@@ -23,19 +31,35 @@ Stats sum_through(std::size_t count) {
                           {.device = "cpu", .threads = static_cast<int>(count)});
   std::vector<Sink> sinks;
   while (sinks.size() < count) sinks.push_back(aggregation.sink());
-  for (Sink& sink : sinks) sink.consume(table.batch());
-  for (Sink& sink : sinks) sink.close();
+  const auto feed = [&table](Sink& sink) {
+    for (std::int64_t round = 0; round < kRounds; ++round) sink.consume(table.batch());
+  };
+  if (turns == Turns::in_order) {
+    std::ranges::for_each(sinks, feed);
+    for (Sink& sink : sinks) sink.close();
+  } else {
+    std::vector<std::jthread> threads;
+    threads.reserve(count);
+    for (Sink& sink : sinks) {
+      threads.emplace_back([&feed, own = &sink] {
+        feed(*own);
+        own->close();
+      });
+    }
+  }
   const Result result = aggregation.finish().collect();
   const auto counts = result.column<std::int64_t>("n");
-  EXPECT_EQ(counts, decltype(counts)(kPooledKeys, static_cast<std::int64_t>(count)));
+  EXPECT_EQ(counts, decltype(counts)(kPooledKeys, kRounds * static_cast<std::int64_t>(count)));
   return result.stats();
 }
 
 TEST(SinkPool, SinksThatTakeTurnsShareATable) {
-  const std::size_t sinks = 16 + std::thread::hardware_concurrency();
-  const Stats pooled = sum_through(sinks);
-  const ScopedTuning each_its_own({.oversubscribes = true});
-  EXPECT_LT(4 * pooled.peak_memory, sum_through(sinks).peak_memory);
+  EXPECT_LT(4 * count_through(Sinks::pooled, Turns::in_order).peak_memory,
+            count_through(Sinks::each_its_own, Turns::in_order).peak_memory);
+}
+
+TEST(SinkPool, LosesNoRowOfSinksThatRunAndCloseAtOnce) {
+  EXPECT_EQ(count_through(Sinks::pooled, Turns::at_once).groups, kPooledKeys);
 }
 
 }  // namespace
