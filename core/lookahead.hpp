@@ -156,4 +156,25 @@ template <typename Visit>
   }
 }
 
+/// Lists those of `rows` that pass `test`. `rows` may lie in `storage`.
+///
+/// The results gather in a word. A `RowCollector` would store each to an address that depends on
+/// all tests before it, and the next test's loads may have to wait for that address.
+template <typename Test>
+[[gnu::always_inline]] inline RowList list_passing(RowList rows, RowIndex* storage,
+                                                   Lookahead* lookahead, const Test& test) {
+  RowIndex* end = storage;
+  for (std::size_t first = 0; first < rows.size(); first += kWordBits) {
+    if (lookahead != nullptr) lookahead->half_step(first);
+    const std::size_t count = std::min<std::size_t>(kWordBits, rows.size() - first);
+    const RowIndex* block = &rows[first];
+    Word bits = 0;
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < count; ++k) bits = bits >> 1 | Word{test(block[k])} << 63;
+    for (bits >>= kWordBits - count; bits != 0; bits &= bits - 1)
+      *end++ = block[std::countr_zero(bits)];
+  }
+  return {storage, end};
+}
+
 }  // namespace keyfold::core

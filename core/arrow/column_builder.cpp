@@ -75,10 +75,14 @@ void ColumnBuilder::append_strings(Words cells, std::size_t rows) {
 
 template <typename Offset>
 void ColumnBuilder::append_with_offsets(Words cells, std::size_t rows) {
+  constexpr std::size_t kStringsAhead = 16;
   Offset* ends = reinterpret_cast<Offset*>(data_.get()) + size_ + 1;
   std::byte* characters = characters_.get();
   std::size_t used = characters_used_;
   for (std::size_t i = 0; i < rows; ++i) {
+    const std::string_view ahead = string_cell::text(cells[std::min(i + kStringsAhead, rows - 1)]);
+    prefetch(ahead.data());
+    prefetch(ahead.data() + ahead.size());
     used += string_cell::copy_text(cells[i], characters + used);
     ends[i] = static_cast<Offset>(used);
   }

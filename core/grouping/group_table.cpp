@@ -75,11 +75,7 @@ void GroupTable::rebuild_slots(std::size_t count) {
   for (std::size_t first = 0; first < size_; first += kMaxVectorRows) {
     const KeyVector keys = groups().slice(first, std::min(kMaxVectorRows, size_ - first)).keys;
     hash_keys(layout_, keys, context_.tuning().hash_mask, hashes.data());
-    for (std::size_t i = 0; i < keys.rows; ++i) {
-      Word at = slots.home_of(hashes[i]);
-      while (slots.data[at & slots.id_mask] != 0) ++at;
-      slots.data[at & slots.id_mask] = slots.salt_of(hashes[i]) | static_cast<Slot>(first + i);
-    }
+    fill_slots(slots, hashes.data(), keys.rows, static_cast<GroupId>(first));
   }
 }
 

@@ -91,6 +91,22 @@ HWY_FLATTEN std::size_t claim_slots(Slots slots, const Word* hashes, RowList row
   return count;
 }
 
+HWY_FLATTEN void fill_slots(Slots slots, const Word* hashes, std::size_t count, GroupId first_id) {
+  for_each_window(
+      slots, hashes, count, [](std::size_t k) { return k; },
+      [=](std::size_t i, Slot* window) {
+        const Slot slot = slots.salt_of(hashes[i]) | static_cast<Slot>(first_id + i);
+        // No slot has a salt of 0, so this finds an empty one.
+        const unsigned place = find_in<true>(window, slots.id_mask, 0);
+        if (window[place] == 0) [[likely]] {
+          return set_bits(window, place, slot);
+        }
+        Word at = slots.home_of(hashes[i]) + Slots::kWindow;
+        while (slots.data[at & slots.id_mask] != 0) ++at;
+        slots.data[at & slots.id_mask] = slot;
+      });
+}
+
 }  // namespace keyfold::core::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -99,6 +115,7 @@ namespace keyfold::core {
 
 HWY_EXPORT(guess_groups);
 HWY_EXPORT(claim_slots);
+HWY_EXPORT(fill_slots);
 
 void guess_groups(Slots slots, const Word* hashes, std::size_t rows, GroupId* ids) {
   HWY_DYNAMIC_DISPATCH(guess_groups)(slots, hashes, rows, ids);
@@ -107,6 +124,10 @@ void guess_groups(Slots slots, const Word* hashes, std::size_t rows, GroupId* id
 std::size_t claim_slots(Slots slots, const Word* hashes, RowList rows, GroupId next_id,
                         GroupId* ids, RowIndex* fresh) {
   return HWY_DYNAMIC_DISPATCH(claim_slots)(slots, hashes, rows, next_id, ids, fresh);
+}
+
+void fill_slots(Slots slots, const Word* hashes, std::size_t count, GroupId first_id) {
+  HWY_DYNAMIC_DISPATCH(fill_slots)(slots, hashes, count, first_id);
 }
 
 }  // namespace keyfold::core

@@ -32,4 +32,7 @@ void guess_groups(Slots slots, const Word* hashes, std::size_t rows, GroupId* id
 std::size_t claim_slots(Slots slots, const Word* hashes, RowList rows, GroupId next_id,
                         GroupId* ids, RowIndex* fresh);
 
+/// Gives a slot each to `count` groups that have none, whose ids go on from `first_id`.
+void fill_slots(Slots slots, const Word* hashes, std::size_t count, GroupId first_id);
+
 }  // namespace keyfold::core

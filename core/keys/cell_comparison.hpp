@@ -36,24 +36,19 @@ template <typename One, typename Other>
 [[gnu::always_inline]] inline void mark_differences(RowList rows, const One one, const Other other,
                                                     Differences& differs, Lookahead* lookahead) {
   PerRow<RowIndex> storage;
-  RowCollector undecided(storage.data());
   Word longest = 0;
-  for_each_in_steps(lookahead, rows.size(), [&](std::size_t k) {
-    const RowIndex i = rows[k];
+  const RowList left = list_passing(rows, storage.data(), lookahead, [&](RowIndex i) {
     const Word* a = one(i);
     const Word* b = other(i);
     const Word if_long = Word{0} - (a[1] >> 63);
     const Word difference = (a[1] ^ b[1]) | ((a[0] ^ b[0]) & ~if_long) | differs[i];
     differs[i] = difference != 0 ? 1 : 0;
-    undecided.add_if(((difference | ~if_long) == 0) & (a[0] != b[0]), i);
     longest = std::max(longest, a[1] & kMaxLength & if_long);
-  });
-  const RowList left = undecided.rows();
-  for (const RowIndex i : left) {
-    const auto* stored = load<const char*>(other(i));
+    const char* stored = start_of(b);
     prefetch(stored);
-    prefetch(stored + (other(i)[1] & kMaxLength) - 1);
-  }
+    prefetch(stored + (((b[1] & kMaxLength) - 1) & (Word{0} - (b[1] >> 63))));
+    return ((difference | ~if_long) | Word{a[0] == b[0]}) == 0;
+  });
   with_width<4>(ceil_div(longest, 2 * sizeof(Chunk)), [&]<typename Pairs>(Pairs /*pairs*/) {
     for_each_in_steps(lookahead, left.size(), [&](std::size_t k) {
       const RowIndex i = left[k];

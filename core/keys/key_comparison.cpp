@@ -10,12 +10,11 @@ namespace keyfold::core {
                                          RowList rows, Words stored, const GroupId* ids,
                                          RowIndex* storage, Lookahead* lookahead) {
   const Words words = keys.words;
-  RowCollector missed(storage);
   if (!keys.long_strings) {
-    with_plain_shape(keys, [&](auto shape) {
-      for (const RowIndex i : rows) missed.add_if(!shape.equal(words[i], stored[ids[i]]), i);
+    return with_plain_shape(keys, [=](auto shape) {
+      return list_passing(rows, storage, lookahead,
+                          [=](RowIndex i) { return !shape.equal(words[i], stored[ids[i]]); });
     });
-    return missed.rows();
   }
   Differences differs;
   std::fill_n(differs.begin(), keys.rows, 0);
@@ -25,11 +24,13 @@ namespace keyfold::core {
         rows, [=](std::size_t i) { return words[i] + at; },
         [=](std::size_t i) { return stored[ids[i]] + at; }, differs, lookahead);
   }
-  for (std::size_t at = cell_words; at < keys.width; ++at) {
-    for (const RowIndex i : rows) differs[i] |= words[i][at] != stored[ids[i]][at] ? 1 : 0;
-  }
-  for (const RowIndex i : rows) missed.add_if(differs[i] != 0, i);
-  return missed.rows();
+  return with_width<4>(keys.width - cell_words, [&](auto width) {
+    return list_passing(rows, storage, nullptr, [=, &differs](RowIndex i) {
+      const bool is_rest_equal = PlainKeys<decltype(width)>{width}.equal(
+          words[i] + cell_words, stored[ids[i]] + cell_words);
+      return (differs[i] | !is_rest_equal) != 0;
+    });
+  });
 }
 
 }  // namespace keyfold::core

@@ -99,6 +99,12 @@ void KeyEncoder::put_from_binary(const KeyField& field) {
 [[gnu::flatten]] void KeyEncoder::put_integers(const KeyField& field, const Word* values,
                                                const RowMask* valid) {
   const std::size_t stride = layout_.full_words * sizeof(Word);
+  if (field.width == sizeof(Int128)) {
+    std::byte* out = place_of(field);
+    for (std::size_t i = 0, rows = rows_; i < rows; ++i)
+      store(out + i * stride, Int128{static_cast<std::int64_t>(values[i])});
+    return put_nulls(field, valid);
+  }
   with_byte_width<sizeof(Word)>(field.width, [=, out = place_of(field), rows = rows_](auto width) {
     for (std::size_t i = 0; i < rows; ++i) std::memcpy(out + i * stride, values + i, width);
   });

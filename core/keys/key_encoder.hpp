@@ -18,7 +18,7 @@ class KeyEncoder {
   // For shortcuts that keep keys in a form of their own: start, put each field, finish.
   void start(std::size_t rows);
   void put(const KeyField& field, const RowRange& range);
-  /// For a field whose type `fits_integer`.
+  /// For a field whose type `fits_integer`, or a decimal of two words.
   void put_integers(const KeyField& field, const Word* values, const RowMask* valid);
   /// Row `i` gets the string cell `cells[picks[i]]`.
   void put_strings(const KeyField& field, Words cells, const Word* picks, bool long_strings);

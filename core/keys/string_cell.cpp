@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/keys/key_hash.hpp"
+#include "core/lookahead.hpp"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -23,17 +24,19 @@ namespace keyfold::core::string_cell {
     }
   };
   PerRow<RowIndex> storage;
-  RowCollector long_ones(storage.data());
-  for (const RowIndex i : rows) long_ones.add_if(is_long(cells + i * stride), i);
-  if (long_ones.rows().empty()) return;
-  const std::size_t first_step = step_of(cells + storage[0] * stride);
-  if (std::ranges::all_of(long_ones.rows(),
-                          [=](RowIndex i) { return step_of(cells + i * stride) == first_step; })) {
-    return hash_each(long_ones.rows());
-  }
+  Word least = ~Word{0};
+  Word most = 0;
+  const RowList long_ones = list_passing(rows, storage.data(), nullptr, [&](RowIndex i) {
+    const Word* cell = cells + i * stride;
+    const Word if_long = Word{0} - Word{is_long(cell)};
+    least = std::min(least, step_of(cell) | ~if_long);
+    most = std::max(most, step_of(cell) & if_long);
+    return is_long(cell);
+  });
+  if (least >= most) return hash_each(long_ones);
   std::array<PerRow<RowIndex>, kSteps> by_step;
   std::array<std::size_t, kSteps> counts{};
-  for (const RowIndex i : long_ones.rows()) {
+  for (const RowIndex i : long_ones) {
     const std::size_t step = std::min(step_of(cells + i * stride), kSteps - 1);
     by_step[step][counts[step]++] = i;
   }

@@ -41,7 +41,12 @@ struct Greatest {
   T flip;
 
   void operator()(Word* state, const Word* item, std::size_t /*row*/) const {
-    store(state, std::max<T>(load<T>(state), load<T>(item) ^ flip));
+    const T value = load<T>(item) ^ flip;
+    if constexpr (kWords == 1) {
+      store(state, std::max(load<T>(state), value));
+    } else if (value > load<T>(state)) {  // Two words that are always stored take twice as long.
+      store(state, value);
+    }
   }
 };
 

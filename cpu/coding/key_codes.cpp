@@ -21,7 +21,9 @@ const Field& KeyCodes::field() {
 }
 
 KeyCodes::KeyCodes(const Context& context)
-    : context_(context), table_(context, context.keys(), no_states_, context.keys().full_words) {}
+    : context_(context),
+      numbering_(std::make_shared<KeyNumbering>(context)),
+      table_(context, context.keys(), no_states_, context.keys().full_words) {}
 
 bool KeyCodes::add(const KeyVector& keys, GroupId* codes) {
   std::size_t most = 0;

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "core/grouping/group_table.hpp"
+#include "cpu/numbering/key_numbering.hpp"
 
 namespace keyfold::cpu {
 
@@ -21,6 +22,8 @@ class KeyCodes {
   explicit KeyCodes(const core::Context& context);
 
   const core::Context& context() const { return context_; }
+  /// For threads that pack the keys before they look them up.
+  const std::shared_ptr<const KeyNumbering>& numbering() const { return numbering_; }
 
   /// Sets the codes of a vector of keys of the full width. False once codes have been given up.
   bool add(const core::KeyVector& keys, core::GroupId* codes);
@@ -35,6 +38,7 @@ class KeyCodes {
 
  private:
   const core::Context& context_;
+  const std::shared_ptr<const KeyNumbering> numbering_;
   const core::StateLayout no_states_;
   std::atomic<bool> is_given_up_ = false;
   std::mutex mutex_;

@@ -8,6 +8,33 @@ namespace keyfold::cpu {
 
 using namespace core;
 
+namespace {
+
+bool is_wide(const KeyField& field) { return !field.is_rounded && field.width == sizeof(Int128); }
+
+/// 0 if the two words are a number that the first alone holds.
+Word excess_of(const Word* wide) {
+  return wide[1] ^ static_cast<Word>(static_cast<std::int64_t>(wide[0]) >> 63);
+}
+
+/// Null if a value needs its second word.
+const Word* read_low_words(const ColumnReader& reader, std::size_t rows, Word* out) {
+  std::array<Word, 2 * kMaxVectorRows> storage;
+  const Word* wide = reader.wide_integers(storage.data());
+  Word excess = 0;
+  for (std::size_t i = 0; i < rows; ++i) {
+    out[i] = wide[2 * i];
+    excess |= excess_of(wide + 2 * i);
+  }
+  if (excess != 0 && reader.valid() != nullptr) {
+    excess = 0;
+    for_each_in(reader.valid(), rows, [&](std::size_t i) { excess |= excess_of(wide + 2 * i); });
+  }
+  return excess == 0 ? out : nullptr;
+}
+
+}  // namespace
+
 KeyNumbering::KeyNumbering(const Context& context) : layout_(context.keys()) {
   for (const KeyField& field : layout_.fields) {
     dictionaries_.push_back(field.is_string ? std::make_unique<StringDictionary>(context, field)
@@ -36,11 +63,16 @@ Numbers KeyNumbering::encode(std::size_t key, const KeyVector& keys, Word stand_
     return {storage};
   }
   std::fill_n(storage, keys.rows, 0);
-  with_byte_width<sizeof(Word)>(field.width, [&](auto width) {
+  with_byte_width<sizeof(Word)>(std::min(field.width, sizeof(Word)), [&](auto width) {
     for (std::size_t i = 0; i < keys.rows; ++i)
       std::memcpy(storage + i, keys.bytes_of(field, i), width);
   });
-  if (field.type.kind != Kind::unsigned_integer && field.width > 0) {
+  if (is_wide(field)) {
+    for (std::size_t i = 0; i < keys.rows; ++i) {
+      const auto wide = load<std::array<Word, 2>>(keys.bytes_of(field, i));
+      if (excess_of(wide.data()) != 0) storage[i] = stand_in - 1;
+    }
+  } else if (field.type.kind != Kind::unsigned_integer && field.width > 0) {
     const std::size_t spare = kWordBits - 8 * field.width;
     for (std::size_t i = 0; i < keys.rows; ++i)
       storage[i] = static_cast<std::int64_t>(storage[i] << spare) >> spare;
@@ -79,7 +111,11 @@ Numbers NumberReader::read(std::size_t key, const RowRange& range, Word stand_in
   if (strings != nullptr) return {strings->number(reader, range, scratch)};
 
   const bool is_rounded = context_.keys().fields[key].is_rounded;
-  const Word* values = is_rounded ? reader.doubles(scratch) : reader.integers(scratch);
+  const Word* values = is_rounded ? reader.doubles(scratch)
+                       : is_wide(context_.keys().fields[key])
+                           ? read_low_words(reader, range.rows, scratch)
+                           : reader.integers(scratch);
+  if (values == nullptr) return {};
   const RowMask* valid = reader.valid();
   if (valid != nullptr) {
     std::size_t first_valid = 0;

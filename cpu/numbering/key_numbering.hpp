@@ -13,13 +13,14 @@ namespace keyfold::cpu {
 
 /// One key's numbers for a vector. A null row holds some other number.
 struct Numbers {
-  const core::Word* values = nullptr;  ///< Null if there are too many strings.
+  const core::Word* values = nullptr;  ///< Null for too many strings, or too large a decimal.
   const core::RowMask* valid = nullptr;
 };
 
-/// Gives the values of a grouping's keys their *numbers*: an integer is its own, and a string has
-/// its code in a dictionary. If the numbers' ranges have a small product they index an array, and
-/// if they fit fewer words than the key they are packed. Thread-safe.
+/// Gives the values of a grouping's keys their *numbers*: an integer is its own, as is a decimal
+/// that fits 64 bits, and a string has its code in a dictionary. If the numbers' ranges have a
+/// small product they index an array, and if they fit fewer words than the key they are packed.
+/// Thread-safe.
 class KeyNumbering {
  public:
   /// More keys than this hardly ever have a small product of ranges.
@@ -28,7 +29,8 @@ class KeyNumbering {
   explicit KeyNumbering(const core::Context& context);
 
   static bool has_numbers(const core::KeyField& field) {
-    return field.is_string || field.is_rounded || field.type.fits_integer();
+    return field.is_string || field.is_rounded || field.type.fits_integer() ||
+           field.type.kind == core::Kind::decimal;
   }
   /// Null for a key that is no string.
   StringDictionary* dictionary(std::size_t key) const { return dictionaries_[key].get(); }
@@ -39,8 +41,8 @@ class KeyNumbering {
   /// The least and the greatest number in a vector, or among all codes so far.
   core::simd::Range range_of(std::size_t key, const core::Word* numbers, std::size_t rows) const;
 
-  /// The numbers of one of the canonical `keys`. A null row holds
-  /// `stand_in`, and a string that has no code `StringDictionary::kAbsent`.
+  /// The numbers of one of the canonical `keys`. A null row holds `stand_in`, a decimal that is too
+  /// large one less, and a string that has no code `StringDictionary::kAbsent`.
   Numbers encode(std::size_t key, const core::KeyVector& keys, core::Word stand_in,
                  core::Word* storage, core::RowMask& valid) const;
   /// Puts the values that have these numbers into the encoder's keys.

@@ -30,6 +30,9 @@ constexpr double kMinFrequentShare = 0.25;
 constexpr std::size_t kNarrowGroupBytes = 48;
 constexpr std::size_t kMostTableFactor = 4;
 
+/// The latest one in this many of a table's groups count as recent.
+constexpr std::size_t kGroupsPerRecent = 8;
+
 double ratio(std::size_t a, std::size_t b) {
   return static_cast<double>(a) / static_cast<double>(b);
 }
@@ -72,7 +75,12 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
     add_to_table(values);
     rows_hashed_ += values.rows;
     if (table_->bytes() <= table_limit_ / 2) half_way_ = {rows_hashed_, table_->size()};
-    if (table_->bytes() > table_limit_) on_full_table();
+    if (table_->bytes() > table_limit_) {
+      on_full_table();
+    } else if (table_->bytes() > tuning_.small_table_bytes && has_moved_on(values.rows)) {
+      context_.count(Event::table_flush);
+      flush();
+    }
     return;
   }
 
@@ -138,6 +146,12 @@ void AdaptiveHashing::on_full_table() {
   flush();
   if (was_large) table_.reset();
   table_limit_ = tuning_.small_table_bytes;
+}
+
+bool AdaptiveHashing::has_moved_on(std::size_t rows) const {
+  const std::size_t recent = table_->size() - table_->size() / kGroupsPerRecent;
+  return preaggregate_ == Preaggregate::adaptive && rows * 2 >= tuning_.vector_rows &&
+         std::all_of(ids_.begin(), ids_.begin() + rows, [=](GroupId id) { return id >= recent; });
 }
 
 bool AdaptiveHashing::are_keys_running_out() const {

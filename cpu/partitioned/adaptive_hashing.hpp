@@ -40,6 +40,9 @@ class AdaptiveHashing {
   void on_full_table();
   /// The size up to which the table may grow if all groups then fit.
   std::size_t large_table_bytes() const;
+  /// True if the last vector had only recent groups, as when one of several keys is sorted. The
+  /// older ones then only push them out of the cache.
+  bool has_moved_on(std::size_t rows) const;
   bool are_keys_running_out() const;
   std::size_t group_bytes() const;
   bool fits_large_table(std::size_t groups) const;

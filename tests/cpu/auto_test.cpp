@@ -54,6 +54,14 @@ class AutoStrategy : public testing::Test {
   ScopedTuning tuning{small_caches()};
 };
 
+// Each stretch of rows has 200 keys of its own, which outgrow the small table.
+TEST_F(AutoStrategy, AHashTableDropsTheGroupsThatTheInputHasLeftBehind) {
+  const Stats stats = count_keys(
+      1, [](std::size_t row) { return scramble(row / 4000 * 200 + scramble(row) % 200); });
+  EXPECT_TRUE(says(stats, "200000 rows went to each thread's hash table")) << stats.reason;
+  EXPECT_GE(stats.counters.at("table_flushes"), 4);
+}
+
 TEST_F(AutoStrategy, SmallRangesGoToArraysAndRunsToTheHashTable) {
   EXPECT_TRUE(
       says(count_keys(8, [](std::size_t row) { return row % 100; }), "200000 rows went to arrays"));

@@ -91,6 +91,19 @@ TEST(Packing, EveryValueOfANarrowTypeFits) {
   expect_packing(with_second_key({"j", "c"}, key), 0);
 }
 
+// The stray's low word is that of another key.
+TEST(Packing, ADecimalOfTwoWordsFitsOnlyWhileTheFirstHoldsIt) {
+  const auto key = [](std::size_t row) {
+    const Int128 small = static_cast<Int128>(row % 9) - 4;
+    return row % 11 == 0 ? kNull : Value(row == 555 ? small + (Int128{1} << 64) : small);
+  };
+  const Workload workload = with_second_key({"j", "d:38,2"}, key);
+  expect_packing(workload, 0, 1);
+  const Workload alone({"k", "d:38,2"}, tabulate(kRows, key));
+  EXPECT_GT(alone.events_on({pull(1)})[Event::array_vector], 0);
+  EXPECT_TRUE(alone.is_right_on_every_path());
+}
+
 TEST(Packing, StringsMayBeNewAfterTheSample) {
   const auto key = [](std::size_t row) {
     const std::size_t number = row < kBatchRows ? row % 4 : row % 40;

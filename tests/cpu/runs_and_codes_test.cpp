@@ -87,6 +87,19 @@ TEST(KeyCodes, KeepAGroupWhoseApproximateQuantileHasNoValue) {
   }
 }
 
+TEST(KeyCodes, AreTheSameForAKeyWhetherOrNotItsVectorIsPacked) {
+  const auto stray = [](std::size_t row) { return row % 700 == 450 ? scramble(row) : row % 3; };
+  const auto name = [](std::size_t row) {
+    return row % 17 == 0 ? kNull : Value(long_name(row % 7));
+  };
+  const Workload workload({{{"k", "u"}, tabulate(2000, name)},
+                           {{"j", "L"}, tabulate(2000, stray)},
+                           {{"v", "l"}, cycle(2000, 37)}},
+                          {{"k", "j"}, {count(), count_distinct("v"), median("v")}}, 100);
+  EXPECT_EQ(workload.events_on({pull(1), packing_from(1)})[Event::coded_vector], 20);
+  EXPECT_TRUE(workload.is_right_on_every_path());
+}
+
 TEST(KeyCodes, AreGivenUpForManyKeysAndTheirGroupsGoOn) {
   const Workload few_many_few =
       lists_by(3000, [](std::size_t row) { return long_name(row / 1000 == 1 ? row : row % 10); });

@@ -15,9 +15,10 @@ namespace {
 /// The sums behind variance and covariance, of `kDims` variables, taken about a point near their
 /// mean so that a large mean cancels nothing.
 ///
-/// The point moves to the mean whenever the count doubles. It is then always the mean of at least
-/// half the values, which bounds the cancellation at a factor of two. Unlike Welford's update, this
-/// needs no division per row, and a constant variable gives exactly zero.
+/// The point starts as the first value, which bounds the cancellation at a factor of the count.
+/// From 16 values on it moves to the mean whenever the count doubles, and is then always the mean
+/// of at least half the values. Unlike Welford's update, this needs no division per row, and a
+/// constant variable gives exactly zero.
 template <std::size_t kDims>
 struct [[gnu::may_alias]] Moments {
   using Point = std::array<double, kDims>;
@@ -28,11 +29,14 @@ struct [[gnu::may_alias]] Moments {
   double products[kDims * (kDims + 1) / 2];  ///< Of those differences: xx, or xx, xy and yy.
 
   void add(const Point& value) {
-    const bool has_doubled = (count & (count + 1)) == 0;
-    ++count;
-    if (has_doubled && count == 1) {
-      for (std::size_t i = 0; i < kDims; ++i) centre[i] = value[i];
+    // In small groups, a branch on the count would be missed for most rows.
+    constexpr Word kFirstMove = 16;
+    for (std::size_t i = 0; i < kDims; ++i) {
+      centre[i] = std::bit_cast<double>(
+          choose(count == 0, std::bit_cast<Word>(value[i]), std::bit_cast<Word>(centre[i])));
     }
+    const bool has_doubled = ((count | (kFirstMove - 1)) & (count + 1)) == 0;
+    ++count;
     Point difference;
     for (std::size_t i = 0; i < kDims; ++i) sum[i] += difference[i] = value[i] - centre[i];
     for_each_pair([&](std::size_t i, std::size_t j) { return difference[i] * difference[j]; });
