@@ -29,11 +29,10 @@ struct [[gnu::may_alias]] Moments {
   double products[kDims * (kDims + 1) / 2];  ///< Of those differences: xx, or xx, xy and yy.
 
   void add(const Point& value) {
-    // In small groups, a branch on the count would be missed for most rows.
+    // In small groups, the branch to an earlier move would be missed for most rows.
     constexpr Word kFirstMove = 16;
-    for (std::size_t i = 0; i < kDims; ++i) {
-      centre[i] = std::bit_cast<double>(
-          choose(count == 0, std::bit_cast<Word>(value[i]), std::bit_cast<Word>(centre[i])));
+    if (count == 0) [[unlikely]] {
+      for (std::size_t i = 0; i < kDims; ++i) centre[i] = value[i];
     }
     const bool has_doubled = ((count | (kFirstMove - 1)) & (count + 1)) == 0;
     ++count;
