@@ -1,6 +1,7 @@
 #include "api/column_text.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>
@@ -8,7 +9,8 @@
 #include <chrono>
 #include <cstdlib>
 
-#include "core/keys/string_cell.hpp"
+#include "core/arrow/encoding.hpp"
+#include "core/arrow/half.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -16,6 +18,7 @@ namespace {
 using core::Int128;
 using core::Kind;
 using core::Word;
+using Layout = core::TypeTree::Layout;
 
 constexpr std::int64_t kSecondsPerDay = 86400;
 /// The calendar of <chrono> ends in the year 32767.
@@ -39,12 +42,15 @@ const TimeUnit& unit_of(const core::Type& type) {
                        [&](const TimeUnit& unit) { return unit.code == type.format[2]; });
 }
 
-std::string decimal_text(Int128 value, int scale) {
-  if (scale < 0 || scale > kMaxPlainScale) return fmt::format("{}e{}", value, -std::int64_t{scale});
-  const auto bits = static_cast<core::UInt128>(value);
-  std::string digits = fmt::format("{:0{}}", value < 0 ? -bits : bits, scale + 1);
-  if (scale > 0) digits.insert(digits.end() - scale, '.');
-  return value < 0 ? '-' + digits : digits;
+std::string decimal_text(const core::LongInteger& value, int scale) {
+  std::string digits = value.digits();
+  if (scale < 0 || scale > kMaxPlainScale) {
+    digits += fmt::format("e{}", -std::int64_t{scale});
+  } else if (scale > 0) {
+    digits = fmt::format("{:0>{}}", digits, scale + 1);
+    digits.insert(digits.end() - scale, '.');
+  }
+  return value.is_negative() ? '-' + digits : digits;
 }
 
 std::string date_text(std::int64_t days) {
@@ -90,40 +96,70 @@ std::size_t visible_length(std::string_view text) {
   return point >= kLeast[length] && point <= 0x10FFFF && !is_surrogate ? length : 0;
 }
 
-}  // namespace
-
-std::string value_text(const core::ColumnReader& reader, const core::Type& type) {
-  std::array<Word, 2> scratch{};
-  if (type.has_variable_length() || type.kind == Kind::fixed_binary) {
-    reader.strings(scratch.data(), scratch.size(), core::ColumnReader::Hashes::skip);
-    return std::string(core::string_cell::text(scratch.data()));
+/// For a value of fixed width.
+std::string number_text(const core::TypeTree& tree, const std::byte* bytes) {
+  const core::Type& type = tree.type;
+  if (tree.layout == Layout::half)
+    return fmt::to_string(core::from_half(core::load<std::uint16_t>(bytes)));
+  if (tree.layout == Layout::interval) {
+    const auto [months, days, nanoseconds] = core::Interval::from_arrow(bytes, type.width);
+    return fmt::format("{}mo {}d {}ns", Int128{months}, Int128{days}, Int128{nanoseconds});
   }
-  if (type.width == sizeof(Int128)) {
-    return decimal_text(core::load<Int128>(reader.wide_integers(scratch.data())), type.scale);
-  }
-  const Word bits = *reader.integers(scratch.data());
-  const auto value = static_cast<std::int64_t>(bits);
-  switch (type.meaning == core::Meaning::truth ? Kind::boolean : type.kind) {
-    case Kind::boolean:
-      return bits != 0 ? "true" : "false";
+  const auto value = core::LongInteger::from_bytes(bytes, type.width);
+  const auto ticks = static_cast<std::int64_t>(value.words[0]);
+  if (type.meaning == core::Meaning::truth) return ticks != 0 ? "true" : "false";
+  switch (type.kind) {
     case Kind::unsigned_integer:
-      return fmt::to_string(bits);
+      return fmt::to_string(value.words[0] & ~Word{0} >> (core::kWordBits - 8 * type.width));
     case Kind::floating:
-      return type.width == 4 ? fmt::to_string(core::load<float>(&bits))
-                             : fmt::to_string(std::bit_cast<double>(bits));
+      return type.width == 4 ? fmt::to_string(core::load<float>(bytes))
+                             : fmt::to_string(core::load<double>(bytes));
     case Kind::instant:
-      return instant_text(value, type);
+      return instant_text(ticks, type);
     case Kind::duration:
-      return fmt::format("{}{}", value, unit_of(type).suffix);
+      return fmt::format("{}{}", ticks, unit_of(type).suffix);
     default:
       return decimal_text(value, type.scale);
   }
 }
 
+std::string nested_text(const core::ArrayTree& array, std::size_t at) {
+  std::vector<std::string> parts;
+  if (array.type().layout == Layout::structure) {
+    for (const core::ArrayTree& field : array.children()) {
+      parts.push_back(field.type().name + ": " + value_text(field.find(at)).value_or("null"));
+    }
+    return fmt::format("{{{}}}", fmt::join(parts, ", "));
+  }
+  for (auto [row, end] = array.items_at(at); row < end; ++row) {
+    parts.push_back(value_text(array.children()[0].find(row)).value_or("null"));
+  }
+  return fmt::format("[{}]", fmt::join(parts, ", "));
+}
+
+}  // namespace
+
+std::optional<std::string> value_text(core::ArrayTree::Place value) {
+  const auto& [array, at] = value;
+  if (array == nullptr) return {};
+  const core::Type& type = array->type().type;
+  if (type.kind == Kind::other) return nested_text(*array, at);
+  if (type.has_variable_length()) return std::string(array->text_at(at));
+  if (type.kind == Kind::boolean) return core::bit_at(array->view().data, at) ? "true" : "false";
+  if (type.kind == Kind::fixed_binary && array->type().layout == Layout::flat) {
+    return type.width == 0
+               ? ""
+               : std::string(reinterpret_cast<const char*>(array->bytes_at(at)), type.width);
+  }
+  return number_text(array->type(), array->bytes_at(at));
+}
+
 std::string printable(std::string_view text, const core::Type& type) {
   const bool is_binary =
       type.kind == Kind::fixed_binary || type.name().find("binary") != std::string::npos;
-  const bool may_cut = is_binary || type.has_variable_length() || type.item != nullptr;
+  const bool may_cut =
+      is_binary || (type.has_variable_length() && !type.is_long_decimal() && !type.is_interval()) ||
+      type.item != nullptr;
   std::string shown;
   for (std::size_t at = 0; at < text.size();) {
     if (may_cut && shown.size() >= kMaxPrintedBytes) return shown + "...";

@@ -5,6 +5,7 @@
 
 #include "api/column_text.hpp"
 #include "api/plain_types.hpp"
+#include "core/arrow/column_reader.hpp"
 #include "core/fail.hpp"
 #include "dispatch/result_data.hpp"
 
@@ -14,68 +15,51 @@ namespace {
 using core::Kind;
 using detail::ResultData;
 
-/// Reads up to `max_rows` of a column as any consumer would: through its Arrow form. Calls
-/// `visit(reader, rows)` for each vector of `step` rows.
+/// Reads a column as any consumer would: through its Arrow form. Calls `visit(reader, rows)` for
+/// each vector.
 template <typename Visit>
-void read_column(const ResultData& data, const std::string& name, std::size_t max_rows,
-                 std::size_t step, const Visit& visit) {
+void read_column(const ResultData& data, const std::string& name, const Visit& visit) {
   const Schema schema = core::export_schema(data.columns);
   core::InputSchema input(schema);
   const std::size_t index = input.use(schema, name);
   core::ColumnReader reader;
-  const std::vector<core::SharedBatch>& batches = data.batches();
-  for (auto batch = batches.begin(); batch != batches.end() && max_rows > 0; ++batch) {
-    const core::InputBatch rows(core::export_batch(*batch), input);
-    const std::size_t count = std::min(rows.rows(), max_rows);
-    max_rows -= count;
-    for (std::size_t first = 0; first < count; first += step) {
-      reader.seek({&rows, first, std::min(step, count - first)}, index);
-      visit(reader, std::min(step, count - first));
+  for (const core::SharedBatch& batch : data.batches()) {
+    const core::InputBatch rows(core::export_batch(batch), input);
+    for (std::size_t first = 0; first < rows.rows(); first += core::kMaxVectorRows) {
+      const std::size_t count = std::min(core::kMaxVectorRows, rows.rows() - first);
+      reader.seek({&rows, first, count}, index);
+      visit(reader, count);
     }
   }
 }
 
 using Texts = std::vector<std::optional<std::string>>;
 
-Texts read_texts(const ResultData& data, const core::NamedType& column, std::size_t max_rows);
-
-/// Such as "[9, 7]".
-Texts read_lists(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
+Texts read_texts(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
+  const Schema schema = core::export_schema({column});
+  // A list of values that are nested as deeply as input may be has one level more.
+  const core::TypeTree type =
+      core::TypeTree::parse(*schema->children[0], core::TypeTree::kMaxDepth + 1).value();
+  const core::Field field{column.name, 0, column.type, {}, {}};
   Texts texts;
   for (const core::SharedBatch& batch : data.batches()) {
-    const core::ColumnData& lists = batch->columns[&column - data.columns.data()];
-    const auto* offsets = static_cast<const std::int32_t*>(lists.buffers[1].get());
-    const std::size_t rows = std::min(batch->rows, max_rows - texts.size());
-    const ResultData items({{"item", *column.type.item}}, std::vector{lists.items});
-    const Texts item_texts = read_texts(items, items.columns[0], offsets[rows]);
-    for (std::size_t row = 0; row < rows; ++row) {
-      std::optional<std::string>& text = texts.emplace_back();  // Only a null list is empty.
-      for (std::int32_t i = offsets[row]; i < offsets[row + 1]; ++i) {
-        (text ? text->append(", ") : text.emplace("[")).append(item_texts[i].value_or("null"));
-      }
-      if (text) *text += ']';
+    if (texts.size() == max_rows) break;
+    const Batch exported = core::export_batch(batch);
+    const core::ArrayTree array(type, exported->children[&column - data.columns.data()], field);
+    for (std::size_t row = 0; row < batch->rows && texts.size() < max_rows; ++row) {
+      texts.push_back(detail::value_text(array.find(row)));
     }
   }
   return texts;
 }
 
-Texts read_texts(const ResultData& data, const core::NamedType& column, std::size_t max_rows) {
-  if (column.type.item != nullptr) return read_lists(data, column, max_rows);
-  Texts texts;
-  read_column(data, column.name, max_rows, 1, [&](const core::ColumnReader& reader, std::size_t) {
-    texts.emplace_back();
-    if (reader.valid() == nullptr) texts.back() = detail::value_text(reader, column.type);
-  });
-  return texts;
-}
-
 template <typename T>
 std::vector<std::optional<T>> read_numbers(const ResultData& data, const core::NamedType& column) {
-  const core::Type& type = column.type;
+  const core::Type& type = column.type.encoded != nullptr ? column.type.encoded->type : column.type;
   const core::Type wanted = core::Type::from_format(detail::format_of<T>());
   const bool is_temporal = type.kind == Kind::instant || type.kind == Kind::duration;
   if ((is_temporal ? Kind::signed_integer : type.kind) != wanted.kind ||
-      type.width != wanted.width) {
+      type.width != wanted.width || type.is_half()) {
     core::fail(ErrorCode::invalid_argument,
                "column '{}' has type {} and cannot be read as {}; ask for its own type or for "
                "std::string",
@@ -83,16 +67,14 @@ std::vector<std::optional<T>> read_numbers(const ResultData& data, const core::N
   }
   std::vector<std::optional<T>> values;
   values.reserve(data.rows);
-  read_column(data, column.name, data.rows, core::kMaxVectorRows,
-              [&](const core::ColumnReader& reader, std::size_t rows) {
-                core::PerRow<core::Word> scratch;
-                const core::Word* words = reader.integers(scratch.data());
-                const std::size_t first = values.size();
-                values.resize(first + rows);
-                core::for_each_in(reader.valid(), rows, [&](std::size_t i) {
-                  values[first + i] = core::load<T>(words + i);
-                });
-              });
+  read_column(data, column.name, [&](const core::ColumnReader& reader, std::size_t rows) {
+    core::PerRow<core::Word> scratch;
+    const core::Word* words = reader.integers(scratch.data());
+    const std::size_t first = values.size();
+    values.resize(first + rows);
+    core::for_each_in(reader.valid(), rows,
+                      [&](std::size_t i) { values[first + i] = core::load<T>(words + i); });
+  });
   return values;
 }
 
@@ -113,7 +95,8 @@ void print_column(const ResultData& data, const core::NamedType& column,
   cells[1].assign(width, '-');
 
   const bool is_first = &column == &data.columns.front();
-  const bool is_left = column.type.has_variable_length() || column.type.kind == Kind::fixed_binary;
+  const bool is_left = (column.type.has_variable_length() && column.type.encoded == nullptr) ||
+                       column.type.kind == Kind::fixed_binary;
   const bool needs_end = &column != &data.columns.back();
   for (std::size_t i = 0; i < lines.size(); ++i) {
     const std::string padding(width - width_on_screen(cells[i]), ' ');

@@ -3,11 +3,13 @@ set(hot_sources ${builtin_functions}
   arrow/column_builder.cpp
   arrow/column_reader.cpp
   arrow/column_reader_strings.cpp
+  arrow/encoding.cpp
   arrow/null_rule.cpp
   functions/quantile_selection.cpp
   functions/winners.cpp
   grouping/group_table.cpp
   grouping/hint_table.cpp
+  grouping/item_sorter.cpp
   grouping/merger.cpp
   grouping/partitioner.cpp
   grouping/prefix_router.cpp
@@ -30,18 +32,35 @@ set(hot_sources ${builtin_functions}
   steps/state_codec.cpp
   word.cpp)
 add_library(keyfold_core STATIC ${hot_sources}
+  arrow/array_tree.cpp
   arrow/export.cpp
   arrow/input_batch.cpp
   arrow/input_schema.cpp
   arrow/known_dictionaries.cpp
+  arrow/tree_builder.cpp
   arrow/type.cpp
+  arrow/type_tree.cpp
+  clauses/bound.cpp
+  clauses/clause_reader.cpp
+  clauses/clauses.cpp
+  clauses/output.cpp
+  clauses/roll_up.cpp
+  clauses/sort_writer.cpp
+  clauses/sorted_groups.cpp
+  derived/converters.cpp
+  derived/deriver.cpp
+  derived/row_groups.cpp
+  derived/sort_key_maker.cpp
   fail.cpp
   functions/bound_aggregate.cpp
   functions/hyperloglog.cpp
   functions/call.cpp
+  functions/encoded_sums.cpp
+  functions/hidden.cpp
   functions/registry.cpp
   functions/user_function.cpp
   grouping/context.cpp
+  grouping/group_buffer.cpp
   grouping/partition.cpp
   grouping/state_store.cpp
   grouping/store_writer.cpp
@@ -59,11 +78,14 @@ add_library(keyfold_core STATIC ${hot_sources}
   pipeline/result_queue.cpp
   plan.cpp
   query.cpp
+  set_lattice.cpp
   spill/spill_file.cpp
   spill/spilled_runs.cpp
   states/accumulator.cpp
   states/dictionary_order.cpp
+  states/sort_key.cpp
   states/state_layout.cpp
+  states/strided_reader.cpp
   steps/state_schema.cpp
   workspace.cpp)
 keyfold_compile_together(keyfold_core ${hot_sources})

@@ -19,6 +19,10 @@ struct Morsel {
   RowRange next{};
   /// The sinks that can each expect `rows_ahead`.
   std::size_t sharers = 1;
+  /// That of its first row, as a `ColumnMaker` takes it.
+  Word position = 0;
+  /// True if the same rows have come before, for another grouping set.
+  bool is_repeat = false;
 };
 
 /// One thread's part of a back end. It may move between threads. After it throws, it is only

@@ -45,6 +45,9 @@ enum class Event {
   split,               ///< A partition outgrew the cache and was partitioned further.
   merge_overflow,      ///< A partition's groups or dead strings outgrew a merge's memory.
   postponed_output,    ///< A task had written enough results, and left groups to a later one.
+  rolled_up_vector,    ///< Groups were merged into those of a coarser grouping set.
+  pruned_vector,       ///< Groups were dropped unsorted, since enough better ones were known.
+  sort_split,          ///< A range of groups was too large to sort, and was divided.
   spill,               ///< A run was written to a spill file.
   global_growth,       ///< The global table grew.
   shared_update,       ///< Rows were folded into states that threads share.
@@ -97,6 +100,9 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "partition_splits",
                                                                      "merge_overflows",
                                                                      "postponed_outputs",
+                                                                     "rolled_up_groups",
+                                                                     "pruned_groups",
+                                                                     "sort_splits",
                                                                      "spilled_runs",
                                                                      "global_growths",
                                                                      "shared_updates",

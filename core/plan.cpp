@@ -4,14 +4,13 @@
 #include <string_view>
 
 #include "core/fail.hpp"
+#include "core/functions/hidden.hpp"
+#include "core/functions/winners.hpp"
 
 namespace keyfold::core {
 namespace {
 
-void check_count(std::string_view what, std::size_t count, std::size_t limit) {
-  if (count <= limit) return;
-  fail(ErrorCode::invalid_argument, "the query has {} {}; the limit is {}", count, what, limit);
-}
+bool has_list(const BoundAggregate& aggregate) { return aggregate.list.has_value(); }
 
 void check_names(const std::vector<NamedType>& columns) {
   std::vector<std::string_view> names;
@@ -35,10 +34,26 @@ void check_names(const std::vector<NamedType>& columns) {
 }  // namespace
 
 Plan::Plan(const ArrowSchema& schema, const Query& query, const PlanOptions& options)
-    : mode_(options.mode), input_(takes_states() ? *options.row_schema : schema) {
-  GroupingLayout result = bind(takes_states() ? *options.row_schema : schema, query);
-  if (takes_states() || gives_states()) {
-    state_schema_ = StateSchema(input_, result.keys, result.states, aggregates_, query);
+    : mode_(options.mode),
+      tells_groups_of_rows_(options.tells_groups_of_rows),
+      sets_(query),
+      input_(takes_states() ? *options.row_schema : schema) {
+  const ArrowSchema& rows = takes_states() ? *options.row_schema : schema;
+  GroupingLayout result;
+  std::vector<KeyField> keys = bind_keys(rows);
+  const std::vector<Aggregate> calls = bind_aggregates(rows, query, keys, result.states);
+  check_names(output_);
+  clauses_ = Clauses(query, output_, keys, aggregates_, mode_, input_);
+
+  const bool is_in_steps = takes_states() || gives_states();
+  const bool has_lists = std::ranges::any_of(aggregates_, has_list);
+  result.has_set_numbers = sets_.size() > 0 && (has_lists || is_in_steps);
+  if (result.has_set_numbers) repeat_for_sets(keys);
+  // Partial states start with the keys.
+  for (std::size_t i = 0; i < keys.size() && takes_states(); ++i) keys[i].column = i;
+  result.keys = KeyLayout(std::move(keys));
+  if (is_in_steps) {
+    state_schema_ = StateSchema(input_, result.keys, result.states, aggregates_, calls, sets_);
     check_names(state_schema_.columns);
   }
   plan_lists(result);
@@ -47,36 +62,71 @@ Plan::Plan(const ArrowSchema& schema, const Query& query, const PlanOptions& opt
   } else {
     place_results(result.states);
   }
-  const bool takes_input = !do_lists_give_all_keys();
+  const bool takes_input = is_in_steps || !get_keys_from_lists();
   groupings_.push_back({.layout = std::move(result), .takes_input = takes_input});
-  // Keys come first in both the rows and the partial states, so one key layout reads either.
   if (takes_states()) input_ = state_schema_.match(schema);
 }
 
-GroupingLayout Plan::bind(const ArrowSchema& schema, const Query& query) {
-  check_count("keys", query.keys.size(), KeyLayout::kMaxFields);
+bool Plan::has_plain_output() const {
+  return !gives_states() && sets_.size() == 0 && clauses_.empty() &&
+         std::ranges::none_of(output_, [](const NamedType& column) {
+           return column.type.encoded != nullptr || column.type.is_half();
+         });
+}
+
+std::vector<KeyField> Plan::bind_keys(const ArrowSchema& schema) {
+  std::vector<KeyField> keys;
+  for (const std::string& name : sets_.keys()) {
+    const std::size_t column = input_.use_values(input_.use(schema, name), "as a key", true);
+    keys.push_back({column, input_.fields()[column].type});
+    output_.push_back({name, keys.back().type});
+  }
+  return keys;
+}
+
+std::vector<Aggregate> Plan::bind_aggregates(const ArrowSchema& schema, const Query& query,
+                                             const std::vector<KeyField>& keys,
+                                             StateLayout& states) {
   check_count("aggregates", query.aggregates.size(), kMaxAggregates);
-
-  std::vector<KeyField> key_fields;
-  for (const std::string& name : query.keys) {
-    const std::size_t column = input_.use(schema, name);
-    const Field& field = input_.fields()[column];
-    key_fields.push_back({column, field.type});
-    field.require_key_type("as a key");
-    output_.push_back({name, field.type});
-  }
-
-  GroupingLayout result{KeyLayout(std::move(key_fields)), {}};
-  for (const Aggregate& aggregate : query.aggregates) {
-    const BoundAggregate& bound =
-        aggregates_.emplace_back(bind_aggregate(aggregate, schema, mode_, input_, result.states));
+  std::vector<Aggregate> calls = query.aggregates;
+  const auto add_to_output = [this](BoundAggregate bound) {
     output_.push_back({bound.name, bound.result.type});
+    aggregates_.push_back(std::move(bound));
+  };
+  for (const Aggregate& call : calls) {
+    add_to_output(call.function() == kGroupingFunction && call.user_function() == nullptr
+                      ? bind_grouping(call, sets_)
+                      : bind_aggregate(call, schema, mode_, input_, states));
   }
-  check_names(output_);
-  return result;
+  std::optional<std::size_t> introduces;
+  if (tells_groups_of_rows_) {
+    use_positions(input_);  // No column is made after the one that notes the rows.
+    Derivation derivation{Derivation::Kind::introduces};
+    for (const KeyField& key : keys) derivation.sources.push_back(key.column);
+    introduces = input_.derive(derivation, Type::from_format("b"));
+    calls.push_back(Aggregate("group_ids", {}));
+    add_to_output(bind_introducers(calls.back(), *introduces, input_, states));
+  }
+  if (query.keep_order) {
+    calls.push_back(Aggregate("keep_order", {}));
+    aggregates_.push_back(bind_first_position(calls.back(), introduces, mode_, input_, states));
+  }
+  return calls;
+}
+
+void Plan::repeat_for_sets(std::vector<KeyField>& keys) {
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    const Field source = input_.fields()[keys[i].column];
+    keys[i].column =
+        input_.derive({.kind = Derivation::Kind::key_of_set, .sources = {keys[i].column}, .key = i},
+                      source.type, source.index_type);
+  }
+  const Type number = Type::from_format("s");
+  keys.push_back({input_.derive({Derivation::Kind::set_number}, number), number});
 }
 
 void Plan::plan_lists(const GroupingLayout& result) {
+  using enum PlannedGrouping::Edge;
   std::vector<ValueList> planned;
   std::optional<std::size_t> shared;  // The grouping that keeps the values of input rows.
   for (const BoundAggregate& aggregate : aggregates_) {
@@ -84,19 +134,23 @@ void Plan::plan_lists(const GroupingLayout& result) {
     const ValueList& list = planned.emplace_back(*aggregate.list);
     if (list.kind != ValueList::Kind::all) groupings_.push_back(pairs_of(result, list));
     if (list.kind == ValueList::Kind::distinct) continue;
+    if (list.own != nullptr) {
+      groupings_.push_back(
+          {{result.keys, *list.own}, list.own->kept().empty() ? states : reduce, {list}, false});
+      continue;
+    }
 
-    // Exact quantiles over input rows share one grouping. Buckets and partial states get one each.
+    // Lists of input rows share one grouping. Buckets and partial states get one each.
     const bool is_of_input = list.kind == ValueList::Kind::all;
     const bool shares_rows = is_of_input && !takes_states();
     if (!shares_rows || !shared) {
       if (shares_rows) shared = groupings_.size();
-      groupings_.push_back({{result.keys, {}}, PlannedGrouping::Edge::reduce, {}, is_of_input});
+      groupings_.push_back({{result.keys, {}}, reduce, {}, is_of_input});
     }
     PlannedGrouping& keeper = shares_rows ? groupings_[*shared] : groupings_.back();
-    StateLayout& states = keeper.layout.states;
+    StateLayout& kept = keeper.layout.states;
     const Condition& condition = result.states.conditions()[list.condition];
-    states.keep(states.add_input(list.column, Form::ordered_real, {}),
-                states.add_condition(condition.not_null, condition.filter));
+    keep_values(list, input_, kept.add_condition(condition.not_null, condition.filter), kept);
     keeper.lists.push_back(list);
   }
 }
@@ -110,36 +164,57 @@ PlannedGrouping Plan::pairs_of(const GroupingLayout& result, const ValueList& li
   GroupingLayout pairs{KeyLayout(std::move(fields)), {}, true};
 
   // Partial states hold only values that passed the filter.
-  const std::optional<std::size_t>& filter = result.states.conditions()[list.condition].filter;
-  const bool is_filtered = filter && !takes_states();
-  if (is_rounded || is_filtered) pairs.states.count_rows();
-  if (is_filtered) pairs.states.add_condition({}, filter);
+  std::optional<std::size_t> filter = result.states.conditions()[list.condition].filter;
+  if (takes_states()) filter.reset();
+  if (list.kind != ValueList::Kind::distinct || filter) pairs.states.count_rows();
+  if (filter || list.order) pairs.states.add_condition({}, filter);
+  if (list.order) {
+    const Ranking least = ranking_of(input_.fields()[*list.order].type).reversed();
+    pairs.states.add_accumulator(
+        {extreme_of(least), {pairs.states.add_input(*list.order, least.form, {})}});
+  }
   using enum PlannedGrouping::Edge;
-  return {std::move(pairs), is_rounded ? buckets : count, {list}};
+  return {std::move(pairs), is_rounded ? buckets : (list.own != nullptr ? pass_on : count), {list}};
 }
 
 // The results that come over one edge lie side by side, so that one row can carry them.
 void Plan::place_results(StateLayout& result) {
   for (const PlannedGrouping& grouping : groupings_) {
-    if (grouping.edge == PlannedGrouping::Edge::buckets) continue;
+    if (grouping.leads_to_next()) continue;
     std::optional<std::size_t> word;
     for (BoundAggregate& aggregate : aggregates_) {
       if (!aggregate.list || std::ranges::count(grouping.lists, *aggregate.list) == 0) continue;
-      if (!word || aggregate.reduce) word = result.add_result_word();
+      if (const BoundAccumulator* own = aggregate.own_accumulator()) {
+        const StateLayout& layout = grouping.layout.states;
+        const std::size_t carries = own->traits().state.has_carry ? 1 : 0;
+        word = result.add_result_words(layout.hot_words() + carries, layout.state_strings()) +
+               own->offset;
+      } else if (aggregate.gather) {
+        word = result.add_result_words(string_cell::kWords, {0});
+      } else if (!word || aggregate.reduce) {
+        word = result.add_result_words(1);
+      }
       aggregate.offset = *word;
     }
   }
 }
 
-// A grouping by pairs sees every key. If no aggregate has a state either, the result
-// grouping need not read the input.
-bool Plan::do_lists_give_all_keys() const {
-  return !takes_states() && !gives_states() &&
-         std::ranges::all_of(aggregates_,
-                             [](const BoundAggregate& a) { return a.list.has_value(); }) &&
-         std::ranges::any_of(groupings_, [](const PlannedGrouping& grouping) {
-           return grouping.edge != PlannedGrouping::Edge::reduce;
-         });
+// If no aggregate has a state, the result grouping need not read the input.
+bool Plan::get_keys_from_lists() {
+  using enum PlannedGrouping::Edge;
+  if (!std::ranges::all_of(aggregates_, has_list)) return false;
+  const auto sees_all_keys = [](const PlannedGrouping& planned) {
+    return planned.edge == count || planned.edge == buckets;
+  };
+  if (tells_groups_of_rows_ || std::ranges::any_of(groupings_, sees_all_keys)) return true;
+  const auto keeper = std::ranges::find_if(groupings_, [](const PlannedGrouping& planned) {
+    // A filter may leave out most rows, and then their keys would outweigh the values.
+    return planned.edge == reduce && planned.takes_input &&
+           !std::ranges::all_of(planned.layout.states.conditions(),
+                                [](const Condition& each) { return each.filter.has_value(); });
+  });
+  if (keeper != groupings_.end()) keeper->layout.keeps_all_keys = true;
+  return keeper != groupings_.end();
 }
 
 }  // namespace keyfold::core

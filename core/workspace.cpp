@@ -51,7 +51,7 @@ Workspace::Workspace(Plan plan, const Resources& resources)
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of]);
     if (fields[i].ranks_of || fields[i].must_be_sorted) last_orders_.try_emplace(i);
-    if (!fields[i].index_type || fields[i].ranks_of) continue;
+    if (!fields[i].index_type || fields[i].ranks_of || fields[i].derivation) continue;
     dictionaries_.try_emplace(i, resources.has_stable_dictionaries,
                               planned_bytes_ / kDictionaryCopyShare / fields.size());
   }

@@ -10,6 +10,7 @@
 #include <string>
 
 #include "core/arrow/known_dictionaries.hpp"
+#include "core/derived/row_groups.hpp"
 #include "core/memory/budget.hpp"
 #include "core/plan.hpp"
 #include "core/spill/spill_file.hpp"
@@ -64,6 +65,9 @@ class Workspace {
   /// The order behind such a column.
   const DictionaryOrder& order(std::size_t ranks) const { return orders_.at(ranks); }
 
+  /// For a plan that `tells_groups_of_rows`.
+  RowGroups& row_groups() { return row_groups_; }
+
   void stop() noexcept { stopped_.store(true, std::memory_order_relaxed); }
   /// True once the aggregation was cancelled or has failed.
   bool is_stopped() const noexcept {
@@ -93,6 +97,7 @@ class Workspace {
   std::map<std::size_t, KnownDictionaries> dictionaries_;  // These three are by column.
   std::map<std::size_t, DictionaryOrder> orders_;
   std::map<std::size_t, LastOrder> last_orders_;
+  RowGroups row_groups_;
   const std::optional<CancelToken> cancel_;
   std::atomic<bool> stopped_ = false;
 };

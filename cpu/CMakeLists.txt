@@ -25,7 +25,6 @@ add_library(keyfold_cpu STATIC ${hot_sources}
   global/growth_gate.cpp
   numbering/array_groups.cpp
   numbering/array_shape.cpp
-  numbering/group_buffer.cpp
   numbering/key_packing.cpp
   numbering/narrow_integers.cpp
   shared_tables.cpp

@@ -109,8 +109,8 @@ bool suits_key_codes(Workspace& workspace, const Settings& settings) {
                       std::ranges::count(plan.groupings(), PlannedGrouping::Edge::buckets,
                                          &PlannedGrouping::edge) > 0);
   return workspace.tuning().use_key_codes && plan.groupings().size() > 1 && gains &&
-         !plan.takes_states() && !plan.gives_states() && settings.strategy != Strategy::global &&
-         settings.preaggregate != Preaggregate::never &&
+         !plan.takes_states() && !plan.gives_states() && !plan.tells_groups_of_rows() &&
+         settings.strategy != Strategy::global && settings.preaggregate != Preaggregate::never &&
          std::cmp_equal(std::ranges::count_if(plan.groupings(), &PlannedGrouping::takes_input),
                         workspace.concurrent_groupings());
 }
@@ -126,7 +126,7 @@ std::string explain(const Counters& counters) {
        "went to each thread's hash table (few, frequent or clustered keys)");
   tell(counters[Event::partitioned_vector],
        "were partitioned raw (too many keys for a table in the cache)");
-  tell(counters[Event::kept_vector], "were partitioned with their values (exact quantiles)");
+  tell(counters[Event::kept_vector], "were partitioned with their values (quantiles or lists)");
   tell(counters[Event::coded_vector], "were grouped by codes of their keys");
   tell(counters[Event::packed_vector], "had their keys packed into fewer words");
   tell(counters[Event::unpackable_vector],

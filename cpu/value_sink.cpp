@@ -24,7 +24,9 @@ constexpr std::size_t kBundlesAtOnce = 64;
 
 ValueSink::ValueSink(StateStore& store)
     : VectorSink(store.context()),
-      bundle_rows_(kBundleValues / context_.states().input_words()),
+      bundle_rows_(context_.states().input_strings().empty()
+                       ? kBundleValues / context_.states().input_words()
+                       : 0),
       bundle_words_(bundle_rows_ * context_.states().input_words()),
       keys_(context_),
       values_(context_),
@@ -37,10 +39,7 @@ void ValueSink::close() {
 }
 
 std::size_t ValueSink::add(const RowRange& vector, std::size_t /*rows_ahead*/) {
-  const KeyVector keys = keys_.encode(vector);
-  if (is_too_long(context_.keys(), keys)) return 0;
   const ValueVector& values = values_.read(vector);
-  context_.count(Event::kept_vector, vector.rows);
 
   RowMask complete;  // No condition skips these rows,
   RowMask unwanted;  // and all skip these.
@@ -51,8 +50,17 @@ std::size_t ValueSink::add(const RowRange& vector, std::size_t /*rows_ahead*/) {
     const RowMask skipped = mask == nullptr ? RowMask() : ~*mask;
     unwanted.intersect(&skipped);
   }
+  const bool keeps_all_keys = context_.layout().keeps_all_keys;
+  if (!keeps_all_keys && unwanted.unless_full(vector.rows) == nullptr) return vector.rows;
+  const KeyVector keys = keys_.encode(vector);
+  if (is_too_long(context_.keys(), keys)) return 0;
+  context_.count(Event::kept_vector, vector.rows);
+  RowMask has_known_key;
+  const bool is_bundled =
+      try_bundling(vector, keys, values, complete.unless_full(vector.rows), has_known_key);
+  if (keeps_all_keys) unwanted.intersect(&has_known_key);
   RowMask single = ~unwanted;
-  if (try_bundling(vector, keys, values, complete.unless_full(vector.rows))) {
+  if (is_bundled) {
     context_.count(Event::bundled_vector, vector.rows);
     const RowMask incomplete = ~complete;
     single.intersect(&incomplete);
@@ -64,7 +72,8 @@ std::size_t ValueSink::add(const RowRange& vector, std::size_t /*rows_ahead*/) {
 }
 
 bool ValueSink::try_bundling(const RowRange& vector, const KeyVector& keys,
-                             const ValueVector& values, const RowMask* rows) {
+                             const ValueVector& values, const RowMask* rows,
+                             RowMask& has_known_key) {
   if (bundle_rows_ <= 1 || context_.tuning().bundle_bytes == 0) return false;
   KeyVector heads = keys;
   const KeyRuns* runs = runs_.find(vector);
@@ -75,13 +84,19 @@ bool ValueSink::try_bundling(const RowRange& vector, const KeyVector& keys,
     heads = {{head_keys_.data(), keys.width}, keys.width, runs->heads.rows, keys.long_strings};
   }
   PerRow<GroupId> of_heads;
-  const bool has_table = find_groups(heads, of_heads.data());
+  const std::optional<std::size_t> known = find_groups(heads, of_heads.data());
+  const bool has_table = known.has_value();
   if (!has_table && runs == nullptr) return false;
   if (!has_table) std::iota(of_heads.begin(), of_heads.begin() + heads.rows, 0);
   PerRow<GroupId> of_rows;
   if (runs != nullptr) runs->spread(of_heads.data(), of_rows.data());
-  bundle(has_table ? table_->groups().keys : heads, values,
-         runs != nullptr ? of_rows.data() : of_heads.data(), rows);
+  const GroupId* ids = runs != nullptr ? of_rows.data() : of_heads.data();
+  if (known && rows != nullptr) {
+    has_known_key.fill(true);
+    if (table_->size() > *known)
+      has_known_key.assign(vector.rows, [&](std::size_t i) { return ids[i] < *known; });
+  }
+  bundle(has_table ? table_->groups().keys : heads, values, ids, rows);
   if (!has_table) write_unfinished(heads);
   return true;
 }
@@ -92,7 +107,7 @@ bool ValueSink::is_table_full() const {
          context_.tuning().bundle_bytes;
 }
 
-bool ValueSink::find_groups(const KeyVector& keys, GroupId* ids) {
+std::optional<std::size_t> ValueSink::find_groups(const KeyVector& keys, GroupId* ids) {
   // A key that is alone in its vector may be too long for one more copy.
   const bool is_lone =
       keys.long_strings && keys.rows == 1 &&
@@ -103,11 +118,12 @@ bool ValueSink::find_groups(const KeyVector& keys, GroupId* ids) {
         !is_table_full() || rows_in_table_ >= kLeastBundlesPerGroup * bundle_rows_ * table_->size();
     flush();
   }
-  if (is_lone || !may_bundle_ || is_table_full()) return false;
+  if (is_lone || !may_bundle_ || is_table_full()) return {};
   if (!table_) table_.emplace(context_, context_.keys(), no_states_, keys.width);
+  const std::size_t known = table_->size();
   table_->find_or_insert(keys, ids, &lookahead_);
   rows_in_table_ += keys.rows;
-  return true;
+  return known;
 }
 
 [[gnu::flatten]] void ValueSink::bundle(const KeyVector& keys, const ValueVector& values,
@@ -118,16 +134,21 @@ bool ValueSink::find_groups(const KeyVector& keys, GroupId* ids) {
   const RowFormat format{RowFormat::Kind::raw, keys.width, bundle_words_};
   std::size_t count = 0;
   const auto write = [&] { write_finished(keys, bundle_rows_, std::exchange(count, 0)); };
-  with_width<1>(values.inputs.size(), [&](auto inputs) {
-    std::array<const Word*, kBundleValues> columns;
-    for (std::size_t c = 0; c < inputs; ++c) columns[c] = values.inputs[c].data;
+  std::array<Words, kBundleValues> columns;  // One for each word of the inputs.
+  for (std::size_t i = 0; i < values.inputs.size(); ++i) {
+    const Input& input = context_.states().inputs()[i];
+    for (std::size_t w = 0; w < input.words(); ++w) {
+      columns[input.offset + w] = values.inputs[i].field(w);
+    }
+  }
+  with_width<2>(context_.states().input_words(), [&](auto inputs) {
     for_each_in_steps(&lookahead_, rows, 0, values.rows,
                       [&, bundles = unfinished_.data(), sizes = sizes_.data()](std::size_t i) {
                         const std::size_t full = kBundleValues / inputs;
                         Word* own = bundles + ids[i] * full * inputs;
                         const std::size_t size = sizes[ids[i]]++;
                         for (std::size_t c = 0; c < inputs; ++c)
-                          own[c * full + size] = columns[c][i];
+                          own[c * full + size] = inputs == 1 ? columns[0].data[i] : *columns[c][i];
                         if (size + 1 < full) [[likely]] {
                           return;
                         }

@@ -24,11 +24,14 @@ class ValueSink final : public VectorSink {
 
  private:
   std::size_t add(const core::RowRange& vector, std::size_t rows_ahead) override;
-  /// Bundles the `rows`, or returns false if that would not pay.
+  /// Bundles the `rows`, or returns false if that would not pay. It may mark rows whose key came in
+  /// an earlier vector.
   bool try_bundling(const core::RowRange& vector, const core::KeyVector& keys,
-                    const core::ValueVector& values, const core::RowMask* rows);
-  /// Finds the keys in the table, or returns false if they are too many.
-  bool find_groups(const core::KeyVector& keys, core::GroupId* ids);
+                    const core::ValueVector& values, const core::RowMask* rows,
+                    core::RowMask& has_known_key);
+  /// Finds the keys in the table, and returns the groups that it had before. None if they are too
+  /// many.
+  std::optional<std::size_t> find_groups(const core::KeyVector& keys, core::GroupId* ids);
   bool is_table_full() const;
   /// Adds each of the `rows` to the bundle of `keys[ids[row]]`, and writes those that are full.
   void bundle(const core::KeyVector& keys, const core::ValueVector& values,

@@ -11,6 +11,7 @@ add_library(keyfold_dispatch STATIC
   progress_reporter.cpp
   pull/group_by.cpp
   pull/morsel_queue.cpp
+  pull/sorted_stream.cpp
   resources.cpp
   result_data.cpp
   result_stream.cpp

@@ -5,14 +5,24 @@
 
 namespace keyfold {
 
+namespace {
+
+detail::SinkState& usable(const std::unique_ptr<detail::SinkState>& state) {
+  if (state == nullptr) core::fail(ErrorCode::invalid_argument, "the sink has been moved from");
+  return *state;
+}
+
+}  // namespace
+
 Sink::Sink(std::unique_ptr<detail::SinkState> state) noexcept : state_(std::move(state)) {}
 Sink::Sink(Sink&& other) noexcept = default;
 Sink& Sink::operator=(Sink&& other) noexcept = default;
 Sink::~Sink() = default;
 
-void Sink::consume(Batch batch) {
-  if (state_ == nullptr) core::fail(ErrorCode::invalid_argument, "the sink has been moved from");
-  state_->consume(std::move(batch));
+void Sink::consume(Batch batch) { usable(state_).consume(std::move(batch)); }
+
+void Sink::consume(Batch batch, std::uint64_t number) {
+  usable(state_).consume(std::move(batch), number);
 }
 
 void Sink::consume(ArrowDeviceArray* batch) {

@@ -19,17 +19,20 @@ double seconds_since(std::chrono::steady_clock::time_point start) {
 }  // namespace
 
 std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
-                                             const Options& options, Threads threads) {
+                                             const Options& options, Threads threads,
+                                             Purpose purpose) {
   return core::with_errors(
-      [&] { return std::make_shared<Execution>(schema, query, options, threads); });
+      [&] { return std::make_shared<Execution>(schema, query, options, threads, purpose); });
 }
 
 Execution::Execution(const ArrowSchema& schema, const Query& query, const Options& options,
-                     Threads threads)
+                     Threads threads, Purpose purpose)
     : threads_(threads),
       options_(options),
       settings_(options),
-      pipeline_(core::Plan(schema, query, settings_.plan),
+      pipeline_(core::Plan(schema, query,
+                           {settings_.plan.mode, settings_.plan.row_schema,
+                            purpose == Purpose::group_ids}),
                 resources_for(options, settings_, threads)),
       context_(pipeline_.result().context()),
       devices_(pipeline_, options_, settings_),
@@ -160,6 +163,20 @@ core::SharedBatch Execution::next_batch() {
   });
 }
 
+std::optional<Batch> Execution::next() {
+  const core::SharedBatch batch = next_batch();
+  if (batch == nullptr) return {};
+  return guard([&] { return core::export_batch(batch); });
+}
+
+std::shared_ptr<ResultData> Execution::collect() {
+  return guard([&] {
+    std::shared_ptr<ResultData> data = remaining_groups();
+    data->stats = stats();
+    return data;
+  });
+}
+
 std::vector<core::SharedBatch> Execution::remaining_batches() {
   ProgressReporter::Call call(reporter_);
   std::vector<core::SharedBatch> batches;
@@ -179,17 +196,16 @@ std::vector<core::SharedBatch> Execution::remaining_batches() {
 std::shared_ptr<ResultData> Execution::remaining_groups() {
   return guard([&] {
     const Clock::time_point start = Clock::now();
-    const std::vector<core::NamedType>& columns = pipeline_.plan().output();
     const bool stays = options_.result_on_device && devices_.result_device() != nullptr;
     if (auto whole = stays && finished_on_device_ ? finished_on_device_->take_whole() : nullptr) {
       groups_ += whole->rows;
-      return std::make_shared<ResultData>(columns, std::move(whole));
+      return std::make_shared<ResultData>(columns(), std::move(whole));
     }
     std::vector<core::SharedBatch> batches = remaining_batches();
     merge_seconds_ += seconds_since(start);
-    if (!stays) return std::make_shared<ResultData>(columns, std::move(batches));
+    if (!stays) return std::make_shared<ResultData>(columns(), std::move(batches));
     auto uploaded = devices_.result_device()->upload(batches);
-    return std::make_shared<ResultData>(columns, std::move(uploaded), std::move(batches));
+    return std::make_shared<ResultData>(columns(), std::move(uploaded), std::move(batches));
   });
 }
 

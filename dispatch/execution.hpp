@@ -11,6 +11,7 @@
 #include "core/fail.hpp"
 #include "core/pipeline/result_queue.hpp"
 #include "dispatch/devices/device_team.hpp"
+#include "dispatch/group_source.hpp"
 #include "dispatch/progress_reporter.hpp"
 #include "dispatch/resources.hpp"
 #include "dispatch/result_data.hpp"
@@ -20,21 +21,26 @@
 
 namespace keyfold::detail {
 
+enum class Purpose { groups, group_ids };
+
 /// One aggregation from its schema to its last batch, behind all public handles. The first error
 /// ends it: its memory is freed, and every later call throws that error. Thread-safe.
-class Execution {
+class Execution final : public GroupSource {
  public:
   /// Checks the query and the options.
   static std::shared_ptr<Execution> create(const ArrowSchema& schema, const Query& query,
-                                           const Options& options, Threads threads);
-  Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads);
+                                           const Options& options, Threads threads,
+                                           Purpose purpose = Purpose::groups);
+  Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads,
+            Purpose purpose);
 
   /// The result grouping's context.
   const core::Context& context() const { return context_; }
   const DeviceTeam& devices() const { return devices_; }
   ProgressReporter& reporter() { return reporter_; }
-  Stats stats() const;
-  Progress progress() const;
+  const std::vector<core::NamedType>& columns() const override { return pipeline_.plan().output(); }
+  Stats stats() const override;
+  Progress progress() const override;
 
   /// Runs `body`, unless the execution has failed. What it throws fails the execution.
   template <typename Body>
@@ -72,10 +78,8 @@ class Execution {
   /// Ends the input.
   void finish();
 
-  /// Null at the end.
-  core::SharedBatch next_batch();
-  /// Without the statistics.
-  std::shared_ptr<ResultData> remaining_groups();
+  std::optional<Batch> next() override;
+  std::shared_ptr<ResultData> collect() override;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -88,6 +92,10 @@ class Execution {
   /// Waits until there is a batch or a task. False at the end.
   bool has_more();
   core::SharedBatch pop();
+  /// Null at the end.
+  core::SharedBatch next_batch();
+  /// Without the statistics.
+  std::shared_ptr<ResultData> remaining_groups();
   std::vector<core::SharedBatch> remaining_batches();
 
   const Clock::time_point start_ = Clock::now();

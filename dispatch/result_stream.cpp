@@ -1,41 +1,28 @@
 #include "core/fail.hpp"
-#include "dispatch/execution.hpp"
-#include "dispatch/result_data.hpp"
+#include "dispatch/group_source.hpp"
 #include "keyfold/result.hpp"
 
 namespace keyfold {
 
-ResultStream::ResultStream(std::shared_ptr<detail::Execution> execution) noexcept
-    : execution_(std::move(execution)) {}
+ResultStream::ResultStream(std::shared_ptr<detail::GroupSource> source) noexcept
+    : source_(std::move(source)) {}
 
 Schema ResultStream::schema() const {
-  return core::with_errors(
-      [&] { return export_schema(execution_->context().workspace().plan().output()); });
+  return core::with_errors([&] { return export_schema(source_->columns()); });
 }
 
-std::optional<Batch> ResultStream::next() {
-  const core::SharedBatch batch = execution_->next_batch();
-  if (batch == nullptr) return {};
-  return execution_->guard([&] { return core::export_batch(batch); });
-}
+std::optional<Batch> ResultStream::next() { return source_->next(); }
 
 Stream ResultStream::to_arrow() {
   return core::with_errors([&] {
-    return core::export_stream(execution_->context().workspace().plan().output(),
-                               [stream = *this]() mutable { return stream.next(); });
+    return core::export_stream(source_->columns(), [source = source_] { return source->next(); });
   });
 }
 
-Result ResultStream::collect() {
-  return execution_->guard([&] {
-    std::shared_ptr<detail::ResultData> data = execution_->remaining_groups();
-    data->stats = execution_->stats();
-    return Result(std::move(data));
-  });
-}
+Result ResultStream::collect() { return Result(source_->collect()); }
 
-Stats ResultStream::stats() const { return execution_->stats(); }
+Stats ResultStream::stats() const { return source_->stats(); }
 
-Progress ResultStream::progress() const { return execution_->progress(); }
+Progress ResultStream::progress() const { return source_->progress(); }
 
 }  // namespace keyfold

@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include "core/derived/deriver.hpp"
 #include "dispatch/execution.hpp"
 
 namespace keyfold::detail {
@@ -20,20 +21,28 @@ class SinkState {
   ~SinkState();
 
   void consume(const core::Morsel& morsel);
-  void consume(Batch batch);
+  /// `number` is the batch's place in row order.
+  void consume(Batch batch, std::optional<std::uint64_t> number = {});
   /// Takes `batch` over. If it is on a device, `after_block` runs after each of its blocks.
-  void consume(ArrowDeviceArray& batch, const std::function<void()>& after_block);
+  void consume(ArrowDeviceArray& batch, const std::function<void()>& after_block,
+               std::optional<std::uint64_t> number = {});
   void close();
 
  private:
   template <typename Body>
   void guard(const Body& body);
-  void consume_on_host(Batch batch);
+  void consume_on_host(Batch batch, std::optional<std::uint64_t> number);
+  /// The position of the first of a batch's `rows`.
+  core::Word place_rows(std::optional<std::uint64_t> number, std::size_t rows);
+  void fold(const core::Morsel& morsel);
   void merge_early() const;
   void discard() noexcept;
 
   std::shared_ptr<Execution> execution_;
   std::unique_ptr<DeviceTeam::Sink> sink_;
+  std::unique_ptr<core::Deriver> deriver_;  // Null unless the plan derives columns.
+  std::uint64_t last_number_ = 0;
+  std::uint64_t rows_of_number_ = 0;
   int exceptions_at_start_ = std::uncaught_exceptions();
   bool is_closed_ = false;
 };

@@ -14,6 +14,8 @@
 #include "python/command.hpp"
 #include "python/daemon_input.hpp"
 #include "python/gil.hpp"
+#include "python/group_ids.hpp"
+#include "python/query.hpp"
 #include "python/results.hpp"
 #include "python/tune.hpp"
 
@@ -24,24 +26,6 @@ namespace nb = nanobind;
 
 using Path = std::filesystem::path;
 using Names = std::vector<std::string>;
-using OptionalName = std::optional<std::string>;
-/// An aggregate's output name, function, columns, `where`, `wide` and number.
-using Call =
-    std::tuple<OptionalName, std::string, Names, OptionalName, bool, std::optional<double>>;
-
-Query make_query(const Names& keys, const std::vector<Call>& calls) {
-  Query query{.keys = keys};
-  query.aggregates.reserve(calls.size());
-  for (const auto& [name, function, columns, where, wide, parameter] : calls) {
-    Aggregate aggregate(function, columns);
-    if (name) aggregate = aggregate.as(*name);
-    if (where) aggregate = aggregate.where(*where);
-    if (parameter) aggregate = aggregate.with(*parameter);
-    if (wide) aggregate = aggregate.wide();
-    query.aggregates.push_back(std::move(aggregate));
-  }
-  return query;
-}
 
 /// An `Options::on_progress` that hears Ctrl-C, and calls `progress` if that is callable.
 std::function<bool(const Progress&)> watcher(nb::handle progress) {
@@ -95,25 +79,38 @@ struct OutputSchema {
 /// Adds a function that runs a query and returns `finish` of its groups.
 template <typename Finish>
 void bind_run(nb::module_& module, const char* name, Finish finish) {
-  const auto run = [finish](nb::handle data, const Names& keys, const std::vector<Call>& calls,
-                            CallOptions& options) {
+  const auto run = [finish](nb::handle data, nb::handle given, CallOptions& options) {
     options.resolve();
+    const Query query = to_query(given);
     AnyStream input = import_stream(data);
     guard_against_exit(input);
     const auto group = [&](auto& stream) {
-      return finish(group_by_stream(stream.get(), make_query(keys, calls), options));
+      return finish(group_by_stream(stream.get(), query, options));
     };
     return Interruptible::run([&] { return std::visit(group, input); });
   };
-  module.def(name, run, nb::arg("data").none(), nb::arg("keys"), nb::arg("calls"),
-             nb::arg("options"));
+  module.def(name, run, nb::arg("data").none(), nb::arg("query"), nb::arg("options"));
+}
+
+void bind_group_ids(nb::module_& module) {
+  RowIds::bind(module);
+  const auto run = [](nb::handle data, nb::handle given, CallOptions& options) {
+    options.resolve();
+    const Query query = to_query(given);
+    AnyStream input = import_stream(data);
+    guard_against_exit(input);
+    const auto group = [&](auto& stream) { return group_ids(stream.get(), query, options); };
+    GroupIds found = Interruptible::run([&] { return std::visit(group, input); });
+    return nb::make_tuple(RowIds{std::make_shared<std::vector<std::int64_t>>(std::move(found.ids))},
+                          std::move(found.groups));
+  };
+  module.def("group_ids", run, nb::arg("data").none(), nb::arg("query"), nb::arg("options"));
 }
 
 /// Adds a function that asks about a query before there are rows.
 template <typename Ask, typename... Extra>
 void bind_question(nb::module_& module, const char* name, Ask ask, const Extra&... extra) {
-  module.def(name, ask, nb::arg("schema").none(), nb::arg("keys"), nb::arg("calls"),
-             nb::arg("options"), extra...);
+  module.def(name, ask, nb::arg("schema").none(), nb::arg("query"), nb::arg("options"), extra...);
 }
 
 void bind_planning(nb::module_& module) {
@@ -124,11 +121,10 @@ void bind_planning(nb::module_& module) {
         return nb::str("Schema(names={})").format(self.names());
       });
   bind_question(module, "output_schema",
-                [](nb::handle schema, const Names& keys, const std::vector<Call>& calls,
-                   CallOptions& options) {
+                [](nb::handle schema, nb::handle given, CallOptions& options) {
                   options.resolve();
-                  return OutputSchema{std::make_shared<Schema>(output_schema(
-                      import_schema(schema, "schema"), make_query(keys, calls), options))};
+                  return OutputSchema{std::make_shared<Schema>(
+                      output_schema(import_schema(schema, "schema"), to_query(given), options))};
                 });
 
   nb::class_<Assessment>(module, "Assessment", "Whether to give a query to a device.")
@@ -144,12 +140,12 @@ void bind_planning(nb::module_& module) {
       });
   bind_question(
       module, "assess",
-      [](nb::handle schema, const Names& keys, const std::vector<Call>& calls, CallOptions& options,
-         std::uint64_t rows) {
+      [](nb::handle schema, nb::handle given, CallOptions& options, std::uint64_t rows) {
         options.resolve();
         const Schema input = import_schema(schema, "schema");
+        const Query query = to_query(given);
         const WithoutGil without_gil;
-        return assess(input, make_query(keys, calls), rows, options);
+        return assess(input, query, rows, options);
       },
       nb::arg("rows"));
 }
@@ -197,6 +193,8 @@ void bind_options(nb::module_& module) {
       .def_rw("profile", &Options::profile)
       .def_rw("result_on_device", &Options::result_on_device)
       .def_rw("stable_dictionaries", &Options::stable_dictionaries)
+      .def_rw("sorted_input", &Options::sorted_input)
+      .def_rw("part", &Options::part)
       .def_rw("step", &Options::step)
       .def_rw("input_schema", &CallOptions::schema_source)
       .def_rw("expected_groups", &Options::expected_groups)
@@ -257,6 +255,7 @@ void bind_module(nb::module_& module) {
   bind_planning(module);
   bind_column_input(module);
   bind_results(module);
+  bind_group_ids(module);
   bind_tune(module);
   bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });
   bind_run(module, "group_by_stream",

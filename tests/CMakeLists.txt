@@ -12,6 +12,7 @@ add_library(keyfold_answer_tests OBJECT
   core/meaning_test.cpp
   core/reproducible_test.cpp
   model/answer.cpp
+  model/clauses.cpp
   model/every_path.cpp
   model/functions.cpp
   model/model.cpp
@@ -36,12 +37,16 @@ target_link_libraries(keyfold_answer_tests PUBLIC keyfold::keyfold keyfold_dispa
 add_executable(keyfold_tests
   api/result_test.cpp
   api/table_test.cpp
+  core/clauses_test.cpp
+  core/converted_types_test.cpp
   core/holistic_test.cpp
   core/key_hash_test.cpp
   core/known_dictionaries_test.cpp
+  core/list_memory_test.cpp
   core/memory_growth_test.cpp
   core/memory_pool_test.cpp
   core/memory_test.cpp
+  core/ordered_test.cpp
   core/page_cache_test.cpp
   core/spill_test.cpp
   core/steps_test.cpp
@@ -58,12 +63,14 @@ add_executable(keyfold_tests
   cpu/wide_test.cpp
   dispatch/aggregation_test.cpp
   dispatch/group_by_test.cpp
+  dispatch/group_ids_test.cpp
   dispatch/library_test.cpp
   dispatch/machine_test.cpp
   dispatch/process_test.cpp
   dispatch/result_stream_test.cpp
   dispatch/scale_test.cpp
   dispatch/short_host_test.cpp
+  dispatch/sorted_input_test.cpp
   dispatch/validation_test.cpp
   model/answer_test.cpp
   support/counting_rows.cpp

@@ -3,6 +3,7 @@
 #include "api/c/boundary.hpp"
 #include "api/c/handles.hpp"
 #include "api/c/options.hpp"
+#include "api/c/report.hpp"
 
 namespace keyfold::c {
 namespace {
@@ -45,6 +46,23 @@ KeyfoldStatus keyfold_group_by_stream(ArrowArrayStream* input, const KeyfoldQuer
                                       const KeyfoldOptions* options, KeyfoldResultStream** out,
                                       KeyfoldError* error) {
   return pull(input, query, options, out, error);
+}
+
+KeyfoldStatus keyfold_group_ids(ArrowArrayStream* input, const KeyfoldQuery* query,
+                                const KeyfoldOptions* options, const KeyfoldGroupIds** ids,
+                                KeyfoldResult** out, KeyfoldError* error) {
+  Stream owned = take_over(input);
+  std::unique_ptr<KeyfoldResult> groups;
+  const KeyfoldStatus status = give_report(ids, error, [&](Report& report) {
+    *required(out, "out") = nullptr;
+    GroupIds found = group_ids(owned.get(), unwrap(query), read_options(options));
+    groups = std::make_unique<KeyfoldResult>(KeyfoldResult{std::move(found.groups)});
+    auto* copy = report.array<std::int64_t>(found.ids.size());
+    std::ranges::copy(found.ids, copy);
+    return report.keep(KeyfoldGroupIds{found.ids.size(), copy});
+  });
+  if (out != nullptr) *out = status == KEYFOLD_OK ? groups.release() : nullptr;
+  return status;
 }
 
 KeyfoldStatus keyfold_group_by_device(ArrowDeviceArrayStream* input, const KeyfoldQuery* query,
@@ -96,6 +114,12 @@ void keyfold_aggregation_free(KeyfoldAggregation* aggregation) { delete aggregat
 KeyfoldStatus keyfold_sink_consume(KeyfoldSink* sink, ArrowArray* batch, KeyfoldError* error) {
   Batch owned = take_over(batch);
   return call(error, [&] { unwrap(sink).consume(std::move(owned)); });
+}
+
+KeyfoldStatus keyfold_sink_consume_numbered(KeyfoldSink* sink, ArrowArray* batch, uint64_t number,
+                                            KeyfoldError* error) {
+  Batch owned = take_over(batch);
+  return call(error, [&] { unwrap(sink).consume(std::move(owned), number); });
 }
 
 KeyfoldStatus keyfold_sink_consume_device(KeyfoldSink* sink, ArrowDeviceArray* batch,

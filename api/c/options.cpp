@@ -37,6 +37,8 @@ Options read_options(const KeyfoldOptions* options) {
   read.profile = given.profile != 0;
   read.result_on_device = given.result_on_device != 0;
   read.stable_dictionaries = given.stable_dictionaries != 0;
+  read.sorted_input = given.sorted_input != 0;
+  if (given.part != nullptr) read.part = *given.part;
   read.autotune = given.disable_autotune == 0;
   if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
   if (given.cancel != nullptr) read.cancel = given.cancel->value;

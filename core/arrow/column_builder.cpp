@@ -1,5 +1,6 @@
 #include "core/arrow/column_builder.hpp"
 
+#include "core/arrow/half.hpp"
 #include "core/fail.hpp"
 #include "core/keys/string_cell.hpp"
 
@@ -15,7 +16,8 @@ constexpr std::size_t kCharacterSlack = string_cell::kBytes;
 ColumnBuilder::ColumnBuilder(const Type& type, std::size_t rows, std::size_t string_bytes,
                              Arena& arena)
     : type_(&type), arena_(&arena), capacity_(rows) {
-  if (type.kind == Kind::null) return;
+  if (type.encoded != nullptr) tree_.emplace(*type.encoded);
+  if (type.kind == Kind::null || tree_) return;
   const std::size_t items = type.kind == Kind::string ? rows + 1 : rows;
   data_ = arena.allocate(type.kind == Kind::boolean ? ceil_div(rows, 8) : items * type.width);
   if (type.kind == Kind::string) std::memset(data_.get(), 0, type.width);
@@ -39,6 +41,9 @@ std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size
     RowMask bits;
     bits.assign(rows, [=](std::size_t i) { return values[i * stride] != std::byte{0}; });
     std::memcpy(data_.get() + size_ / 8, bits.bytes(), ceil_div(rows, 8));
+  } else if (type_->is_half()) {
+    auto* out = reinterpret_cast<std::uint16_t*>(data_.get()) + size_;
+    for (std::size_t i = 0; i < rows; ++i) out[i] = to_half(load<float>(values + i * stride));
   } else if (type_->kind != Kind::null) {
     with_byte_width(type_->width, [=, out = data_.get() + size_ * type_->width](auto width) {
       for (std::size_t i = 0; i < rows; ++i)
@@ -49,6 +54,13 @@ std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size
 }
 
 void ColumnBuilder::append_strings(Words cells, std::size_t rows) {
+  if (tree_) {
+    for (std::size_t i = 0; i < rows; ++i) {
+      EncodedReader reader(string_cell::text(cells[i]));
+      string_cell::is_null(cells[i]) ? tree_->append_null() : tree_->append(reader);
+    }
+    return;
+  }
   if (type_->kind == Kind::string_view) {
     append_views(cells, rows);
   } else if (type_->kind == Kind::fixed_binary) {
@@ -126,6 +138,7 @@ void ColumnBuilder::append_validity(const RowMask* valid, std::size_t rows) {
 }
 
 ColumnData ColumnBuilder::finish() {
+  if (tree_) return tree_->finish(*arena_);
   if (type_->kind == Kind::null) return {size_, {}};
   ColumnData column{null_count_, {validity_, data_}};
   if (type_->has_variable_length()) column.buffers.emplace_back(characters_);

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "core/arrow/export.hpp"
+#include "core/arrow/tree_builder.hpp"
 #include "core/memory/arena.hpp"
 #include "core/row_mask.hpp"
 
@@ -21,7 +24,7 @@ class ColumnBuilder {
   /// Appends values of the type's width, or of one byte for booleans, `stride` bytes apart.
   void append_fixed(const std::byte* values, std::size_t stride, std::size_t rows,
                     const RowMask* valid);
-  /// Appends string cells to a column of text or binary.
+  /// Appends string cells to a column of text, of binary or of an encoded type.
   void append_strings(Words cells, std::size_t rows);
 
   ColumnData finish();
@@ -41,6 +44,7 @@ class ColumnBuilder {
   Page validity_;  // Made when the first null comes.
   Page data_;
   Page characters_;
+  std::optional<TreeBuilder> tree_;  // For an encoded type, in place of those.
 };
 
 }  // namespace keyfold::core

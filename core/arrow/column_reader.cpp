@@ -4,6 +4,8 @@
 #include <bit>
 #include <numeric>
 
+#include "core/arrow/encoding.hpp"
+#include "core/keys/string_cell.hpp"
 #include "core/simd.hpp"
 
 namespace keyfold::core {
@@ -13,8 +15,8 @@ Word bits_of(double value) { return std::bit_cast<Word>(value); }
 
 }  // namespace
 
-void ColumnReader::seek(const RowRange& range, std::size_t index) {
-  column_ = &range.batch->column(index);
+void ColumnReader::seek(const Column& column, const RowRange& range) {
+  column_ = &column;
   first_ = range.first;
   rows_ = range.rows;
   indices_ = nullptr;
@@ -163,6 +165,12 @@ const Word* ColumnReader::integers(Word* scratch) const {
 
 const Word* ColumnReader::doubles(Word* scratch) const {
   const std::size_t rows = rows_;
+  if (type().encoded != nullptr) {
+    string_cell::Cells cells;
+    strings(cells.data(), string_cell::kWords, Hashes::skip);
+    long_decimals_to_doubles({cells.data(), string_cell::kWords}, rows, scratch);
+    return scratch;
+  }
   if (type().width == 2 * sizeof(Word)) {
     std::array<Word, 2 * kMaxVectorRows> wide_scratch;
     const Word* wide = wide_integers(wide_scratch.data());

@@ -14,7 +14,9 @@ namespace keyfold::core {
 class ColumnReader {
  public:
   /// Turns to a vector: 1 to `kMaxVectorRows` rows of the column at `index`.
-  void seek(const RowRange& range, std::size_t index);
+  void seek(const RowRange& range, std::size_t index) { seek(range.batch->column(index), range); }
+  /// The same for a column of any batch, or of none.
+  void seek(const Column& column, const RowRange& range);
   /// The same for some entries of a column's dictionary.
   void seek_entries(const Column& column, std::size_t first, std::size_t rows);
 

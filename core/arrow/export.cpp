@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "core/arrow/type_tree.hpp"
 #include "core/fail.hpp"
 
 namespace keyfold::core {
@@ -33,20 +34,28 @@ struct Children {
   }
 };
 
-Schema export_field(const NamedType& column) {
+/// `tree` has its children, if it is nested.
+Schema export_field(const NamedType& column, const TypeTree* tree, std::int64_t flags) {
   struct State : NamedType {
     Children<ArrowSchema> children{};
   };
   auto state = std::make_unique<State>(State{column});
   ArrowSchema schema{};
-  if (column.type.item != nullptr) {
-    state->children.owned.push_back(export_field({"item", *column.type.item}));
-    state->children.attach_to(schema);
+  std::vector<Schema>& children = state->children.owned;
+  if (const Type* item = column.type.item.get()) {
+    children.push_back(export_field({"item", *item}, item->encoded.get(), ARROW_FLAG_NULLABLE));
   }
+  if (tree != nullptr) {
+    flags |= tree->flags & ARROW_FLAG_MAP_KEYS_SORTED;
+    for (const TypeTree& child : tree->children) {
+      children.push_back(export_field({child.name, child.type}, &child, child.flags));
+    }
+  }
+  state->children.attach_to(schema);
   schema.format = state->type.format.c_str();
   schema.name = state->name.c_str();
   schema.metadata = state->type.metadata.empty() ? nullptr : state->type.metadata.data();
-  schema.flags = ARROW_FLAG_NULLABLE;
+  schema.flags = flags;
   return own(schema, std::move(state));
 }
 
@@ -65,8 +74,10 @@ Batch export_column(const SharedBatch& batch, const ColumnData& column) {
   array.null_count = static_cast<std::int64_t>(column.null_count);
   array.n_buffers = std::ssize(state->buffers);
   array.buffers = state->buffers.data();
-  if (column.items != nullptr) {
-    state->children.owned.push_back(export_column(column.items, column.items->columns[0]));
+  if (column.children != nullptr) {
+    for (const ColumnData& child : column.children->columns) {
+      state->children.owned.push_back(export_column(column.children, child));
+    }
     state->children.attach_to(array);
   }
   return own(array, std::move(state));
@@ -132,7 +143,9 @@ std::function<std::optional<Batch>()> one_by_one(std::vector<SharedBatch> batche
 
 Schema export_schema(const std::vector<NamedType>& columns) {
   auto children = std::make_unique<Children<ArrowSchema>>();
-  for (const NamedType& column : columns) children->owned.push_back(export_field(column));
+  for (const NamedType& column : columns) {
+    children->owned.push_back(export_field(column, column.type.encoded.get(), ARROW_FLAG_NULLABLE));
+  }
   ArrowSchema schema{};
   schema.format = "+s";
   schema.name = "";

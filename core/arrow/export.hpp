@@ -26,7 +26,7 @@ struct ColumnData {
   std::size_t null_count = 0;
   /// Arrow's buffers in order. Each keeps its memory alive, unless it is borrowed.
   std::vector<std::shared_ptr<const void>> buffers;
-  SharedBatch items{};  ///< A list's, as the one column of a batch.
+  SharedBatch children{};  ///< A struct's fields or a list's items, as the columns of a batch.
 };
 
 struct BatchData {

@@ -92,14 +92,13 @@ bool is_same_array(const ArrowArray& a, const ArrowArray& b, const Type& type) {
 }
 
 void view_dictionary(Column& column, const Column* previous) {
-  static std::atomic<std::uint64_t> last_serial = 0;
   const Field& field = *column.field;
   const ArrowArray* dictionary = column.array->dictionary;
   if (dictionary == nullptr) fail_column(field, "its dictionary is missing");
   column.dictionary = ArrayView::of(*dictionary, field.type, field);
   const bool is_known =
       previous != nullptr && is_same_array(*dictionary, *previous->array->dictionary, field.type);
-  column.use = is_known ? previous->use : DictionaryUse{++last_serial};
+  column.use = is_known ? previous->use : DictionaryUse::of_new_dictionary();
   column.use.rows += column.rows.length;
 }
 
@@ -138,6 +137,11 @@ std::span<const char> text_between_views(const ArrayView& view, const RowRange& 
 }
 
 }  // namespace
+
+DictionaryUse DictionaryUse::of_new_dictionary() {
+  static std::atomic<std::uint64_t> last_serial = 0;
+  return {++last_serial};
+}
 
 std::span<const char> ArrayView::view_buffer(std::size_t index) const {
   if (index >= view_buffers.size() || view_buffers[index] == nullptr) return {};
@@ -209,6 +213,10 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
       columns_.emplace_back(columns_[*field.ranks_of]).field = &field;
       continue;
     }
+    if (field.derivation) {
+      columns_.emplace_back().field = &field;
+      continue;
+    }
     const ArrowArray* array = batch_->children[field.position];
     if (array == nullptr) fail_column(field, "it is missing from the batch");
     const Column* before = previous == nullptr ? nullptr : &previous->column(columns_.size());
@@ -226,16 +234,24 @@ InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch*
   }
 }
 
-InputBatch::InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows,
-                       const Column& extra)
-    : rows_(rows) {
+InputBatch::InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows) : rows_(rows) {
   columns_.reserve(whole.columns_.size() + 1);
   for (const Column& column : whole.columns_) {
     ArrayView& view = columns_.emplace_back(column).rows;
     view.offset += first;
     view.length = rows;
   }
+}
+
+InputBatch::InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows,
+                       const Column& extra)
+    : InputBatch(whole, first, rows) {
   columns_.push_back(extra);
+}
+
+void InputBatch::shorten(std::size_t rows) {
+  rows_ = rows;
+  for (Column& column : columns_) column.rows.length = rows;
 }
 
 void InputBatch::set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks) {

@@ -31,6 +31,8 @@ struct ArrayView {
 
 /// What is known of a dictionary from earlier batches.
 struct DictionaryUse {
+  static DictionaryUse of_new_dictionary();
+
   std::uint64_t serial = 0;  ///< Equal only for equal dictionaries. Never 0 for a dictionary.
   std::size_t rows = 0;      ///< The rows known to have it, or expected to.
 };
@@ -51,15 +53,20 @@ class InputBatch {
   /// Throws `invalid_argument` if `batch` does not fit `schema`. A dictionary is known to be that
   /// of `previous` if it has the same address, which proves nothing once a batch is released.
   InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous = nullptr);
-  /// Views `rows` of another batch from `first` on, and has `extra` after its columns.
+  /// Views `rows` of another batch from `first` on.
+  InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows);
+  /// The same with `extra` after its columns.
   InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows, const Column& extra);
 
   /// Completes the derived column at `index`. The last of `ranks` are those of its entries, and
   /// the first `dictionary.offset % 8` are padding.
   void set_ranks(std::size_t index, std::shared_ptr<const std::vector<Word>> ranks);
 
+  /// Drops the rows of a view from `rows` on.
+  void shorten(std::size_t rows);
+
   std::size_t rows() const { return rows_; }
-  /// By index in `InputSchema::fields()`.
+  /// By index in `InputSchema::fields()`. One with a `derivation` is empty until it is made.
   const Column& column(std::size_t index) const { return columns_[index]; }
   Column& column(std::size_t index) { return columns_[index]; }
   /// Roughly the memory that holding this batch keeps in use.

@@ -27,23 +27,18 @@ Field describe(const ArrowSchema& column, const std::string& name, std::size_t p
     NullRule rule(column);
     if (!rule.is_bitmap()) field.null_rule = std::move(rule);
   }
+  if (std::optional<TypeTree> tree = TypeTree::parse(column)) {
+    field.tree = std::make_shared<const TypeTree>(std::move(*tree));
+  }
   return field;
 }
 
 }  // namespace
 
 std::string Field::type_name() const {
-  const std::string storage = index_type ? "dictionary of " + type.name() : type.name();
+  const std::string storage =
+      index_type && !derivation ? "dictionary of " + type.name() : type.name();
   return type.extension.empty() ? storage : fmt::format("{} ({})", type.extension, storage);
-}
-
-void Field::require_key_type(std::string_view use) const {
-  if (type.kind != Kind::other) return;
-  fail(
-      ErrorCode::unsupported,
-      "column '{}' has type {}, which is not supported {}; cast it to a boolean, integer, float32, "
-      "float64, decimal of up to 128 bits, date, time, timestamp, duration, string or binary",
-      name, type_name(), use);
 }
 
 InputSchema::InputSchema(const ArrowSchema& schema) {
@@ -84,6 +79,64 @@ std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name)
   }
   fields_.push_back(std::move(field));
   return named.field.emplace(fields_.size() - 1);
+}
+
+std::size_t InputSchema::use_values(std::size_t column, std::string_view use, bool is_key) {
+  const Field& field = fields_[column];
+  if (field.type.kind != Kind::other) return column;
+  if (field.tree == nullptr) {
+    fail(ErrorCode::unsupported,
+         "column '{}' has type {}, which is not supported {}; keyfold reads every valid type but "
+         "unions, nested up to {} levels deep",
+         field.name, field.type_name(), use, TypeTree::kMaxDepth);
+  }
+  const TypeTree& values = field.tree->values();
+  const bool is_ordered = field.tree->is_ordered;
+  Type type = values.type;
+  std::size_t derived = 0;
+  if (values.layout == TypeTree::Layout::flat) {
+    derived = derive({Derivation::Kind::indexed, {column}}, type, Type::from_format("l"));
+  } else if (values.layout == TypeTree::Layout::half) {
+    type.kind = Kind::floating;
+    type.width = sizeof(float);
+    derived = derive({Derivation::Kind::widened, {column}}, type);
+  } else {
+    derived = derive({Derivation::Kind::encoded, {column}, is_key}, field.tree->encoded_type());
+  }
+  fields_[derived].is_ordered = is_ordered;
+  return derived;
+}
+
+std::size_t InputSchema::use_values_and_nulls(std::size_t column, bool is_key) {
+  const std::size_t derived = derive({Derivation::Kind::encoded, {column}, is_key, true},
+                                     fields_[column].tree->encoded_type());
+  fields_[derived].is_ordered = fields_[column].tree->is_ordered;
+  return derived;
+}
+
+std::size_t InputSchema::derive(const Derivation& derivation, Type type,
+                                std::optional<Type> index_type) {
+  const auto known = std::ranges::find(fields_, derivation, &Field::derivation);
+  if (known != fields_.end()) return static_cast<std::size_t>(known - fields_.begin());
+  Field field{derivation.sources.empty() ? "(row)" : fields_[derivation.sources[0]].name,
+              0,
+              std::move(type),
+              std::move(index_type),
+              {}};
+  field.derivation = derivation;
+  fields_.push_back(std::move(field));
+  return fields_.size() - 1;
+}
+
+bool InputSchema::has_derivations() const {
+  return std::ranges::any_of(fields_,
+                             [](const Field& field) { return field.derivation.has_value(); });
+}
+
+bool InputSchema::needs_positions() const {
+  return std::ranges::any_of(fields_, [](const Field& field) {
+    return field.derivation && field.derivation->has_position;
+  });
 }
 
 std::size_t InputSchema::use_ranks(std::size_t column) {

@@ -184,7 +184,7 @@ std::string Type::name() const {
     if (!p.empty()) return fmt::format("decimal{}({}, {})", p[2], p[0], p[1]);
   } else if (kind == Kind::fixed_binary) {
     return fmt::format("{}[{}]", known->name, width);
-  } else if (known != nullptr && known->kind == kind) {
+  } else if (known != nullptr && (kind != Kind::other || known->kind == kind)) {
     return std::string(known->name);
   }
   return fmt::format("'{}' (not an Arrow format)", format);

@@ -23,7 +23,7 @@ enum class Kind {
   string,  ///< Text or binary with offsets of `width` bytes.
   string_view,
   fixed_binary,
-  other,  ///< Not a key type.
+  other,  ///< Not a flat type. A `TypeTree` describes it.
 };
 
 /// What an extension type says that its stored values stand for.
@@ -33,6 +33,8 @@ enum class Meaning {
   ordinal,  ///< Numbers that have an order, but no sum or mean.
   opaque,   ///< Bytes whose order is not that of the values.
 };
+
+struct TypeTree;
 
 /// The type of a column's values.
 struct Type {
@@ -44,6 +46,9 @@ struct Type {
   std::string extension;  ///< The extension type's name, or empty.
   Meaning meaning = Meaning::storage;
   std::shared_ptr<const Type> item;  ///< Of a list in the output.
+  /// Set if keyfold holds the values as strings, in the form that encoding.hpp defines. The kind
+  /// and the width are then those of large_binary.
+  std::shared_ptr<const TypeTree> encoded;
 
   static Type from_format(std::string_view format);
   static Type list_of(Type item);
@@ -58,6 +63,13 @@ struct Type {
 
   bool is_integer() const { return kind == Kind::signed_integer || kind == Kind::unsigned_integer; }
   bool has_variable_length() const { return kind == Kind::string || kind == Kind::string_view; }
+  /// A float16, whose kind and width are those of the float32 in which keyfold holds it.
+  bool is_half() const { return kind == Kind::floating && format == "e"; }
+  bool is_long_decimal() const {
+    return encoded != nullptr && format.starts_with("d:") && format.ends_with(",256");
+  }
+  bool is_interval() const { return encoded != nullptr && format.starts_with("ti"); }
+  bool is_nested() const { return encoded != nullptr && format.starts_with('+'); }
   /// True if every value is one integer of at most 64 bits.
   bool fits_integer() const {
     return is_integer() || kind == Kind::null || kind == Kind::boolean || kind == Kind::instant ||

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/functions/bound_aggregate.hpp"
-#include "core/grouping/context.hpp"
+#include "core/grouping/group_vector.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {
@@ -14,13 +14,21 @@ namespace keyfold::core {
 /// also holds the results, until it is asked for others.
 class FinalStates {
  public:
-  FinalStates(const Context& context, const BoundAggregate& aggregate, const StateVector& states,
-              std::size_t size)
+  FinalStates(const Context& context, const BoundAggregate& aggregate, const GroupVector& groups)
       : context_(context),
         aggregate_(aggregate),
-        size_(size),
-        states_(states.hot.field(aggregate.offset)),
-        rows_(states.hot.field(StateLayout::kRowCount)) {
+        keys_(groups.keys),
+        size_(groups.size()),
+        states_(groups.states.hot.field(aggregate.offset)),
+        rows_(groups.states.hot.field(StateLayout::kRowCount)) {
+    const StateVector& states = groups.states;
+    if (const BoundAccumulator* own = aggregate.own_accumulator()) {
+      static constexpr Word kNone = 0;
+      rows_ = states.hot.field(aggregate.offset - 1);
+      skipped_ = {&kNone, 0};
+      if (own->traits().state.has_carry) carries_ = states_.field(own->traits().state.words);
+      return;
+    }
     if (states.cold.data == nullptr) return;
     const StateLayout& layout = context.states();
     if (aggregate.condition)
@@ -33,6 +41,7 @@ class FinalStates {
   const BoundAggregate& aggregate() const { return aggregate_; }
   std::size_t size() const { return size_; }
 
+  const KeyVector& keys() const { return keys_; }
   Words states() const { return states_; }
   const Word* operator[](std::size_t group) const { return states_[group]; }
   /// The rows that the aggregate saw.
@@ -47,7 +56,7 @@ class FinalStates {
 
   /// The groups in which the aggregate saw at least `least` rows. The others' results are null.
   const RowMask* having_rows(Word least = 1) {
-    // Every group has a row, but for the one that a query without keys makes of no input.
+    // Every group has a row, unless there was no input at all.
     if (least == 0 || (least == 1 && skipped_.data == nullptr && count(0) != 0)) return nullptr;
     valid_.assign(size_, [&](std::size_t i) { return count(i) >= least; });
     return valid_.unless_full(size_);
@@ -58,6 +67,13 @@ class FinalStates {
   ResultVector map(const Value& value, Word least = 1) {
     return tabulate(size_, having_rows(least), value);
   }
+  /// The same for the groups for which `has_result(group)`.
+  template <typename Test, typename Value>
+  ResultVector map_where(const Test& has_result, const Value& value) {
+    valid_.assign(size_, has_result);
+    return tabulate(size_, valid_.unless_full(size_), value);
+  }
+
   /// The same for `count` results of any kind, such as the items of lists.
   template <typename Value>
   ResultVector tabulate(std::size_t count, const RowMask* valid, const Value& value) {
@@ -80,9 +96,10 @@ class FinalStates {
  private:
   const Context& context_;
   const BoundAggregate& aggregate_;
+  const KeyVector keys_;
   const std::size_t size_;
   const Words states_;
-  const Words rows_;
+  Words rows_;
   Words skipped_;
   Words carries_;
   RowMask valid_;

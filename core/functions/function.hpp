@@ -16,9 +16,13 @@ struct Domain {
   bool (*contains)(const Type&);
 };
 
-constexpr bool is_number(const Type& type) {
+inline bool is_number(const Type& type) {
   return type.kind == Kind::signed_integer || type.kind == Kind::unsigned_integer ||
-         type.kind == Kind::floating || type.kind == Kind::decimal;
+         type.kind == Kind::floating || type.kind == Kind::decimal || type.is_long_decimal();
+}
+
+inline bool is_time(const Type& type) {
+  return type.kind == Kind::instant || type.kind == Kind::duration;
 }
 
 /// Any Arrow type. The function may look only at which rows are null.
@@ -33,11 +37,24 @@ inline constexpr Domain kBooleans{"a boolean", [](const Type& t) {
 /// extension types the function takes, and whether an ordered dictionary's order counts.
 enum class Use { picks, ranks, computes };
 
-/// The number that a function takes after its columns.
+/// What a function takes after its columns.
 struct Parameter {
   std::string_view description = "no number";
-  bool (*accepts)(double) = nullptr;  ///< Null if it takes none.
+  bool (*accepts)(double) = nullptr;  ///< Null if it takes no number.
+  bool may_be_list = false;           ///< Of such numbers.
+  bool may_be_text = false;
 };
+
+/// What it means to a function that a value occurs again.
+enum class Repeats {
+  count,        ///< `distinct` leaves them out.
+  are_idle,     ///< They change nothing, and so neither does `distinct`.
+  are_merged,   ///< The same, since it finds them itself, by the equality of keys.
+  are_tallied,  ///< It sees each distinct value once, with `Call::add_frequency`.
+};
+
+/// Whether a function takes an `order_by`, and `keep_nulls` too.
+enum class Order { ignored, matters, matters_with_nulls };
 
 struct Function {
   std::string_view name;
@@ -46,11 +63,16 @@ struct Function {
   /// Gives a checked call its accumulator and its result.
   void (*bind)(Call&);
   std::size_t columns = 1;
+  Repeats repeats = Repeats::count;
+  Order order = Order::ignored;
   bool may_have_no_column = false;
   Parameter parameter{};
   /// Whether a call on this type may be `wide`. Null if none may.
   bool (*may_be_wide)(const Type&) = nullptr;
 };
+
+/// The function that takes keys in place of columns, and is bound by the plan.
+inline constexpr std::string_view kGroupingFunction = "grouping";
 
 /// Throws `invalid_argument`, with the nearest names, if there is none.
 const Function& find_function(std::string_view name);

@@ -108,7 +108,29 @@ std::pair<Word, Word> select_pair(std::span<Word> values, std::size_t rank,
   return {two[0], rank + 1 < values.size() ? two[1] : ceiling};
 }
 
+std::pair<Word, Word> select_flipped_pair(std::span<Word> values, std::size_t rank, Word flip,
+                                          const Context& context) {
+  for (Word& value : values) value ^= flip;
+  const auto [low, high] = select_pair(values, rank, context);
+  for (Word& value : values) value ^= flip;
+  return {low ^ flip, high ^ flip};
+}
+
 }  // namespace
+
+Word select_word(std::span<Word> values, std::size_t rank, Word flip, const Context& context) {
+  return select_flipped_pair(values, rank, flip, context).first;
+}
+
+Int128 quantile_of_integers(std::span<Word> values, double fraction, Int128 factor,
+                            const Context& context) {
+  const Position position(values.size(), fraction);
+  const auto [first, second] = select_flipped_pair(values, position.rank, kSignBit, context);
+  const Int128 low = static_cast<std::int64_t>(first) * factor;
+  if (position.beyond == 0) return low;
+  const auto distance = static_cast<long double>(static_cast<std::int64_t>(second) * factor - low);
+  return low + static_cast<Int128>(std::round(distance * position.beyond));
+}
 
 double quantile_of_values(std::span<Word> values, double fraction, const Context& context) {
   const Position position(values.size(), fraction);

@@ -23,6 +23,13 @@ struct Bucket {
   }
 };
 
+/// The value of that rank among one word or more, which it reorders. They sort as `value ^ flip`.
+Word select_word(std::span<Word> values, std::size_t rank, Word flip, const Context& context);
+
+/// The same for a quantile of signed integers times `factor`. A half is rounded up.
+Int128 quantile_of_integers(std::span<Word> values, double fraction, Int128 factor,
+                            const Context& context);
+
 /// Of one `ordered_real` or more, which it reorders.
 double quantile_of_values(std::span<Word> values, double fraction, const Context& context);
 

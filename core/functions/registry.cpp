@@ -34,7 +34,19 @@ namespace keyfold::core {
   ROW(kProduct)                \
   ROW(kBitAnd)                 \
   ROW(kBitOr)                  \
-  ROW(kBitXor)
+  ROW(kBitXor)                 \
+  ROW(kFirst)                  \
+  ROW(kLast)                   \
+  ROW(kArrayAgg)               \
+  ROW(kStringAgg)              \
+  ROW(kMode)                   \
+  ROW(kQuantileDisc)           \
+  ROW(kSkewness)               \
+  ROW(kKurtosis)               \
+  ROW(kRegrSlope)              \
+  ROW(kRegrIntercept)          \
+  ROW(kRegrR2)                 \
+  ROW(kWeightedMean)
 
 #define KEYFOLD_DECLARE(function) extern const Function function;
 #define KEYFOLD_ADDRESS_OF(function) &(function),
@@ -51,6 +63,7 @@ const Function& find_function(std::string_view name) {
   if (found != std::end(builtin::kAll)) return **found;
   std::vector<std::string_view> names;
   for (const Function* known : builtin::kAll) names.push_back(known->name);
+  names.push_back(kGroupingFunction);
   fail(ErrorCode::invalid_argument, "unknown function '{}'; {}", name, suggest(name, names));
 }
 

@@ -20,6 +20,7 @@ constexpr Domain kWholeNumbers{
     "a boolean, time or integer (but not uint64)",
     [](const Type& t) { return t.fits_integer() && t.kind != Kind::decimal && t.format != "L"; }};
 constexpr Domain kBytes{"a string or binary", [](const Type& t) {
+                          if (t.encoded != nullptr) return false;
                           return t.has_variable_length() || t.kind == Kind::fixed_binary;
                         }};
 

@@ -14,25 +14,49 @@ namespace keyfold::core {
 /// Which of two values wins.
 enum class Winner { least, greatest };
 
-/// An argument whose values compete. A state holds winners recoded as its `ranking` says.
-struct Contestant {
-  /// Reads the argument: as its ranks, if it is an ordered dictionary and the `use` is to rank.
+/// An argument whose values become results. A state holds them recoded as its `ranking` says.
+struct PickedValues {
+  /// If the `use` is to rank, an ordered dictionary gives its ranks. The values are not recoded.
+  PickedValues(Call& call, std::size_t argument, Use use);
+  /// For values that a function has computed.
+  explicit PickedValues(Type own) : type(std::move(own)), ranking{ranking_of(type).form} {}
+
+  bool gives_cells() const { return natural_form(type) == Form::string; }
+  /// Turns values into results.
+  ResultVector finish(FinalStates& states, Words winners, std::size_t count,
+                      const RowMask* valid) const;
+
+  /// The result of a call that gathers one value: a string as it is, or else the words of its form.
+  ResultForm gathered_value() const;
+  /// The same for a list, which `start_list` and `pack_item` have written.
+  ResultForm gathered_list() const;
+
+  Type type;  ///< Of the values.
+  std::optional<std::size_t> source{};
+  std::optional<std::size_t> ranks{};
+  Ranking ranking;
+};
+
+/// Appends the number of a gathered list's items. Throws `overflow`.
+void start_list(std::size_t items, ByteBuffer& out);
+
+/// Has a call give a list of all its values.
+void gather_list(Call& call, const PickedValues& values);
+
+/// An argument whose values compete, and which is read for an accumulator.
+struct Contestant : PickedValues {
   Contestant(Call& call, std::size_t argument, Winner winner, Use use = Use::ranks);
 
   /// Adds room for `count` winners to a state.
   void add_to(StateShape& state, std::size_t count = 1) const;
-  bool gives_cells() const { return natural_form(type) == Form::string; }
-  /// Turns winners into results.
-  ResultVector finish(FinalStates& states, Words winners, std::size_t count,
-                      const RowMask* valid) const;
   /// The result of an aggregate whose state starts with one winner.
   ResultForm one_winner() const;
 
-  Type type;  ///< Of the values.
-  std::optional<std::size_t> ranks;
-  Ranking ranking;
   std::size_t input;
 };
+
+/// The accumulator of `min` and `max`, which keeps the value that wins.
+std::shared_ptr<const Accumulator> extreme_of(Ranking ranking);
 
 /// Ranks values of one word, in loops of their own.
 struct WordRanker {
@@ -48,6 +72,21 @@ struct WordRanker {
   static void write(Word* state, Word value) { *state = value; }
 
   Word flip;
+};
+
+/// The same for integers of two words.
+struct WideRanker {
+  using Value = UInt128;
+
+  explicit WideRanker(Ranking ranking) : flip(ranking.wide_flip()) {}
+  static constexpr std::size_t words() { return 2; }
+  static Value read_state(const Word* state) { return load<Value>(state); }
+  Value read_input(const Word* input) const { return load<Value>(input) ^ flip; }
+  static bool beats(Value a, Value b) { return a > b; }
+  static Value keep(Value value, StringHeap* /*heap*/) { return value; }
+  static void write(Word* state, Value value) { store(state, value); }
+
+  UInt128 flip;
 };
 
 /// Ranks values of any form.

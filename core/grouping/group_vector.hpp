@@ -31,6 +31,15 @@ void for_each_vector(const Context& context, const GroupVector& groups, const Vi
   }
 }
 
+/// The grouping set of a key of a query that has such. A layout without their numbers has the
+/// finest.
+inline std::uint16_t set_of(const Context& context, const KeyVector& keys, std::size_t row) {
+  const SetLattice& sets = context.workspace().plan().sets();
+  if (!context.layout().has_set_numbers)
+    return static_cast<std::uint16_t>(sets.finest().value_or(0));
+  return load<std::uint16_t>(keys.bytes_of(context.keys().fields[sets.keys().size()], row));
+}
+
 using UseGroups = std::function<void(const GroupVector&)>;
 
 /// Groups that a back end holds in a table of its own, each key once. Threads take them in pieces,

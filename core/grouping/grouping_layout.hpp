@@ -15,6 +15,10 @@ struct GroupingLayout {
   /// True if it helps the next grouping when the groups that differ only in the last key are merged
   /// together.
   bool prefers_prefix_partitions = false;
+  /// For one that keeps values: it also keeps the rows that have none, for their keys.
+  bool keeps_all_keys = false;
+  /// True if the field after the query's keys is the number of a grouping set.
+  bool has_set_numbers = false;
 
   /// A bound on the words of a key with its raw values or with its state.
   std::size_t widest_row_words() const {

@@ -130,7 +130,7 @@ Runs Merger::fold(Run run, std::size_t limit) {
     if (is_full) return rest.add(rows, nullptr, all_rows(rows.rows));
     table.find_or_insert(codec_.keys_of(rows, table.key_words()), ids_.data(), &lookahead_);
     if (rows.format.kind == RowFormat::Kind::results) {
-      add_results(rows.body(), rows.format.first_result, rows.format.body_words, rows.rows,
+      add_results(layout, rows.body(), rows.format.first_result, rows.format.body_words, rows.rows,
                   ids_.data(), table.states());
     } else if (rows.format.kind == RowFormat::Kind::state) {
       add_states(layout, RowCodec::states_of(rows), rows.rows, ids_.data(), table.states(),

@@ -63,6 +63,11 @@ class Partition::RunList final : public BufferManager::Evictable {
   SpilledRuns spilled_;
 };
 
+Partition::Totals Partition::Totals::of(const Run& run) {
+  return {
+      1, run.rows, run.bytes(), run.string_bytes, run.format.key_words, run.format.tail_words > 0};
+}
+
 void Partition::Totals::add(const Totals& more) {
   runs += more.runs;
   rows += more.rows;
@@ -81,10 +86,7 @@ Partition::~Partition() = default;
 void Partition::add(Runs runs) {
   if (runs.empty()) return;
   if (lists_.empty()) lists_.push_back(std::make_unique<RunList>(*context_));
-  for (const Run& run : runs) {
-    totals_.add({1, run.rows, run.bytes(), run.string_bytes, run.format.key_words,
-                 run.format.tail_words > 0});
-  }
+  for (const Run& run : runs) totals_.add(Totals::of(run));
   lists_.back()->add(std::move(runs));
 }
 

@@ -25,6 +25,7 @@ class Partition {
     std::size_t key_words = 0;  ///< Of the widest.
     bool has_tails = false;
 
+    static Totals of(const Run& run);
     void add(const Totals& more);
   };
 

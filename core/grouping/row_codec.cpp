@@ -12,6 +12,9 @@ namespace {
 /// Columns become rows this many words at a time, so that those stay in the L1 cache.
 constexpr std::size_t kWordsPackedAtOnce = 2048;
 
+/// The part of a thread's memory that strings may take between two looks at a partitioner's size.
+constexpr std::size_t kCopiedStringShare = 16;
+
 std::size_t unknown_if(bool long_strings) { return long_strings ? RowVector::kUnknownBytes : 0; }
 
 }  // namespace
@@ -20,13 +23,26 @@ std::vector<std::size_t> string_offsets(const Context& context, const RowFormat&
   std::vector<std::size_t> offsets;
   for (std::size_t i = 0; i < context.keys().strings; ++i)
     offsets.push_back(i * string_cell::kWords);
-  if (format.kind == RowFormat::Kind::results) return offsets;
   const StateLayout& layout = context.states();
-  const bool is_state = format.kind == RowFormat::Kind::state;
-  for (const std::size_t at : is_state ? layout.state_strings() : layout.input_strings()) {
-    offsets.push_back(format.key_words + at);
+  const bool is_raw = format.kind == RowFormat::Kind::raw;
+  for (const std::size_t at : is_raw ? layout.input_strings() : layout.state_strings()) {
+    const std::size_t in_body = at - format.first_result;
+    if (in_body < format.body_words) offsets.push_back(format.key_words + in_body);
   }
   return offsets;
+}
+
+// An array's groups may share one long string, and each of them gets a copy here.
+RowList rows_within_string_budget(const Context& context, const RowVector& rows, RowList picked) {
+  const std::size_t most = context.share() / kCopiedStringShare;
+  if (rows.string_bytes <= most) return picked;
+  const std::vector<std::size_t> cells = string_offsets(context, rows.format);
+  std::size_t count = 0;
+  for (std::size_t bytes = 0; count < picked.size() && bytes <= most; ++count) {
+    for (const std::size_t at : cells)
+      bytes += string_cell::heap_bytes(rows.words[picked[count]] + at);
+  }
+  return picked.first(count);
 }
 
 Word* RowCodec::scratch() {
@@ -94,7 +110,9 @@ RowVector RowCodec::pack(const KeyVector& keys, Words results, std::size_t first
   Word* packed = scratch();
   copy_items(keys.words, keys.width, keys.rows, packed, format.words());
   copy_items(results, count, keys.rows, packed + keys.width, format.words());
-  return {format, {packed, format.words()}, keys.rows, unknown_if(keys.long_strings)};
+  const bool has_cells = std::ranges::any_of(layout_.state_strings(),
+                                             [=](std::size_t at) { return at - first < count; });
+  return {format, {packed, format.words()}, keys.rows, unknown_if(keys.long_strings || has_cells)};
 }
 
 KeyVector RowCodec::keys_of(const RowVector& rows) const {

@@ -10,6 +10,9 @@ namespace keyfold::core {
 /// The offsets of the string cells in a row.
 std::vector<std::size_t> string_offsets(const Context& context, const RowFormat& format);
 
+/// As many of the first `picked` rows as have strings that can be copied at once.
+RowList rows_within_string_budget(const Context& context, const RowVector& rows, RowList picked);
+
 /// Converts between vectors and stored rows. A result lasts until the next call that gives the same
 /// type, and points into the argument where it can. For one thread.
 class RowCodec {

@@ -20,7 +20,7 @@ namespace keyfold::core {
 ///     results          some result words
 ///
 /// In a grouping that keeps values, a raw row may be a *bundle*: several rows of one key, with the
-/// values of each input side by side.
+/// values of each of the inputs' words side by side.
 struct RowFormat {
   enum class Kind : Word { raw, state, results };
 

@@ -11,8 +11,6 @@ namespace {
 /// Partitions are merged, and evicted, in order. With slabs of its own for each stripe of them, the
 /// memory of one stripe is free before the next is touched.
 constexpr std::size_t kStripes = 8;
-/// The part of a thread's memory that strings may take between two looks at a partitioner's size.
-constexpr std::size_t kStringShare = 16;
 
 }  // namespace
 
@@ -29,7 +27,7 @@ void StoreWriter::add_maybe_unpartitioned(const RowVector& rows, std::size_t tot
   const bool are_few = partitioned_rows_ == 0 && total <= tuning.unpartitioned_groups &&
                        unpartitioned_groups_ + rows.rows <= tuning.unpartitioned_groups &&
                        (!unpartitioned_ || unpartitioned_->bytes() < tuning.large_table_bytes) &&
-                       rows_within_string_budget(rows, all).size() == rows.rows;
+                       rows_within_string_budget(context_, rows, all).size() == rows.rows;
   if (!are_few) return add(rows, nullptr, all);
   if (!unpartitioned_) {
     unpartitioned_.emplace(context_, Partitioner::Settings{0, 0, {&unpartitioned_arena_, 1}});
@@ -41,19 +39,6 @@ void StoreWriter::add_maybe_unpartitioned(const RowVector& rows, std::size_t tot
 void StoreWriter::add_groups(const GroupVector& groups) {
   for_each_vector(context_, groups,
                   [&](const GroupVector& some) { add_groups(some, groups.size()); });
-}
-
-// An array's groups may share one long string, and each of them gets a copy here.
-RowList StoreWriter::rows_within_string_budget(const RowVector& rows, RowList picked) const {
-  const std::size_t most = context_.share() / kStringShare;
-  if (rows.string_bytes <= most) return picked;
-  const std::vector<std::size_t> cells = string_offsets(context_, rows.format);
-  std::size_t count = 0;
-  for (std::size_t bytes = 0; count < picked.size() && bytes <= most; ++count) {
-    for (const std::size_t at : cells)
-      bytes += string_cell::heap_bytes(rows.words[picked[count]] + at);
-  }
-  return picked.first(count);
 }
 
 void StoreWriter::add(const RowVector& rows, const Word* hashes, RowList picked,
@@ -70,7 +55,7 @@ void StoreWriter::add(const RowVector& rows, const Word* hashes, RowList picked,
   if (PrefixRouter* router = store_.router())
     hashes = router->route(codec_.keys_of(rows), hashes, routes.data());
   while (!picked.empty()) {
-    const RowList few = rows_within_string_budget(rows, picked);
+    const RowList few = rows_within_string_budget(context_, rows, picked);
     partition_rows(rows, hashes, few, lookahead);
     picked = picked.subspan(few.size());
   }

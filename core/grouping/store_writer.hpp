@@ -49,8 +49,6 @@ class StoreWriter {
 
  private:
   void add_maybe_unpartitioned(const RowVector& rows, std::size_t total);
-  /// As many of the first rows as have strings that can be copied at once.
-  RowList rows_within_string_budget(const RowVector& rows, RowList picked) const;
   void partition_rows(const RowVector& rows, const Word* hashes, RowList picked,
                       Lookahead* lookahead);
   void publish();

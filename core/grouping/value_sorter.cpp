@@ -1,6 +1,8 @@
 #include "core/grouping/value_sorter.hpp"
+#include "core/keys/string_cell.hpp"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 namespace keyfold::core {
@@ -12,7 +14,9 @@ ValueSorter::ValueSorter(const Context& context, Merger& merger, bool needs_whol
       needs_whole_groups_(needs_whole_groups),
       oversized_(oversized),
       codec_(context),
-      reloads_(context.budget()) {}
+      reloads_(context.budget()),
+      strings_(reloads_, context.tuning().page_bytes),
+      item_sorter_(context) {}
 
 std::vector<Partition> ValueSorter::sort(Partition partition, const UseGroups& use) {
   std::vector<Partition> rest;
@@ -81,64 +85,105 @@ bool ValueSorter::count(Partition& partition) {
 
 void ValueSorter::deliver(Partition& partition, const UseGroups& use) {
   const std::size_t most_words = context_.tuning().merge_memory_bytes / sizeof(Word);
+  const StateLayout& layout = context_.states();
+  const auto words_of_all = [this](const KeptValues& kept) {
+    return passing_[kept.condition] * kept.item_words;
+  };
+  const std::size_t string_words =
+      layout.input_strings().empty() ? 0 : partition.totals().string_bytes / sizeof(Word);
   // A group that is over a thread's share may need all that is free, and so threads take turns.
   std::unique_lock turn(oversized_, std::defer_lock);
-  if (std::ranges::max(passing_) > most_words) turn.lock();
-
-  for (std::span left(context_.states().kept()); !left.empty();) {
+  if (std::ranges::any_of(layout.kept(), [&](const KeptValues& kept) {
+        return words_of_all(kept) + string_words > most_words;
+      })) {
+    turn.lock();
+  }
+  for (std::span left(layout.kept()); !left.empty();) {
     std::size_t count = 1;
-    std::size_t words = passing_[left[0].condition];
-    while (count < left.size() && words + passing_[left[count].condition] <= most_words) {
-      words += passing_[left[count++].condition];
+    std::size_t words = words_of_all(left[0]);
+    while (count < left.size() &&
+           words + words_of_all(left[count]) + count * string_words <= most_words) {
+      words += words_of_all(left[count++]);
     }
     place(partition, left.first(count), words);
+    for (const KeptValues& kept : left.first(count)) {
+      if (kept.inputs.size() == 1 || !needs_whole_groups_) continue;
+      item_sorter_.sort(kept, table_->groups().states.hot.field(kept.offset), table_->size());
+    }
+    if (turn) item_sorter_.free_scratch();
     use(table_->groups());
+    strings_.take_pages();
     left = left.subspan(count);
   }
   if (turn) sorted_ = {};
 }
 
-[[gnu::flatten]] void ValueSorter::place(Partition& partition, std::span<const KeptValues> kept,
-                                         std::size_t words) {
+void ValueSorter::place(Partition& partition, std::span<const KeptValues> kept, std::size_t words) {
   const StateLayout& layout = context_.states();
   if (words > sorted_.capacity()) {
     sorted_ = {};
     sorted_ = {context_.budget(), words + std::min(words, context_.tuning().merge_table_bytes) / 8};
   }
-  const auto states_of = [this](const KeptValues& values) {
-    return [ states = table_->states(), offset = values.offset ](std::size_t group) -> auto& {
-      return *reinterpret_cast<KeptValues::State*>(states.hot + group * states.stride + offset);
-    };
-  };
-
   Word* next = sorted_.data();
   const auto [rows_of, cold] = table_->groups().states;
   for (const KeptValues& values : layout.kept()) {
     const bool is_sorted =
         values.offset >= kept.front().offset && values.offset <= kept.back().offset;
-    const auto state_of = states_of(values);
+    const std::size_t item_words = is_sorted ? values.item_words : 0;
     const std::size_t skipped = layout.conditions()[values.condition].skipped;
-    for (std::size_t group = 0; group < table_->size(); ++group) {
-      state_of(group) = {next, next};
-      if (is_sorted) next += *rows_of[group] - (cold.data == nullptr ? 0 : cold[group][skipped]);
+    Word* state = table_->states().hot + values.offset;
+    for (std::size_t group = 0; group < table_->size(); ++group, state += rows_of.stride) {
+      store(state, KeptValues::State{next, next});
+      next += (*rows_of[group] - (cold.data == nullptr ? 0 : cold[group][skipped])) * item_words;
     }
   }
-
   scan(partition, &kept.back() != &layout.kept().back(),
        [&](const RowVector& rows, const GroupId* ids) {
          const std::vector<const RowMask*>& masks = codec_.values_of(rows).masks;
-         with_width<1>(rows.format.body_words / layout.input_words(), [&](auto bundled) {
-           for (const KeptValues& values : kept) {
-             const Words items = rows.body().field(layout.inputs()[values.input].offset * bundled);
-             for_each_in(masks[values.condition], rows.rows,
-                         [=, state_of = states_of(values)](std::size_t i) {
-                           Word*& end = state_of(ids[i]).end;
-                           copy_words(items[i], bundled, std::exchange(end, end + bundled));
-                         });
-           }
-         });
+         for (const KeptValues& values : kept) {
+           place_items(values, rows, masks[values.condition], ids);
+         }
          return true;
        });
+}
+
+[[gnu::flatten]] void ValueSorter::place_items(const KeptValues& kept, const RowVector& rows,
+                                               const RowMask* mask, const GroupId* ids) {
+  constexpr std::size_t kMostItemWords = 4;
+  const StateLayout& layout = context_.states();
+  const std::size_t bundled = rows.format.body_words / layout.input_words();
+  std::array<std::size_t, kMostItemWords> sources{};  // Of each word of an item, in a row's body.
+  std::array<std::size_t, 2> cells{};
+  std::size_t words = 0;
+  std::size_t cell_count = 0;
+  for (const std::size_t index : kept.inputs) {
+    const Input& input = layout.inputs()[index];
+    if (input.form == Form::string && rows.string_bytes > 0) cells[cell_count++] = words;
+    for (std::size_t w = 0; w < input.words(); ++w) sources[words++] = (input.offset + w) * bundled;
+  }
+  const StateTable table = table_->states();
+  const auto end_of = [ids, states = table.hot + kept.offset,
+                       stride = table.stride](std::size_t i) -> Word*& {
+    return reinterpret_cast<KeptValues::State*>(states + ids[i] * stride)->end;
+  };
+  const Words body = rows.body();
+  with_width<1>(bundled, [&](auto count) {
+    if (words == 1) {
+      return for_each_in(mask, rows.rows, [=, items = body.field(sources[0])](std::size_t i) {
+        Word*& end = end_of(i);
+        copy_words(items[i], count, std::exchange(end, end + count));
+      });
+    }
+    with_width<2>(words, [&](auto width) {
+      for_each_in(mask, rows.rows, [=, this](std::size_t i) {
+        Word* const item = std::exchange(end_of(i), end_of(i) + count * width);
+        for (std::size_t j = 0; j < count; ++j) {
+          for (std::size_t w = 0; w < width; ++w) item[j * width + w] = body[i][sources[w] + j];
+        }
+        for (std::size_t c = 0; c < cell_count; ++c) string_cell::keep(item + cells[c], strings_);
+      });
+    });
+  });
 }
 
 }  // namespace keyfold::core

@@ -5,12 +5,14 @@
 #include <optional>
 #include <vector>
 
+#include "core/grouping/item_sorter.hpp"
 #include "core/grouping/merger.hpp"
 
 namespace keyfold::core {
 
 /// The last merge of a grouping that keeps values: a counting sort of a partition's values by
-/// group. Each group's `KeptValues::State` then points at its own. For one thread.
+/// group. Each group's `KeptValues::State` then points at its own, which are in the order of their
+/// sort keys if they have such. For one thread.
 class ValueSorter {
  public:
   /// Unless `needs_whole_groups`, a group may come several times, each with some of its values.
@@ -31,6 +33,9 @@ class ValueSorter {
   bool count(Partition& partition);
   /// Sorts some of the kept values, which take `words`. After the last ones the rows are dropped.
   void place(Partition& partition, std::span<const KeptValues> kept, std::size_t words);
+  /// Copies the items of some rows to the ends of their groups'.
+  void place_items(const KeptValues& kept, const RowVector& rows, const RowMask* mask,
+                   const GroupId* ids);
   void deliver(Partition& partition, const UseGroups& use);
 
   const Context& context_;
@@ -43,6 +48,8 @@ class ValueSorter {
   std::optional<GroupTable> table_;
   std::vector<std::size_t> passing_;  // For each condition, the rows of all groups that pass it.
   Array<Word> sorted_;
+  StringHeap strings_;  // Of those.
+  ItemSorter item_sorter_;
 };
 
 }  // namespace keyfold::core

@@ -49,8 +49,11 @@ std::byte* KeyEncoder::place_of(const KeyField& field) const {
 
 void KeyEncoder::put_column(const KeyField& field) {
   if (field.type.kind == Kind::null) return;
-  if (!field.type.has_variable_length() && reader_.type().has_variable_length()) {
-    put_from_binary(field);
+  if (!field.type.has_variable_length() && !field.is_rounded &&
+      reader_.type().has_variable_length()) {
+    string_cell::Cells cells;
+    reader_.strings(cells.data(), string_cell::kWords, ColumnReader::Hashes::compute);
+    put_binary(field, {cells.data(), string_cell::kWords}, reader_.valid(), reader_.field().name);
   } else if (field.is_string) {
     Word* cells = keys_.data() + field.offset / sizeof(Word);
     long_strings_ |= reader_.strings(cells, layout_.full_words, ColumnReader::Hashes::compute) > 0;
@@ -73,18 +76,15 @@ void KeyEncoder::put_column(const KeyField& field) {
   }
 }
 
-void KeyEncoder::put_from_binary(const KeyField& field) {
-  string_cell::Cells storage;
-  const Words cells{storage.data(), string_cell::kWords};
-  const bool long_strings =
-      reader_.strings(storage.data(), cells.stride, ColumnReader::Hashes::compute) > 0;
-  long_strings_ |= field.is_string && long_strings;
+void KeyEncoder::put_binary(const KeyField& field, Words cells, const RowMask* valid,
+                            std::string_view column) {
+  long_strings_ |= field.is_string && string_cell::heap_bytes(cells, rows_) > 0;
   for (std::size_t i = 0; i < rows_; ++i) {
     const std::string_view bytes = string_cell::text(cells[i]);
-    if (!string_cell::is_null(cells[i]) &&
+    if (!string_cell::is_null(cells[i]) && !field.type.has_variable_length() &&
         bytes.size() != (field.is_string ? field.type.width : field.width)) {
       fail(ErrorCode::invalid_argument, "column '{}' has a value of {} bytes, which is no {}",
-           reader_.field().name, bytes.size(), field.type.name());
+           column, bytes.size(), field.type.name());
     }
     std::byte* place = place_of(field) + i * layout_.full_words * sizeof(Word);
     if (field.is_string) {
@@ -93,7 +93,7 @@ void KeyEncoder::put_from_binary(const KeyField& field) {
       std::memcpy(place, bytes.data(), bytes.size());
     }
   }
-  if (!field.is_string) put_nulls(field, reader_.valid());
+  if (!field.is_string) put_nulls(field, valid);
 }
 
 [[gnu::flatten]] void KeyEncoder::put_integers(const KeyField& field, const Word* values,

@@ -22,6 +22,9 @@ class KeyEncoder {
   void put_integers(const KeyField& field, const Word* values, const RowMask* valid);
   /// Row `i` gets the string cell `cells[picks[i]]`.
   void put_strings(const KeyField& field, Words cells, const Word* picks, bool long_strings);
+  /// For a key of any type that partial states carry as binary in `column`. Long cells have hashes.
+  void put_binary(const KeyField& field, Words cells, const RowMask* valid,
+                  std::string_view column);
   /// Takes the field from keys of another layout, in which it is `source`.
   void put_from(const KeyField& field, const KeyVector& keys, const KeyField& source);
   KeyVector finish() const;
@@ -30,8 +33,6 @@ class KeyEncoder {
  private:
   std::byte* place_of(const KeyField& field) const;
   void put_column(const KeyField& field);
-  /// For a key of fixed width that partial states carry as binary.
-  void put_from_binary(const KeyField& field);
   void put_nulls(const KeyField& field, const RowMask* valid);
 
   const KeyLayout& layout_;

@@ -50,6 +50,9 @@ void check_offsets(const NamedType& column, std::size_t string_bytes) {
 BatchWriter::BatchWriter(const Context& context)
     : context_(context),
       plan_(context.workspace().plan()),
+      keys_(context.keys().fields.data(), plan_.output_keys()),
+      aggregates_(plan_.aggregates().data(),
+                  plan_.gives_states() ? 0 : plan_.output().size() - keys_.size()),
       arena_(context.budget(), Arena::Use::results),
       string_bytes_(plan_.output().size()) {
   for (const NamedType& column : plan_.output()) fixed_row_bytes_ += column.type.width;
@@ -102,7 +105,7 @@ bool BatchWriter::fit_a_batch(const GroupVector& groups, const ListCells& values
 
 void BatchWriter::measure_strings(const GroupVector& groups, const ListCells& values) {
   std::size_t column = 0;
-  for (const KeyField& field : plan_.keys().fields) {
+  for (const KeyField& field : keys_) {
     const Type& type = plan_.output()[column].type;
     string_bytes_[column++] =
         field.is_string
@@ -114,9 +117,9 @@ void BatchWriter::measure_strings(const GroupVector& groups, const ListCells& va
       string_bytes_[column++] = binary_bytes(part, groups, values);
     }
   } else {
-    for (const BoundAggregate& aggregate : plan_.aggregates()) {
+    for (const BoundAggregate& aggregate : aggregates_) {
       string_bytes_[column++] =
-          ResultColumn(context_, aggregate, groups.states).variable_bytes(groups.size());
+          ResultColumn(context_, aggregate, groups).variable_bytes(groups.size());
     }
   }
 }
@@ -135,14 +138,14 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
   for (std::size_t done = 0; done < rows; done += block) {
     const auto [keys, states] = groups.slice(done, std::min(block, rows - done));
     auto builder = builders.begin();
-    for (const KeyField& field : plan_.keys().fields) append_key(field, keys, *builder++);
+    for (const KeyField& field : keys_) append_key(field, keys, *builder++);
     if (plan_.gives_states()) {
       append_states(plan_, {keys, states}, values.from(done), {builder, builders.end()});
       continue;
     }
-    for (const BoundAggregate& aggregate : plan_.aggregates()) {
+    for (const BoundAggregate& aggregate : aggregates_) {
       if (aggregate.result.type.item == nullptr)
-        ResultColumn(context_, aggregate, groups.states).append(done, keys.rows, *builder);
+        ResultColumn(context_, aggregate, groups).append(done, keys.rows, *builder);
       ++builder;
     }
   }
@@ -150,12 +153,12 @@ SharedBatch BatchWriter::write_batch(const GroupVector& groups, const ListCells&
   auto batch = std::make_shared<BatchData>();
   batch->rows = rows;
   for (ColumnBuilder& builder : builders) batch->columns.push_back(builder.finish());
-  for (std::size_t i = 0; i < plan_.aggregates().size() && !plan_.gives_states(); ++i) {
-    const BoundAggregate& aggregate = plan_.aggregates()[i];
+  for (std::size_t i = 0; i < aggregates_.size(); ++i) {
+    const BoundAggregate& aggregate = aggregates_[i];
     if (aggregate.result.type.item == nullptr) continue;
-    const std::size_t column = plan_.keys().fields.size() + i;
+    const std::size_t column = keys_.size() + i;
     batch->columns[column] =
-        ResultColumn(context_, aggregate, groups.states).lists(rows, string_bytes_[column], arena_);
+        ResultColumn(context_, aggregate, groups).lists(rows, string_bytes_[column], arena_);
   }
   return batch;
 }

@@ -21,7 +21,7 @@ class BatchWriter {
     std::vector<std::shared_ptr<PostponedGroups>> postponed;
   };
 
-  /// `context` is the result grouping's.
+  /// `context` is that of the groups: the result grouping's, or one with more keys after its own.
   explicit BatchWriter(const Context& context);
 
   /// Throws `unsupported` for a string that is too long for its column's offsets.
@@ -42,6 +42,8 @@ class BatchWriter {
 
   const Context& context_;
   const Plan& plan_;
+  const std::span<const KeyField> keys_;  // These two are those that the output has.
+  const std::span<const BoundAggregate> aggregates_;
   Arena arena_;
   std::vector<std::size_t> string_bytes_;  // For each output column.
   std::size_t fixed_row_bytes_ = 0;

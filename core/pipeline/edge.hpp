@@ -4,8 +4,8 @@
 #include <functional>
 #include <memory>
 
+#include "core/clauses/output.hpp"
 #include "core/grouping/state_store.hpp"
-#include "core/pipeline/batch_writer.hpp"
 
 namespace keyfold::core {
 
@@ -16,7 +16,7 @@ class Edge {
   struct Ends {
     StateStore& source;
     StateStore& target;  ///< The result grouping's, for an edge that leads only to the output.
-    BatchWriter& output;
+    Output& output;
   };
 
   virtual ~Edge() = default;
@@ -37,6 +37,7 @@ using MakeEdge = std::function<std::unique_ptr<Edge>(const Edge::Ends&)>;
 
 /// The edges of a `PlannedGrouping`, which outlives them.
 std::unique_ptr<Edge> make_pair_edge(const PlannedGrouping& planned, const Edge::Ends& ends);
+/// For the edges `reduce` and `states`.
 std::unique_ptr<Edge> make_reducing_edge(const PlannedGrouping& planned, const Edge::Ends& ends);
 
 }  // namespace keyfold::core

@@ -2,25 +2,24 @@
 
 #include <utility>
 
-#include "core/grouping/store_writer.hpp"
-
 namespace keyfold::core {
 namespace {
 
 class OutputEdge final : public Edge {
  public:
-  explicit OutputEdge(BatchWriter& output) : output_(output) {}
+  explicit OutputEdge(Output& output) : output_(output) {}
   void add(const GroupVector& groups) override { output_.write(groups); }
 
  private:
-  BatchWriter& output_;
+  Output& output_;
 };
 
 std::unique_ptr<Edge> make_planned_edge(const PlannedGrouping& planned, const Edge::Ends& ends) {
   if (planned.edge == PlannedGrouping::Edge::output)
     return std::make_unique<OutputEdge>(ends.output);
-  return planned.edge == PlannedGrouping::Edge::reduce ? make_reducing_edge(planned, ends)
-                                                       : make_pair_edge(planned, ends);
+  const bool reduces = planned.edge == PlannedGrouping::Edge::reduce ||
+                       planned.edge == PlannedGrouping::Edge::states;
+  return reduces ? make_reducing_edge(planned, ends) : make_pair_edge(planned, ends);
 }
 
 }  // namespace
@@ -35,13 +34,14 @@ Pipeline::Pipeline(Plan plan, const Resources& resources)
   }
   link(groupings_);
   groupings_.emplace_back();
+  output_ = std::make_unique<OutputStages>(result());
 }
 
 void Pipeline::link(const std::vector<std::unique_ptr<Grouping>>& groupings) const {
   const std::vector<PlannedGrouping>& planned = plan().groupings();
   for (std::size_t i = 0; i < planned.size(); ++i) {
-    const bool leads_to_next = planned[i].edge == PlannedGrouping::Edge::buckets;
-    groupings[i]->target = &groupings[leads_to_next ? i + 1 : planned.size() - 1]->store;
+    groupings[i]->target =
+        &groupings[planned[i].leads_to_next() ? i + 1 : planned.size() - 1]->store;
   }
 }
 
@@ -84,6 +84,7 @@ bool Pipeline::merge_early() const {
 }
 
 void Pipeline::end_input() {
+  output_->add_empty_groups();
   bool has_plain_rows = false;
   for (std::size_t i = 0; i < coded_size_; ++i) {
     const bool is_mixed = store(i).rows() > 0;
@@ -93,19 +94,12 @@ void Pipeline::end_input() {
     coded_[i]->make_edge = to_plain_;
     coded_[i]->target = &store(i);
   }
-
-  // Without keys there is one group, even of no input. Its key and its empty state are all zeros.
-  if (!plan().keys().fields.empty() || result().rows() > 0) return;
-  const std::vector<Word> row(1 + plan().states().hot_words());
-  const Words words{row.data(), row.size()};
-  StoreWriter writer(result());
-  writer.add_groups({{words, 1, 1, false}, {words.field(1), {}}});
-  writer.close();
 }
 
-std::unique_ptr<Edge> Pipeline::make_edge(std::size_t stage, BatchWriter& output) const {
+std::unique_ptr<Edge> Pipeline::make_edge(std::size_t stage, Output& output) const {
   const std::lock_guard lock(mutex_);
   result().context().check_running();
+  if (level_of(stage) > 0) return std::make_unique<OutputEdge>(output);
   Grouping& source = at(stage);
   return source.make_edge({source.store, *source.target, output});
 }
@@ -113,7 +107,8 @@ std::unique_ptr<Edge> Pipeline::make_edge(std::size_t stage, BatchWriter& output
 void Pipeline::clear() noexcept {
   const std::lock_guard lock(mutex_);
   to_plain_ = nullptr;
-  for (std::size_t i = 0; i < stages(); ++i) {
+  output_->clear();
+  for (std::size_t i = 0; i < first_level_stage(); ++i) {
     at(i).store.clear();
     at(i).make_edge = nullptr;
   }

@@ -40,16 +40,22 @@ class Pipeline {
   void add_coded(const KeyField& code, MakeEdge to_plain, MakeEdge to_output);
   StateStore& coded_store(std::size_t grouping) const { return coded_[grouping]->store; }
 
-  /// All groupings, in the order in which they are merged.
-  std::size_t stages() const { return coded_size_ + size_; }
-  StateStore& stage(std::size_t index) const { return at(index).store; }
+  /// All groupings, in the order in which they are merged. The last are the levels of a roll-up.
+  std::size_t stages() const { return first_level_stage() + output_->levels(); }
+  StateStore& stage(std::size_t index) const {
+    return level_of(index) > 0 ? output_->store(level_of(index)) : at(index).store;
+  }
+  std::size_t level_of(std::size_t stage) const {
+    return stage < first_level_stage() ? 0 : stage + 1 - first_level_stage();
+  }
+  OutputStages& output() const { return *output_; }
 
   /// `StateStore::merge_early` for all groupings.
   bool merge_early() const;
   /// Call it when the back ends have finished.
   void end_input();
   /// One thread's edge from the grouping of a stage.
-  std::unique_ptr<Edge> make_edge(std::size_t stage, BatchWriter& output) const;
+  std::unique_ptr<Edge> make_edge(std::size_t stage, Output& output) const;
   /// Frees all that the groupings hold.
   void clear() noexcept;
 
@@ -64,6 +70,7 @@ class Pipeline {
     StateStore* target = nullptr;
   };
 
+  std::size_t first_level_stage() const { return coded_size_ + size_; }
   Grouping& at(std::size_t stage) const {
     const std::size_t coded = coded_size_;
     return stage < coded ? *coded_[stage] : *groupings_[stage - coded];
@@ -79,6 +86,7 @@ class Pipeline {
   std::vector<std::unique_ptr<Grouping>> coded_;
   std::atomic<std::size_t> coded_size_ = 0;
   MakeEdge to_plain_;
+  std::unique_ptr<OutputStages> output_;
 };
 
 }  // namespace keyfold::core

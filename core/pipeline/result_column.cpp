@@ -5,22 +5,25 @@
 
 #include "core/fail.hpp"
 #include "core/functions/final_states.hpp"
+#include "core/states/packed_items.hpp"
 
 namespace keyfold::core {
 
 template <typename Visit>
 void ResultColumn::for_each_vector(std::size_t rows, const Visit& visit) const {
   for (std::size_t first = 0; first < rows; first += kMaxVectorRows) {
-    FinalStates states(context_, aggregate_, states_.from(first),
-                       std::min(kMaxVectorRows, rows - first));
+    FinalStates states(context_, aggregate_,
+                       groups_.slice(first, std::min(kMaxVectorRows, rows - first)));
     visit(first, aggregate_.result.finish(states), states.size());
   }
 }
 
 template <typename Visit>
 void ResultColumn::for_each_item_vector(std::size_t rows, const Visit& visit) const {
-  const std::size_t words = aggregate_.result.item_words;
-  FinalStates scratch(context_, aggregate_, states_, 0);
+  const Form form = aggregate_.result.item_form;
+  const std::size_t words = words_of(form);
+  FinalStates scratch(context_, aggregate_, groups_.slice(0, 0));
+  const bool is_packed = aggregate_.result.has_packed_items;
   std::array<Word, 2 * kMaxVectorRows> items;
   std::size_t count = 0;
   const auto flush = [&] {
@@ -29,10 +32,22 @@ void ResultColumn::for_each_item_vector(std::size_t rows, const Visit& visit) co
   };
   for_each_vector(rows, [&](std::size_t first, const ResultVector& lengths, std::size_t size) {
     for (std::size_t i = 0; i < size; ++i) {
-      const Words own{states_.hot[first + i] + aggregate_.offset, words};
-      for (Word j = 0, length = *lengths.words()[i]; j < length; ++j) {
-        copy_words(own[j], words, &items[count * words]);
-        if (++count == kMaxVectorRows) flush();
+      const Word* state = groups_.states.hot[first + i] + aggregate_.offset;
+      std::size_t left = *lengths.words()[i];
+      std::string_view bytes(reinterpret_cast<const char*>(state), left * words * sizeof(Word));
+      if (is_packed && left > 0) bytes = string_cell::text(state).substr(sizeof(std::uint32_t));
+      while (left > 0) {
+        const std::size_t some = std::min(left, kMaxVectorRows - count);
+        if (is_packed && form == Form::string) {
+          for (std::size_t j = 0; j < some; ++j)
+            unpack_item(form, bytes, &items[(count + j) * words]);
+        } else {
+          bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(&items[count * words]),
+                                         some * words * sizeof(Word)));
+        }
+        left -= some;
+        count += some;
+        if (count == kMaxVectorRows) flush();
       }
     }
   });
@@ -67,13 +82,14 @@ std::size_t ResultColumn::variable_bytes(std::size_t rows) const {
 }
 
 void ResultColumn::append(std::size_t first, std::size_t rows, ColumnBuilder& out) const {
-  FinalStates states(context_, aggregate_, states_.from(first), rows);
+  FinalStates states(context_, aggregate_, groups_.slice(first, rows));
   write(aggregate_.result.finish(states), rows, out);
 }
 
 ColumnData ResultColumn::lists(std::size_t rows, std::size_t bytes, Arena& arena) const {
   const Type& item = *aggregate_.result.type.item;
-  if (bytes > std::numeric_limits<std::int32_t>::max() && item.width != sizeof(std::int64_t)) {
+  if (bytes > std::numeric_limits<std::int32_t>::max() && item.has_variable_length() &&
+      item.width != sizeof(std::int64_t)) {
     fail(ErrorCode::overflow, "a list of '{}' has {} bytes, too many for {}; cast to a large type",
          aggregate_.name, bytes, item.name());
   }

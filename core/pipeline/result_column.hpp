@@ -2,6 +2,7 @@
 
 #include "core/arrow/column_builder.hpp"
 #include "core/grouping/context.hpp"
+#include "core/grouping/group_vector.hpp"
 #include "core/states/states.hpp"
 
 namespace keyfold::core {
@@ -9,8 +10,8 @@ namespace keyfold::core {
 /// Writes one aggregate's results for the fully merged groups of a batch as an Arrow array.
 class ResultColumn {
  public:
-  ResultColumn(const Context& context, const BoundAggregate& aggregate, const StateVector& states)
-      : context_(context), aggregate_(aggregate), states_(states) {}
+  ResultColumn(const Context& context, const BoundAggregate& aggregate, const GroupVector& groups)
+      : context_(context), aggregate_(aggregate), groups_(groups) {}
 
   /// The bytes that strings, or the items of lists, take in the results of the first `rows`.
   std::size_t variable_bytes(std::size_t rows) const;
@@ -30,7 +31,7 @@ class ResultColumn {
 
   const Context& context_;
   const BoundAggregate& aggregate_;
-  const StateVector states_;
+  const GroupVector groups_;
 };
 
 }  // namespace keyfold::core

@@ -1,6 +1,8 @@
 #include "core/pipeline/result_queue.hpp"
 
 #include <algorithm>
+
+#include <algorithm>
 #include <iterator>
 
 #include "core/grouping/merger.hpp"
@@ -14,7 +16,7 @@ struct ResultQueue::Worker {
   Worker(const Pipeline& pipeline, std::size_t grouping, std::mutex& oversized)
       : context(pipeline.stage(grouping).context()),
         merger(context),
-        output(pipeline.result().context()),
+        output(pipeline.output(), pipeline.level_of(grouping)),
         edge(pipeline.make_edge(grouping, output)),
         absorbing(pipeline.stage(grouping).absorbing_table()) {
     merger.allow_for(edge->extra_result_bytes());
@@ -44,7 +46,7 @@ struct ResultQueue::Worker {
   const Context& context;
   Merger merger;
   std::optional<ValueSorter> sorter;
-  BatchWriter output;
+  Output output;
   std::unique_ptr<Edge> edge;
   const std::shared_ptr<SharedGroups> absorbing;
 };
@@ -65,8 +67,14 @@ double ResultQueue::merged() const {
 
 std::vector<ResultQueue::Task> ResultQueue::start_next_stage() {
   grouping_ = next_grouping_;
-  StateStore& store = pipeline_.stage(grouping_);
   std::vector<Task> tasks;
+  if (grouping_ == pipeline_.stages()) {
+    for (SortRange& range : pipeline_.output().sorted()->take_ranges())
+      tasks.emplace_back(std::move(range));
+    ++next_grouping_;
+    return tasks;
+  }
+  StateStore& store = pipeline_.stage(grouping_);
   const auto add_partitions = [&] {
     for (Partition& partition : store.take_tasks()) tasks.emplace_back(std::move(partition));
   };
@@ -91,8 +99,11 @@ std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker,
   if (std::holds_alternative<NextStage>(task)) return start_next_stage();
   if (const auto* closing = std::get_if<CloseEdge>(&task)) {
     closing->worker->edge->close();
+    closing->worker->output.close();
     return {};
   }
+  auto* postponed = std::get_if<std::shared_ptr<PostponedGroups>>(&task);
+  if (postponed == nullptr && pipeline_.output().is_full()) return {};
   const auto* pieces = std::get_if<TablePieces>(&task);
   if (pieces != nullptr && !pieces->is_only_source) {
     StoreWriter writer(pipeline_.stage(grouping_));
@@ -118,13 +129,43 @@ std::vector<ResultQueue::Task> ResultQueue::run(std::shared_ptr<Worker>& worker,
     }
     rows_merged_ += rows;
   } else {
-    worker->output.resume(std::get<std::shared_ptr<PostponedGroups>>(std::move(task)));
+    worker->output.batches().resume(std::move(*postponed));
   }
   return tasks;
 }
 
+std::vector<ResultQueue::Task> ResultQueue::sort(SortRange range, BatchWriter::Written& written) {
+  const SortedGroups& sorted = *pipeline_.output().sorted();
+  BatchWriter output(sorted.context());
+  std::size_t rank = range.rank;
+  std::vector<SortRange> left = sorted.sort(std::move(range), output);
+  written = output.take();
+  for (const SharedBatch& batch : written.batches) rank += batch->rows;
+  for (auto& groups : std::exchange(written.postponed, {})) {
+    left.push_back({rank, Partition(sorted.context()), false, std::move(groups)});
+  }
+  return {std::make_move_iterator(left.begin()), std::make_move_iterator(left.end())};
+}
+
+void ResultQueue::release(BatchWriter::Written written, std::optional<std::size_t> rank) {
+  if (!rank) {
+    batches_.insert(batches_.end(), written.batches.begin(), written.batches.end());
+    ready_bytes_ += written.bytes;
+    return;
+  }
+  std::ranges::sort(tasks_, {}, [](const Task& task) { return std::get<SortRange>(task).rank; });
+  if (written.batches.empty()) return;
+  early_bytes_ += written.bytes;
+  early_.emplace(*rank, std::move(written));
+  while (auto next = early_.extract(next_rank_)) {
+    for (const SharedBatch& batch : next.mapped().batches) next_rank_ += batch->rows;
+    early_bytes_ -= next.mapped().bytes;
+    release(std::move(next.mapped()), {});
+  }
+}
+
 void ResultQueue::end_stage() {
-  if (next_grouping_ == pipeline_.stages()) {
+  if (next_grouping_ == pipeline_.stages() + (pipeline_.output().sorted() != nullptr ? 1 : 0)) {
     idle_workers_.clear();
     pipeline_.clear();
     return context_.budget().stop_reuse();
@@ -139,8 +180,9 @@ bool ResultQueue::work(std::size_t enough_bytes) {
   // Each worker holds a table, so there are no more than the memory limit was divided among. One
   // that is running may yet add tasks.
   changed_.wait(lock, [&] {
+    const bool may_start = !tasks_.empty() && early_bytes_ <= context_.tuning().ready_bytes;
     return is_cleared_ || ready_bytes_ >= enough_bytes ||
-           (tasks_.empty() ? running_ == 0 : running_ < context_.threads());
+           running_ < (may_start ? context_.threads() : 1);
   });
   if (tasks_.empty() || ready_bytes_ >= enough_bytes) return false;
   Task task = std::move(tasks_.front());
@@ -154,8 +196,12 @@ bool ResultQueue::work(std::size_t enough_bytes) {
   ++running_;
   lock.unlock();
 
-  std::vector<Task> tasks = run(worker, std::move(task));
-  const BatchWriter::Written written = worker ? worker->output.take() : BatchWriter::Written();
+  auto* range = std::get_if<SortRange>(&task);
+  const std::optional<std::size_t> rank =
+      range != nullptr ? std::optional(range->rank) : std::nullopt;
+  BatchWriter::Written written;
+  std::vector<Task> tasks = rank ? sort(std::move(*range), written) : run(worker, std::move(task));
+  if (worker != nullptr) written = worker->output.batches().take();
   tasks.insert(tasks.end(), written.postponed.begin(), written.postponed.end());
 
   lock.lock();
@@ -164,8 +210,7 @@ bool ResultQueue::work(std::size_t enough_bytes) {
   // disk.
   tasks_.insert(tasks_.begin(), std::make_move_iterator(tasks.begin()),
                 std::make_move_iterator(tasks.end()));
-  batches_.insert(batches_.end(), written.batches.begin(), written.batches.end());
-  ready_bytes_ += written.bytes;
+  release(std::move(written), rank);
   if (worker != nullptr) idle_workers_.push_back(std::move(worker));
   if (--running_ == 0 && tasks_.empty()) end_stage();
   changed_.notify_all();
@@ -192,6 +237,7 @@ void ResultQueue::clear() noexcept {
   const std::lock_guard lock(mutex_);
   tasks_.clear();
   batches_.clear();
+  early_.clear();
   idle_workers_.clear();
   is_cleared_ = true;
   changed_.notify_all();

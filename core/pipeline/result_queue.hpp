@@ -3,6 +3,7 @@
 #include <atomic>
 #include <condition_variable>
 #include <deque>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <variant>
@@ -18,7 +19,9 @@ namespace keyfold::core {
 ///
 /// It merges the pipeline's groupings in order, each in one *stage* of tasks, and passes the merged
 /// groups to the grouping's edge. A stage starts when the one before has ended. A back end's table
-/// that is not all that its store holds is first partitioned, in a stage of its own.
+/// that is not all that its store holds is first partitioned, in a stage of its own. If the output
+/// has an order, a last stage sorts its ranges side by side, and their batches are released in
+/// turn.
 class ResultQueue {
  public:
   /// `pipeline` has all its input, and outlives the queue.
@@ -57,12 +60,16 @@ class ResultQueue {
     std::shared_ptr<Worker> worker;
   };
   struct NextStage {};
-  using Task =
-      std::variant<Partition, TablePieces, CloseEdge, NextStage, std::shared_ptr<PostponedGroups>>;
+  using Task = std::variant<Partition, TablePieces, CloseEdge, NextStage,
+                            std::shared_ptr<PostponedGroups>, SortRange>;
 
   std::vector<Task> start_next_stage();
   /// Returns the tasks that follow from it.
   std::vector<Task> run(std::shared_ptr<Worker>& worker, Task task);
+  /// The same for a range of the sorted output.
+  std::vector<Task> sort(SortRange range, BatchWriter::Written& written);
+  /// With the lock held. Batches of the sorted output have the `rank` of their first group.
+  void release(BatchWriter::Written written, std::optional<std::size_t> rank);
   /// With the lock held, when no task is waiting or running.
   void end_stage();
 
@@ -79,6 +86,10 @@ class ResultQueue {
   std::deque<Task> tasks_;
   std::deque<SharedBatch> batches_;
   std::size_t ready_bytes_ = 0;
+  std::map<std::size_t, BatchWriter::Written>
+      early_;  // By rank: sorted batches that wait their turn.
+  std::size_t early_bytes_ = 0;
+  std::size_t next_rank_ = 0;
   std::vector<std::shared_ptr<Worker>> idle_workers_;
   std::size_t running_ = 0;
   bool is_cleared_ = false;

@@ -169,8 +169,8 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
   }
 
   const std::size_t first_result = layout.hot_words() - layout.result_words();
-  add_results(states.hot.field(first_result), first_result, layout.result_words(), rows, ids,
-              table);
+  add_results(layout, states.hot.field(first_result), first_result, layout.result_words(), rows,
+              ids, table);
   if (states.cold.data == nullptr) return;
   const std::size_t cold_words = layout.cold_words();
   Word* all_cold = table.cold->of(0);
@@ -189,10 +189,17 @@ void settle_states(const StateLayout& layout, const StateVector& states, std::si
   }
 }
 
-void add_results(Words results, std::size_t first, std::size_t count, std::size_t rows,
-                 const GroupId* ids, const StateTable& table) {
+void add_results(const StateLayout& layout, Words results, std::size_t first, std::size_t count,
+                 std::size_t rows, const GroupId* ids, const StateTable& table) {
   for (std::size_t w = 0; w < count; ++w) {
     Pass{ids, rows, nullptr, results.field(w), table, first + w}.run_repeatable(CountSum{});
+  }
+  for (const std::size_t at : layout.state_strings()) {
+    if (table.heap == nullptr || at < first || at >= first + count) continue;
+    for (std::size_t i = 0; i < rows; ++i) {
+      if (!string_cell::is_long(results[i] + (at - first))) continue;
+      string_cell::keep(table.hot + ids[i] * table.stride + at, *table.heap);
+    }
   }
 }
 

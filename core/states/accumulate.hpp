@@ -28,7 +28,7 @@ void add_states(const StateLayout& layout, const StateVector& states, std::size_
 void settle_states(const StateLayout& layout, const StateVector& states, std::size_t rows);
 
 /// Adds the `count` words of each of `results` to the hot words from `first` on.
-void add_results(Words results, std::size_t first, std::size_t count, std::size_t rows,
-                 const GroupId* ids, const StateTable& table);
+void add_results(const StateLayout& layout, Words results, std::size_t first, std::size_t count,
+                 std::size_t rows, const GroupId* ids, const StateTable& table);
 
 }  // namespace keyfold::core

@@ -16,8 +16,18 @@ namespace {
 constexpr Int128 kRankSpacing = Int128{1} << 40;
 constexpr std::size_t kQuotedBytes = 40;
 
-/// Calls `visit(index, bytes)` for each entry of a dictionary that is not null. The bytes sort as
-/// the values do: a number's are its state's words, the most significant byte first.
+/// Bytes that sort as the value does: a number's are its state's words, the most significant first.
+void write_sorting_bytes(Ranking ranking, const Word* value, std::string& bytes) {
+  if (ranking.form == Form::string) {
+    bytes = string_cell::text(value);
+    return;
+  }
+  bytes.assign(reinterpret_cast<const char*>(value), ranking.words() * sizeof(Word));
+  std::ranges::reverse(bytes);
+  bytes[0] = static_cast<char>(bytes[0] ^ (ranking.flip >> 56));
+}
+
+/// Calls `visit(index, those bytes)` for each entry of a dictionary that is not null.
 template <typename Visit>
 void for_each_entry(const Column& column, const Visit& visit) {
   const Ranking ranking = ranking_of(column.field->type);
@@ -30,14 +40,7 @@ void for_each_entry(const Column& column, const Visit& visit) {
     std::size_t long_bytes = 0;
     const Words values = read_as(ranking.form, reader, rows, scratch.data(), long_bytes);
     for_each_in(reader.valid(), rows, [&](std::size_t i) {
-      const Word* value = values[i];
-      if (ranking.form == Form::string) {
-        bytes = string_cell::text(value);
-      } else {
-        bytes.assign(reinterpret_cast<const char*>(value), ranking.words() * sizeof(Word));
-        std::ranges::reverse(bytes);
-        bytes[0] = static_cast<char>(bytes[0] ^ (ranking.flip >> 56));
-      }
+      write_sorting_bytes(ranking, values[i], bytes);
       visit(first + i, bytes);
     });
   }
@@ -135,6 +138,13 @@ void DictionaryOrder::find(Word rank, Word* value) const {
   if (found == by_rank_.end()) return;
   if (ranking_.form == Form::string) return string_cell::write(value, *found->second);
   std::ranges::reverse_copy(*found->second, reinterpret_cast<char*>(value));
+}
+
+Word DictionaryOrder::rank_of(const Word* value) const {
+  std::string bytes;
+  write_sorting_bytes(ranking_, value, bytes);
+  const auto found = by_value_.find(bytes);
+  return found == by_value_.end() ? 0 : static_cast<Word>(found->second->first);
 }
 
 void check_sorted(const Column& column) {

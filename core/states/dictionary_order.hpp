@@ -32,6 +32,8 @@ class DictionaryOrder {
   Ranking ranking() const { return ranking_; }
   /// Writes the value that has this rank, or zeros if none has. Only after the last `add`.
   void find(Word rank, Word* value) const;
+  /// The other way, for a value in the form of `ranking`. 0 for one that no dictionary had.
+  Word rank_of(const Word* value) const;
 
  private:
   using ByRank = std::map<std::int64_t, const std::string*>;

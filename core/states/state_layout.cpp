@@ -81,11 +81,22 @@ std::size_t StateLayout::add_accumulator(BoundAccumulator bound) {
   return accumulators_.size() - 1;
 }
 
-void StateLayout::keep(std::size_t input, std::size_t condition) {
+void StateLayout::keep(std::vector<std::size_t> inputs, std::size_t condition) {
   count_rows();
-  inputs_[input].is_optional = false;
-  kept_.push_back({input, condition, hot_words_});
+  std::size_t item_words = 0;
+  for (const std::size_t input : inputs) {
+    inputs_[input].is_optional = false;
+    item_words += inputs_[input].words();
+  }
+  kept_.push_back({std::move(inputs), item_words, condition, hot_words_});
   hot_words_ += sizeof(KeptValues::State) / sizeof(Word);
+}
+
+std::size_t StateLayout::add_result_words(std::size_t count,
+                                          const std::vector<std::size_t>& strings) {
+  for (const std::size_t at : strings) state_strings_.push_back(hot_words_ + at);
+  result_words_ += count;
+  return std::exchange(hot_words_, hot_words_ + count);
 }
 
 }  // namespace keyfold::core

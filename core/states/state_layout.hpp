@@ -47,6 +47,9 @@ Form natural_form(const Type& type);
 Ranking ranking_of(const Type& type);
 
 struct Input {
+  /// In place of a column: how often a distinct value occurs, which an edge supplies.
+  static constexpr std::size_t kFrequency = ~std::size_t{0};
+
   std::size_t column = 0;  ///< Index in `InputSchema::fields()`.
   Form form = Form::integer;
   /// If the column's type is a narrow integer, no value's magnitude is greater.
@@ -82,13 +85,14 @@ struct BoundAccumulator {
 /// Values that no fixed state can stand for. They stay in raw rows until the last merge, which
 /// sorts them by group.
 struct KeptValues {
-  /// The state of a group: where its sorted values are.
+  /// The state of a group: where its *items* are. Each has the words of all `inputs`.
   struct State {
     Word* begin;
     Word* end;
   };
 
-  std::size_t input = 0;
+  std::vector<std::size_t> inputs;  ///< A sort key, if the items are to be in order, and the value.
+  std::size_t item_words = 0;
   std::size_t condition = 0;
   std::size_t offset = 0;  ///< Of the state, in hot words.
 };
@@ -108,14 +112,11 @@ class StateLayout {
   std::size_t add_condition(std::vector<std::size_t> not_null, std::optional<std::size_t> filter);
   /// Sets its `offset` and `carry`.
   std::size_t add_accumulator(BoundAccumulator bound);
-  /// Has the grouping keep every value of an input of one word. It then has no accumulators.
-  void keep(std::size_t input, std::size_t condition);
-  /// A hot word for a result that another grouping computes. It is merged by addition, and is added
-  /// after all accumulators.
-  std::size_t add_result_word() {
-    ++result_words_;
-    return hot_words_++;
-  }
+  /// Has the grouping keep every value of these inputs. It then has no accumulators.
+  void keep(std::vector<std::size_t> inputs, std::size_t condition);
+  /// Hot words for a result that another grouping computes once, and so is merged by addition. They
+  /// are added after all accumulators. `strings` are the offsets of string cells among them.
+  std::size_t add_result_words(std::size_t count, const std::vector<std::size_t>& strings = {});
   /// Any aggregate needs this. DISTINCT has no state at all.
   void count_rows() { hot_words_ += hot_words_ == 0 ? 1 : 0; }
 

@@ -12,11 +12,14 @@ namespace {
 
 constexpr int kMaxDigits = 38;
 
-bool is_text(const Type& type) { return type.format.find_first_of("uU") != std::string::npos; }
+bool is_text(const Type& type) {
+  return type.encoded == nullptr && type.format.find_first_of("uU") != std::string::npos;
+}
 
 /// The nearest type that both Spark and Parquet give back with the same bits.
 std::string carrier_format(const Type& type) {
   if (type.kind == Kind::null) return "b";
+  if (type.is_half()) return "f";
   if (type.kind == Kind::boolean || type.kind == Kind::floating) return type.format;
   if (type.has_variable_length()) return is_text(type) ? "u" : "z";
   if (type.fits_integer()) {
@@ -36,6 +39,17 @@ std::string logical_format(const Type& type) {
   return type.format;
 }
 
+/// The same for a type with all its children.
+std::string logical_format(const TypeTree& whole) {
+  using enum TypeTree::Layout;
+  const TypeTree& tree = whole.values();
+  if (tree.layout == long_decimal) return fmt::format("d:{},{}", tree.type.scale, tree.type.width);
+  if (!tree.type.format.starts_with('+')) return logical_format(tree.type);
+  std::string text = tree.layout == list || tree.layout == list_view ? "+l" : tree.type.format;
+  for (const TypeTree& child : tree.children) text += '(' + logical_format(child) + ')';
+  return text;
+}
+
 /// Where a part of an accumulator's stored form lies in a group's state.
 StateColumn locate(const StoredPart& part, const BoundAccumulator& bound) {
   using enum StateColumn::Source;
@@ -47,30 +61,48 @@ StateColumn locate(const StoredPart& part, const BoundAccumulator& bound) {
 }  // namespace
 
 StateSchema::StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
-                         const std::vector<BoundAggregate>& aggregates, const Query& query) {
+                         const std::vector<BoundAggregate>& aggregates,
+                         const std::vector<Aggregate>& calls, const SetLattice& sets) {
   using enum StateColumn::Source;
   const auto add_column = [&](std::string_view name, const char* format) {
     columns.push_back({fmt::format("{}{}", kPrefix, name), Type::from_format(format)});
   };
-  const auto sign_column = [&](const std::string& name) {
-    signature +=
-        fmt::format(" {}:{} {}", name.size(), name, logical_format(input.field(name).type));
+  const auto sign_text = [&](const std::string& text) {
+    signature += fmt::format(" {}:{}", text.size(), text);
+  };
+  const auto sign_column = [&](const std::string& name, bool reads_values = true) {
+    const Field& field = input.field(name);
+    sign_text(name);
+    signature += ' ' + (reads_values ? logical_format(*field.tree) : logical_format(field.type));
   };
 
-  for (const KeyField& key : keys.fields) {
-    const std::string& name = input.fields()[key.column].name;
-    columns.push_back({name, Type::from_format(carrier_format(key.type))});
+  for (const std::string& name : sets.keys()) {
+    columns.push_back({name, Type::from_format(carrier_format(keys.fields[columns.size()].type))});
     sign_column(name);
   }
-  if (!aggregates.empty()) {
+  if (sets.size() > 0) add_column("set", "s");
+  for (std::size_t set = 0; set < sets.size(); ++set) {
+    signature += " set ";
+    for (std::size_t key = 0; key < sets.keys().size(); ++key) {
+      signature += sets.has_key(set, key) ? '1' : '0';
+    }
+  }
+  if (layout.hot_words() > 0) {
     add_column("rows", "l");
     parts.push_back({hot_word, StateLayout::kRowCount});
   }
   for (std::size_t i = 0; i < aggregates.size(); ++i) {
-    const Aggregate& call = query.aggregates[i];
+    const Aggregate& call = calls[i];
     signature += "; " + call.function();
-    for (const std::string& name : call.columns()) sign_column(name);
+    const bool only_counts =
+        call.function() == "count" && !call.is_distinct() && !call.user_function();
+    for (const std::string& name : call.columns()) sign_column(name, !only_counts);
     signature += aggregates[i].stored_variant;
+    if (call.text()) sign_text(*call.text());
+    for (const SortKey& key : call.ordering()) {
+      signature += key.is_descending ? " desc" : " asc";
+      sign_column(key.column);
+    }
     if (call.filter()) {
       signature += " where";
       sign_column(*call.filter());

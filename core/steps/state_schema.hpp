@@ -8,6 +8,7 @@
 #include "core/arrow/input_schema.hpp"
 #include "core/functions/bound_aggregate.hpp"
 #include "core/keys/key_layout.hpp"
+#include "core/set_lattice.hpp"
 
 namespace keyfold::core {
 
@@ -36,8 +37,10 @@ class StateSchema {
   static constexpr std::string_view kPrefix = "_kf1_";
 
   StateSchema() = default;
+  /// `calls` are what the `aggregates` were bound from.
   StateSchema(const InputSchema& input, const KeyLayout& keys, const StateLayout& layout,
-              const std::vector<BoundAggregate>& aggregates, const Query& query);
+              const std::vector<BoundAggregate>& aggregates, const std::vector<Aggregate>& calls,
+              const SetLattice& sets);
 
   /// The columns of `schema`, in the order of `columns`. Throws `invalid_argument` unless it has
   /// them all, in their types or in what an engine may have made of those.

@@ -2,9 +2,9 @@
 
 #include <utility>
 
+#include "core/grouping/group_buffer.hpp"
 #include "core/grouping/store_writer.hpp"
 #include "core/keys/key_encoder.hpp"
-#include "cpu/numbering/group_buffer.hpp"
 
 namespace keyfold::cpu {
 

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "cpu/numbering/group_buffer.hpp"
+#include "core/grouping/group_buffer.hpp"
 #include "cpu/numbering/key_numbering.hpp"
 #include "cpu/numbering/slot_array.hpp"
 
@@ -32,7 +32,7 @@ class ArrayReader {
   const KeyNumbering& numbering_;
   const std::size_t step_;
   core::KeyEncoder encoder_;
-  GroupBuffer buffer_;
+  core::GroupBuffer buffer_;
   core::Array<core::Word> hot_;
   core::ColdWords cold_;
   core::Arena arena_;

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/grouping/group_buffer.hpp"
 #include "core/grouping/store_writer.hpp"
 #include "core/simd.hpp"
-#include "cpu/numbering/group_buffer.hpp"
 
 namespace keyfold::cpu {
 

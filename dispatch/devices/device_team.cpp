@@ -194,14 +194,14 @@ core::BackendSink& DeviceTeam::Sink::sink_on(Member& member) {
 }
 
 void DeviceTeam::Sink::consume(core::Morsel morsel) {
-  const std::size_t taken = team_.grow(morsel.range);
+  const std::size_t taken = morsel.is_repeat ? 0 : team_.grow(morsel.range);
   morsel.range.first += taken;
   morsel.range.rows -= taken;
 
   std::optional<Turn> turn;
   Member& member = team_.is_shared_ ? turn.emplace(team_).member() : *team_.first_;
   sink_on(member).consume(morsel);
-  team_.count(member, morsel.range.rows);
+  if (!morsel.is_repeat) team_.count(member, morsel.range.rows);
 }
 
 std::size_t DeviceTeam::Sink::consume(const gpu::DeviceBatch& batch, std::size_t first) {

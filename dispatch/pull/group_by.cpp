@@ -5,11 +5,13 @@
 #include <algorithm>
 #include <atomic>
 #include <functional>
-#include <system_error>
 #include <thread>
 
 #include "core/fail.hpp"
+#include "dispatch/pull/input_stream.hpp"
 #include "dispatch/pull/morsel_queue.hpp"
+#include "dispatch/pull/sorted_stream.hpp"
+#include "dispatch/result_data.hpp"
 #include "dispatch/sink_state.hpp"
 #include "dispatch/thread_team.hpp"
 #include "gpu/runtime/registry.hpp"
@@ -17,41 +19,20 @@
 namespace keyfold {
 namespace {
 
+using detail::call_stream;
 using detail::Execution;
+using detail::read_next;
 using detail::SinkState;
-
-/// Calls a callback of the stream. Arrow forbids it to throw, but one written in C++ may.
-template <typename Struct, typename Out>
-void call_stream(Owned<Struct>& stream, int (*callback)(Struct*, Out*), Out* out) {
-  int status = 0;
-  try {
-    status = callback(stream.get(), out);
-  } catch (...) {
-    const Error error = core::current_error();
-    if (error.code() != ErrorCode::internal) throw;
-    core::fail(ErrorCode::io, "the input stream failed: {}", error.what());
-  }
-  if (status == 0) return;
-  const char* message =
-      stream->get_last_error == nullptr ? nullptr : stream->get_last_error(stream.get());
-  core::fail(ErrorCode::io, "the input stream failed: {}",
-             message != nullptr ? message : std::generic_category().message(status));
-}
-
-template <typename Array, typename Struct>
-Array read_next(Owned<Struct>& stream) {
-  Array array{};
-  call_stream(stream, stream->get_next, &array);
-  return array;
-}
 
 /// Feeds a stream to an execution. No helper waits for input longer than a moment: it ends when the
 /// queue is empty and is started again when there is more, so a slow producer ties up no thread.
 class StreamDriver {
  public:
   /// `read` gives a released batch at the end.
-  StreamDriver(std::function<Batch()> read, std::shared_ptr<Execution> execution)
+  StreamDriver(std::function<Batch()> read, std::shared_ptr<Execution> execution,
+               std::optional<std::uint64_t> part)
       : read_(std::move(read)),
+        part_(part),
         execution_(std::move(execution)),
         context_(execution_->context()),
         call_(execution_->reporter()),
@@ -96,7 +77,9 @@ class StreamDriver {
           context_.workspace().admit(std::move(batch), previous_.lock().get()));
       previous_ = input;
       if (reads_orders_) kept_ = input;
-      queue_.push(std::move(input));
+      const std::uint64_t before = std::exchange(rows_read_, rows_read_ + input->rows());
+      const core::Word position = part_ ? core::position_of(*part_, before, input->rows()) : before;
+      queue_.push(std::move(input), position);
       start_helpers();
     }
     return true;
@@ -175,6 +158,8 @@ class StreamDriver {
   }
 
   const std::function<Batch()> read_;
+  const std::optional<std::uint64_t> part_;
+  std::uint64_t rows_read_ = 0;
   const std::shared_ptr<Execution> execution_;
   const core::Context& context_;
   detail::ProgressReporter::Call call_;
@@ -189,11 +174,13 @@ class StreamDriver {
   detail::ThreadTeam team_;      // Last, so that it waits before the rest is destroyed.
 };
 
-void feed(Stream& stream, const std::shared_ptr<Execution>& execution) {
-  StreamDriver([&] { return read_next<ArrowArray>(stream); }, execution).run();
+void feed(Stream& stream, const std::shared_ptr<Execution>& execution,
+          std::optional<std::uint64_t> part) {
+  StreamDriver([&] { return read_next<ArrowArray>(stream); }, execution, part).run();
 }
 
-void feed(DeviceStream& stream, const std::shared_ptr<Execution>& execution) {
+void feed(DeviceStream& stream, const std::shared_ptr<Execution>& execution,
+          std::optional<std::uint64_t> part) {
   if (gpu::is_host_memory(stream->device_type)) {
     const auto read = [&] {
       auto next = read_next<ArrowDeviceArray>(stream);
@@ -206,7 +193,7 @@ void feed(DeviceStream& stream, const std::shared_ptr<Execution>& execution) {
       gpu::wait_for_host_batch(next);
       return batch;
     };
-    return StreamDriver(read, execution).run();
+    return StreamDriver(read, execution, part).run();
   }
 
   // The device does the work, so there is none for helpers.
@@ -216,13 +203,24 @@ void feed(DeviceStream& stream, const std::shared_ptr<Execution>& execution) {
     for (;; call.poll()) {
       auto batch = read_next<ArrowDeviceArray>(stream);
       if (batch.array.release == nullptr) return sink.close();
-      sink.consume(batch, [&] { call.poll(); });
+      sink.consume(
+          batch, [&] { call.poll(); }, part.value_or(0));
     }
   });
 }
 
-template <typename Struct>
-ResultStream aggregate_stream(Struct* input, const Query& query, const Options& options) {
+/// The part that a step's rows are, if its query needs to know.
+std::optional<std::uint64_t> part_for(const core::Plan& plan, const Options& options) {
+  if (!plan.gives_states() || !plan.input().needs_positions()) return {};
+  if (options.part) return options.part;
+  core::fail(ErrorCode::invalid_argument,
+             "the query depends on row order, so a partial step needs the option part: its place "
+             "among the parts");
+}
+
+/// Takes the stream over, and calls `body(stream, schema)`.
+template <typename Struct, typename Body>
+auto with_stream(Struct* input, const Body& body) {
   if (input == nullptr || input->release == nullptr) {
     core::fail(ErrorCode::invalid_argument, "the input stream is null or already released");
   }
@@ -230,10 +228,66 @@ ResultStream aggregate_stream(Struct* input, const Query& query, const Options& 
   return core::with_errors([&] {
     Schema schema;
     call_stream(stream, stream->get_schema, schema.get());
-    const auto execution = Execution::create(schema, query, options, detail::Threads::ours);
-    feed(stream, execution);
-    execution->finish();
-    return ResultStream(execution);
+    return body(stream, schema);
+  });
+}
+
+template <typename Struct>
+std::shared_ptr<Execution> aggregate_all(Owned<Struct>& stream, const Schema& schema,
+                                         const Query& query, const Options& options,
+                                         detail::Purpose purpose) {
+  auto execution = Execution::create(schema, query, options, detail::Threads::ours, purpose);
+  feed(stream, execution, part_for(execution->context().workspace().plan(), options));
+  execution->finish();
+  return execution;
+}
+
+template <typename Struct>
+ResultStream aggregate_stream(Struct* input, const Query& query, const Options& options) {
+  return with_stream(input, [&](Owned<Struct>& stream, Schema& schema) {
+    constexpr auto kPurpose = detail::Purpose::groups;
+    if (!options.sorted_input || options.step != "single") {
+      return ResultStream(aggregate_all(stream, schema, query, options, kPurpose));
+    }
+    Query in_order = query;
+    in_order.keep_order = true;
+    if constexpr (std::is_same_v<Struct, ArrowArrayStream>) {
+      if (detail::can_stream_sorted(query, options)) {
+        return ResultStream(
+            detail::stream_sorted(std::move(stream), std::move(schema), in_order, options));
+      }
+    }
+    return ResultStream(aggregate_all(stream, schema, in_order, options, kPurpose));
+  });
+}
+
+void check_suits_ids(const Query& query, const Options& options) {
+  const auto require = [](bool holds, std::string_view what) {
+    if (!holds) core::fail(ErrorCode::invalid_argument, "group_ids takes no {}", what);
+  };
+  require(query.grouping_sets.empty(), "grouping sets, since a row would have several groups");
+  require(query.having.empty() && !query.limit, "having or limit, since a row might have no group");
+  require(options.step == "single", "step but 'single'");
+}
+
+template <typename Struct>
+GroupIds find_group_ids(Struct* input, const Query& query, const Options& options) {
+  return with_stream(input, [&](Owned<Struct>& stream, const Schema& schema) {
+    check_suits_ids(query, options);
+    Query own = query;
+    own.keep_order |= options.sorted_input;
+    const auto execution = aggregate_all(stream, schema, own, options, detail::Purpose::group_ids);
+    const std::shared_ptr<const detail::ResultData> found = execution->collect();
+    std::vector<core::SharedBatch> batches;
+    for (const core::SharedBatch& batch : found->batches()) {
+      batches.push_back(std::make_shared<core::BatchData>(
+          core::BatchData{batch->rows, {batch->columns.begin(), batch->columns.end() - 1}}));
+    }
+    auto groups = std::make_shared<detail::ResultData>(
+        std::vector(found->columns.begin(), found->columns.end() - 1), std::move(batches));
+    groups->stats = found->stats;
+    return GroupIds{execution->context().workspace().row_groups().ids(found->batches()),
+                    Result(std::move(groups))};
   });
 }
 
@@ -246,6 +300,14 @@ ResultStream group_by_stream(ArrowArrayStream* input, const Query& query, const 
 ResultStream group_by_stream(ArrowDeviceArrayStream* input, const Query& query,
                              const Options& options) {
   return aggregate_stream(input, query, options);
+}
+
+GroupIds group_ids(ArrowArrayStream* input, const Query& query, const Options& options) {
+  return find_group_ids(input, query, options);
+}
+
+GroupIds group_ids(ArrowDeviceArrayStream* input, const Query& query, const Options& options) {
+  return find_group_ids(input, query, options);
 }
 
 }  // namespace keyfold

@@ -23,7 +23,7 @@ constexpr std::chrono::microseconds kNap{50};
 
 }  // namespace
 
-void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
+void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch, core::Word position) {
   if (batch->rows() == 0) return;
   const std::size_t bytes = batch->bytes();
   // Declared before the lock, so that no producer is called under it.
@@ -33,7 +33,7 @@ void MorselQueue::push(std::shared_ptr<const core::InputBatch> batch) {
     released[i] = std::move(given_back_.front());
     given_back_.pop_front();
   }
-  rows_ += entries_.emplace_back(Entry{std::move(batch), bytes}).batch->rows();
+  rows_ += entries_.emplace_back(Entry{std::move(batch), bytes, position}).batch->rows();
   bytes_ += bytes;
   ++batches_;
 }
@@ -53,7 +53,12 @@ void MorselQueue::pop(std::vector<Item>& items) {
     rows_ -= range.rows;
     next_row_ += range.rows;
     if (!items.empty()) items.back().morsel.next = range;
-    items.push_back({entry.batch, {range, rows_ / context_.threads(), {}, context_.threads()}});
+    items.push_back({entry.batch,
+                     {range,
+                      rows_ / context_.threads(),
+                      {},
+                      context_.threads(),
+                      entry.position + range.first}});
     if (next_row_ < entry.batch->rows()) break;
     items.back().ends_small_batch = entry.bytes <= kSmallBatchBytes;
     bytes_ -= entry.bytes;

@@ -25,7 +25,8 @@ class MorselQueue {
   explicit MorselQueue(const core::Context& context) : context_(context) {}
 
   /// Also releases some of the batches that were given back.
-  void push(std::shared_ptr<const core::InputBatch> batch);
+  /// `position` is that of its first row.
+  void push(std::shared_ptr<const core::InputBatch> batch, core::Word position);
   /// Adds a morsel to `items`, or several if batches are small, or none if nothing waits.
   void pop(std::vector<Item>& items);
 
@@ -51,6 +52,7 @@ class MorselQueue {
   struct Entry {
     std::shared_ptr<const core::InputBatch> batch;
     std::size_t bytes = 0;
+    core::Word position = 0;
   };
 
   const core::Context& context_;

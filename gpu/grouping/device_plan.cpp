@@ -27,13 +27,21 @@ void check_support(const core::Plan& plan, const DeviceInfo& device) {
           device.id, aggregate.function, field.name, field.type_name(), reason);
     };
     if (aggregate.list && aggregate.list->kind != core::ValueList::Kind::distinct) {
-      refuse(aggregate.list->column, "its state grows");
+      refuse(aggregate.list->column,
+             aggregate.list->own != nullptr ? "it needs distinct values" : "its state grows");
     }
     if (!aggregate.accumulator) continue;
     const core::BoundAccumulator& bound = layout.accumulators()[*aggregate.accumulator];
     const std::size_t column = layout.inputs()[bound.inputs[0]].column;
     const core::Form form = layout.inputs()[bound.inputs[0]].form;
     if (bound.traits().device == DeviceForm::none) refuse(column, "there is no kernel for it");
+    for (const std::size_t index : bound.inputs) {
+      const core::Input& input = layout.inputs()[index];
+      if (input.form != core::Form::string &&
+          plan.input().fields()[input.column].type.encoded != nullptr) {
+        refuse(input.column, "no kernel reads 256 bits");
+      }
+    }
     if ((form == core::Form::real || form == core::Form::ordered_real) && !device.has_doubles) {
       refuse(column, "it has no doubles");
     }

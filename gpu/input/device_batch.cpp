@@ -39,6 +39,12 @@ DeviceBatch::DeviceBatch(const ArrowDeviceArray& batch, const core::InputSchema&
 }
 
 DeviceColumn DeviceBatch::view_column(const ArrowArray& batch, const core::Field& field) {
+  if (field.derivation) {
+    fail(ErrorCode::unsupported,
+         "the query derives a column from '{}', for its type, for row order or for grouping sets, "
+         "which cannot be done on a device; pass the input on the host",
+         field.name);
+  }
   if (field.null_rule || field.type.kind == Kind::string_view) {
     fail(ErrorCode::unsupported,
          "column '{}' has type {}, which cannot be read on a device; cast it, or pass it on the "

@@ -131,7 +131,9 @@ core::SharedBatch DeviceResult::as_batch() const {
 
 void check_can_stay_on_device(const std::vector<core::NamedType>& columns) {
   for (const auto& [name, type] : columns) {
-    if (type.kind != Kind::string_view && type.item == nullptr) continue;
+    if (type.kind != Kind::string_view && type.item == nullptr && type.encoded == nullptr &&
+        !type.is_half())
+      continue;
     core::fail(ErrorCode::unsupported,
                "the output column '{}' has type {}, which cannot be left on a device; cast its "
                "input, or turn result_on_device off",

@@ -160,7 +160,7 @@ std::shared_ptr<const DeviceResult> try_write_result(DeviceResources& resources,
                                                      DeviceGrouping& grouping, bool is_for_caller) {
   const core::Plan& plan = resources.context().workspace().plan();
   const DeviceTable& table = grouping.table();
-  if (plan.groupings().size() > 1 || plan.gives_states() || table.drains() > 0 ||
+  if (plan.groupings().size() > 1 || !plan.has_plain_output() || table.drains() > 0 ||
       table.size() == 0) {
     return nullptr;
   }

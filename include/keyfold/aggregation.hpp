@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 
 #include "keyfold/arrow.hpp"
@@ -11,6 +12,7 @@
 namespace keyfold {
 
 namespace detail {
+class Execution;
 class SinkState;
 }  // namespace detail
 
@@ -26,6 +28,9 @@ class KEYFOLD_API Sink {
 
   /// Folds a batch in on the calling thread, and releases it before returning or throwing.
   void consume(Batch batch);
+  /// The same for a query that depends on row order. Batches are in the order of their numbers,
+  /// which are below 2^27. Several may share one if one sink gets them one after the other.
+  void consume(Batch batch, std::uint64_t number);
   /// The same for a batch that may be on a device, as docs/gpu.md describes. It is taken over.
   void consume(ArrowDeviceArray* batch);
   /// Hands this sink's groups to the aggregation. A second call does nothing.

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
 #include "keyfold/options.hpp"
@@ -14,6 +17,7 @@ namespace keyfold {
 ///
 /// keyfold works with its own threads, but only the calling thread reads `input`. The stream is
 /// taken over and released, also on an error. Each batch is released soon after it is folded in.
+/// Under `sorted_input` it is read later, by the threads that read the groups, one at a time.
 KEYFOLD_API ResultStream group_by_stream(ArrowArrayStream* input, const Query& query,
                                          const Options& options = {});
 
@@ -38,6 +42,24 @@ inline ResultStream group_by_stream(const Table& input, const Query& query,
 
 inline Result group_by(const Table& input, const Query& query, const Options& options = {}) {
   return group_by_stream(input, query, options).collect();
+}
+
+struct GroupIds {
+  std::vector<std::int64_t> ids;  ///< For each input row, the row of `groups` that is its group.
+  Result groups;
+};
+
+/// As `group_by`, and tells each row's group. The query may have aggregates, `order_by` and
+/// `keep_order`, but no clause that drops or repeats groups.
+KEYFOLD_API GroupIds group_ids(ArrowArrayStream* input, const Query& query,
+                               const Options& options = {});
+
+/// The same for a device stream whose batches are on the host.
+KEYFOLD_API GroupIds group_ids(ArrowDeviceArrayStream* input, const Query& query,
+                               const Options& options = {});
+
+inline GroupIds group_ids(const Table& input, const Query& query, const Options& options = {}) {
+  return group_ids(input.to_arrow().get(), query, options);
 }
 
 }  // namespace keyfold

@@ -84,6 +84,12 @@ typedef struct KeyfoldUserFunction {
   void* user_data;  ///< It must outlive the result streams of the queries that use the function.
 } KeyfoldUserFunction;
 
+/// A column to sort by. Nulls come last in both directions.
+typedef struct KeyfoldSortKey {
+  const char* column;
+  int64_t descending;
+} KeyfoldSortKey;
+
 /// One output column. It is checked when it meets a schema.
 typedef struct KeyfoldAggregate {
   size_t size;
@@ -97,6 +103,18 @@ typedef struct KeyfoldAggregate {
   /// In place of `function` and its columns: your own, and a column for each of its arguments.
   const KeyfoldUserFunction* user_function;
   const char* const* user_columns;
+  /// In place of `column`, any number of them, as "grouping" takes.
+  const char* const* columns;
+  size_t n_columns;
+  /// In place of `parameter`: a quantile's several shares, or the separator of "string_agg".
+  const double* shares;
+  size_t n_shares;
+  const char* text;
+  int64_t distinct;
+  /// For "first", "last", "array_agg" and "string_agg". Ties stay in row order.
+  const KeyfoldSortKey* order_by;
+  size_t n_order_by;
+  int64_t keep_nulls;
 } KeyfoldAggregate;
 
 KEYFOLD_API KeyfoldStatus keyfold_query_create(KeyfoldQuery** out, KeyfoldError* error);
@@ -105,6 +123,37 @@ KEYFOLD_API KeyfoldStatus keyfold_query_add_key(KeyfoldQuery* query, const char*
 KEYFOLD_API KeyfoldStatus keyfold_query_add_aggregate(KeyfoldQuery* query,
                                                       const KeyfoldAggregate* aggregate,
                                                       KeyfoldError* error);
+
+/// A condition on an output column, which a null fails. Set one of the four constants.
+typedef struct KeyfoldComparison {
+  size_t size;
+  const char* column;
+  const char* op;  ///< "=" or "==", "!=" or "<>", "<", "<=", ">" or ">=".
+  const int64_t* integer;
+  const double* real;
+  const char* text;  ///< A string, or the exact digits of any number.
+  /// A duration's length, or a time from the epoch or from midnight.
+  const int64_t* microseconds;
+} KeyfoldComparison;
+
+/// These add grouping sets: one, those of SQL's ROLLUP, and those of its CUBE. Keys that
+/// `keyfold_query_add_key` has not named follow in the order in which the sets name them.
+KEYFOLD_API KeyfoldStatus keyfold_query_add_grouping_set(KeyfoldQuery* query,
+                                                         const char* const* keys, size_t n_keys,
+                                                         KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_add_rollup(KeyfoldQuery* query, const char* const* keys,
+                                                   size_t n_keys, KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_add_cube(KeyfoldQuery* query, const char* const* keys,
+                                                 size_t n_keys, KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_add_having(KeyfoldQuery* query,
+                                                   const KeyfoldComparison* comparison,
+                                                   KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_add_order_by(KeyfoldQuery* query, const char* column,
+                                                     bool descending, KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_set_limit(KeyfoldQuery* query, uint64_t limit,
+                                                  KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_query_set_keep_order(KeyfoldQuery* query, bool keep_order,
+                                                       KeyfoldError* error);
 KEYFOLD_API void keyfold_query_free(KeyfoldQuery* query);
 
 // ---- Options ----
@@ -167,6 +216,8 @@ typedef struct KeyfoldOptions {
   int64_t profile;
   int64_t result_on_device;
   int64_t stable_dictionaries;
+  int64_t sorted_input;
+  const uint64_t* part;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----
@@ -302,7 +353,19 @@ KEYFOLD_API KeyfoldStatus keyfold_group_by_stream(struct ArrowArrayStream* input
                                                   const KeyfoldOptions* options,
                                                   KeyfoldResultStream** out, KeyfoldError* error);
 
-/// The same two, for input that may be in a device's memory.
+typedef struct KeyfoldGroupIds {
+  size_t rows;
+  const int64_t* ids;  ///< For each input row, the row of the result that is its group.
+} KeyfoldGroupIds;
+
+/// As `keyfold_group_by`, and reports each row's group in `ids`.
+KEYFOLD_API KeyfoldStatus keyfold_group_ids(struct ArrowArrayStream* input,
+                                            const KeyfoldQuery* query,
+                                            const KeyfoldOptions* options,
+                                            const KeyfoldGroupIds** ids, KeyfoldResult** out,
+                                            KeyfoldError* error);
+
+/// The first two, for input that may be in a device's memory.
 KEYFOLD_API KeyfoldStatus keyfold_group_by_device(struct ArrowDeviceArrayStream* input,
                                                   const KeyfoldQuery* query,
                                                   const KeyfoldOptions* options,
@@ -340,6 +403,9 @@ KEYFOLD_API void keyfold_aggregation_free(KeyfoldAggregation* aggregation);
 /// Folds a batch in on the calling thread. It is taken over and released, also on an error.
 KEYFOLD_API KeyfoldStatus keyfold_sink_consume(KeyfoldSink* sink, struct ArrowArray* batch,
                                                KeyfoldError* error);
+/// The same for a query that depends on row order, which is that of the batches' numbers.
+KEYFOLD_API KeyfoldStatus keyfold_sink_consume_numbered(KeyfoldSink* sink, struct ArrowArray* batch,
+                                                        uint64_t number, KeyfoldError* error);
 KEYFOLD_API KeyfoldStatus keyfold_sink_consume_device(KeyfoldSink* sink,
                                                       struct ArrowDeviceArray* batch,
                                                       KeyfoldError* error);

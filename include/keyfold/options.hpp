@@ -110,6 +110,14 @@ struct Options {
   /// Without the promise it is compared with a copy, if it has at most 256 bytes a row of the
   /// batch.
   bool stable_dictionaries = false;
+
+  /// For the pull API, promises that rows with equal keys are adjacent. The groups then come in the
+  /// input's order, and `group_by_stream` reads only as much input as the next groups need.
+  bool sorted_input = false;
+
+  /// For a "partial" step of the pull API: the place of its rows among those of all parts, below
+  /// 2^27. A query that depends on row order needs it, and each part needs another.
+  std::optional<std::uint64_t> part{};
 };
 
 }  // namespace keyfold

@@ -17,8 +17,8 @@
 namespace keyfold {
 
 namespace detail {
-struct ResultData;
-class Execution;
+class ResultData;
+class GroupSource;
 }  // namespace detail
 
 /// What an aggregation did.
@@ -83,7 +83,7 @@ KEYFOLD_API std::ostream& operator<<(std::ostream& out, const Result& result);
 /// threads that call `next` together share the merging, and each batch goes to one of them.
 class KEYFOLD_API ResultStream {
  public:
-  explicit ResultStream(std::shared_ptr<detail::Execution> execution) noexcept;
+  explicit ResultStream(std::shared_ptr<detail::GroupSource> source) noexcept;
 
   Schema schema() const;
   /// The next batch, or nothing at the end. After an error every call throws it again.
@@ -96,7 +96,7 @@ class KEYFOLD_API ResultStream {
   Progress progress() const;
 
  private:
-  std::shared_ptr<detail::Execution> execution_;
+  std::shared_ptr<detail::GroupSource> source_;
 };
 
 }  // namespace keyfold

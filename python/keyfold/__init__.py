@@ -8,6 +8,19 @@
 from keyfold._aggregates import (
     Aggregate,
     any_value,
+    array_agg,
+    first,
+    grouping,
+    kurtosis,
+    last,
+    mode,
+    quantile_disc,
+    regr_intercept,
+    regr_r2,
+    regr_slope,
+    skewness,
+    string_agg,
+    weighted_mean,
     approx_count_distinct,
     approx_quantile,
     arg_max,
@@ -36,12 +49,15 @@ from keyfold._aggregates import (
     var_samp,
 )
 from keyfold._error import Error
-from keyfold._group_by import group_by, group_by_stream
+from keyfold._group_by import group_by, group_by_stream, group_ids
+from keyfold._order import SortKey, asc, desc
+from keyfold._sets import GroupingSets, cube, grouping_sets, rollup
 from keyfold._native import (
     Assessment,
     CancelToken,
     Device,
     DeviceResult,
+    Ids,
     MemoryPool,
     Progress,
     Result,
@@ -90,6 +106,28 @@ __all__ = [
     "arg_max",
     "arg_min",
     "assess",
+    "array_agg",
+    "first",
+    "grouping",
+    "kurtosis",
+    "last",
+    "mode",
+    "quantile_disc",
+    "regr_intercept",
+    "regr_r2",
+    "regr_slope",
+    "skewness",
+    "string_agg",
+    "weighted_mean",
+    "group_ids",
+    "SortKey",
+    "asc",
+    "desc",
+    "GroupingSets",
+    "cube",
+    "grouping_sets",
+    "rollup",
+    "Ids",
     "bit_and",
     "bit_or",
     "bit_xor",
@@ -127,4 +165,4 @@ __all__ = [
 ]
 
 # Tracebacks and pickles then name the public home of these classes, not a private module.
-Aggregate.__module__ = Error.__module__ = __name__
+Aggregate.__module__ = Error.__module__ = GroupingSets.__module__ = SortKey.__module__ = __name__

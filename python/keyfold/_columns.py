@@ -1,6 +1,6 @@
 """Input as a mapping from names to arrays that have DLPack or `__cuda_array_interface__`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from keyfold import _native
@@ -14,12 +14,9 @@ _TYPE_CODES = {"i": 0, "u": 1, "f": 2, "b": 6}
 _OPAQUE = 3
 
 
-def to_batch(
-    columns: Mapping[str, Any], keys: list[str], calls: list["_native._Call"]
-) -> _native.Columns:
+def to_batch(columns: Mapping[str, Any], named: Iterable[str]) -> _native.Columns:
     """One batch of the columns that the query reads, or of the first if it only counts rows."""
-    named = [*keys, *(name for _, _, names, where, *_ in calls for name in (*names, where))]
-    used = [name for name in dict.fromkeys(named) if name is not None] or list(columns)[:1]
+    used = list(dict.fromkeys(named)) or list(columns)[:1]
     batch = _native.Columns()
     for name in used:
         if name not in columns:

@@ -1,4 +1,4 @@
-"""The two ways to run a query."""
+"""The ways to run a query."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol, TypeAlias, Unpack
@@ -7,7 +7,8 @@ from keyfold import _native
 from keyfold._columns import to_batch
 from keyfold._options import Options, to_native
 from keyfold._progress_bar import ProgressBar
-from keyfold._query import Aggregates, Keys, to_query
+from keyfold._query import Aggregates, Query, to_query
+from keyfold._sets import Keys
 
 
 class ArrowStream(Protocol):
@@ -36,27 +37,34 @@ _ARROW_METHODS = [
 
 
 def _arguments(
-    data: Data, keys: Keys, aggregates: Aggregates
-) -> tuple[object, list[str], list["_native._Call"]]:
-    query = to_query(data, keys, aggregates)
-    for method in _ARROW_METHODS:
-        if hasattr(data, method):
-            return data, *query
-    return to_batch(data, *query) if isinstance(data, Mapping) else data, *query
+    data: Data, keys: Keys, aggregates: Aggregates, options: Options
+) -> tuple[object, Query, _native.Options]:
+    query = to_query(data, keys, aggregates, options)
+    is_arrow = any(hasattr(data, method) for method in _ARROW_METHODS)
+    arrow = to_batch(data, query.columns()) if not is_arrow and isinstance(data, Mapping) else data
+    return arrow, query, to_native(options, data)
 
 
 def group_by(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
 ) -> _native.Result:
-    """Group the rows of `data` and return all groups, in no particular order.
+    """Group the rows of `data` and return all groups, in no particular order unless one is asked for.
 
     Args:
         data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`, or else with
             `__arrow_c_device_stream__` or `__arrow_c_device_array__`; or a mapping from names to
             arrays that have `__dlpack__` or `__cuda_array_interface__`. It is read in place.
-        keys: A column's name, or several. An empty list gives one row.
+        keys: A column's name, or several. An empty list gives one row. `rollup`, `cube` and
+            `grouping_sets` stand for several lists, alone or among names.
         aggregates: A mapping from output names to aggregates, or a list of aggregates, which are
             then named like "sum(v)". Without any, the result is the distinct keys.
+        having: Comparisons of an output column with a constant, such as `[("n", ">", 5)]`.
+        order_by: An output column's name or `desc(name)`, or a list of them. Nulls come last.
+        limit: The most groups to give: the first in order, or any if there is no order.
+        keep_order: True gives the groups in the order of their first rows.
+        sorted_input: True promises that rows with equal keys are adjacent. The groups then come in
+            the input's order, and take constant memory.
+        part: For a "partial" step that depends on row order, its place among the parts.
         device: "auto", an id from `devices()`, or a list of ids, which share the rows.
         strategy: "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared",
             "independent" or "workgroup_local". A forced strategy runs as forced or is refused.
@@ -93,7 +101,7 @@ def group_by(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by(data, keys, aggregates, **options)
-    return _native.group_by(*_arguments(data, keys, aggregates), to_native(options, data))
+    return _native.group_by(*_arguments(data, keys, aggregates, options))
 
 
 def group_by_stream(
@@ -101,10 +109,25 @@ def group_by_stream(
 ) -> _native.ResultStream:
     """As `group_by`, but the groups are merged as they are read, and can be read only once.
 
-    All of `data` has been read when this returns. Errors such as "overflow" may still arrive.
+    All of `data` has been read when this returns, unless `sorted_input` lets it be read as the
+    groups are. Errors such as "overflow" may still arrive.
     A `progress` function is also called while the groups are read; the bar ends with this call.
     """
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by_stream(data, keys, aggregates, **options)
-    return _native.group_by_stream(*_arguments(data, keys, aggregates), to_native(options, data))
+    return _native.group_by_stream(*_arguments(data, keys, aggregates, options))
+
+
+def group_ids(
+    data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
+) -> tuple[_native.Ids, _native.Result]:
+    """As `group_by`, with each row's group: the number of its row in the result.
+
+    The numbers go to `pyarrow.array`, `numpy.asarray` and the like without a copy. Under
+    `keep_order` they follow first appearance. Grouping sets, `having` and `limit` are refused.
+    """
+    if options.get("progress") is True:
+        with ProgressBar(data) as options["progress"]:
+            return group_ids(data, keys, aggregates, **options)
+    return _native.group_ids(*_arguments(data, keys, aggregates, options))

@@ -1,11 +1,10 @@
 import os
 from collections.abc import Callable
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
+
+from keyfold._query import Query
 
 __version__: str
-
-# An aggregate's output name, function, columns, `where` and `wide`.
-_Call: TypeAlias = tuple[str | None, str, tuple[str, ...], str | None, bool, float | None]
 
 class CancelToken:
     def __init__(self) -> None: ...
@@ -40,6 +39,8 @@ class Options:
     profile: bool
     result_on_device: bool
     stable_dictionaries: bool
+    sorted_input: bool
+    part: int | None
     step: str
     input_schema: object
     expected_groups: int | None
@@ -57,6 +58,12 @@ class Runtime:
     def name(self) -> str: ...
     @property
     def absent_reason(self) -> str: ...
+
+class Ids:
+    def __len__(self) -> int: ...
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
+    @property
+    def __array_interface__(self) -> dict[str, object]: ...
 
 class Schema:
     @property
@@ -245,12 +252,13 @@ def devices() -> list[Device]: ...
 def runtimes() -> list[Runtime]: ...
 def run_command(arguments: list[bytes]) -> int: ...
 def output_schema(
-    schema: object, keys: list[str], calls: list[_Call], options: Options
+    schema: object, query: Query, options: Options
 ) -> Schema: ...
 def assess(
-    schema: object, keys: list[str], calls: list[_Call], options: Options, rows: int
+    schema: object, query: Query, options: Options, rows: int
 ) -> Assessment: ...
-def group_by(data: object, keys: list[str], calls: list[_Call], options: Options) -> Result: ...
+def group_by(data: object, query: Query, options: Options) -> Result: ...
 def group_by_stream(
-    data: object, keys: list[str], calls: list[_Call], options: Options
+    data: object, query: Query, options: Options
 ) -> ResultStream: ...
+def group_ids(data: object, query: Query, options: Options) -> tuple[Ids, Result]: ...

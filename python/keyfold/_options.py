@@ -1,11 +1,12 @@
 """The keyword options of `group_by`, and their way into the library."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Protocol, SupportsIndex, TypedDict
 
 from keyfold import _native
 from keyfold._error import Error, wrong_type
+from keyfold._order import Order
 
 
 class ArrowSchema(Protocol):
@@ -15,6 +16,10 @@ class ArrowSchema(Protocol):
 class Options(TypedDict, total=False):
     """None leaves an option at its default."""
 
+    having: Iterable[tuple[str, str, object]] | None
+    order_by: Order
+    limit: int | None
+    keep_order: bool | None
     device: str | list[str] | tuple[str, ...] | None
     strategy: str | None
     updates: str | None
@@ -30,6 +35,8 @@ class Options(TypedDict, total=False):
     profile: bool | None
     result_on_device: bool | None
     stable_dictionaries: bool | None
+    sorted_input: bool | None
+    part: int | None
     reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
@@ -37,6 +44,9 @@ class Options(TypedDict, total=False):
     cancel: _native.CancelToken | None
     progress: bool | Callable[[_native.Progress], object] | None
 
+
+# These belong to the query.
+CLAUSES = ("having", "order_by", "limit", "keep_order")
 
 _TYPES: dict[str, type] = {
     "device": str,
@@ -54,6 +64,8 @@ _TYPES: dict[str, type] = {
     "profile": bool,
     "result_on_device": bool,
     "stable_dictionaries": bool,
+    "sorted_input": bool,
+    "part": int,
     "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.
@@ -70,8 +82,11 @@ def to_native(given: Mapping[str, object], data: object = None) -> _native.Optio
     kind = type(data)
     options.stable_dictionaries = (kind.__module__, kind.__name__) == ("pyarrow.lib", "Table")
     for name, value in given.items():
+        if name in CLAUSES:
+            continue
         if name not in _TYPES:
-            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_TYPES)}")
+            known = ", ".join([*_TYPES, *CLAUSES])
+            raise TypeError(f"unknown option {name!r}; the options are {known}")
         if value is not None:
             set_option(options, name, checked(name, value, _TYPES[name]))
     return options

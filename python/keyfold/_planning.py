@@ -5,7 +5,8 @@ from typing import Unpack, cast
 from keyfold import _native
 from keyfold._error import Error
 from keyfold._options import ArrowSchema, Options, checked, to_native
-from keyfold._query import Aggregates, Keys, to_query
+from keyfold._query import Aggregates, to_query
+from keyfold._sets import Keys
 
 
 def output_schema(
@@ -14,9 +15,9 @@ def output_schema(
     """The schema of what `group_by` gives for data of `schema`, or the error that refuses it.
 
     For the steps "partial" and "merge" it is that of the states. Of the options, only `step`,
-    `input_schema` and `reproducible` have a bearing on it.
+    `input_schema`, `reproducible` and `keep_order` have a bearing on it.
     """
-    return _native.output_schema(schema, *to_query(schema, keys, aggregates), to_native(options))
+    return _native.output_schema(schema, to_query(schema, keys, aggregates, options), to_native(options))
 
 
 def assess(
@@ -34,4 +35,4 @@ def assess(
     rows = cast(int, checked("rows", rows, int))
     if not 0 <= rows < 2**64:
         raise Error("invalid_argument", f"rows is out of range: {rows}")
-    return _native.assess(schema, *to_query(schema, keys, aggregates), to_native(options), rows)
+    return _native.assess(schema, to_query(schema, keys, aggregates, options), to_native(options), rows)

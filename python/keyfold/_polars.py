@@ -1,13 +1,13 @@
 """What a Polars frame knows about its columns, and leaves out of its Arrow export."""
 
 import sys
+from collections.abc import Iterable
 from typing import Any, cast
 
-from keyfold import _native
 from keyfold._error import Error
 
 
-def refuse_objects(source: object, keys: list[str], calls: list["_native._Call"]) -> None:
+def refuse_objects(source: object, columns: Iterable[str]) -> None:
     """Polars exports an Object column as the objects' addresses, which only `count` can use."""
     polars = sys.modules.get("polars")
     if polars is None:
@@ -18,8 +18,7 @@ def refuse_objects(source: object, keys: list[str], calls: list["_native._Call"]
         schema = source
     else:
         return
-    values = (name for _, function, columns, *_ in calls if function != "count" for name in columns)
-    for name in (*keys, *values):
+    for name in columns:
         if name in schema and schema[name] == polars.Object:
             raise Error(
                 "unsupported",

@@ -1,39 +1,73 @@
-"""A query's keys and aggregates, and their way into the library."""
+"""A query's keys, aggregates and clauses, and their way into the library."""
 
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias, cast
 
-from keyfold import _native
-from keyfold._aggregates import Aggregate
-from keyfold._error import wrong_type
+from keyfold._aggregates import Aggregate, Parameter
+from keyfold._error import Error, wrong_type
+from keyfold._having import Constant, comparisons
+from keyfold._options import Options, checked
+from keyfold._order import sort_keys
 from keyfold._polars import refuse_objects
+from keyfold._sets import Keys, keys_and_sets
 
-Keys: TypeAlias = str | Iterable[str]
 Aggregates: TypeAlias = Mapping[str, Aggregate] | Iterable[Aggregate]
 
 
-def to_query(
-    source: object, keys: Keys, aggregates: Aggregates
-) -> tuple[list[str], list["_native._Call"]]:
-    """The keys and calls of a query over `source`, which is data or a schema."""
-    query = key_names(keys), to_calls(aggregates)
-    refuse_objects(source, *query)
+class Call(NamedTuple):
+    name: str | None
+    function: str
+    columns: tuple[str, ...]
+    where: str | None
+    wide: bool
+    parameter: Parameter
+    distinct: bool
+    order_by: tuple[tuple[str, bool], ...]
+    keep_nulls: bool
+
+
+class Query(NamedTuple):
+    """What the extension reads."""
+
+    keys: list[str]
+    sets: list[list[str]]
+    calls: list[Call]
+    having: list[tuple[str, str, Constant]]
+    order_by: tuple[tuple[str, bool], ...]
+    limit: int | None
+    keep_order: bool
+
+    def columns(self, *, with_counted: bool = True) -> Iterator[str]:
+        """The input columns that it names, with repeats."""
+        yield from self.keys
+        for call in self.calls:
+            if with_counted or call.function != "count" or call.distinct:
+                yield from call.columns
+            yield from (column for column, _ in call.order_by)
+            if call.where is not None:
+                yield call.where
+
+
+def to_query(source: object, keys: Keys, aggregates: Aggregates, options: Options) -> Query:
+    """The query over `source`, which is data or a schema, with the clauses among `options`."""
+    limit, keep_order = options.get("limit"), options.get("keep_order")
+    if limit is not None:
+        limit = cast(int, checked("limit", limit, int))
+        if not 0 <= limit < 2**64:
+            raise Error("invalid_argument", f"limit is out of range: {limit}")
+    query = Query(
+        *keys_and_sets(keys),
+        _to_calls(aggregates),
+        comparisons(options.get("having")),
+        sort_keys(options.get("order_by")),
+        limit,
+        keep_order is not None and bool(checked("keep_order", keep_order, bool)),
+    )
+    refuse_objects(source, query.columns(with_counted=False))
     return query
 
 
-def key_names(keys: Keys) -> list[str]:
-    if isinstance(keys, str):
-        return [keys]
-    if isinstance(keys, bytes) or not hasattr(keys, "__iter__"):
-        raise wrong_type("keys", "a column's name or a list of names", keys)
-    names = list(keys)
-    for name in names:
-        if not isinstance(name, str):
-            raise wrong_type("a key", "a column's name (str)", name)
-    return names
-
-
-def to_calls(aggregates: Aggregates) -> list["_native._Call"]:
+def _to_calls(aggregates: Aggregates) -> list[Call]:
     named: Iterable[tuple[str | None, Aggregate]]
     if isinstance(aggregates, (dict, Mapping)):  # An abstract class is slow to check.
         for output in aggregates:
@@ -50,5 +84,5 @@ def to_calls(aggregates: Aggregates) -> list["_native._Call"]:
         if not isinstance(aggregate, Aggregate):
             what = "an aggregate" if name is None else f"aggregate {name!r}"
             raise wrong_type(what, "the result of a call such as keyfold.sum('v')", aggregate)
-        calls.append((name, *aggregate._call))
+        calls.append(Call(name, *aggregate._call))
     return calls

@@ -18,15 +18,16 @@ except ModuleNotFoundError as missing:
 
 from keyfold import _native
 from keyfold._error import Error, wrong_type
-from keyfold._options import Options, to_native
-from keyfold._query import Aggregates, Keys, key_names, to_calls
+from keyfold._options import CLAUSES, Options, to_native
+from keyfold._query import Aggregates, Query, to_query
+from keyfold._sets import Keys
 
 __all__ = ["group_by"]
 
 # A machine runs many tasks at once, so the library's default, most of its memory, would not do.
 _TASK_MEMORY_LIMIT = 2**30
-# Ours to set, or bound to the driver's process.
-_REFUSED_OPTIONS = {"step", "input_schema", "memory_pool", "cancel", "progress"}
+# Ours to set, bound to the driver's process, or lost in the shuffle.
+_REFUSED_OPTIONS = {"step", "input_schema", "part", "memory_pool", "cancel", "progress", "keep_order"}
 # The others choose how rows become states, which the final step does not do.
 _FINAL_OPTIONS = {"threads", "memory_limit", "spill_dir", "reproducible"}
 
@@ -37,14 +38,16 @@ def group_by(
     """Group the rows of `df`. The result is a DataFrame, and as lazy as any other.
 
     Each partition is reduced to partial states, Spark shuffles those by their keys, and each
-    partition of states is finished. Every executor's Python needs keyfold and pyarrow.
+    partition of states is finished. Every executor's Python needs keyfold and pyarrow. Row order
+    is that of the partitions, and of the rows in each.
 
     Args:
         df: A batch DataFrame. Only the columns that the query names leave the JVM.
         keys: A column's name, or several, as in `df.columns`. An empty list gives one row.
         aggregates: As for `keyfold.group_by`.
         options: Those of `keyfold.group_by`, for each task, but for `step`, `input_schema`,
-            `memory_pool`, `cancel` and `progress`. By default `threads` is the task's CPUs,
+            `part`, `memory_pool`, `cancel`, `progress` and `keep_order`.
+            By default `threads` is the task's CPUs,
             `memory_limit` is 1 GiB, and `spill_dir` is one of the executor's local folders.
 
     Raises:
@@ -56,26 +59,39 @@ def group_by(
     given = {name: value for name, value in options.items() if value is not None}
     if refused := sorted(given.keys() & _REFUSED_OPTIONS):
         raise TypeError(f"keyfold.spark.group_by does not take {', '.join(refused)}")
-    keys, calls = key_names(keys), to_calls(aggregates)
-    if not keys and not calls:
+    query = to_query(None, keys, aggregates, options)
+    given = {name: value for name, value in given.items() if name not in CLAUSES}
+    if not query.keys and not query.calls:
         raise Error("invalid_argument", "Spark needs a column: give a key or an aggregate")
 
-    rows, schema = _select(df, keys, calls)
-    partial = _Step(keys, calls, schema, given | {"step": "partial"})
+    rows, schema = _select(df, query)
+    partial = _Step(query, schema, given | {"step": "partial"})
     final_options = {name: given[name] for name in given.keys() & _FINAL_OPTIONS}
     final_options |= {"step": "final", "input_schema": schema}
-    final = _Step(keys, calls, partial.output_schema(), final_options)
+    final = _Step(query, partial.output_schema(), final_options)
 
     states = partial.map(rows)
-    if keys:
-        states = states.repartition(*states.columns[: len(keys)])
-    else:
+    if [] in (query.sets or [query.keys]):
         # Spark may run no task at all for no rows. The state of no rows makes sure of one.
-        on_driver = {"step": "partial", "reproducible": given.get("reproducible")}
-        empty = _Step(keys, calls, schema, on_driver).run([])
+        on_driver = {"step": "partial", "reproducible": given.get("reproducible"), "part": 0}
+        empty = _Step(query, schema, on_driver).run([])
         states = states.union(df.sparkSession.createDataFrame(pa.Table.from_batches(empty)))
-        states = states.repartition(1)
-    return final.map(states).toDF(*final.output_schema().names)
+    # The number of a grouping set follows the keys.
+    shuffled_by = states.columns[: len(query.keys) + bool(query.sets)]
+    groups = final.map(states.repartition(*shuffled_by) if shuffled_by else states.repartition(1))
+    names = final.output_schema().names
+    return _sorted_and_limited(groups, names, query).toDF(*names)
+
+
+def _sorted_and_limited(groups: DataFrame, names: list[str], query: Query) -> DataFrame:
+    """Each final step has sorted and limited only its own groups."""
+    order = []
+    for name, descending in query.order_by:
+        column = groups[names.index(name)]
+        order.append(column.desc_nulls_last() if descending else column.asc_nulls_last())
+    if order:
+        groups = groups.orderBy(*order)
+    return groups if query.limit is None else groups.limit(query.limit)
 
 
 def _numbered(count: int) -> list[str]:
@@ -83,15 +99,13 @@ def _numbered(count: int) -> list[str]:
     return [f"c{position}" for position in range(count)]
 
 
-def _select(
-    df: DataFrame, keys: list[str], calls: list["_native._Call"]
-) -> tuple[DataFrame, pa.Schema]:
+def _select(df: DataFrame, query: Query) -> tuple[DataFrame, pa.Schema]:
     """The columns that the query reads, and their Arrow schema under their own names."""
     # Columns of nulls suit every function, so this checks just the names, against all of them.
     untyped = pa.schema([(name, pa.null()) for name in df.columns])
-    _native.output_schema(untyped, keys, calls, to_native({}))
+    _native.output_schema(untyped, query._replace(having=[], order_by=()), to_native({}))
 
-    names = {*keys, *(name for _, _, columns, where, *_ in calls for name in (*columns, where))}
+    names = set(query.columns())
     numbers = _numbered(len(df.columns))
     used = {
         number: field
@@ -116,14 +130,13 @@ def _select(
 class _Step:
     """One step of a query, as it is sent to the executors."""
 
-    keys: list[str]
-    calls: list["_native._Call"]
+    query: Query
     schema: pa.Schema  # Of its input.
     options: Mapping[str, object]
 
     def output_schema(self) -> pa.Schema:
         options = to_native(self.options)
-        return pa.schema(_native.output_schema(self.schema, self.keys, self.calls, options))
+        return pa.schema(_native.output_schema(self.schema, self.query, options))
 
     def map(self, df: DataFrame) -> DataFrame:
         types = self.output_schema().types
@@ -135,7 +148,7 @@ class _Step:
         named = (pa.record_batch(batch.columns, schema=self.schema) for batch in batches)
         reader = pa.RecordBatchReader.from_batches(self.schema, named)
         options = to_native({**_task_defaults(), **self.options})
-        for output in _native.group_by_stream(reader, self.keys, self.calls, options):
+        for output in _native.group_by_stream(reader, self.query, options):
             batch = pa.record_batch(output)
             yield batch.rename_columns(_numbered(batch.num_columns))
 
@@ -146,6 +159,7 @@ def _task_defaults() -> dict[str, object]:
         return {}
     folders = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")
     return {
+        "part": task.partitionId(),
         "threads": task.cpus(),
         "memory_limit": _TASK_MEMORY_LIMIT,
         "spill_dir": folders[task.partitionId() % len(folders)] or None,

@@ -47,7 +47,8 @@ TEST_P(ValueType, GoesThroughEveryFunctionThatTakesIt) {
     std::vector<std::string> columns = {"v", "w"};
     columns.resize(function.arity);
     Aggregate aggregate = function.of(columns);
-    if (function.name == "sum" && type.kind != Kind::real) aggregate = aggregate.wide();
+    if (function.name == "sum" && type.kind != Kind::real && type.kind != Kind::interval)
+      aggregate = aggregate.wide();
     query.aggregates.push_back(aggregate);
     query.aggregates.push_back(aggregate.where("flag"));
   }
@@ -72,6 +73,7 @@ TEST_P(ValueType, IsRefusedByEveryOtherFunction) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Every, ValueType, testing::ValuesIn(key_formats()));
+INSTANTIATE_TEST_SUITE_P(Converted, ValueType, testing::ValuesIn(converted_formats()));
 
 TEST(Sum, OverflowsWhereTheMeanAndTheWideSumDoNot) {
   const Values values(4, std::int64_t{1} << 62);

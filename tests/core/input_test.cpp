@@ -142,8 +142,9 @@ testing::AssertionResult has_values(const Field& field, const ArrayData& array, 
 }
 
 TEST(Count, ReadsTheBitmapOfAnyType) {
-  for (const char* format : {"e", "tin", "d:50,0,256"}) {
-    const Column column{{"v", format}, {0, kNull, 0, 0}};
+  for (const char* format : {"e", "tin", "d:30,0,256"}) {
+    const Value some = Palette(Type(format), Spread::dense, 0)(0);
+    const Column column{{"v", format}, {some, kNull, some, some}};
     EXPECT_TRUE(has_values(column.field, encode_column(column, {.column_offset = 6}), 3));
   }
   const Field list{.name = "v", .format = "+l", .children = {{"item", "u"}}};
@@ -154,7 +155,7 @@ TEST(Count, ReadsTheBitmapOfAnyType) {
 }
 
 TEST(Count, SeesNullsInsideADictionaryOfAnyType) {
-  const ArrayData halves = encode_column({{"", "e"}, {0, kNull}});
+  const ArrayData halves = encode_column({{"", "e"}, {0.0, kNull}});
   EXPECT_TRUE(has_values({"v", "e", "c"}, coded_batch({0, 1, kNull, 0}, halves).children[0], 2));
 }
 

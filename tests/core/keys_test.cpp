@@ -40,6 +40,7 @@ TEST_P(KeyType, ComesOutOfItsDictionary) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Every, KeyType, testing::ValuesIn(key_formats()));
+INSTANTIATE_TEST_SUITE_P(Converted, KeyType, testing::ValuesIn(converted_formats()));
 
 TEST(Keys, BothZerosAreOneGroupAndAllNansAnother) {
   const auto odd_nan = std::bit_cast<double>(0xFFF8'1234'0000'0000);

@@ -70,13 +70,11 @@ TEST(Validation, OnlyAnExactSumMayBeWide) {
 
 TEST(Validation, OtherTypesAreRefusedByColumnAndType) {
   const std::pair<Field, std::string> cases[] = {
-      {{"odd", "e"}, "float16"},
-      {{"odd", "d:50,2,256"}, "decimal256"},
-      {{"odd", "tin"}, "interval"},
       {{"odd", "_pli128"}, "_pli128"},
-      {{"odd", "e", "i"}, "dictionary of float16"},
-      {{.name = "odd", .format = "+l", .children = {{"item", "i"}}}, "list"},
-      {{.name = "odd", .format = "+s", .children = {{"member", "i"}}}, "struct"}};
+      {{"odd", "_pli128", "i"}, "dictionary of '_pli128'"},
+      {{.name = "odd", .format = "+us:0", .children = {{"member", "i"}}}, "sparse_union"},
+      {{.name = "odd", .format = "+l"}, "list"},
+      {{.name = "odd", .format = "+s", .children = {{"member", "_pli128"}}}, "struct"}};
   for (const auto& [field, type] : cases) {
     const Refusal refusal{ErrorCode::unsupported, {"'odd'", type}};
     EXPECT_TRUE(is_refused(refusal, {{"odd"}}, {}, {field}));
@@ -107,11 +105,11 @@ TEST(Validation, AListNamesEachDeviceOnce) {
 }
 
 TEST(Validation, AssessAnswersWhatARunWouldThrowButForAMistake) {
-  const Schema schema = export_schema({{"k", "i"}, {"half", "e"}});
+  const Schema schema = export_schema({{"k", "i"}, {"odd", "_pli128"}});
   const Assessment on_cpu = assess(schema, {{"k"}}, 1000);
   EXPECT_TRUE(on_cpu.can_run && !on_cpu.is_worthwhile);
-  const Assessment of_type = assess(schema, {{"half"}}, 1000);
-  EXPECT_TRUE(!of_type.can_run && of_type.reason.find("'half'") != std::string::npos);
+  const Assessment of_type = assess(schema, {{"odd"}}, 1000);
+  EXPECT_TRUE(!of_type.can_run && of_type.reason.find("'odd'") != std::string::npos);
   const Assessment absent = assess(schema, {{"k"}}, 1000, {.device = "abacus:0"});
   EXPECT_TRUE(!absent.can_run && absent.reason.find("'abacus:0'") != std::string::npos);
   EXPECT_TRUE(throws(invalid({"'j'"}), [&] { assess(schema, {{"j"}}, 1000); }));

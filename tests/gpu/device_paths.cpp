@@ -1,4 +1,5 @@
 #include "tests/gpu/device_paths.hpp"
+#include "tests/model/functions.hpp"
 
 #include <gtest/gtest.h>
 
@@ -13,21 +14,44 @@
 namespace keyfold::test {
 namespace {
 
-bool needs_the_cpu(const std::string& function, const Type& /*type*/) {
+bool needs_the_cpu(const Aggregate& aggregate, const Type& type) {
   static const std::set<std::string> always = {"approx_count_distinct",
                                                "approx_quantile",
                                                "arg_max",
                                                "arg_min",
+                                               "array_agg",
+                                               "first",
+                                               "kurtosis",
+                                               "last",
                                                "median",
+                                               "mode",
                                                "product",
                                                "quantile",
-                                               "top_k"};
-  return always.contains(function);
+                                               "quantile_disc",
+                                               "skewness",
+                                               "string_agg",
+                                               "top_k",
+                                               "weighted_mean"};
+  const std::string& name = aggregate.function();
+  if (name == "count" || name == "count_distinct" || name == "grouping") return false;
+  const Function& function = function_called(name);
+  return always.contains(name) || (aggregate.is_distinct() && !function.ignores_repeats()) ||
+         (!function.picks() && (type.kind == Kind::interval || type.width == 32));
 }
 
 bool can_be_on_a_device(const Field& field) {
-  const Kind kind = Type(field.format).kind;
-  return kind != Kind::view && kind != Kind::other && !field.order;
+  const Type type(field.format);
+  return type.kind != Kind::view && type.is_read_in_place() && !field.order &&
+         field.run_end_format.empty();
+}
+
+/// Row order, and input that is repeated for each grouping set, need the host.
+bool can_be_read_on_a_device(const Query& query) {
+  const auto has_list = [](const Aggregate& each) {
+    return each.function() == "count_distinct" || each.is_distinct();
+  };
+  return !query.keep_order &&
+         (query.grouping_sets.empty() || std::ranges::none_of(query.aggregates, has_list));
 }
 
 /// Leaves four slots at which a search may start.
@@ -89,7 +113,8 @@ Trait specialised() {
 Trait input_and_result_on(const std::string& device) {
   const auto run = [=](const Input& input, const Query& query,
                        Options options) -> std::optional<std::pair<Frame, Stats>> {
-    if (!std::ranges::all_of(input.fields, can_be_on_a_device)) return std::nullopt;
+    if (!std::ranges::all_of(input.fields, can_be_on_a_device) || !can_be_read_on_a_device(query))
+      return std::nullopt;
     std::unique_ptr<CallerContext>& caller = SuiteContexts::get().callers[device];
     if (caller == nullptr || caller->get() == nullptr)
       caller = std::make_unique<CallerContext>(device);

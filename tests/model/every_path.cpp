@@ -1,5 +1,8 @@
 #include "tests/model/every_path.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <cmath>
 #include <exception>
@@ -7,6 +10,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "tests/model/clauses.hpp"
 #include "tests/model/functions.hpp"
 #include "tests/model/model.hpp"
 #include "tests/model/run.hpp"
@@ -24,16 +28,32 @@ constexpr std::size_t kPieces = 7;
 /// A sanitizer is so slow that the queries take turns at the paths: each runs on one in this many.
 constexpr std::size_t kTurns = kAnySanitizer ? 3 : 1;
 
+std::string to_string(const std::vector<SortKey>& order) {
+  std::string text;
+  for (const SortKey& key : order) text += (key.is_descending ? " desc " : " asc ") + key.column;
+  return text;
+}
+
 std::string to_string(const Query& query) {
   std::string text = "by";
   for (const std::string& key : query.keys) text += " " + key;
   for (const Aggregate& aggregate : query.aggregates) {
-    const std::string call = Aggregate(aggregate.function(), aggregate.columns()).name();
-    text += "; " + call + (aggregate.is_wide() ? " wide" : "");
+    text +=
+        fmt::format("; {}({}{})", aggregate.function(), aggregate.is_distinct() ? "distinct " : "",
+                    fmt::join(aggregate.columns(), ", "));
+    if (aggregate.is_wide()) text += " wide";
+    if (aggregate.keeps_nulls()) text += " keep nulls";
     if (aggregate.parameter()) text += " with " + Value(*aggregate.parameter()).to_string();
+    if (aggregate.shares()) text += " with shares";
+    text += to_string(aggregate.ordering());
     if (aggregate.filter()) text += " where " + *aggregate.filter();
-    if (aggregate.name() != call) text += " as " + aggregate.name();
+    text += " as " + aggregate.name();
   }
+  for (const auto& set : query.grouping_sets)
+    text += fmt::format("; set ({})", fmt::join(set, ", "));
+  for (const Comparison& each : query.having) text += "; having " + each.column + " " + each.op;
+  text += to_string(query.order_by) + (query.keep_order ? "; keep order" : "");
+  if (query.limit) text += fmt::format("; limit {}", *query.limit);
   return text;
 }
 
@@ -47,9 +67,27 @@ bool is_ranking(const Aggregate& aggregate) {
 
 /// Steps refuse that, though only if a batch's dictionary shows it. meaning_test.cpp checks it.
 bool ranks_against_values(const Fields& fields, const Aggregate& aggregate) {
-  return is_ranking(aggregate) && std::ranges::any_of(fields, [&](const Field& field) {
-           return field.order && !std::ranges::is_sorted(*field.order) &&
-                  std::ranges::count(aggregate.columns(), field.name) > 0;
+  return std::ranges::any_of(fields, [&](const Field& field) {
+    // They also hold one zero where the dictionary ranks two.
+    return field.order &&
+           (!std::ranges::is_sorted(*field.order) || std::ranges::count(*field.order, -0.0) > 0) &&
+           ((is_ranking(aggregate) && std::ranges::count(aggregate.columns(), field.name) > 0) ||
+            std::ranges::count(aggregate.ordering(), field.name, &SortKey::column) > 0);
+  });
+}
+
+/// Whether a path that runs only `part` of the aggregates has all that the clauses need.
+bool can_apply_clauses(const Fields& input, const Query& part, const Path& path) {
+  if (part.having.empty() && part.order_by.empty()) return true;
+  const Fields output = result_fields(input, part);
+  const auto is_there = [&](const std::string& name) {
+    return std::ranges::count(output, name, &Field::name) > 0;
+  };
+  return std::ranges::all_of(part.having, is_there, &Comparison::column) &&
+         std::ranges::all_of(part.order_by, [&](const SortKey& key) {
+           if (!is_there(key.column)) return false;
+           const Field* source = source_of(input, part, key.column);
+           return path.drive != Drive::steps || source == nullptr || !source->order;
          });
 }
 
@@ -62,8 +100,7 @@ Query runnable_part(const Input& input, Query query, const Path& path) {
     if (path.cannot_run == nullptr || aggregate.columns().empty()) return false;
     const Field& field = input.fields[position_of(input.fields, aggregate.columns()[0])];
     const bool reads_ranks = field.order && !is_in_steps && is_ranking(aggregate);
-    if (!path.cannot_run(aggregate.function(), Type(reads_ranks ? "l" : field.format)))
-      return false;
+    if (!path.cannot_run(aggregate, Type(reads_ranks ? "l" : field.format))) return false;
     const AssertionResult refused = throws(
         {ErrorCode::unsupported, {path.options.device, aggregate.function(), field.name}}, [&] {
           run(input, {{}, {aggregate}}, path);
@@ -76,8 +113,9 @@ Query runnable_part(const Input& input, Query query, const Path& path) {
 
 /// The columns of `answer` that a part of its query gives.
 Answer part_of(Answer answer, const Query& part) {
-  for (auto i = std::ssize(answer.fields) - std::ssize(part.keys) - 1; i >= 0; --i) {
-    const auto field = answer.fields.begin() + std::ssize(part.keys) + i;
+  const auto keys = static_cast<std::ptrdiff_t>(answer.key_count);
+  for (auto i = std::ssize(answer.fields) - keys - 1; i >= 0; --i) {
+    const auto field = answer.fields.begin() + keys + i;
     const auto gives_it = [&](const Aggregate& each) { return each.name() == field->name; };
     if (std::any_of(part.aggregates.begin(), part.aggregates.end(), gives_it)) continue;
     answer.fields.erase(field);
@@ -92,7 +130,8 @@ AssertionResult check_without_throwing(const PathCheck& check, const Input& inpu
     const Query part = runnable_part(input, query, path);
     const bool is_all_refused =
         part.keys.empty() && part.aggregates.empty() && !query.aggregates.empty();
-    return is_all_refused ? AssertionSuccess() : check(part, path);
+    return is_all_refused || !can_apply_clauses(input.fields, part, path) ? AssertionSuccess()
+                                                                          : check(part, path);
   } catch (const std::exception& error) {
     return AssertionFailure() << error.what();
   }

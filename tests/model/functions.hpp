@@ -14,13 +14,14 @@
 namespace keyfold::test {
 
 /// What a function sees of one group: for each argument its type, and its values in the rows that
-/// pass the filter and have no null argument.
+/// pass the filter and have no null argument, in the call's order.
 struct Arguments {
   std::vector<Type> types;
   std::vector<Values> values;
   std::size_t rows = 0;
   Type result_type;
   double parameter = 0;
+  std::string text{};
   /// For each argument, the rank of each value if an ordered dictionary gives one, and else null.
   std::vector<std::shared_ptr<const std::map<Value, std::size_t>>> ranks{};
 
@@ -49,6 +50,12 @@ struct Function {
 
   /// Whether it chooses values by their order.
   bool ranks() const;
+  /// Whether it gives one of its first argument's values.
+  bool picks() const;
+  bool takes_order() const;
+  bool takes_shares() const { return name == "quantile" || name == "quantile_disc"; }
+  /// Whether `distinct` leaves it as it is.
+  bool ignores_repeats() const;
   /// Whether a column of a type that it `takes` may have this extension type.
   bool takes_extension(const Field& field) const;
   /// A call with one of the parameters.

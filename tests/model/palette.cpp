@@ -26,7 +26,7 @@ Palette::Palette(const Type& type, Spread spread, std::uint64_t seed)
     : type_(type), spread_(spread), seed_(seed) {
   if (type.kind == Kind::real) {
     origin_ = Random(seed).pick({0, -20, 1'000'000'000});
-  } else if (type.width > 0 && !type.holds_bytes()) {
+  } else if (type.width > 0 && !type.holds_bytes() && type.kind != Kind::interval) {
     // A dense range may straddle zero, the sign bit or the type's end.
     origin_ = Random(seed).pick<Int128>(
         {0, 0, -20, 1000, type.least(), type.greatest() / 2 - 20, type.greatest() - 20});
@@ -37,8 +37,29 @@ Value Palette::operator()(std::uint64_t code) const {
   if (type_.kind == Kind::null) return kNull;
   if (type_.kind == Kind::other) return 0;
   if (type_.holds_bytes()) return bytes(code);
+  if (type_.kind == Kind::interval) return any_interval(code);
   if (type_.kind != Kind::real) return integer(code);
+  if (type_.width == 2) return half_value(half_bits(code));
   return type_.width == sizeof(float) ? static_cast<float>(real(code)) : real(code);
+}
+
+unsigned Palette::half_bits(std::uint64_t code) const {
+  constexpr std::array<unsigned, 6> kExtremes = {0, 0x7C00, 0x7E00, 0x7BFF, 0x400, 1};
+  if (spread_ == Spread::extreme && code / 2 < kExtremes.size())
+    return kExtremes[code / 2] | code % 2 << 15;
+  return spread_ == Spread::dense ? 0x4000 + code % 0x3000 : scramble(code + seed_) & 0xFBFF;
+}
+
+/// Dense ones often have the same length, with other fields.
+Value Palette::any_interval(std::uint64_t code) const {
+  const bool is_extreme = spread_ == Spread::extreme;
+  const auto wild = static_cast<std::int64_t>(scramble(code + seed_));
+  const Int128 months = is_extreme ? static_cast<std::int32_t>(wild) : Int128{code % 3} - 1;
+  const Int128 days = is_extreme ? wild >> 32 : 30 * Int128{code / 3 % 3} - 30;
+  if (type_.width == 4) return interval(is_extreme ? months : Int128{code % 5000} - 9, 0, 0);
+  if (type_.width == 8)
+    return interval(0, days, (is_extreme ? months : code % 9000 / 3) * 1'000'000);
+  return interval(months, days, is_extreme ? wild : Int128{code / 9});
 }
 
 Int128 Palette::integer(std::uint64_t code) const {
@@ -55,7 +76,8 @@ Int128 Palette::integer(std::uint64_t code) const {
     case Spread::dense:
       return after(origin_, code);
     case Spread::strided:
-      return after(0, UInt128{code} << (4 * type_.width + seed_ % type_.width));
+      return after(
+          0, UInt128{code} << (4 * std::min<std::size_t>(type_.width, 16) + seed_ % type_.width));
     case Spread::scattered:
       return after_least(UInt128{scramble(code + seed_)} << 64 | scramble(code - seed_));
     default:
@@ -108,6 +130,23 @@ std::string Palette::bytes(std::uint64_t code) const {
   }
   if (type_.is_utf8 && text.ends_with("kkk")) text.replace(text.size() - 2, 2, "é");
   return text;
+}
+
+Value palette_value(const Field& field, Spread spread, std::uint64_t seed, std::uint64_t code) {
+  const Type type(field.extension() == "arrow.bool8" ? "b" : field.format);
+  if (!type.is_nested()) return Palette(type, spread, seed)(code);
+  Random random(code + seed);
+  const std::size_t items = type.kind == Kind::structure
+                                ? field.children.size()
+                                : (type.width == 0 ? type.fixed_size : random.below(4));
+  return Value::list(tabulate(items, [&](std::size_t i) {
+    const Field& child = field.children[type.kind == Kind::structure ? i : 0];
+    // Values that differ in only one place must stay apart.
+    const std::uint64_t own = i + 1 == items ? code : random.below(2);
+    return random.one_in(5) ? kNull
+                            : palette_value(child, spread, seed,
+                                            Type(child.index_format).width == 1 ? own % 50 : own);
+  }));
 }
 
 Column sample_column(const Field& field, Spread spread, std::size_t rows, std::size_t distinct) {

@@ -27,6 +27,8 @@ class Palette {
   Value operator()(std::uint64_t code) const;
 
  private:
+  unsigned half_bits(std::uint64_t code) const;
+  Value any_interval(std::uint64_t code) const;
   Int128 integer(std::uint64_t code) const;
   double real(std::uint64_t code) const;
   std::string bytes(std::uint64_t code) const;
@@ -37,6 +39,9 @@ class Palette {
   std::uint64_t seed_;
   Int128 origin_ = 0;
 };
+
+/// The same for a field of any type, whose children may be null.
+Value palette_value(const Field& field, Spread spread, std::uint64_t seed, std::uint64_t code);
 
 /// A column with about `distinct` values and some nulls, in no order.
 Column sample_column(const Field& field, Spread spread, std::size_t rows, std::size_t distinct);

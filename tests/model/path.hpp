@@ -53,7 +53,7 @@ struct Path {
   std::set<core::Event> reaches;
   std::set<core::Event> avoids;
   /// Whether the path must refuse a function of a type. Null if it runs all.
-  bool (*cannot_run)(const std::string& function, const Type& type) = nullptr;
+  bool (*cannot_run)(const Aggregate& aggregate, const Type& type) = nullptr;
   /// If it is set, it runs the query in place of `drive`, with the input on a device. It gives
   /// nothing for input that cannot be there, and never gets any that is malformed.
   std::function<std::optional<std::pair<Frame, Stats>>(const Input&, const Query&, const Options&)>

@@ -67,20 +67,23 @@ Delivered by_push(Producer& producer, const Query& query, const Options& options
   on_threads(busy, [&](std::size_t index) {
     Sink sink = aggregation.sink();
     for (; std::optional<Batch> batch = producer.batch(index); index += sinks) {
-      sink.consume(std::move(*batch));
+      sink.consume(std::move(*batch), index);
     }
     sink.close();
   });
   ResultStream groups = aggregation.finish();
-  std::vector<Batch> batches = read_together(groups, std::min(sinks, kMostReaders));
+  const bool has_order = query.keep_order || !query.order_by.empty();
+  std::vector<Batch> batches = read_together(groups, has_order ? 1 : std::min(sinks, kMostReaders));
   return {groups.schema(), std::move(batches), groups.stats()};
 }
 
+/// The batches are every `stride`th of the input, from that with the `number` on.
 Delivered run_step(const ArrowSchema& schema, std::vector<Batch> batches, const Query& query,
-                   const Options& options) {
+                   const Options& options, std::size_t number = 0, std::size_t stride = 0) {
   Aggregation aggregation(schema, query, options);
   Sink sink = aggregation.sink();
-  for (Batch& batch : batches) sink.consume(std::move(batch));
+  for (Batch& batch : batches)
+    sink.consume(std::move(batch), std::exchange(number, number + stride));
   sink.close();
   ResultStream groups = aggregation.finish();
   batches = read_together(groups, 1);
@@ -106,7 +109,7 @@ Delivered by_steps(Producer& producer, const Query& query, const Options& option
     for (std::size_t i = part; std::optional<Batch> batch = producer.batch(i); i += kParts) {
       batches.push_back(std::move(*batch));
     }
-    Delivered each = run_step(rows, std::move(batches), query, partial);
+    Delivered each = run_step(rows, std::move(batches), query, partial, part, kParts);
     decode(states, each.batches);  // Throws unless they are valid arrays of that schema.
     std::move(each.batches.begin(), each.batches.end(), std::back_inserter(gathered));
     each.stats.rows += stats.rows;

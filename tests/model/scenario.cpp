@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "tests/model/clauses.hpp"
 #include "tests/model/functions.hpp"
 #include "tests/model/model.hpp"
 #include "tests/model/palette.hpp"
@@ -41,7 +42,11 @@ class ScenarioMaker {
     while (query_.aggregates.size() < aggregates) add_aggregate();
     if (query_.keys.empty() && aggregates == 0) add_aggregate();
     if (frame_.empty()) add_value_column(is_any);
-    if (!random_.one_in(5)) replace_overflowing_sums();
+    if (random_.one_in(4)) add_grouping_sets();
+    if (!random_.one_in(5)) {
+      replace_overflowing_sums();
+      if (random_.one_in(2)) add_clauses();
+    }
     return {std::move(frame_), std::move(query_), batch_rows(), quirks()};
   }
 
@@ -98,10 +103,37 @@ class ScenarioMaker {
     (is_inside ? field.dictionary_metadata : field.metadata).merge(extension_type(name));
   }
 
+  /// A type that keyfold cannot read where it lies.
+  Field draw_converted(const std::string& name, std::size_t levels) {
+    Field field{name, random_.pick(converted_formats())};
+    if (random_.one_in(3)) field.format = random_.pick(key_formats());
+    if (levels > 0 && !random_.one_in(3)) {
+      field.format =
+          random_.pick({"+s", "+s", "+s", "+l", "+L", "+vl", "+vL", "+w:2", "+w:0", "+m"});
+      const std::size_t children = field.format == "+s" ? random_.between(0, 3) : 1;
+      while (field.children.size() < children) {
+        field.children.push_back(
+            draw_converted("c" + std::to_string(field.children.size()), levels - 1));
+      }
+      if (field.format == "+m") {
+        field.children = {
+            {.name = "entries", .format = "+s", .children = {{"key", "u"}, field.children[0]}}};
+      }
+    }
+    if (random_.one_in(5)) field.index_format = random_.pick({"i", "L"});
+    if (random_.one_in(Type(field.format).is_read_in_place() ? 2 : 6))
+      field.run_end_format = random_.pick({"i", "l"});
+    return field;
+  }
+
   Field draw_field(const std::string& prefix, const FieldTest& suits) {
     // Half the draws are of the types that have the most code of their own.
     static const std::vector<std::string> favourites = {"b", "i", "l", "L", "g", "u", "d:38,10"};
     for (;;) {
+      if (random_.one_in(6)) {
+        Field converted = draw_converted(prefix + std::to_string(frame_.size()), 2);
+        if (suits(converted)) return converted;
+      }
       Field field{prefix + std::to_string(frame_.size()),
                   random_.pick(random_.one_in(2) ? favourites : key_formats())};
       if (random_.one_in(Type(field.format).holds_bytes() ? 3 : 6)) {
@@ -125,10 +157,11 @@ class ScenarioMaker {
   }
 
   std::string add_column(Field field, Spread spread, const Codes& codes) {
-    const Palette palette(logical_type(field), spread, random_.bits());
+    const std::uint64_t seed = random_.bits();
     const bool is_small = Type(field.index_format).width == 1;
     Values values = tabulate(rows_, [&](std::size_t row) {
-      return palette(is_small ? codes[row] % kSmallDictionary : codes[row]);
+      return palette_value(field, spread, seed,
+                           is_small ? codes[row] % kSmallDictionary : codes[row]);
     });
     add_nulls(values, codes);
     if (field.order) field.order = draw_order(values);
@@ -169,24 +202,109 @@ class ScenarioMaker {
   bool may_be_wide(const Aggregate& aggregate) const {
     if (aggregate.function() != "sum") return false;
     const Column& column = frame_[position_of(fields_of(frame_), aggregate.columns()[0])];
-    return Type(column.field.format).kind != Kind::real;
+    const Kind kind = Type(column.field.format).kind;
+    return kind != Kind::real && kind != Kind::interval;
   }
 
   void add_aggregate() {
-    const Function function = random_.one_in(2)
-                                  ? function_called(random_.pick({"count", "sum", "sum", "max"}))
-                                  : random_.pick(functions());
+    const Function function =
+        random_.one_in(2)
+            ? function_called(random_.pick({"count", "sum", "sum", "max", "last", "array_agg"}))
+            : random_.pick(functions());
     std::vector<std::string> columns(function.name == "count" ? random_.below(2) : function.arity);
     const auto suits = [&](const Field& field) {
       return (function.takes(logical_type(field)) || function.takes(Type(field.format))) &&
-             function.takes_extension(field);
+             function.takes_extension(field) &&
+             (function.arity == 1 || function.picks() || Type(field.format).width != 32);
     };
     for (std::string& column : columns) column = draw_argument(suits);
 
     Aggregate aggregate = function.of(columns, random_.below(4));
     if (random_.one_in(4)) aggregate = aggregate.where(draw_argument(is_boolean));
+    if (columns.size() == 1 && random_.one_in(5)) aggregate = aggregate.distinct();
+    if (function.takes_shares() && random_.one_in(2))
+      aggregate = aggregate.with(std::vector{0.9, 0.0, 0.5});
+    if (function.takes_order()) aggregate = with_order(aggregate);
     if (may_be_wide(aggregate) && random_.one_in(2)) aggregate = aggregate.wide();
     query_.aggregates.push_back(aggregate.as("a" + std::to_string(query_.aggregates.size())));
+  }
+
+  Aggregate with_order(Aggregate aggregate) {
+    const auto sorts = [](const Field& field) {
+      return function_called("max").takes_extension(field);
+    };
+    std::vector<SortKey> order;
+    for (std::size_t keys = random_.pick({0, 0, 1, 1, 2}); keys > 0; --keys) {
+      const std::string column = draw_argument(sorts);
+      order.emplace_back(column, random_.one_in(2));
+    }
+    if (aggregate.function() == "string_agg") {
+      if (random_.one_in(2)) aggregate = aggregate.with(std::string(random_.pick({"", " and "})));
+    } else if (random_.one_in(3)) {
+      aggregate = aggregate.keep_nulls();
+    }
+    return aggregate.order_by(order);
+  }
+
+  /// Some sets come twice, and the finest may be missing.
+  void add_grouping_sets() {
+    const std::vector<std::string>& keys = query_.keys;
+    GroupingSets& sets = query_.grouping_sets;
+    if (keys.size() <= 3 && random_.one_in(2)) {
+      sets = random_.one_in(2) ? rollup(keys) : cube(keys);
+    } else {
+      sets.resize(random_.between(1, 4));
+      for (const std::string& key : keys) {
+        const std::size_t sure = random_.below(sets.size());
+        for (std::size_t set = 0; set < sets.size(); ++set) {
+          if (set == sure || random_.one_in(3)) sets[set].push_back(key);
+        }
+      }
+    }
+    if (!keys.empty() && random_.one_in(2))
+      query_.aggregates.push_back(grouping({keys.rbegin(), keys.rend()}).as("g"));
+  }
+
+  /// Whether a clause may rank a column of the answer, and the model knows how.
+  bool suits_clauses(const Answer& answer, std::size_t column) const {
+    const Fields input = fields_of(frame_);
+    const Field* source = source_of(input, query_, answer.fields[column].name);
+    const auto aggregate =
+        std::ranges::find(query_.aggregates, answer.fields[column].name, &Aggregate::name);
+    const bool keeps_nulls = aggregate != query_.aggregates.end() && aggregate->keeps_nulls();
+    if (source != nullptr &&
+        (source->extension() == "arrow.opaque" ||
+         (source->order && (keeps_nulls || Type(source->format).kind == Kind::real)))) {
+      return false;
+    }
+    return !Type(answer.fields[column].format).is_nested() &&
+           std::ranges::all_of(answer.groups, [&](const auto& group) {
+             return exact_cell(answer, group.first, column) != nullptr;
+           });
+  }
+
+  void add_clauses() {
+    const Answer answer = model(frame_, query_);
+    const Fields input = fields_of(frame_);
+    for (std::size_t tries = 4; tries > 0; --tries) {
+      const std::size_t column = random_.below(answer.fields.size());
+      const Field& field = answer.fields[column];
+      if (!suits_clauses(answer, column)) continue;
+      if (random_.one_in(2)) query_.order_by.emplace_back(field.name, random_.one_in(2));
+      if (answer.groups.empty() || !random_.one_in(4) || Type(field.format).kind == Kind::interval)
+        continue;
+      const auto group = std::next(
+          answer.groups.begin(), static_cast<std::ptrdiff_t>(random_.below(answer.groups.size())));
+      const Value& value = *exact_cell(answer, group->first, column);
+      const Field* source = source_of(input, query_, field.name);
+      const std::string op = source != nullptr && source->order
+                                 ? "!="
+                                 : random_.pick({"=", "!=", "<", "<=", ">", ">=", ">="});
+      if (!value.is_null()) query_.having.push_back({field.name, op, constant_for(field, value)});
+    }
+    query_.keep_order = random_.one_in(3);
+    if (random_.one_in(2))
+      query_.limit = random_.pick<std::size_t>({0, 1, 3, 10, 100, answer.groups.size() / 2});
   }
 
   /// An overflow hides every other result, so only some scenarios keep theirs.
@@ -196,8 +314,11 @@ class ScenarioMaker {
       if (!answer.overflows.contains(aggregate.name())) continue;
       const std::string& column = aggregate.columns()[0];
       const Type type(frame_[position_of(fields_of(frame_), column)].field.format);
+      const bool may_widen = aggregate.function() == "sum" && type.kind != Kind::decimal &&
+                             type.kind != Kind::interval;
       aggregate =
-          (type.kind == Kind::decimal ? mean(column) : aggregate.wide()).as(aggregate.name());
+          (may_widen ? aggregate.wide() : (type.kind == Kind::decimal ? mean(column) : max(column)))
+              .as(aggregate.name());
     }
   }
 

@@ -24,6 +24,12 @@ T read(const char* at) {
 }
 
 Int128 read_integer(const char* at, std::size_t width, bool is_signed) {
+  if (width > sizeof(Int128)) {
+    const auto low = read<Int128>(at);
+    require_valid(read<Int128>(at + sizeof low) == (low < 0 ? -1 : 0),
+                  "a decimal256 is larger than any that tests make");
+    return low;
+  }
   Int128 integer = is_signed && (at[width - 1] & 0x80) != 0 ? -1 : 0;
   std::memcpy(&integer, at, width);
   return integer;
@@ -85,7 +91,15 @@ class ColumnDecoder {
     switch (type_.kind) {
       case Kind::boolean:
         return bit_at(at, row);
+      case Kind::interval:
+        if (type_.width == 4) return interval(read<std::int32_t>(at), 0, 0);
+        if (type_.width == 8)
+          return interval(0, read<std::int32_t>(at),
+                          read<std::int32_t>(at + 4) * Int128{1'000'000});
+        return interval(read<std::int32_t>(at), read<std::int32_t>(at + 4),
+                        read<std::int64_t>(at + 8));
       case Kind::real:
+        if (type_.width == 2) return half_value(read<std::uint16_t>(at));
         return type_.width == sizeof(float) ? read<float>(at) : read<double>(at);
       case Kind::fixed_binary:
         return std::string(at, type_.width);
@@ -127,34 +141,56 @@ class ColumnDecoder {
   const ArrowArray& array_;
 };
 
-void append_lists(Column& column, const ArrowArray& array) {
-  require_valid(array.n_children == 1 && array.n_buffers == 2 && array.offset == 0,
-                "a list is malformed");
-  Values items;
-  ColumnDecoder(column.field.children[0], *array.children[0]).append_to(items);
-  const auto* validity = static_cast<const char*>(array.buffers[0]);
-  const auto* offsets = static_cast<const std::int32_t*>(array.buffers[1]);
+void append_values(const Field& field, const ArrowArray& array, Values& values);
+
+void append_nested(const Field& field, const ArrowArray& array, Values& values) {
+  const Type type(field.format);
+  const bool is_view = field.format.starts_with("+v");
+  require_valid(array.n_children == std::ssize(field.children) && array.offset == 0 &&
+                    array.n_buffers == (type.width == 0 ? 1 : (is_view ? 3 : 2)),
+                "a nested array is malformed");
+  std::vector<Values> children(field.children.size());
+  for (std::size_t i = 0; i < children.size(); ++i) {
+    append_values(field.children[i], *array.children[i], children[i]);
+  }
+  const auto number = [&](int buffer, std::int64_t row) {
+    return static_cast<std::size_t>(read_integer(
+        static_cast<const char*>(array.buffers[buffer]) + row * type.width, type.width, true));
+  };
   std::int64_t nulls = 0;
   for (std::int64_t row = 0; row < array.length; ++row) {
-    require_valid(0 <= offsets[row] && offsets[row] <= offsets[row + 1] &&
-                      offsets[row + 1] <= std::ssize(items),
-                  "a list leaves its items");
-    const bool is_null = validity != nullptr && !bit_at(validity, row);
-    column.values.push_back(
-        is_null ? kNull
-                : Value::list({items.begin() + offsets[row], items.begin() + offsets[row + 1]}));
+    Values items;
+    if (type.kind == Kind::structure) {
+      for (const Values& child : children) items.push_back(child.at(row));
+    } else {
+      const std::size_t begin = type.width == 0 ? row * type.fixed_size : number(1, row);
+      const std::size_t end = type.width == 0
+                                  ? begin + type.fixed_size
+                                  : (is_view ? begin + number(2, row) : number(1, row + 1));
+      require_valid(begin <= end && end <= children[0].size(), "a list leaves its items");
+      items.assign(children[0].begin() + begin, children[0].begin() + end);
+    }
+    const bool is_null = array.buffers[0] != nullptr && !bit_at(array.buffers[0], row);
+    values.push_back(is_null ? kNull : Value::list(std::move(items)));
     nulls += is_null ? 1 : 0;
   }
   require_valid(nulls == array.null_count, "null_count disagrees with the bitmap");
 }
 
+void append_values(const Field& field, const ArrowArray& array, Values& values) {
+  if (Type(field.format).is_nested()) return append_nested(field, array, values);
+  ColumnDecoder(field, array).append_to(values);
+}
+
 Field decode_field(const ArrowSchema& schema) {
   require_valid(schema.release != nullptr, "a field is released");
   Field field{schema.name, schema.format, "", decode_metadata(schema.metadata)};
-  const bool is_list = field.format == "+l";
-  require_valid(schema.n_children == (is_list ? 1 : 0) && schema.dictionary == nullptr,
+  const Kind kind = Type(field.format).kind;
+  require_valid((kind == Kind::structure || schema.n_children == (kind == Kind::list ? 1 : 0)) &&
+                    schema.dictionary == nullptr,
                 "a field has the wrong children");
-  if (is_list) field.children = {decode_field(*schema.children[0])};
+  for (std::int64_t i = 0; i < schema.n_children; ++i)
+    field.children.push_back(decode_field(*schema.children[i]));
   return field;
 }
 
@@ -178,11 +214,7 @@ void append_batch(Frame& frame, const ArrowSchema& schema, const ArrowArray& bat
     require_valid(column.length == batch.length, "a column is not as long as its batch");
     require_valid(column.null_count == 0 || (schema.children[i]->flags & ARROW_FLAG_NULLABLE) != 0,
                   "a column that is not nullable holds nulls");
-    if (frame[i].field.format == "+l") {
-      append_lists(frame[i], column);
-    } else {
-      ColumnDecoder(frame[i].field, column).append_to(frame[i].values);
-    }
+    append_values(frame[i].field, column, frame[i].values);
   }
 }
 

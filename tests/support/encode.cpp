@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <map>
 #include <set>
 #include <stdexcept>
@@ -21,15 +22,22 @@ void append(std::string& bytes, T item, std::size_t width = sizeof(T)) {
   bytes.append(reinterpret_cast<const char*>(&item), width);
 }
 
+/// For a value that a float16 holds. The bits of magnitudes rise with them.
+unsigned half_bits(double value) {
+  unsigned bits = std::isnan(value) ? 0x7D01 : 0;
+  for (unsigned bit = 0x4000; bit > 0 && !std::isnan(value); bit /= 2) {
+    if (half_value(bits | bit) <= std::abs(value)) bits |= bit;
+  }
+  return bits | (std::signbit(value) ? 0x8000 : 0);
+}
+
 class Encoder {
  public:
   explicit Encoder(const Quirks& quirks) : quirks_(quirks) {}
 
   ArrayData column(const Field& field, const Values& values) {
     const Values all = padded(values, quirks_.column_offset, 0);
-    const ArrayData array = field.is_dictionary() ? dictionary_encoded(field, all)
-                                                  : plain(Type(field.format), stored(field, all));
-    return array.slice(quirks_.column_offset, values.size());
+    return whole(field, all).slice(quirks_.column_offset, values.size());
   }
 
   ArrayData batch(const Frame& frame, std::size_t first, std::size_t rows) {
@@ -49,6 +57,55 @@ class Encoder {
   }
 
  private:
+  ArrayData whole(const Field& field, const Values& values) {
+    if (!field.run_end_format.empty()) return in_runs(field, values);
+    if (field.is_dictionary()) return dictionary_encoded(field, values);
+    const Type type(field.format);
+    return type.is_nested() ? nested(field, values) : plain(type, stored(field, values));
+  }
+
+  ArrayData in_runs(Field field, const Values& values) {
+    const Field of_ends{"", std::exchange(field.run_end_format, "")};
+    Values ends;
+    Values runs;
+    for (std::size_t row = 0; row < values.size(); ++row) {
+      if (row + 1 < values.size() && values[row] == values[row + 1] && !random_.one_in(20))
+        continue;
+      ends.emplace_back(row + 1);
+      runs.push_back(values[row]);
+    }
+    return {.length = std::ssize(values), .children = {column(of_ends, ends), column(field, runs)}};
+  }
+
+  /// With litter, a null has the children of another row.
+  ArrayData nested(const Field& field, const Values& values) {
+    const Type type(field.format);
+    const bool is_view = field.format.starts_with("+v");
+    ArrayData array = with_validity(values);
+    std::vector<Values> children(field.children.size());
+    std::string offsets;
+    std::string sizes;
+    for (const Value& value : values) {
+      const Value& shown = value.is_null() && quirks_.litter ? random_.pick(values) : value;
+      const std::size_t fixed = type.kind == Kind::structure ? children.size() : type.fixed_size;
+      const Values items = shown.is_null() ? Values(fixed) : shown.items();
+      append(offsets, children.empty() ? 0 : children[0].size(), type.width);
+      append(sizes, items.size(), type.width);
+      for (std::size_t i = 0; i < items.size(); ++i) {
+        children[type.kind == Kind::structure ? i : 0].push_back(items[i]);
+      }
+    }
+    if (type.width > 0) {
+      if (!is_view) append(offsets, children[0].size(), type.width);
+      array.buffers.push_back(buffer(offsets));
+      if (is_view) array.buffers.push_back(buffer(sizes));
+    }
+    for (const Values& child : children) {
+      array.children.push_back(column(field.children[array.children.size()], child));
+    }
+    return array;
+  }
+
   /// `values` between decoys: repeats of them, which change the answer if they are read.
   Values padded(const Values& values, std::size_t before, std::size_t after) {
     return tabulate(before + values.size() + after, [&](std::size_t row) {
@@ -98,8 +155,17 @@ class Encoder {
         bytes += under_null(type.width);
       } else if (type.kind == Kind::fixed_binary) {
         bytes += value.bytes();
+      } else if (type.kind == Kind::interval) {
+        const Values& fields = value.items();
+        if (type.width != 8) append(bytes, fields[1].integer(), 4);
+        if (type.width != 4) append(bytes, fields[2].integer(), 4);
+        if (type.width == 8) append(bytes, fields[3].integer() / 1'000'000, 4);
+        if (type.width == 16) append(bytes, fields[3].integer(), 8);
       } else if (type.kind != Kind::real) {
-        append(bytes, value.integer(), type.width);
+        append(bytes, value.integer(), std::min(type.width, sizeof(Int128)));
+        if (type.width > sizeof(Int128)) append(bytes, Int128{value.integer() < 0 ? -1 : 0});
+      } else if (type.width == 2) {
+        append(bytes, half_bits(value.real()), 2);
       } else if (type.width == sizeof(float)) {
         append(bytes, static_cast<float>(value.real()));
       } else {
@@ -153,16 +219,23 @@ class Encoder {
     buffers.push_back(buffer(sizes));
   }
 
+  ArrayData with_validity(const Values& values) {
+    const std::int64_t nulls = std::count(values.begin(), values.end(), kNull);
+    ArrayData array{std::ssize(values), quirks_.uncounted_nulls ? -1 : nulls, 0, {Buffer()}};
+    if (nulls > 0 || quirks_.needless_buffers) {
+      array.buffers[0] =
+          bitmap(values.size(), [&](std::size_t row) { return !values[row].is_null(); });
+    }
+    return array;
+  }
+
   /// A type that is not a key type gets no data, which nothing has a reason to read.
   ArrayData plain(const Type& type, const Values& values) {
-    const std::int64_t nulls = std::count(values.begin(), values.end(), kNull);
-    ArrayData array{static_cast<std::int64_t>(values.size()), quirks_.uncounted_nulls ? -1 : nulls};
+    ArrayData array = with_validity(values);
     std::vector<Buffer>& buffers = array.buffers;
-    if (type.kind != Kind::null || quirks_.needless_buffers) buffers.emplace_back();
-    if (type.kind == Kind::null) return array;
-
-    if (nulls > 0 || quirks_.needless_buffers) {
-      buffers[0] = bitmap(values.size(), [&](std::size_t row) { return !values[row].is_null(); });
+    if (type.kind == Kind::null) {
+      buffers.assign(quirks_.needless_buffers ? 1 : 0, Buffer());
+      return array;
     }
     if (type.kind == Kind::string) {
       add_strings(type, values, buffers);
@@ -214,8 +287,8 @@ class Encoder {
 
     const auto index_at = [&](std::size_t row) { return random_.pick(indices[values[row]]); };
     ArrayData array = plain(index_type, tabulate(values.size(), index_at));
-    array.dictionary =
-        std::make_shared<ArrayData>(column({"", field.format}, stored(field, entries)));
+    array.dictionary = std::make_shared<ArrayData>(column(
+        {.name = "", .format = field.format, .children = field.children}, stored(field, entries)));
     return array;
   }
 

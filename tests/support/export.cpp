@@ -58,6 +58,11 @@ Buffer encode_metadata(const Metadata& metadata) {
 }
 
 Schema export_field(const Field& field, Receipt receipt = {}) {
+  if (!field.run_end_format.empty()) {
+    Field values = field;
+    const Field ends{"run_ends", std::exchange(values.run_end_format, "")};
+    return export_field({.name = field.name, .format = "+r", .children = {ends, values}});
+  }
   auto node = std::make_unique<Node<ArrowSchema>>();
   node->receipt = std::move(receipt);
   ArrowSchema raw{};

@@ -24,7 +24,8 @@ std::string Field::extension() const {
 std::string Field::to_string() const {
   const std::string encoding =
       is_dictionary() ? describe(dictionary_metadata) + " indexed by " + index_format : "";
-  return name + " " + format + encoding + (order ? " ordered" : "") + describe(metadata) +
+  return name + " " + format + encoding + (order ? " ordered" : "") +
+         (run_end_format.empty() ? "" : " in runs") + describe(metadata) +
          (children.empty() ? "" : " of " + test::to_string(children));
 }
 

@@ -28,6 +28,8 @@ struct Field {
   std::vector<Field> children{};
   /// Makes a dictionary an ordered one: all of its values, from the first in rank.
   std::optional<Values> order{};
+  /// The format of the ends of runs, if all that is above is run-end encoded.
+  std::string run_end_format{};
 
   bool is_dictionary() const { return !index_format.empty(); }
   /// The name of its extension type or of its dictionary's, or empty.

@@ -1,5 +1,6 @@
 #include "tests/support/type.hpp"
 
+#include <algorithm>
 #include <cstdio>
 #include <string_view>
 
@@ -27,6 +28,13 @@ Type::Type(const std::string& format) : is_utf8(format == "u" || format == "U" |
     become(Kind::unsigned_integer, bytes);
   }
   if (format == "f" || format == "g") become(Kind::real, format == "f" ? 4 : 8);
+  if (format == "e") become(Kind::real, 2);
+  if (format == "tiM") become(Kind::interval, 4);
+  if (format == "tiD" || format == "tin") become(Kind::interval, format == "tiD" ? 8 : 16);
+  if (format == "+s") become(Kind::structure, 0);
+  if (format == "+l" || format == "+vl" || format == "+m") become(Kind::list, 4);
+  if (format == "+L" || format == "+vL") become(Kind::list, 8);
+  if (std::sscanf(format.c_str(), "+w:%zu", &fixed_size) == 1) become(Kind::list, 0);
   if (format == "u" || format == "z") become(Kind::string, 4);
   if (format == "U" || format == "Z") become(Kind::string, 8);
   if (format == "vu" || format == "vz") become(Kind::view, 16);
@@ -35,7 +43,7 @@ Type::Type(const std::string& format) : is_utf8(format == "u" || format == "U" |
   if (format.starts_with("td") || format.starts_with("tt") || format.starts_with("ts")) {
     become(Kind::instant, format == "tdD" || format == "tts" || format == "ttm" ? 4 : 8);
   }
-  if (std::sscanf(format.c_str(), "d:%d,%d,%d", &precision, &scale, &bits) >= 2 && bits <= 128) {
+  if (std::sscanf(format.c_str(), "d:%d,%d,%d", &precision, &scale, &bits) >= 2) {
     become(Kind::decimal, bits / 8);
   }
 }
@@ -49,6 +57,11 @@ bool Type::holds_bytes() const {
   return kind == Kind::string || kind == Kind::view || kind == Kind::fixed_binary;
 }
 
+bool Type::is_read_in_place() const {
+  return !is_nested() && kind != Kind::interval && kind != Kind::other &&
+         !(kind == Kind::real && width == 2) && !(kind == Kind::decimal && width == 32);
+}
+
 Int128 Type::least() const {
   if (kind == Kind::boolean || kind == Kind::unsigned_integer) return 0;
   return kind == Kind::decimal ? -greatest() : -greatest() - 1;
@@ -56,7 +69,7 @@ Int128 Type::least() const {
 
 Int128 Type::greatest() const {
   if (kind == Kind::boolean) return 1;
-  if (kind == Kind::decimal) return power_of_ten(precision) - 1;
+  if (kind == Kind::decimal) return power_of_ten(std::min(precision, 38)) - 1;
   return (Int128{1} << (8 * width - (kind == Kind::unsigned_integer ? 0 : 1))) - 1;
 }
 
@@ -69,6 +82,11 @@ const std::vector<std::string>& key_formats() {
       "tss:", "tsm:UTC", "tsu:Asia/Kathmandu", "tsn:-03:30", "tDs", "tDm", "tDu", "tDn",
       "u", "U", "vu", "z", "Z", "vz", "w:0", "w:1", "w:7", "w:8", "w:15", "w:16", "w:41"};
   // clang-format on
+  return formats;
+}
+
+const std::vector<std::string>& converted_formats() {
+  static const std::vector<std::string> formats = {"e", "d:30,5,256", "tiM", "tiD", "tin"};
   return formats;
 }
 

@@ -32,6 +32,27 @@ Value Value::list(Values items) {
   return value;
 }
 
+Value Value::as_key() const {
+  if (!is_list()) return *this == -0.0 ? 0.0 : *this;
+  Values keys;
+  for (const Value& item : items()) keys.push_back(item.as_key());
+  return list(std::move(keys));
+}
+
+Value interval(Int128 months, Int128 days, Int128 nanoseconds) {
+  return Value::list(
+      {(30 * months + days) * 86'400'000'000'000 + nanoseconds, months, days, nanoseconds});
+}
+
+double half_value(unsigned bits) {
+  const int exponent = static_cast<int>(bits >> 10 & 31);
+  const double fraction = bits & 1023;
+  double magnitude =
+      exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(1024 + fraction, exponent - 25);
+  if (exponent == 31) magnitude = fraction == 0 ? kInfinity : kNan;
+  return (bits & 0x8000) != 0 ? -magnitude : magnitude;
+}
+
 std::string Value::to_string() const {
   if (const auto* items = std::get_if<Values>(&content_)) return test::to_string(*items);
   if (is_null()) return "null";

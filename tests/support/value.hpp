@@ -36,11 +36,15 @@ class Value {
   static Value list(std::vector<Value> items);
 
   bool is_null() const { return std::holds_alternative<std::monostate>(content_); }
+  bool is_list() const { return std::holds_alternative<std::vector<Value>>(content_); }
   bool is_real() const { return std::holds_alternative<double>(content_); }
   Int128 integer() const { return std::get<Int128>(content_); }
   double real() const { return std::get<double>(content_); }
   const std::string& bytes() const { return std::get<std::string>(content_); }
 
+  const std::vector<Value>& items() const { return std::get<std::vector<Value>>(content_); }
+  /// The same with +0 for every -0, as a key has it.
+  Value as_key() const;
   std::string to_string() const;
 
   /// The order of min and max: -0 is below +0, all NaNs are equal and greatest, bytes are unsigned.
@@ -54,6 +58,11 @@ class Value {
 inline const Value kNull{};
 
 using Values = std::vector<Value>;
+
+/// A list that sorts as intervals do: its length in nanoseconds, and then these three.
+Value interval(Int128 months, Int128 days, Int128 nanoseconds);
+/// The value of a float16's bits.
+double half_value(unsigned bits);
 
 std::string to_string(const Values& values);
 

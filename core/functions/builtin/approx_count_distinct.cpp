@@ -158,7 +158,7 @@ void bind_estimate(Call& call) {
 namespace builtin {
 
 extern const Function kApproxCountDistinct{"approx_count_distinct", kKeyTypes, Use::picks,
-                                           bind_estimate};
+                                           bind_estimate,           1,         Repeats::are_merged};
 
 }  // namespace builtin
 

@@ -61,9 +61,10 @@ constexpr Domain kIntegers{"an integer", [](const Type& type) { return type.is_i
 
 namespace builtin {
 
-extern const Function kBitAnd{"bit_and", kIntegers, Use::computes,
-                              bind_bits<std::bit_or<>, ~Word{0}>};
-extern const Function kBitOr{"bit_or", kIntegers, Use::computes, bind_bits<std::bit_or<>>};
+extern const Function kBitAnd{
+    "bit_and", kIntegers, Use::computes, bind_bits<std::bit_or<>, ~Word{0}>, 1, Repeats::are_idle};
+extern const Function kBitOr{"bit_or", kIntegers,        Use::computes, bind_bits<std::bit_or<>>,
+                             1,        Repeats::are_idle};
 extern const Function kBitXor{"bit_xor", kIntegers, Use::computes, bind_bits<std::bit_xor<>>};
 
 }  // namespace builtin

@@ -16,7 +16,8 @@ void bind_count_distinct(Call& call) {
 
 namespace builtin {
 
-extern const Function kCountDistinct{"count_distinct", kKeyTypes, Use::picks, bind_count_distinct};
+extern const Function kCountDistinct{"count_distinct",    kKeyTypes, Use::picks,
+                                     bind_count_distinct, 1,         Repeats::are_merged};
 
 }  // namespace builtin
 

@@ -67,14 +67,6 @@ class ChosenString final : public Accumulator {
   static constexpr bool kKeepsFirst = std::is_same_v<Beats, IsNever>;
 };
 
-std::shared_ptr<const Accumulator> extreme_of(Ranking ranking) {
-  if (ranking.form == Form::wide_integer)
-    return std::make_shared<GreatestNumber<UInt128>>(ranking.flip);
-  if (ranking.form != Form::string) return std::make_shared<GreatestNumber<Word>>(ranking.flip);
-  if (ranking.least_wins()) return std::make_shared<ChosenString<IsLess>>("least string", ~Word{0});
-  return std::make_shared<ChosenString<IsGreater>>("greatest string", 0);
-}
-
 template <Winner kWinner>
 void bind_extreme(Call& call) {
   const Contestant value(call, 0, kWinner);
@@ -96,19 +88,33 @@ template <Winner kWinner>
 void bind_logic(Call& call) {
   Contestant value(call, 0, kWinner, Use::computes);
   value.type = Type::from_format("b");
+  value.source.reset();
   call.accumulate(extreme_of(value.ranking), {value.input});
   call.give(value.one_winner());
 }
 
 }  // namespace
 
+std::shared_ptr<const Accumulator> extreme_of(Ranking ranking) {
+  if (ranking.form == Form::wide_integer)
+    return std::make_shared<GreatestNumber<UInt128>>(ranking.flip);
+  if (ranking.form != Form::string) return std::make_shared<GreatestNumber<Word>>(ranking.flip);
+  if (ranking.least_wins()) return std::make_shared<ChosenString<IsLess>>("least string", ~Word{0});
+  return std::make_shared<ChosenString<IsGreater>>("greatest string", 0);
+}
+
 namespace builtin {
 
-extern const Function kMin{"min", kKeyTypes, Use::ranks, bind_extreme<Winner::least>};
-extern const Function kMax{"max", kKeyTypes, Use::ranks, bind_extreme<Winner::greatest>};
-extern const Function kAnyValue{"any_value", kKeyTypes, Use::picks, bind_any_value};
-extern const Function kBoolAnd{"bool_and", kBooleans, Use::computes, bind_logic<Winner::least>};
-extern const Function kBoolOr{"bool_or", kBooleans, Use::computes, bind_logic<Winner::greatest>};
+extern const Function kMin{"min", kKeyTypes,        Use::ranks, bind_extreme<Winner::least>,
+                           1,     Repeats::are_idle};
+extern const Function kMax{"max", kKeyTypes,        Use::ranks, bind_extreme<Winner::greatest>,
+                           1,     Repeats::are_idle};
+extern const Function kAnyValue{"any_value",    kKeyTypes, Use::picks,
+                                bind_any_value, 1,         Repeats::are_idle};
+extern const Function kBoolAnd{
+    "bool_and", kBooleans, Use::computes, bind_logic<Winner::least>, 1, Repeats::are_idle};
+extern const Function kBoolOr{
+    "bool_or", kBooleans, Use::computes, bind_logic<Winner::greatest>, 1, Repeats::are_idle};
 
 }  // namespace builtin
 

@@ -5,7 +5,9 @@
 
 #include "core/fail.hpp"
 #include "core/functions/call.hpp"
+#include "core/functions/encoded_sums.hpp"
 #include "core/functions/final_states.hpp"
+#include "core/functions/time_results.hpp"
 #include "core/states/binned_sum.hpp"
 #include "core/states/row_steps.hpp"
 
@@ -193,14 +195,33 @@ Type sum_type(const Type& type, bool is_wide) {
 }
 
 void bind_sum(Call& call) {
+  if (call.type().encoded != nullptr) return bind_encoded_sum(call);
   const Total total = accumulate_total(call);
   call.give({sum_type(call.type(), call.aggregate().is_wide()),
              [=](FinalStates& states) { return finish_sum(states, total); },
              total == Total::binned ? DeviceResultForm::none : DeviceResultForm::state});
 }
 
+/// A half is rounded up.
+ResultVector finish_time_mean(FinalStates& states, const TimeResults& results) {
+  return states.map([&](std::size_t i) {
+    const Int128 count = states.count(i);
+    const Int128 sum = exact_sum(states, i, Total::signed_word).low;
+    const Int128 remainder = (sum % count + count) % count;
+    const Int128 part = (2 * remainder * results.factor + count) / (2 * count);
+    return results.narrow((sum - remainder) / count * results.factor + part,
+                          states.aggregate().name);
+  });
+}
+
 void bind_mean(Call& call) {
+  if (call.type().encoded != nullptr) return bind_long_decimal_mean(call);
   const Total total = accumulate_total(call);
+  if (is_time(call.type())) {
+    const TimeResults results(call.type());
+    return call.give(
+        {results.type, [=](FinalStates& states) { return finish_time_mean(states, results); }});
+  }
   const int scale = call.type().scale;
   call.give(
       {Type::from_format("g"),
@@ -208,23 +229,25 @@ void bind_mean(Call& call) {
        total == Total::binned || scale != 0 ? DeviceResultForm::none : DeviceResultForm::mean});
 }
 
-constexpr Domain kAverageable{"an integer, float, decimal or boolean", [](const Type& t) {
-                                return is_number(t) || t.kind == Kind::boolean;
-                              }};
-constexpr Domain kSummable{"an integer, float, decimal, boolean or duration", [](const Type& t) {
-                             return kAverageable.contains(t) || t.kind == Kind::duration;
-                           }};
+constexpr Domain kAverageable{
+    "an integer, float, decimal, boolean, duration, date, time or timestamp",
+    [](const Type& t) { return is_number(t) || t.kind == Kind::boolean || is_time(t); }};
+constexpr Domain kSummable{
+    "an integer, float, decimal, boolean, duration or interval", [](const Type& t) {
+      return (kAverageable.contains(t) && t.kind != Kind::instant) || t.is_interval();
+    }};
 
 }  // namespace
 
 namespace builtin {
 
-extern const Function kSum{
-    .name = "sum",
-    .domain = kSummable,
-    .use = Use::computes,
-    .bind = bind_sum,
-    .may_be_wide = [](const Type& type) { return type.kind != Kind::floating; }};
+extern const Function kSum{.name = "sum",
+                           .domain = kSummable,
+                           .use = Use::computes,
+                           .bind = bind_sum,
+                           .may_be_wide = [](const Type& type) {
+                             return type.kind != Kind::floating && !type.is_interval();
+                           }};
 extern const Function kMean{"mean", kAverageable, Use::computes, bind_mean};
 
 }  // namespace builtin

@@ -98,7 +98,7 @@ void bind_top_k(Call& call) {
                        [&](std::size_t i) { return std::min<Word>(states.count(i), k); });
                  },
              .has_cells = value.gives_cells(),
-             .item_words = value.ranking.words(),
+             .item_form = value.ranking.form,
              .finish_items =
                  [value](FinalStates& states, Words items, std::size_t count) {
                    return value.finish(states, items, count, nullptr);

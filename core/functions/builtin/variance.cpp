@@ -1,4 +1,4 @@
-// The variance family: var, stddev, covar and corr.
+// The variance family: var, stddev, covar, corr and the linear regression.
 
 #include <algorithm>
 #include <bit>
@@ -40,9 +40,9 @@ struct [[gnu::may_alias]] Moments {
     for (std::size_t i = 0; i < kDims; ++i) sum[i] += difference[i] = value[i] - centre[i];
     for_each_pair([&](std::size_t i, std::size_t j) { return difference[i] * difference[j]; });
     if (has_doubled) {
-      Point mean;
-      for (std::size_t i = 0; i < kDims; ++i) mean[i] = centre[i] + sum[i] / size();
-      move_to(mean);
+      Point target;
+      for (std::size_t i = 0; i < kDims; ++i) target[i] = mean(i);
+      move_to(target);
     }
   }
 
@@ -52,17 +52,19 @@ struct [[gnu::may_alias]] Moments {
       *this = other;
       return;
     }
-    Point mean;
+    Point common;
     for (std::size_t i = 0; i < kDims; ++i) {
       const double total = sum[i] + other.sum[i] + other.size() * (other.centre[i] - centre[i]);
-      mean[i] = centre[i] + total / (size() + other.size());
+      common[i] = centre[i] + total / (size() + other.size());
     }
-    move_to(mean);
-    other.move_to(mean);
+    move_to(common);
+    other.move_to(common);
     count += other.count;
     for (std::size_t i = 0; i < kDims; ++i) sum[i] += other.sum[i];
     for_each_pair([&](std::size_t i, std::size_t j) { return other.products[i + j]; });
   }
+
+  double mean(std::size_t i) const { return centre[i] + sum[i] / size(); }
 
   /// The sum over all values of the product of variable `i`'s and `j`'s distances from their means.
   double co_moment(std::size_t i, std::size_t j) const {
@@ -167,6 +169,36 @@ void bind_correlation(Call& call) {
              }});
 }
 
+enum class Regression { slope, intercept, r2 };
+
+/// Of the first argument on the second. If that is constant, the slope is NaN and the others null.
+template <Regression kResult>
+void bind_regression(Call& call) {
+  accumulate_moments<2>(call);
+  const double y_unit = std::pow(10.0, call.type(0).scale);
+  const double x_unit = std::pow(10.0, call.type(1).scale);
+  const auto result = [=](const Moments<2>& moments) {
+    const double slope = moments.co_moment(0, 1) / moments.co_moment(1, 1);
+    if (kResult == Regression::slope) {
+      return moments.co_moment(1, 1) == 0 ? std::numeric_limits<double>::quiet_NaN()
+                                          : slope * x_unit / y_unit;
+    }
+    if (kResult == Regression::intercept)
+      return (moments.mean(0) - slope * moments.mean(1)) / y_unit;
+    const bool is_level = moments.co_moment(0, 0) == 0 && std::isfinite(moments.co_moment(1, 1));
+    return is_level ? 1 : correlation(moments) * correlation(moments);
+  };
+  call.give({Type::from_format("g"), [result](FinalStates& states) {
+               const auto moments_of = [&](std::size_t i) { return load<Moments<2>>(states[i]); };
+               return states.map_where(
+                   [&](std::size_t i) {
+                     return states.count(i) > 0 &&
+                            (kResult == Regression::slope || moments_of(i).co_moment(1, 1) != 0);
+                   },
+                   [&](std::size_t i) { return result(moments_of(i)); });
+             }});
+}
+
 }  // namespace
 
 namespace builtin {
@@ -181,6 +213,12 @@ extern const Function kCovarSamp{"covar_samp", kNumbers, Use::computes, bind_spr
 extern const Function kCovarPop{"covar_pop", kNumbers, Use::computes, bind_spread<2, kPopulation>,
                                 2};
 extern const Function kCorr{"corr", kNumbers, Use::computes, bind_correlation, 2};
+extern const Function kRegrSlope{"regr_slope", kNumbers, Use::computes,
+                                 bind_regression<Regression::slope>, 2};
+extern const Function kRegrIntercept{"regr_intercept", kNumbers, Use::computes,
+                                     bind_regression<Regression::intercept>, 2};
+extern const Function kRegrR2{"regr_r2", kNumbers, Use::computes, bind_regression<Regression::r2>,
+                              2};
 
 }  // namespace builtin
 

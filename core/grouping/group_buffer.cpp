@@ -1,10 +1,8 @@
-#include "cpu/numbering/group_buffer.hpp"
+#include "core/grouping/group_buffer.hpp"
 
 #include <algorithm>
 
-namespace keyfold::cpu {
-
-using namespace core;
+namespace keyfold::core {
 
 namespace {
 
@@ -65,4 +63,4 @@ void GroupBuffer::flush() {
   keys_ = {keys_.words};
 }
 
-}  // namespace keyfold::cpu
+}  // namespace keyfold::core
