@@ -58,7 +58,7 @@ def digest(case: Case, result: pa.Table) -> Digest:
 
         values = batch.columns[len(case.keys) :]
         for aggregate, given in zip(case.aggregates, values, strict=True):
-            column = _list_totals(given) if aggregate.function == "top_k" else given
+            column = _list_totals(given) if aggregate.function in ("top_k", "array_agg") else given
             name = f"{aggregate.function}({', '.join(aggregate.columns)})"
             # Polars gives 0 for the sum of no values, where SQL gives null.
             if aggregate.function != "sum":
@@ -75,7 +75,7 @@ def digest(case: Case, result: pa.Table) -> Digest:
 
 
 def _list_totals(lists: pa.Array) -> pa.Array:
-    """The sum of each list, since Polars leaves their order open."""
+    """The sum of each list, since most systems leave their order open, and some keep nulls."""
     rows = np.repeat(np.arange(len(lists)), pc.list_value_length(lists).fill_null(0))
     return pa.array(np.bincount(rows, lists.flatten().fill_null(0), len(lists)))
 
@@ -100,7 +100,15 @@ def _words(column: pa.Array, null: np.uint64) -> Words:
     if pa.types.is_dictionary(kind):
         labels = column.dictionary.cast(pa.large_string())
         return _words(labels.take(column.indices), null)
-    if kind in (pa.string(), pa.large_string(), pa.string_view()):
+    if pa.types.is_struct(kind):
+        words = np.zeros(len(column), np.uint64)
+        for field in column.flatten():
+            words = scatter(words ^ _words(field, null))
+    elif pa.types.is_nested(kind):
+        rows = np.repeat(np.arange(len(column)), pc.list_value_length(column).fill_null(0))
+        words = np.zeros(len(column), np.uint64)
+        np.add.at(words, rows, scatter(_words(column.flatten(), null)))
+    elif kind in (pa.string(), pa.large_string(), pa.string_view()):
         words = _hash_strings(column.cast(pa.large_string()))
     else:
         if pa.types.is_decimal(kind):

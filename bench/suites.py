@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from bench import distinct, distributions, flights, h2o, mixed, tpch
+from bench import clauses, distinct, distributions, flights, h2o, mixed, tpch
 from bench.distributions import Distribution
 from bench.workload import Case, Workload, each
 
@@ -13,7 +13,7 @@ from bench.workload import Case, Workload, each
 @dataclass(frozen=True)
 class Size:
     pair_rows: int  # For `paper` and `skew`.
-    h2o_rows: int  # Also for `distinct`.
+    h2o_rows: int  # Also for `distinct` and `clauses`.
     tpch_scale: float
     mixed_rows: int  # Also for `drawn`.
     exhaustive: bool = False  # Adds every power of two to `skew` and the variants to `h2o`.
@@ -86,6 +86,11 @@ def _distinct(size: Size) -> Iterator[Workload]:
     yield Workload("distinct", f"distinct-{rows}", partial(distinct.table, rows), distinct.CASES)
 
 
+def _clauses(size: Size) -> Iterator[Workload]:
+    rows = size.h2o_rows
+    yield Workload("clauses", f"clauses-{rows}", partial(clauses.table, rows), clauses.CASES)
+
+
 def _lineitem(suite: str, cases: list[Case], size: Size) -> Iterator[Workload]:
     scale = size.tpch_scale
     yield Workload(suite, f"lineitem-{scale:g}", partial(tpch.lineitem, scale), cases)
@@ -122,6 +127,7 @@ SUITES: dict[str, Callable[[Size], Iterator[Workload]]] = {
     "skew": _skew,
     "h2o": _h2o,
     "distinct": _distinct,
+    "clauses": _clauses,
     "tpch-thin": partial(_lineitem, "tpch-thin", tpch.THIN),
     "tpch-wide": partial(_lineitem, "tpch-wide", tpch.WIDE),
     "tpch-q1": _tpch_query1,

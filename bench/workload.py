@@ -14,11 +14,15 @@ DATA_VERSION = 1
 
 @dataclass(frozen=True)
 class Aggregate:
-    """A function, by keyfold's name for it, and its argument columns."""
+    """A function, by keyfold's name for it, and its argument columns.
+
+    `first` and `last` have a second one to order by, in which no two rows tie.
+    """
 
     function: str
     columns: tuple[str, ...] = ()
     numbers: tuple[float, ...] = ()  # The arguments that follow them.
+    distinct: bool = False
 
 
 def each(function: str, *columns: str) -> list[Aggregate]:
@@ -37,6 +41,10 @@ class Case:
     keys: Sequence[str]
     aggregates: Sequence[Aggregate] = ()
     time_reading: bool = False  # Whether to report the time of only reading the input.
+    rollup: bool = False  # Of all the keys.
+    best: int | None = None  # Keeps so many groups, by the first aggregate falling and the keys.
+    # For the order of first rows: a column that numbers the rows, for systems that need one.
+    keep_order: str | None = None
 
     @property
     def outputs(self) -> dict[str, Aggregate]:
@@ -46,7 +54,8 @@ class Case:
     @property
     def columns(self) -> set[str]:
         """The input columns that the query reads."""
-        return set(self.keys).union(*(aggregate.columns for aggregate in self.aggregates))
+        numbers = [self.keep_order] if self.keep_order else []
+        return set(self.keys).union(numbers, *(aggregate.columns for aggregate in self.aggregates))
 
 
 @dataclass(frozen=True)

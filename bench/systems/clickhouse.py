@@ -14,6 +14,9 @@ LOADED_ROWS = 64 * BLOCK_ROWS
 ENUM_LABELS = 2**15
 DIALECT = {
     "any_value": "any({0})",
+    "array_agg": "groupArray({0})",
+    "first": "argMin({0}, {1})",
+    "last": "argMax({0}, {1})",
     "median": "quantileExactInclusive(0.5)({0})",
     "stddev_samp": "stddevSamp({0})",
     "top_k": "arrayMap(x -> -x, groupArraySorted({1})(-{0}))",
@@ -45,6 +48,7 @@ class Driver(System):
         )
         self._load(table)
         self._set(
+            group_by_use_nulls=1,  # For the keys that a rollup leaves out.
             max_threads=threads,
             max_insert_threads=threads,
             max_bytes_ratio_before_external_group_by=0,  # Never spill.
@@ -102,6 +106,11 @@ def _type_of(column: pa.ChunkedArray) -> str:
         name = f"Enum({', '.join(map(repr, column.chunk(0).dictionary.to_pylist()))})"
     elif pa.types.is_decimal(loaded):
         name = f"Decimal({loaded.precision}, {loaded.scale})"
+    elif pa.types.is_nested(loaded):
+        if column.null_count:
+            raise NotImplementedError("ClickHouse has no null tuples or arrays")
+        parts = ", ".join(TYPES[loaded.field(i).type] for i in range(loaded.num_fields))
+        name = f"Tuple({parts})" if pa.types.is_struct(loaded) else f"Array({parts})"
     else:
         name = TYPES[loaded]
     return f"Nullable({name})" if column.null_count else name

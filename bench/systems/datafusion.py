@@ -15,6 +15,8 @@ from bench.workload import Case
 BATCH_ROWS = 65_536  # With many groups, faster than the default of 8,192.
 DIALECT = {
     "any_value": "min({0})",  # Some value, and with many groups several times faster to get.
+    "first": "first_value({0} ORDER BY {1}) FILTER (WHERE {0} IS NOT NULL)",
+    "last": "last_value({0} ORDER BY {1}) FILTER (WHERE {0} IS NOT NULL)",
     "top_k": "array_slice(array_sort(array_agg({0}), 'DESC', 'NULLS LAST'), 1, {1})",
 }
 

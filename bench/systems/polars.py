@@ -26,7 +26,14 @@ class Driver(System):
 
     def prepare(self, case: Case) -> dict[str, Call]:
         outputs = {name: self._expression(aggregate) for name, aggregate in case.outputs.items()}
-        plan = self._frame.lazy().group_by(case.keys).agg(**outputs)
+        if case.rollup:
+            raise NotImplementedError("Polars has no rollups")
+        groups = self._frame.lazy().group_by(case.keys, maintain_order=bool(case.keep_order))
+        plan = groups.agg(**outputs)
+        if case.best is not None:
+            plan = plan.top_k(
+                case.best, by=["a0", *case.keys], reverse=[False] + [True] * len(case.keys)
+            )
         return {
             "streaming": partial(plan.collect, engine="streaming"),
             "in-memory": partial(plan.collect, engine="in-memory"),
@@ -42,6 +49,19 @@ class Driver(System):
                 return self._present(x).top_k(int(aggregate.numbers[0]))
             case "count_distinct", (x,):
                 return self._present(x).n_unique()
+            case "array_agg", (x,):
+                return pl.col(x)
+            case "first" | "last", (x, by):
+                order = pl.col(by)
+                if self._frame[x].has_nulls():
+                    order = pl.when(pl.col(x).is_not_null()).then(order)
+                return (
+                    pl.col(x).min_by(order)
+                    if aggregate.function == "first"
+                    else pl.col(x).max_by(order)
+                )
+            case "sum", (x,) if aggregate.distinct:
+                return pl.col(x).unique().sum()
             case "any_value", (x,):
                 return pl.col(x).first(ignore_nulls=self._frame[x].has_nulls())
         method = METHODS.get(aggregate.function, aggregate.function)

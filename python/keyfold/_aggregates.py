@@ -62,12 +62,16 @@ class Aggregate:
         return f"keyfold.{function}({', '.join(arguments)})"
 
 
-def count(x: str | None = None, /, *, where: str | None = None, distinct: bool = False) -> Aggregate:
+def count(
+    x: str | None = None, /, *, where: str | None = None, distinct: bool = False
+) -> Aggregate:
     """The number of rows, or of the values of `x` that are not null."""
     return Aggregate("count", () if x is None else (x,), where, distinct=distinct)
 
 
-def sum(x: str, /, *, where: str | None = None, wide: bool = False, distinct: bool = False) -> Aggregate:
+def sum(
+    x: str, /, *, where: str | None = None, wide: bool = False, distinct: bool = False
+) -> Aggregate:
     """The total, exact but for floats. With `wide`, integers give 38 digits instead of 64 bits."""
     return Aggregate("sum", (x,), where, wide, distinct=distinct)
 
@@ -162,7 +166,9 @@ def count_distinct(x: str, /, *, where: str | None = None, distinct: bool = Fals
     return Aggregate("count_distinct", (x,), where, distinct=distinct)
 
 
-def approx_count_distinct(x: str, /, *, where: str | None = None, distinct: bool = False) -> Aggregate:
+def approx_count_distinct(
+    x: str, /, *, where: str | None = None, distinct: bool = False
+) -> Aggregate:
     """An estimate of `count_distinct`, with a standard error of 2.3%, from 2 KiB a group."""
     return Aggregate("approx_count_distinct", (x,), where, distinct=distinct)
 
@@ -172,7 +178,9 @@ def median(x: str, /, *, where: str | None = None, distinct: bool = False) -> Ag
     return Aggregate("median", (x,), where, distinct=distinct)
 
 
-def quantile(x: str, q: float | Iterable[float], /, *, where: str | None = None, distinct: bool = False) -> Aggregate:
+def quantile(
+    x: str, q: float | Iterable[float], /, *, where: str | None = None, distinct: bool = False
+) -> Aggregate:
     """The value at the share `q`, from 0 to 1, of the sorted values; linear between two.
 
     A list of shares gives a list.
@@ -180,7 +188,9 @@ def quantile(x: str, q: float | Iterable[float], /, *, where: str | None = None,
     return Aggregate("quantile", (x,), where, False, _shares(q), distinct=distinct)
 
 
-def approx_quantile(x: str, q: float, /, *, where: str | None = None, distinct: bool = False) -> Aggregate:
+def approx_quantile(
+    x: str, q: float, /, *, where: str | None = None, distinct: bool = False
+) -> Aggregate:
     """`quantile` of the values rounded to within 0.4%, which takes far less memory."""
     return Aggregate("approx_quantile", (x,), where, False, _fraction(q), distinct=distinct)
 
@@ -203,7 +213,9 @@ def arg_max(a: str, by: str, /, *, where: str | None = None) -> Aggregate:
     return Aggregate("arg_max", (a, by), where)
 
 
-def quantile_disc(x: str, q: float | Iterable[float], /, *, where: str | None = None, distinct: bool = False) -> Aggregate:
+def quantile_disc(
+    x: str, q: float | Iterable[float], /, *, where: str | None = None, distinct: bool = False
+) -> Aggregate:
     """The first of the sorted values at which the share `q` is reached. A list gives a list."""
     return Aggregate("quantile_disc", (x,), where, False, _shares(q), distinct=distinct)
 
@@ -213,22 +225,56 @@ def mode(x: str, /, *, where: str | None = None, distinct: bool = False) -> Aggr
     return Aggregate("mode", (x,), where, distinct=distinct)
 
 
-def first(x: str, /, *, order_by: Order = None, keep_nulls: bool = False, where: str | None = None, distinct: bool = False) -> Aggregate:
+def first(
+    x: str,
+    /,
+    *,
+    order_by: Order = None,
+    keep_nulls: bool = False,
+    where: str | None = None,
+    distinct: bool = False,
+) -> Aggregate:
     """The value in the first row by `order_by`. Ties, and no `order_by`, go by row order."""
     return Aggregate("first", (x,), where, False, None, distinct, sort_keys(order_by), keep_nulls)
 
 
-def last(x: str, /, *, order_by: Order = None, keep_nulls: bool = False, where: str | None = None, distinct: bool = False) -> Aggregate:
+def last(
+    x: str,
+    /,
+    *,
+    order_by: Order = None,
+    keep_nulls: bool = False,
+    where: str | None = None,
+    distinct: bool = False,
+) -> Aggregate:
     """The value in the last row, in the order that `first` has."""
     return Aggregate("last", (x,), where, False, None, distinct, sort_keys(order_by), keep_nulls)
 
 
-def array_agg(x: str, /, *, order_by: Order = None, keep_nulls: bool = False, where: str | None = None, distinct: bool = False) -> Aggregate:
+def array_agg(
+    x: str,
+    /,
+    *,
+    order_by: Order = None,
+    keep_nulls: bool = False,
+    where: str | None = None,
+    distinct: bool = False,
+) -> Aggregate:
     """A list of the values, in the order that `first` has; null if there are none."""
-    return Aggregate("array_agg", (x,), where, False, None, distinct, sort_keys(order_by), keep_nulls)
+    return Aggregate(
+        "array_agg", (x,), where, False, None, distinct, sort_keys(order_by), keep_nulls
+    )
 
 
-def string_agg(x: str, separator: str = ",", /, *, order_by: Order = None, where: str | None = None, distinct: bool = False) -> Aggregate:
+def string_agg(
+    x: str,
+    separator: str = ",",
+    /,
+    *,
+    order_by: Order = None,
+    where: str | None = None,
+    distinct: bool = False,
+) -> Aggregate:
     """The strings joined by `separator`, in the order that `first` has."""
     given: object = separator
     if not isinstance(given, str):

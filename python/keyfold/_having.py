@@ -55,5 +55,8 @@ def _microseconds(time: dt.date | dt.time | dt.timedelta) -> int:
         time = (time if time.tzinfo else time.replace(tzinfo=dt.UTC)) - _EPOCH
     count, rest = divmod(time, _MICROSECOND)  # The times of pandas have nanoseconds.
     if rest or not -(2**63) <= count < 2**63:
-        raise Error("invalid_argument", f"having takes times in 64 bits of microseconds; give {time!r} as an integer in the column's unit")
+        raise Error(
+            "invalid_argument",
+            f"having takes times in 64 bits of microseconds; give {time!r} as an integer in the column's unit",
+        )
     return count

@@ -36,8 +36,12 @@ def sort_keys(order: object) -> tuple[tuple[str, bool], ...]:
     if order is None:
         return ()
     keys = []
-    for key in order if isinstance(order, Iterable) and not isinstance(order, str | bytes) else [order]:
-        column, descending = (key.column, key.descending) if isinstance(key, SortKey) else (key, False)
+    for key in (
+        order if isinstance(order, Iterable) and not isinstance(order, str | bytes) else [order]
+    ):
+        column, descending = (
+            (key.column, key.descending) if isinstance(key, SortKey) else (key, False)
+        )
         if not isinstance(column, str):
             raise wrong_type("a column of order_by", "a name (str) or keyfold.desc(name)", column)
         keys.append((column, descending))

@@ -17,7 +17,9 @@ def output_schema(
     For the steps "partial" and "merge" it is that of the states. Of the options, only `step`,
     `input_schema`, `reproducible` and `keep_order` have a bearing on it.
     """
-    return _native.output_schema(schema, to_query(schema, keys, aggregates, options), to_native(options))
+    return _native.output_schema(
+        schema, to_query(schema, keys, aggregates, options), to_native(options)
+    )
 
 
 def assess(
@@ -35,4 +37,6 @@ def assess(
     rows = cast(int, checked("rows", rows, int))
     if not 0 <= rows < 2**64:
         raise Error("invalid_argument", f"rows is out of range: {rows}")
-    return _native.assess(schema, to_query(schema, keys, aggregates, options), to_native(options), rows)
+    return _native.assess(
+        schema, to_query(schema, keys, aggregates, options), to_native(options), rows
+    )

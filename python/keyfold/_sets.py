@@ -76,4 +76,6 @@ def _name(key: object) -> str:
 
 def _check_count(sets: int) -> None:
     if sets > _MOST_SETS:
-        raise Error("invalid_argument", f"the query has {sets} grouping sets; the limit is {_MOST_SETS}")
+        raise Error(
+            "invalid_argument", f"the query has {sets} grouping sets; the limit is {_MOST_SETS}"
+        )

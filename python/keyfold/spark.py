@@ -27,7 +27,15 @@ __all__ = ["group_by"]
 # A machine runs many tasks at once, so the library's default, most of its memory, would not do.
 _TASK_MEMORY_LIMIT = 2**30
 # Ours to set, bound to the driver's process, or lost in the shuffle.
-_REFUSED_OPTIONS = {"step", "input_schema", "part", "memory_pool", "cancel", "progress", "keep_order"}
+_REFUSED_OPTIONS = {
+    "step",
+    "input_schema",
+    "part",
+    "memory_pool",
+    "cancel",
+    "progress",
+    "keep_order",
+}
 # The others choose how rows become states, which the final step does not do.
 _FINAL_OPTIONS = {"threads", "memory_limit", "spill_dir", "reproducible"}
 

@@ -44,8 +44,12 @@ KNOWN = "FILTER (arr_delay IS NOT NULL)"
 FUNCTIONS = {
     "first(arr_delay ORDER BY n)": kf.first("arr_delay", keep_nulls=True),
     f"last(arr_delay ORDER BY due, n) {KNOWN}": kf.last("arr_delay", order_by="due"),
-    "first(plane ORDER BY dep_delay DESC NULLS LAST, dest, n)": kf.first("plane", order_by=[kf.desc("dep_delay"), "dest"]),
-    "list(dep_delay ORDER BY distance DESC, n)": kf.array_agg("dep_delay", order_by=kf.desc("distance"), keep_nulls=True),
+    "first(plane ORDER BY dep_delay DESC NULLS LAST, dest, n)": kf.first(
+        "plane", order_by=[kf.desc("dep_delay"), "dest"]
+    ),
+    "list(dep_delay ORDER BY distance DESC, n)": kf.array_agg(
+        "dep_delay", order_by=kf.desc("distance"), keep_nulls=True
+    ),
     "list(DISTINCT dest ORDER BY dest)": kf.array_agg("dest", distinct=True, order_by="dest"),
     "string_agg(tailnum, ' ' ORDER BY n)": kf.string_agg("tailnum", " "),
     "sum(DISTINCT distance)::BIGINT": kf.sum("distance", distinct=True),
@@ -71,15 +75,21 @@ ROUNDED = {
 @pytest.mark.parametrize("keys", [["carrier"], ["dest", "date"]], ids=str)
 def test_functions(db, table, keys):
     names = ", ".join(keys)
-    expected = pa.table(db.sql(f"SELECT {names}, {', '.join(FUNCTIONS)} FROM flights GROUP BY ALL ORDER BY {names}"))
+    expected = pa.table(
+        db.sql(f"SELECT {names}, {', '.join(FUNCTIONS)} FROM flights GROUP BY ALL ORDER BY {names}")
+    )
     for options in WAYS:
         found = pa.table(kf.group_by(table, keys, FUNCTIONS, order_by=keys, **options))
-        for name, column, right in zip(found.column_names, found.columns, expected.columns, strict=True):
+        for name, column, right in zip(
+            found.column_names, found.columns, expected.columns, strict=True
+        ):
             assert column.equals(right.cast(column.type)), name
 
 
 def test_functions_that_round(db, table):
-    expected = rows(db.sql(f"SELECT carrier, {', '.join(ROUNDED)} FROM flights GROUP BY ALL ORDER BY 1"))
+    expected = rows(
+        db.sql(f"SELECT carrier, {', '.join(ROUNDED)} FROM flights GROUP BY ALL ORDER BY 1")
+    )
     found = rows(kf.group_by(table, "carrier", ROUNDED, order_by="carrier"))
     assert found == [tuple(pytest.approx(cell, rel=1e-9) for cell in row) for row in expected]
 
@@ -87,7 +97,9 @@ def test_functions_that_round(db, table):
 def test_mode_and_mean_of_times(db, table):
     found = groups(kf.group_by(table, "carrier", [kf.mode("dest"), kf.mean("due")]))
     counts = "SELECT carrier, dest, count(*) AS n FROM flights GROUP BY ALL"
-    modes = groups(db.sql(f"SELECT carrier, first(dest ORDER BY n DESC, dest) FROM ({counts}) GROUP BY 1"))
+    modes = groups(
+        db.sql(f"SELECT carrier, first(dest ORDER BY n DESC, dest) FROM ({counts}) GROUP BY 1")
+    )
     for carrier, mean in groups(db.sql("SELECT carrier, avg(due) FROM flights GROUP BY 1")).items():
         assert found[carrier][0] == modes[carrier]
         assert abs(found[carrier][1] - mean) <= dt.timedelta(microseconds=1)
@@ -105,7 +117,10 @@ def test_keys_in_the_order_of_their_first_rows(db, table, key):
     [
         ("ROLLUP (origin, tailnum, month)", kf.rollup("origin", "tailnum", "month")),
         ("origin, CUBE (tailnum, month)", ["origin", kf.cube("tailnum", "month")]),
-        ("GROUPING SETS (origin, (tailnum, month), ())", kf.grouping_sets(["origin", ["tailnum", "month"], []])),
+        (
+            "GROUPING SETS (origin, (tailnum, month), ())",
+            kf.grouping_sets(["origin", ["tailnum", "month"], []]),
+        ),
     ],
 )
 @pytest.mark.parametrize("call", ["max", "count_distinct"])
@@ -113,7 +128,9 @@ def test_grouping_sets(db, table, sql, keys, call):
     names = ["origin", "tailnum", "month"]
     value = {"max": "max(dest)", "count_distinct": "count(DISTINCT dest)"}[call]
     listed = ", ".join(names)
-    expected = db.sql(f"SELECT {listed}, grouping({listed}), {value} FROM flights GROUP BY {sql} ORDER BY 4, 1, 2, 3")
+    expected = db.sql(
+        f"SELECT {listed}, grouping({listed}), {value} FROM flights GROUP BY {sql} ORDER BY 4, 1, 2, 3"
+    )
     calls = {"g": kf.grouping(*names), "value": getattr(kf, call)("dest")}
     assert rows(kf.group_by(table, keys, calls, order_by=["g", *names])) == rows(expected)
 
@@ -137,7 +154,9 @@ def test_the_best_groups_that_pass(db, table):
 def test_sorted_input(db):
     by_day = pa.table(db.sql("SELECT date, dest, distance FROM flights ORDER BY date DESC, n"))
     calls = [kf.last("dest"), kf.count_distinct("dest"), kf.max("distance")]
-    expected = db.sql("SELECT date, last(dest ORDER BY n), count(DISTINCT dest), max(distance) FROM flights GROUP BY 1 ORDER BY 1 DESC")
+    expected = db.sql(
+        "SELECT date, last(dest ORDER BY n), count(DISTINCT dest), max(distance) FROM flights GROUP BY 1 ORDER BY 1 DESC"
+    )
     assert rows(kf.group_by_stream(by_day, "date", calls, sorted_input=True)) == rows(expected)
 
 

@@ -9,6 +9,7 @@ from groups import groups
 
 import keyfold as kf
 
+
 def columns():
     for path in public_data.files("arrow-ipc", "*.stream"):
         for index, field in enumerate(pa.ipc.open_stream(path).schema):
@@ -53,7 +54,10 @@ def values(column):
         return [None if code is None else entries[code] for code in column.indices.to_pylist()]
     if isinstance(column, pa.StructArray):
         rows = zip(*(values(column.field(i)) for i in range(column.type.num_fields)), strict=True)
-        return [row if valid else None for row, valid in zip(rows, column.is_valid().to_pylist(), strict=True)]
+        return [
+            row if valid else None
+            for row, valid in zip(rows, column.is_valid().to_pylist(), strict=True)
+        ]
     if column.type.num_fields == 1:
         return [None if row.values is None else tuple(values(row.values)) for row in column]
     if pa.types.is_temporal(column.type) and column.type.bit_width <= 64:
@@ -66,9 +70,14 @@ def subject_of(data):
     table = data.select(["subject"])
     if not str(table.schema.types[0]).startswith(("month_interval", "day_time_interval")):
         return values(table["subject"])
-    integers = pa.schema({"subject": pa.int32() if table.schema.types[0].bit_width == 32 else pa.int64()})
+    integers = pa.schema(
+        {"subject": pa.int32() if table.schema.types[0].bit_width == 32 else pa.int64()}
+    )
     capsules = (batch.__arrow_c_array__()[1] for batch in table.to_batches())
-    batches = [pa.RecordBatch._import_from_c_capsule(integers.__arrow_c_schema__(), each) for each in capsules]
+    batches = [
+        pa.RecordBatch._import_from_c_capsule(integers.__arrow_c_schema__(), each)
+        for each in capsules
+    ]
     return values(pa.Table.from_batches(batches, integers)["subject"])
 
 
@@ -106,7 +115,9 @@ def test_as_extreme(data, builder, reference):
         assert_refused(data, [], [builder("subject")], "(nested|union)")
         return
     lengths = {
-        "day_time_interval": lambda bits: (((bits + 2**31) % 2**32 - 2**31) * 86_400_000 + (bits >> 32)),
+        "day_time_interval": lambda bits: (
+            ((bits + 2**31) % 2**32 - 2**31) * 86_400_000 + (bits >> 32)
+        ),
         "month_day_nano_interval": lambda it: (30 * it[0] + it[1]) * 86_400 * 10**9 + it[2],
     }
     present = [value for value in subject_of(data) if value is not None]

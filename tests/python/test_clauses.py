@@ -18,7 +18,9 @@ TABLE = pa.table({"k": [2, 1, 2], "v": ["a", None, "c"]})
 
 def passing(values, op, constant):
     table = pa.table({"k": values})
-    return pa.table(kf.group_by(table, "k", having=[("k", op, constant)], order_by="k"))["k"].to_pylist()
+    return pa.table(kf.group_by(table, "k", having=[("k", op, constant)], order_by="k"))[
+        "k"
+    ].to_pylist()
 
 
 @pytest.mark.parametrize(
@@ -32,7 +34,10 @@ def passing(values, op, constant):
         [dt.date(1969, 12, 31), dt.date(1970, 1, 1)],
         [dt.time(1), dt.time(1, 0, 0, 1)],
         [dt.timedelta(-1), dt.timedelta(0)],
-        [dt.datetime(2020, 1, 1, hour, tzinfo=dt.timezone(dt.timedelta(hours=9))) for hour in (1, 2)],
+        [
+            dt.datetime(2020, 1, 1, hour, tzinfo=dt.timezone(dt.timedelta(hours=9)))
+            for hour in (1, 2)
+        ],
     ],
     ids=lambda values: str(pa.array(values).type),
 )
@@ -79,13 +84,22 @@ def test_too_many_sets_are_refused_before_they_are_listed():
     ids=repr,
 )
 def test_builders_survive_repr_and_pickle(built):
-    assert repr(eval(repr(built), {"keyfold": kf})) == repr(pickle.loads(pickle.dumps(built))) == repr(built)
+    assert (
+        repr(eval(repr(built), {"keyfold": kf}))
+        == repr(pickle.loads(pickle.dumps(built)))
+        == repr(built)
+    )
 
 
 def test_parts_keep_their_order_whatever_the_order_of_their_states():
     calls = [kf.string_agg("v"), kf.first("v")]
-    states = [pa.table(kf.group_by(TABLE.slice(part, 1), "k", calls, step="partial", part=part)) for part in (2, 1, 0)]
-    final = kf.group_by(pa.concat_tables(states), "k", calls, step="final", input_schema=TABLE.schema)
+    states = [
+        pa.table(kf.group_by(TABLE.slice(part, 1), "k", calls, step="partial", part=part))
+        for part in (2, 1, 0)
+    ]
+    final = kf.group_by(
+        pa.concat_tables(states), "k", calls, step="final", input_schema=TABLE.schema
+    )
     assert groups(final) == {1: (None, None), 2: ("a,c", "a")}
 
 
@@ -108,7 +122,9 @@ def test_sorted_input_reads_a_generator_as_the_groups_are_read():
 
 
 def test_the_longer_of_duckdbs_intervals():
-    spans = duckdb.sql("SELECT TIMESTAMP '2020-03-01' - t AS span FROM (VALUES (TIMESTAMP '2020-01-01'), ('2020-02-29 12:00:00')) v(t)")
+    spans = duckdb.sql(
+        "SELECT TIMESTAMP '2020-03-01' - t AS span FROM (VALUES (TIMESTAMP '2020-01-01'), ('2020-02-29 12:00:00')) v(t)"
+    )
     assert groups(kf.group_by(spans, [], [kf.max("span")]), keys=0) == {(): (0, 60, 0)}
 
 

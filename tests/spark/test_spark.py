@@ -120,6 +120,18 @@ DELAYS = {
 }
 
 
+def test_sets_clauses_and_row_order(spark):
+    df = spark.range(0, 1000, 1, 3).selectExpr("id", "struct(id % 2 AS odd) AS s", "id % 5 AS k")
+    calls = {"g": kf.grouping("s", "k"), "ids": kf.array_agg("id"), "n": kf.count()}
+    found = group_by(
+        df, kf.rollup("s", "k"), calls, having=[("n", ">", 100)], order_by=[kf.desc("g")], limit=2
+    )
+    total, half = found.collect()
+    assert total == (None, None, 3, list(range(1000)), 1000)
+    assert half[1:] == (None, 1, list(range(half.s.odd, 1000, 2)), 500)
+    assert group_by(df.where("id < 0"), kf.cube("k"), [kf.count()]).collect() == [(None, 0)]
+
+
 def test_flights_with_null_keys_and_empty_partitions(flights_df):
     found = assert_sparks_answer(flights_df, ["tailnum", "origin"], DELAYS)
     assert (None, "JFK") in found
