@@ -1,4 +1,4 @@
-"""Ordered functions, lists, a nested key, a rollup, the best groups, and the order of first rows."""
+"""Ordered functions, lists, a nested key, a rollup, the best groups, and groups in row order."""
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,7 @@ CASES = [
 
 
 def table(rows: int) -> pa.Table:
-    """Events in no order. There are a fifth as many users, and a tenth as many URLs and finest groups."""
+    """Events in no order, of a fifth as many users, and a tenth as many URLs and finest groups."""
     random = np.random.default_rng(SEED)
 
     def drawn(kind: str, count: int) -> pa.Array:

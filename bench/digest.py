@@ -60,6 +60,7 @@ def digest(case: Case, result: pa.Table) -> Digest:
         for aggregate, given in zip(case.aggregates, values, strict=True):
             column = _list_totals(given) if aggregate.function in ("top_k", "array_agg") else given
             name = f"{aggregate.function}({', '.join(aggregate.columns)})"
+            name += " distinct" if aggregate.distinct else ""
             # Polars gives 0 for the sum of no values, where SQL gives null.
             if aggregate.function != "sum":
                 add_exact(f"nulls of {name}", weights[_nulls(column)])

@@ -27,6 +27,7 @@ enum class Event {
   hinted_vector,       ///< Rows were looked up through the hints of a small table.
   frequent_vector,     ///< Rows of frequent keys were aggregated, while the rest were partitioned.
   partitioned_vector,  ///< Rows were partitioned raw.
+  sorted_vector,       ///< Rows of `sorted_input` were aggregated without a table.
   kept_vector,         ///< Rows went to a grouping that keeps their values.
   bundled_vector,      ///< Such rows were gathered by their keys first.
   coded_vector,        ///< Rows were grouped by the codes of their keys.
@@ -82,6 +83,7 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "hinted_rows",
                                                                      "frequent_key_rows",
                                                                      "partitioned_rows",
+                                                                     "sorted_rows",
                                                                      "kept_rows",
                                                                      "bundled_rows",
                                                                      "coded_rows",

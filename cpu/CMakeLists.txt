@@ -29,6 +29,7 @@ add_library(keyfold_cpu STATIC ${hot_sources}
   numbering/narrow_integers.cpp
   shared_tables.cpp
   sink_pool.cpp
+  sorted_sink.cpp
   state_sink.cpp
   vector_sink.cpp)
 keyfold_compile_together(keyfold_cpu ${hot_sources})

@@ -11,6 +11,7 @@
 #include "cpu/coding/decoding_edges.hpp"
 #include "cpu/coding/key_coder.hpp"
 #include "cpu/sink_pool.hpp"
+#include "cpu/sorted_sink.hpp"
 #include "cpu/state_sink.hpp"
 #include "cpu/value_sink.hpp"
 
@@ -126,6 +127,7 @@ std::string explain(const Counters& counters) {
        "went to each thread's hash table (few, frequent or clustered keys)");
   tell(counters[Event::partitioned_vector],
        "were partitioned raw (too many keys for a table in the cache)");
+  tell(counters[Event::sorted_vector], "needed no table (sorted input)");
   tell(counters[Event::kept_vector], "were partitioned with their values (quantiles or lists)");
   tell(counters[Event::coded_vector], "were grouped by codes of their keys");
   tell(counters[Event::packed_vector], "had their keys packed into fewer words");
@@ -202,6 +204,7 @@ class CpuBackend final : public Backend {
 
  private:
   std::unique_ptr<BackendSink> make_real_sink() {
+    if (settings_.has_sorted_input) return make_sorted_sink(pipeline_);
     if (std::shared_ptr<KeyCodes> codes = codes_.lock(); codes && !codes->is_given_up()) {
       return std::make_unique<CodingSink>(pipeline_.workspace(), std::move(codes), coded_,
                                           groupings_);

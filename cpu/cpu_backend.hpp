@@ -28,6 +28,8 @@ struct Settings {
   Updates updates = Updates::automatic;
   Preaggregate preaggregate = Preaggregate::adaptive;
   std::uint64_t expected_groups = 0;  ///< 0 if unknown.
+  /// True for one sink and one grouping, whose groups are to leave as they end.
+  bool has_sorted_input = false;
 
   /// False for the strategies that give `out_of_memory` instead.
   bool may_spill() const {

@@ -16,6 +16,13 @@ double seconds_since(std::chrono::steady_clock::time_point start) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
+Settings settings_for(const Options& options, Purpose purpose) {
+  Settings settings(options);
+  settings.plan.tells_groups_of_rows = purpose == Purpose::group_ids;
+  settings.cpu.has_sorted_input = purpose == Purpose::early_groups;
+  return settings;
+}
+
 }  // namespace
 
 std::shared_ptr<Execution> Execution::create(const ArrowSchema& schema, const Query& query,
@@ -29,10 +36,8 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
                      Threads threads, Purpose purpose)
     : threads_(threads),
       options_(options),
-      settings_(options),
-      pipeline_(core::Plan(schema, query,
-                           {settings_.plan.mode, settings_.plan.row_schema,
-                            purpose == Purpose::group_ids}),
+      settings_(settings_for(options, purpose)),
+      pipeline_(core::Plan(schema, query, settings_.plan),
                 resources_for(options, settings_, threads)),
       context_(pipeline_.result().context()),
       devices_(pipeline_, options_, settings_),

@@ -21,7 +21,11 @@
 
 namespace keyfold::detail {
 
-enum class Purpose { groups, group_ids };
+enum class Purpose {
+  groups,
+  group_ids,
+  early_groups,  ///< Of sorted input, for a query with one grouping. It has one sink.
+};
 
 /// One aggregation from its schema to its last batch, behind all public handles. The first error
 /// ends it: its memory is freed, and every later call throws that error. Thread-safe.
@@ -75,6 +79,9 @@ class Execution final : public GroupSource {
   /// until it returns false before each morsel, and so the last morsel leaves all merging to the
   /// end.
   bool merge_early() const { return pipeline_.merge_early(); }
+  /// For `Purpose::early_groups`: those that have ended since the last call.
+  std::vector<core::SharedBatch> take_early() { return pipeline_.output().take_early(); }
+
   /// Ends the input.
   void finish();
 

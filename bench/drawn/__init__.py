@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from bench.drawn import data
-from bench.drawn.shape import Shape
+from bench.drawn.shape import Call, Shape
 from bench.workload import Aggregate, Case, Workload
 
 SUITE = "drawn"
@@ -24,7 +24,12 @@ def workloads(shapes: Iterable[Shape], rows: int) -> list[Workload]:
 
 
 def _case(shape: Shape) -> Case:
-    aggregates = [
-        Aggregate(call.function, (call.column,) if call.column else ()) for call in shape.calls
-    ]
-    return Case(str(shape), shape.key_names, aggregates)
+    return Case(str(shape), shape.key_names, [_aggregate(call) for call in shape.calls])
+
+
+def _aggregate(call: Call) -> Aggregate:
+    if call.function in ("first", "last"):
+        return Aggregate(call.function, (call.column, data.TIME))
+    if call.function == "sum_distinct":
+        return Aggregate("sum", (call.column,), distinct=True)
+    return Aggregate(call.function, (call.column,) if call.column else ())

@@ -9,10 +9,11 @@ from numpy.random import Generator
 from bench import distributions
 from bench.distributions import Keys
 from bench.drawn import labels
-from bench.drawn.shape import Shape
+from bench.drawn.shape import NESTED_KEYS, Shape
 
 NULL_SHARE = 0.1
 LONGEST_BURST = 16
+TIME = "time"  # The column that `first` and `last` order by.
 
 
 def table(shape: Shape, rows: int) -> pa.Table:
@@ -24,7 +25,7 @@ def table(shape: Shape, rows: int) -> pa.Table:
     numbers = _key_numbers(random, shape, groups)
     for name, key, own in zip(shape.key_names, shape.keys, numbers, strict=True):
         values = labels.KINDS[key.kind](random, int(own.max()) + 1)
-        if shape.order == "sorted":
+        if shape.order == "sorted" and key.kind not in NESTED_KEYS:
             values = values.sort()
         nulls = (random.random(groups) < NULL_SHARE)[row_groups] if shape.has_nulls else None
         picks = pa.array(own.astype(np.int32)[row_groups], mask=nulls)
@@ -34,6 +35,9 @@ def table(shape: Shape, rows: int) -> pa.Table:
         if shape.has_nulls:
             values = values.take(pa.array(np.arange(rows), mask=random.random(rows) < NULL_SHARE))
         columns[column] = values
+    if any(call.function in ("first", "last") for call in shape.calls):
+        times = labels.MICROSECONDS_IN_2024 + random.permutation(rows)
+        columns[TIME] = pa.array(times, pa.timestamp("us"))
     return pa.table(columns)
 
 

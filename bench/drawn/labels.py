@@ -100,6 +100,21 @@ def _path(random: Generator, count: int) -> pa.Array:
     return pc.binary_join_element_wise(chosen, middles, end, joint)
 
 
+def _struct(random: Generator, count: int) -> pa.Array:
+    """A number and a code, which only together tell the values apart."""
+    numbers, places = np.divmod(np.arange(count, dtype=np.int32), 30)
+    codes = _code(random, 30).cast(pa.string()).take(places)
+    return pa.StructArray.from_arrays([pa.array(numbers), codes], ["number", "code"])
+
+
+def _list(random: Generator, count: int) -> pa.Array:
+    """One to four numbers, of which the first tells the values apart."""
+    offsets = np.append(0, random.integers(1, 5, count).cumsum()).astype(np.int32)
+    items = random.integers(1000, size=offsets[-1], dtype=np.int32)
+    items[offsets[:-1]] = np.arange(count)
+    return pa.ListArray.from_arrays(offsets, items)
+
+
 KINDS: dict[str, Callable[[Generator, int], pa.Array]] = {
     "narrow": _narrow,
     "scattered": _scattered,
@@ -111,4 +126,6 @@ KINDS: dict[str, Callable[[Generator, int], pa.Array]] = {
     "name": _name,
     "uuid": _uuid,
     "path": _path,
+    "struct": _struct,
+    "list": _list,
 }

@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 from typing import Literal, get_args
 
@@ -11,6 +11,7 @@ CASES_PER_SEED = 40
 
 NUMBER_KEYS = ("narrow", "scattered", "strided", "timestamp", "float", "decimal")
 STRING_KEYS = ("code", "name", "uuid", "path")
+NESTED_KEYS = ("struct", "list")
 ENCODINGS = ("", "view", "dict")
 Order = Literal["uniform", "zipf", "sorted", "bursts"]
 
@@ -33,9 +34,19 @@ PLAIN_CALLS: tuple[Choice, ...] = (
     ("stddev_samp", _NUMBERS),
     ("any_value", _ALL),
 )
+# One case in eight gets one of these too, and in as many a nested key replaces the last.
+RARE_CALLS: tuple[Choice, ...] = (
+    ("first", _ALL),
+    ("last", _ALL),
+    ("array_agg", ("int32", "int64")),
+    ("sum_distinct", ("int32", "int64")),
+)
+RARE_SHARE = 1 / 8
 HOLISTIC_CALLS = (("count_distinct", ("ids", "text")), ("median", _NUMBERS))
 
-_KEY = re.compile(rf"({'|'.join(NUMBER_KEYS + STRING_KEYS)})(?:\.(view|dict))?(?:~(\d+))?")
+_KEY = re.compile(
+    rf"({'|'.join(NUMBER_KEYS + STRING_KEYS + NESTED_KEYS)})(?:\.(view|dict))?(?:~(\d+))?"
+)
 _CALL = re.compile(r"(\w+)(?:\.(int32|int64|float|decimal|ids\d+|text\d+))?")
 
 
@@ -111,7 +122,18 @@ def parse(name: str) -> Shape:
 
 def draw(seed: int) -> list[Shape]:
     random = Random(seed)
-    return [_draw_shape(random) for _ in range(CASES_PER_SEED)]
+    shapes = [_draw_shape(random) for _ in range(CASES_PER_SEED)]
+    return [_with_rare_parts(random, shape) for shape in shapes]
+
+
+def _with_rare_parts(random: Random, shape: Shape) -> Shape:
+    if random.random() < RARE_SHARE:
+        function, columns = random.choice(RARE_CALLS)
+        shape = replace(shape, calls=(Call(function, _draw_column(random, columns)), *shape.calls))
+    if random.random() < RARE_SHARE:
+        nested = Key(random.choice(NESTED_KEYS), "", shape.keys[-1].follows)
+        shape = replace(shape, keys=(*shape.keys[:-1], nested))
+    return shape
 
 
 def _draw_shape(random: Random) -> Shape:

@@ -9,9 +9,7 @@ namespace {
 /// A negative one becomes greater than any length.
 std::size_t index_at(const std::byte* integers, std::size_t width, std::size_t at,
                      bool is_signed = true) {
-  Word value = 0;
-  with_byte_width<sizeof(Word)>(
-      width, [&](auto bytes) { std::memcpy(&value, integers + at * bytes, bytes); });
+  const Word value = load_unsigned(integers + at * width, width);
   return is_signed && (value >> (8 * width - 1)) != 0 ? kSignBit : value;
 }
 
@@ -65,25 +63,17 @@ std::size_t ArrayTree::follow(std::size_t at) const {
   return last_run_;
 }
 
-std::string_view ArrayTree::text_at(std::size_t at) const {
-  const std::size_t width = type_->type.width;
-  std::span<const char> buffer = view_.characters;
-  std::size_t begin = 0;
-  std::size_t end = 0;
-  if (type_->type.kind == Kind::string) {
-    begin = index_at(view_.data, width, at);
-    end = index_at(view_.data, width, at + 1);
-  } else {
-    constexpr std::size_t kInlineBytes = 12;
-    const std::byte* view = bytes_at(at);
-    const std::size_t length = load<std::uint32_t>(view);
-    if (length <= kInlineBytes) return {reinterpret_cast<const char*>(view) + 4, length};
-    buffer = view_.view_buffer(load<std::uint32_t>(view + 8));
-    begin = load<std::uint32_t>(view + 12);
-    end = begin + length;
-  }
-  if (begin > end || end > buffer.size()) fail_column(*field_, "a string lies outside its buffer");
-  return {buffer.data() + begin, end - begin};
+ArrayTree::Place ArrayTree::find_indirect(std::size_t at) const {
+  return type_->is_indirect() ? children_.back().find(follow(at)) : Place{};
+}
+
+std::string_view ArrayTree::view_at(std::size_t at) const {
+  constexpr std::size_t kInlineBytes = 12;
+  const std::byte* view = bytes_at(at);
+  const std::size_t length = load<std::uint32_t>(view);
+  if (length <= kInlineBytes) return {reinterpret_cast<const char*>(view) + 4, length};
+  const std::size_t begin = load<std::uint32_t>(view + 12);
+  return text_in(view_.view_buffer(load<std::uint32_t>(view + 8)), begin, begin + length);
 }
 
 std::pair<std::size_t, std::size_t> ArrayTree::items_at(std::size_t at) const {

@@ -44,6 +44,8 @@ std::size_t ColumnBuilder::string_bytes(const Type& type, Words cells, std::size
   } else if (type_->is_half()) {
     auto* out = reinterpret_cast<std::uint16_t*>(data_.get()) + size_;
     for (std::size_t i = 0; i < rows; ++i) out[i] = to_half(load<float>(values + i * stride));
+  } else if (stride == type_->width && rows > 0) {
+    std::memcpy(data_.get() + size_ * stride, values, rows * stride);
   } else if (type_->kind != Kind::null) {
     with_byte_width(type_->width, [=, out = data_.get() + size_ * type_->width](auto width) {
       for (std::size_t i = 0; i < rows; ++i)

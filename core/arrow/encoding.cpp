@@ -35,8 +35,7 @@ bool is_real(const TypeTree& type) {
 
 /// The bits of a float of `width` bytes as an integer that sorts, with one NaN, which is greatest.
 Word sortable_real(const std::byte* value, std::size_t width, bool has_one_zero) {
-  Word bits = 0;
-  with_byte_width<sizeof(Word)>(width, [&](auto bytes) { std::memcpy(&bits, value, bytes); });
+  Word bits = load_unsigned(value, width);
   const Word sign = Word{1} << (8 * width - 1);
   const Word least_normal = Word{1} << (width == 2 ? 10 : (width == 4 ? 23 : 52));
   const Word infinity = sign - least_normal;
@@ -45,33 +44,66 @@ Word sortable_real(const std::byte* value, std::size_t width, bool has_one_zero)
   return (bits & sign) != 0 ? ~bits : bits | sign;
 }
 
-[[gnu::always_inline]] inline void encode_leaf(const ArrayTree& array, std::size_t at, bool is_key,
-                                               ByteBuffer& out) {
+/// Appends the tag and the last `width` bytes of `bits`.
+[[gnu::always_inline]] inline void encode_bits(Word bits, std::size_t width, ByteBuffer& out) {
+  char* room = out.extend(1 + sizeof bits);
+  out.drop(sizeof bits - width);
+  *room = kValueTag;
+  store(room + 1, __builtin_bswap64(bits << (kWordBits - 8 * width)));
+}
+
+/// Appends the tag and a string of up to a word, unless it needs an escape.
+[[gnu::always_inline]] inline bool encode_tiny_text(std::string_view text, ByteBuffer& out) {
+  constexpr Word kOnes = 0x0101'0101'0101'0101;
+  const std::size_t size = text.size();
+  if (size - 1 >= sizeof(Word)) return false;
+  // Two loads that may overlap, or three single bytes, read nothing beyond the string.
+  const auto byte = [=](std::size_t at) { return Word{load<std::uint8_t>(&text[at])} << 8 * at; };
+  const Word bytes = size >= 4 ? load<std::uint32_t>(text.data()) |
+                                     Word{load<std::uint32_t>(&text[size - 4])} << 8 * (size - 4)
+                               : byte(0) | byte(size / 2) | byte(size - 1);
+  const Word low_bytes = (bytes - 2 * kOnes) & ~bytes & 0x80 * kOnes;
+  if (low_bytes << (kWordBits - 8 * size) != 0) return false;
+  char* room = out.extend(2 + sizeof bytes);
+  out.drop(sizeof bytes - size);
+  *room = kValueTag;
+  store(room + 1, bytes);
+  room[1 + sizeof bytes] = 0;
+  return true;
+}
+
+void encode_rare_leaf(const ArrayTree& array, std::size_t at, ByteBuffer& out) {
   const TypeTree& tree = array.type();
   const Type& type = tree.type;
-  const auto tagged = [&out](std::size_t bytes) {
-    char* room = out.extend(1 + bytes);
-    *room = kValueTag;
-    return room + 1;
-  };
+  out.push(kValueTag);
   if (type.has_variable_length()) {
-    tagged(0);
     encode_text(array.text_at(at), out);
-  } else if (type.kind == Kind::boolean) {
-    *tagged(1) = bit_at(array.view().data, at) ? 1 : 0;
-  } else if (type.meaning == Meaning::truth) {
-    const char truth = *array.bytes_at(at) != std::byte{0} ? 1 : 0;
-    write_sortable(&truth, 1, true, tagged(1));
-  } else if (is_real(tree)) {
-    const Word bits = sortable_real(array.bytes_at(at), type.width, is_key);
-    write_sortable(&bits, type.width, false, tagged(type.width));
   } else if (tree.layout == TypeTree::Layout::interval) {
-    Interval::from_arrow(array.bytes_at(at), type.width).encode(tagged(Interval::kEncodedBytes));
+    Interval::from_arrow(array.bytes_at(at), type.width)
+        .encode(out.extend(Interval::kEncodedBytes));
   } else if (type.kind == Kind::fixed_binary && tree.layout == TypeTree::Layout::flat) {
-    std::copy_n(reinterpret_cast<const char*>(array.bytes_at(at)), type.width, tagged(type.width));
+    out.append({reinterpret_cast<const char*>(array.bytes_at(at)), type.width});
   } else {
-    write_sortable(array.bytes_at(at), type.width, type.kind != Kind::unsigned_integer,
-                   tagged(type.width));
+    write_sortable(array.bytes_at(at), type.width, out.extend(type.width));
+  }
+}
+
+[[gnu::always_inline]] inline void encode_leaf(const ArrayTree& array, std::size_t at, bool is_key,
+                                               ByteBuffer& out) {
+  const Type& type = array.type().type;
+  const std::size_t width = type.width;
+  if (type.has_variable_length()) {
+    if (!encode_tiny_text(array.text_at(at), out)) encode_rare_leaf(array, at, out);
+  } else if (type.kind == Kind::boolean) {
+    encode_bits(bit_at(array.view().data, at) ? 1 : 0, 1, out);
+  } else if (type.fits_integer()) {
+    const Word bits = load_unsigned(array.bytes_at(at), width);
+    const Word sign = type.kind == Kind::unsigned_integer ? 0 : Word{1} << (8 * width - 1);
+    encode_bits((type.meaning == Meaning::truth ? Word{bits != 0} : bits) ^ sign, width, out);
+  } else if (is_real(array.type())) {
+    encode_bits(sortable_real(array.bytes_at(at), width, is_key), width, out);
+  } else {
+    encode_rare_leaf(array, at, out);
   }
 }
 
@@ -99,8 +131,10 @@ void encode_text(std::string_view text, ByteBuffer& out) {
 void encode_value(ArrayTree::Place value, bool is_key, ByteBuffer& out) {
   using enum TypeTree::Layout;
   if (value.array == nullptr) return out.push(kNullTag);
-  const auto& [array, at] = value;
-  const auto encode_child = [&](const ArrayTree& child, std::size_t row) {
+  const ArrayTree* const array = value.array;
+  const std::size_t at = value.at;
+  const auto encode_child = [&](const ArrayTree& child, std::size_t row)
+      __attribute__((always_inline)) {
     const ArrayTree::Place part = child.find(row);
     if (part.array == nullptr || part.array->type().layout != flat) {
       return encode_value(part, is_key, out);
@@ -144,9 +178,9 @@ void Interval::encode(char* out) const {
   const Int128 length = (months * kDaysPerMonth + days) * kNanosecondsPerDay + nanoseconds;
   const std::int32_t fields[] = {static_cast<std::int32_t>(months),
                                  static_cast<std::int32_t>(days)};
-  write_sortable(&length, sizeof length, true, out);
-  write_sortable(&fields[0], sizeof fields[0], true, out + 16);
-  write_sortable(&fields[1], sizeof fields[1], true, out + 20);
+  write_sortable(&length, sizeof length, out);
+  write_sortable(&fields[0], sizeof fields[0], out + 16);
+  write_sortable(&fields[1], sizeof fields[1], out + 20);
 }
 
 Interval Interval::decode(const char* bytes) {

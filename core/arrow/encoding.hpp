@@ -26,21 +26,10 @@ inline constexpr char kEndOfItems = 0;
 inline constexpr char kValueTag = 1;
 inline constexpr char kNullTag = 2;
 
-/// Writes a little-endian integer of `width` bytes in the form that sorts.
-[[gnu::always_inline]] inline void write_sortable(const void* value, std::size_t width,
-                                                  bool is_signed, char* out) {
-  if (width > sizeof(Word)) {
-    std::reverse_copy(static_cast<const char*>(value), static_cast<const char*>(value) + width,
-                      out);
-    out[0] = static_cast<char>(out[0] ^ (is_signed ? 0x80 : 0));
-    return;
-  }
-  with_byte_width<sizeof(Word)>(width, [&](auto bytes) {
-    Word word = 0;
-    std::memcpy(&word, value, bytes);
-    word = __builtin_bswap64(word << (kWordBits - 8 * bytes)) ^ (is_signed ? 0x80 : 0);
-    std::memcpy(out, &word, bytes);
-  });
+/// Writes a signed little-endian integer of `width` bytes in the form that sorts.
+inline void write_sortable(const void* value, std::size_t width, char* out) {
+  for (std::size_t i = 0; i < width; ++i) out[i] = static_cast<const char*>(value)[width - 1 - i];
+  out[0] = static_cast<char>(out[0] ^ 0x80);
 }
 
 /// Appends a string with its escapes and its end.

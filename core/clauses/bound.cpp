@@ -104,7 +104,7 @@ std::optional<Word> parse_real(const std::string& text, std::size_t width) {
 
 std::string tagged_integer(const void* value, std::size_t width) {
   std::string encoded(1 + width, kValueTag);
-  write_sortable(value, width, true, &encoded[1]);
+  write_sortable(value, width, &encoded[1]);
   return encoded;
 }
 

@@ -61,7 +61,28 @@ std::size_t OutputStages::take_room(std::size_t groups) {
   return std::min<std::uint64_t>(room, groups);
 }
 
+void OutputStages::add_early(BatchWriter& writer) {
+  const auto add = [this](const std::vector<SharedBatch>& batches) {
+    const std::lock_guard lock(mutex_);
+    early_.insert(early_.end(), batches.begin(), batches.end());
+  };
+  const BatchWriter::Written written = writer.take();
+  add(written.batches);
+  for (const std::shared_ptr<PostponedGroups>& groups : written.postponed) {
+    while (groups->left.size() > 0) {
+      writer.resume(groups);
+      add(writer.take().batches);
+    }
+  }
+}
+
+std::vector<SharedBatch> OutputStages::take_early() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(early_, {});
+}
+
 void OutputStages::clear() noexcept {
+  take_early();
   for (StateStore& level : levels_) level.clear();
   if (sorted_) sorted_->clear();
 }

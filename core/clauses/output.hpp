@@ -8,6 +8,7 @@
 #include <atomic>
 #include <deque>
 #include <memory>
+#include <mutex>
 #include <optional>
 
 #include "core/clauses/sorted_groups.hpp"
@@ -46,6 +47,10 @@ class OutputStages {
   /// True if no further group can be in the output.
   bool is_full() const { return room_ == 0; }
 
+  /// Takes all that a writer has, or has postponed, before the input has ended.
+  void add_early(BatchWriter& writer);
+  std::vector<SharedBatch> take_early();
+
   void clear() noexcept;
 
  private:
@@ -57,6 +62,8 @@ class OutputStages {
   std::deque<StateStore> levels_;
   std::optional<SortedGroups> sorted_;
   std::atomic<std::uint64_t> room_;
+  std::mutex mutex_;
+  std::vector<SharedBatch> early_;
 };
 
 /// One thread's way through them, for the groups of one level.

@@ -85,7 +85,7 @@ void bind_encoded_sum(Call& call) {
   give_encoded(
       call, type, kLongDecimalBytes,
       [limit = LongInteger::power_of_ten(kLongDecimalDigits)](const Word* state, char* out) {
-        write_sortable(state, kLongDecimalBytes, true, out);
+        write_sortable(state, kLongDecimalBytes, out);
         return load<LongInteger>(state).magnitude() < limit;
       });
 }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <ranges>
 #include <utility>
 
 namespace keyfold::core {
@@ -28,8 +29,9 @@ std::vector<Partition> ValueSorter::sort(Partition partition, const UseGroups& u
       partition.add(later.pin(reloads_));
     }
   }
-  if (merger_.bits_to_fit(partition, partition.totals()) == 0 && count(partition)) {
-    deliver(partition, use);
+  const Partition::Totals totals = partition.totals();
+  if (merger_.bits_to_fit(partition, totals) == 0 && count(partition)) {
+    deliver(partition, totals.string_bytes, use);
     return rest;
   }
   context_.count(Event::split);
@@ -41,16 +43,28 @@ std::vector<Partition> ValueSorter::sort(Partition partition, const UseGroups& u
 
 template <typename Visit>
 void ValueSorter::scan(Partition& partition, bool keeps_rows, const Visit& visit) {
+  GroupId* held_ids = held_ids_.data();
+  for (const Run& run : held_) held_ids += run.rows;
+  // Runs come out of a partition last first, and items are sorted sooner in the order of their
+  // rows.
+  for (const Run& run : held_ | std::views::reverse) {
+    const GroupId* ids = held_ids -= run.rows;
+    run.for_each_vector(context_, lookahead_, [&](const RowVector& rows) {
+      visit(rows, std::exchange(ids, ids + rows.rows));
+    });
+  }
+  if (!keeps_rows) held_.clear();
   Partition scanned(context_);
-  PerRow<GroupId> ids;
+  PerRow<GroupId> storage;
   for (bool goes_on = true; goes_on && !partition.empty();) {
     Run run = partition.pin(reloads_);
     run.for_each_vector(context_, lookahead_, [&](const RowVector& rows) {
       if (!goes_on) return;
-      table_->find_or_insert(codec_.keys_of(rows, table_->key_words()), ids.data(), &lookahead_);
-      goes_on = visit(rows, ids.data());
+      GroupId* ids = holds_runs_ ? std::exchange(held_ids, held_ids + rows.rows) : storage.data();
+      table_->find_or_insert(codec_.keys_of(rows, table_->key_words()), ids, &lookahead_);
+      goes_on = visit(rows, ids);
     });
-    if (keeps_rows) scanned.add(std::move(run));
+    if (keeps_rows) holds_runs_ ? held_.push_back(std::move(run)) : scanned.add(std::move(run));
   }
   partition.absorb(scanned);
 }
@@ -65,6 +79,9 @@ bool ValueSorter::count(Partition& partition) {
   const StateLayout& layout = context_.states();
   passing_.assign(layout.conditions().size(), 0);
   bool fits = true;
+  holds_runs_ =
+      totals.bytes <= context_.tuning().merge_table_bytes && !context_.budget().is_tight();
+  if (holds_runs_) held_ids_.grow(context_.budget(), totals.rows);
   scan(partition, true, [&](const RowVector& rows, const GroupId* ids) {
     const std::size_t bundled = rows.format.body_words / layout.input_words();
     const StateTable states = table_->states();
@@ -80,17 +97,17 @@ bool ValueSorter::count(Partition& partition) {
     partition.expected_groups = std::max(partition.expected_groups, table_->size());
     return fits = table_->size() == 1 || merger_.bits_to_fit(partition, totals, totals.bytes) == 0;
   });
+  if (!fits) partition.add(std::exchange(held_, {}));
   return fits;
 }
 
-void ValueSorter::deliver(Partition& partition, const UseGroups& use) {
+void ValueSorter::deliver(Partition& partition, std::size_t string_bytes, const UseGroups& use) {
   const std::size_t most_words = context_.tuning().merge_memory_bytes / sizeof(Word);
   const StateLayout& layout = context_.states();
   const auto words_of_all = [this](const KeptValues& kept) {
     return passing_[kept.condition] * kept.item_words;
   };
-  const std::size_t string_words =
-      layout.input_strings().empty() ? 0 : partition.totals().string_bytes / sizeof(Word);
+  const std::size_t string_words = layout.input_strings().empty() ? 0 : string_bytes / sizeof(Word);
   // A group that is over a thread's share may need all that is free, and so threads take turns.
   std::unique_lock turn(oversized_, std::defer_lock);
   if (std::ranges::any_of(layout.kept(), [&](const KeptValues& kept) {
@@ -174,14 +191,23 @@ void ValueSorter::place(Partition& partition, std::span<const KeptValues> kept, 
         copy_words(items[i], count, std::exchange(end, end + count));
       });
     }
-    with_width<2>(words, [&](auto width) {
-      for_each_in(mask, rows.rows, [=, this](std::size_t i) {
-        Word* const item = std::exchange(end_of(i), end_of(i) + count * width);
-        for (std::size_t j = 0; j < count; ++j) {
-          for (std::size_t w = 0; w < width; ++w) item[j * width + w] = body[i][sources[w] + j];
-        }
-        for (std::size_t c = 0; c < cell_count; ++c) string_cell::keep(item + cells[c], strings_);
-      });
+    if (words == 2 && cell_count == 0) {
+      return for_each_in(
+          mask, rows.rows,
+          [=, firsts = body.field(sources[0]), seconds = body.field(sources[1])](std::size_t i) {
+            Word*& end = end_of(i);
+            Word* const item = std::exchange(end, end + 2 * count);
+            for (std::size_t j = 0; j < count; ++j)
+              store(item + 2 * j, std::array{firsts[i][j], seconds[i][j]});
+          });
+    }
+    for_each_in(mask, rows.rows, [=, this](std::size_t i) {
+      Word*& end = end_of(i);
+      Word* const item = std::exchange(end, end + count * words);
+      for (std::size_t j = 0; j < count; ++j) {
+        for (std::size_t w = 0; w < words; ++w) item[j * words + w] = body[i][sources[w] + j];
+      }
+      for (std::size_t c = 0; c < cell_count; ++c) string_cell::keep(item + cells[c], strings_);
     });
   });
 }

@@ -25,7 +25,8 @@ class ValueSorter {
   std::vector<Partition> sort(Partition partition, const UseGroups& use);
 
  private:
-  /// Calls `visit(rows, their group ids)` for each vector, until that returns false.
+  /// Calls `visit(rows, their group ids)` for each vector, until that returns false. The first scan
+  /// of a partition looks the keys up, and later ones too unless it `holds_runs_`.
   template <typename Visit>
   void scan(Partition& partition, bool keeps_rows, const Visit& visit);
   /// Counts each group's rows, and those that each condition skips. False if they must be split to
@@ -36,7 +37,7 @@ class ValueSorter {
   /// Copies the items of some rows to the ends of their groups'.
   void place_items(const KeptValues& kept, const RowVector& rows, const RowMask* mask,
                    const GroupId* ids);
-  void deliver(Partition& partition, const UseGroups& use);
+  void deliver(Partition& partition, std::size_t string_bytes, const UseGroups& use);
 
   const Context& context_;
   Merger& merger_;
@@ -47,6 +48,11 @@ class ValueSorter {
   Lookahead lookahead_;
   std::optional<GroupTable> table_;
   std::vector<std::size_t> passing_;  // For each condition, the rows of all groups that pass it.
+  // While memory is plentiful, a partition's runs stay pinned between scans, with their rows'
+  // groups.
+  bool holds_runs_ = false;
+  Runs held_;
+  Array<GroupId> held_ids_;
   Array<Word> sorted_;
   StringHeap strings_;  // Of those.
   ItemSorter item_sorter_;

@@ -32,7 +32,7 @@ void append_sort_key(std::span<const RankedValues> columns, std::size_t row, Byt
     if (column.ranking.form == Form::string) {
       encode_text(string_cell::text(column.values[row]), out);
     } else {
-      write_sortable(column.values[row], sizeof(Int128), true, out.extend(sizeof(Int128)));
+      write_sortable(column.values[row], sizeof(Int128), out.extend(sizeof(Int128)));
     }
     if (!column.is_descending) continue;
     for (char& byte : std::span(out.data() + start, out.size() - start))

@@ -254,7 +254,7 @@ ResultStream aggregate_stream(Struct* input, const Query& query, const Options& 
     if constexpr (std::is_same_v<Struct, ArrowArrayStream>) {
       if (detail::can_stream_sorted(query, options)) {
         return ResultStream(
-            detail::stream_sorted(std::move(stream), std::move(schema), in_order, options));
+            detail::stream_sorted(std::move(stream), std::move(schema), query, options));
       }
     }
     return ResultStream(aggregate_all(stream, schema, in_order, options, kPurpose));

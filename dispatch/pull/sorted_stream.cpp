@@ -1,5 +1,6 @@
-// `sorted_input`. The input is cut where a key changes, and each piece is an aggregation of its
-// own, so every function, type and strategy works as it always does.
+// `sorted_input`. As a rule one aggregation takes all rows, and its sink writes groups as they end.
+// That cannot serve lists or a forced strategy. For those the input is cut where a key changes, and
+// each *piece* is an aggregation of its own.
 #include "dispatch/pull/sorted_stream.hpp"
 
 #include <algorithm>
@@ -103,6 +104,7 @@ void add_stats(const Stats& piece, Stats& total) {
   total.spilled_bytes += piece.spilled_bytes;
   if (total.strategy != "spillable") total.strategy = piece.strategy;
   total.updates = piece.updates;
+  total.reason = "the input is sorted, so each piece of it was grouped by itself";
   for (const auto& [device, rows] : piece.rows_by_device) total.rows_by_device[device] += rows;
   for (const auto& [name, count] : piece.counters) total.counters[name] += count;
   for (const auto& [name, seconds] : piece.seconds) total.seconds[name] += seconds;
@@ -130,11 +132,14 @@ class SortedStream final : public GroupSource {
         schema_(std::move(schema)),
         input_(std::move(input)),
         reporter_(options_, [this] { return progress(); }) {
+    const core::Plan plan(schema_, query_, parse_plan_options(options));
+    columns_ = plan.output();
+    const bool needs_pieces = plan.groupings().size() > 1 || options.strategy != "auto" ||
+                              options.preaggregate != "adaptive";
+    query_.keep_order = needs_pieces;
+    if (needs_pieces) changes_.emplace(schema_, query_, piece_options_);
     start_piece();
-    columns_ = piece_->columns();
-    changes_.emplace(schema_, query_, piece_options_);
     stats_ = piece_->stats();
-    stats_.reason = "the input is sorted, so each piece of it was grouped by itself";
   }
 
   const std::vector<core::NamedType>& columns() const override { return columns_; }
@@ -190,18 +195,32 @@ class SortedStream final : public GroupSource {
   }
 
   void start_piece() {
-    piece_ = Execution::create(schema_, query_, piece_options_, Threads::ours);
+    piece_ = Execution::create(schema_, query_, piece_options_, Threads::ours,
+                               changes_ ? Purpose::groups : Purpose::early_groups);
     sink_.emplace(piece_);
   }
 
   void end_piece() {
     sink_->close();
     piece_->finish();
-    const std::shared_ptr<const ResultData> groups = piece_->collect();
-    ready_.insert(ready_.end(), groups->batches().begin(), groups->batches().end());
-    if (query_.limit) *query_.limit -= groups->rows;
+    add_ready(piece_->collect()->batches());
+    note_stats();
+  }
+
+  void add_ready(const std::vector<core::SharedBatch>& batches) {
+    for (const core::SharedBatch& batch : batches) {
+      ready_.push_back(batch);
+      if (query_.limit) *query_.limit -= batch->rows;
+    }
+  }
+
+  void note_stats() {
+    const Stats piece = piece_->stats();
     const std::lock_guard lock(stats_mutex_);
-    add_stats(groups->stats, stats_);
+    if (changes_) return add_stats(piece, stats_);
+    const std::uint64_t groups = stats_.groups;
+    stats_ = piece;
+    stats_.groups = groups;
   }
 
   /// Reads until some groups are ready. False if none will be.
@@ -229,12 +248,15 @@ class SortedStream final : public GroupSource {
     stop();
   }
 
-  /// Takes so few that their groups stay in one table in the cache.
+  /// Takes so few that a piece's groups stay in one table in the cache.
   void take_rows() {
-    const std::size_t rows = std::min(static_cast<std::size_t>(batch_->length) - next_row_,
-                                      piece_->context().tuning().unpartitioned_groups);
+    const core::Tuning& tuning = piece_->context().tuning();
+    const std::size_t rows = std::min(
+        static_cast<std::size_t>(batch_->length) - next_row_,
+        changes_ ? std::max<std::size_t>(tuning.unpartitioned_groups, 1) : tuning.morsel_rows);
     const std::size_t first = std::exchange(next_row_, next_row_ + rows);
-    const std::optional<std::size_t> change = changes_->last_in(borrow_rows(batch_, first, rows));
+    const std::optional<std::size_t> change =
+        changes_ ? changes_->last_in(borrow_rows(batch_, first, rows)) : std::nullopt;
     if (change) {
       sink_->consume(borrow_rows(batch_, first, *change), 0);
       end_piece();
@@ -242,6 +264,9 @@ class SortedStream final : public GroupSource {
     }
     sink_->consume(borrow_rows(batch_, first + change.value_or(0), rows - change.value_or(0)), 0);
     rows_ += rows;
+    if (changes_) return;
+    add_ready(piece_->take_early());
+    note_stats();
   }
 
   core::SharedBatch take() {
@@ -262,8 +287,8 @@ class SortedStream final : public GroupSource {
   Stream input_;
   Batch batch_;
   std::size_t next_row_ = 0;
-  std::optional<KeyChanges> changes_;
-  std::shared_ptr<Execution> piece_;  // It has the rows of the group that has not ended.
+  std::optional<KeyChanges> changes_;  // Set if there are pieces.
+  std::shared_ptr<Execution> piece_;   // It has the rows of the group that has not ended.
   std::optional<SinkState> sink_;
   std::deque<core::SharedBatch> ready_;
   std::optional<Error> failure_;

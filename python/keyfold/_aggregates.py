@@ -314,7 +314,7 @@ def weighted_mean(x: str, weight: str, /, *, where: str | None = None) -> Aggreg
 
 
 def grouping(*keys: str) -> Aggregate:
-    """A bit for each key, the last one lowest, which is set if the row's set leaves that key out."""
+    """A bit for each key, the last one lowest, which is set if the row's set leaves it out."""
     return Aggregate("grouping", keys, None)
 
 

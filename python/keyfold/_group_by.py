@@ -48,7 +48,7 @@ def _arguments(
 def group_by(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
 ) -> _native.Result:
-    """Group the rows of `data` and return all groups, in no particular order unless one is asked for.
+    """Group the rows of `data` and return all groups, in any order unless one is asked for.
 
     Args:
         data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`, or else with

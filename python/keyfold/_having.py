@@ -57,6 +57,7 @@ def _microseconds(time: dt.date | dt.time | dt.timedelta) -> int:
     if rest or not -(2**63) <= count < 2**63:
         raise Error(
             "invalid_argument",
-            f"having takes times in 64 bits of microseconds; give {time!r} as an integer in the column's unit",
+            f"having takes times in 64 bits of microseconds; give {time!r} as an integer in the "
+            "column's unit",
         )
     return count

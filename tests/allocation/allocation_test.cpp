@@ -171,6 +171,16 @@ TEST_P(FailingNew, GivesTheAnswerOrOutOfMemoryForListsAndRanks) {
                     {{"k"}, {median("v"), count_distinct("v"), top_k("s", 2)}});
 }
 
+TEST_P(FailingNew, GivesTheAnswerOrOutOfMemoryForSetsAndClauses) {
+  const Column lists{{.name = "k", .format = "+l", .children = {{"item", "s"}}},
+                     tabulate(12, [](std::size_t row) { return Value::list({row % 5}); })};
+  fail_each_in_turn({lists, {{"v", "l"}, cycle(12, 7)}}, {.aggregates = {sum("v").as("total")},
+                                                          .grouping_sets = rollup({"k"}),
+                                                          .having = {{"total", ">", 3}},
+                                                          .order_by = {"total"},
+                                                          .limit = 3});
+}
+
 // The first reads /proc, and the second looks for a tuned GPU once 256 morsels have come.
 TEST(FailingNewElsewhere, IsSafeWhereFilesAreRead) {
   const auto fail_each = [](const auto& call) {

@@ -35,7 +35,7 @@ def test_one_case_in_four_keeps_values_and_every_kind_of_key_is_drawn():
     holistic = [case.calls[-1].function in ("median", "count_distinct") for case in cases]
     assert np.mean(holistic) == pytest.approx(0.25, abs=0.04)
     kinds = {key.kind for case in cases for key in case.keys}
-    assert kinds == {*shape.NUMBER_KEYS, *shape.STRING_KEYS}
+    assert kinds == {*shape.NUMBER_KEYS, *shape.STRING_KEYS, *shape.NESTED_KEYS}
 
 
 @pytest.mark.parametrize("kind", shape.NUMBER_KEYS + shape.STRING_KEYS)

@@ -43,10 +43,10 @@ TEST(SortedInput, GivesTheModelsGroupsInTheInputsOrder) {
     Query in_order = query;
     in_order.keep_order = true;
     const Answer answer = model(frame, in_order);
-    for (Path path :
-         {Path{pull(2)}, Path{pull(1), global("auto")}, Path{pull(1), shrunk(), spilling(0)}}) {
+    for (Path path : {Path{pull(2)}, Path{pull(1), shrunk()}, Path{pull(1), global("auto")},
+                      Path{pull(1), shrunk(), spilling(0)}}) {
       path.options.sorted_input = true;
-      if (!answer.overflows.empty() || (query.limit && query.order_by.empty())) continue;
+      if (!answer.overflows.empty()) continue;
       EXPECT_TRUE(is_answer(run(encode(frame, batch_rows, quirks), query, path).frame, answer))
           << seed << ' ' << path.name;
     }

@@ -1,4 +1,4 @@
-"""Ordered functions, nested keys, grouping sets and clauses, beside DuckDB on New York's flights."""
+"""Ordered functions, nested keys, grouping sets and clauses, beside DuckDB on real flights."""
 
 import datetime as dt
 
@@ -91,7 +91,7 @@ def test_functions_that_round(db, table):
         db.sql(f"SELECT carrier, {', '.join(ROUNDED)} FROM flights GROUP BY ALL ORDER BY 1")
     )
     found = rows(kf.group_by(table, "carrier", ROUNDED, order_by="carrier"))
-    assert found == [tuple(pytest.approx(cell, rel=1e-9) for cell in row) for row in expected]
+    assert found == [(key, *(pytest.approx(x, rel=1e-9) for x in row)) for key, *row in expected]
 
 
 def test_mode_and_mean_of_times(db, table):
@@ -129,7 +129,8 @@ def test_grouping_sets(db, table, sql, keys, call):
     value = {"max": "max(dest)", "count_distinct": "count(DISTINCT dest)"}[call]
     listed = ", ".join(names)
     expected = db.sql(
-        f"SELECT {listed}, grouping({listed}), {value} FROM flights GROUP BY {sql} ORDER BY 4, 1, 2, 3"
+        f"SELECT {listed}, grouping({listed}), {value} FROM flights "
+        f"GROUP BY {sql} ORDER BY 4, 1, 2, 3"
     )
     calls = {"g": kf.grouping(*names), "value": getattr(kf, call)("dest")}
     assert rows(kf.group_by(table, keys, calls, order_by=["g", *names])) == rows(expected)
@@ -155,7 +156,8 @@ def test_sorted_input(db):
     by_day = pa.table(db.sql("SELECT date, dest, distance FROM flights ORDER BY date DESC, n"))
     calls = [kf.last("dest"), kf.count_distinct("dest"), kf.max("distance")]
     expected = db.sql(
-        "SELECT date, last(dest ORDER BY n), count(DISTINCT dest), max(distance) FROM flights GROUP BY 1 ORDER BY 1 DESC"
+        "SELECT date, last(dest ORDER BY n), count(DISTINCT dest), max(distance) "
+        "FROM flights GROUP BY 1 ORDER BY 1 DESC"
     )
     assert rows(kf.group_by_stream(by_day, "date", calls, sorted_input=True)) == rows(expected)
 

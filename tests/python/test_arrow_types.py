@@ -66,7 +66,7 @@ def values(column):
 
 
 def subject_of(data):
-    """pyarrow has no Python class for arrays of the two short intervals, so they become integers."""
+    """pyarrow has no Python class for arrays of the two short intervals, so they are integers."""
     table = data.select(["subject"])
     if not str(table.schema.types[0]).startswith(("month_interval", "day_time_interval")):
         return values(table["subject"])

@@ -123,7 +123,8 @@ def test_sorted_input_reads_a_generator_as_the_groups_are_read():
 
 def test_the_longer_of_duckdbs_intervals():
     spans = duckdb.sql(
-        "SELECT TIMESTAMP '2020-03-01' - t AS span FROM (VALUES (TIMESTAMP '2020-01-01'), ('2020-02-29 12:00:00')) v(t)"
+        "SELECT TIMESTAMP '2020-03-01' - t AS span "
+        "FROM (VALUES (TIMESTAMP '2020-01-01'), ('2020-02-29 12:00:00')) v(t)"
     )
     assert groups(kf.group_by(spans, [], [kf.max("span")]), keys=0) == {(): (0, 60, 0)}
 
