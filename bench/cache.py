@@ -1,6 +1,8 @@
 """Generated data, kept between runs in the user's cache folder."""
 
 import os
+import shutil
+import sysconfig
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -18,3 +20,12 @@ def cached_file(name: str, write: Callable[[Path], object]) -> Path:
             write(draft)
             draft.replace(path)
     return path
+
+
+def installed_program(name: str) -> str:
+    """The path of a data generator that pip installs under the same name."""
+    # A virtual environment's programs are on PATH only if it was activated.
+    folders = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+    if (program := shutil.which(name, path=folders)) is None:
+        raise FileNotFoundError(f"this data needs {name}: pip install {name}")
+    return program

@@ -1,10 +1,7 @@
 """TPC-H's `lineitem` table, its groupings, and query 1's aggregation."""
 
 import datetime
-import os
-import shutil
 import subprocess
-import sysconfig
 from decimal import Decimal
 from pathlib import Path
 
@@ -12,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from bench.cache import cached_file
+from bench.cache import cached_file, installed_program
 from bench.workload import COUNT, Case, each
 
 COLUMNS = [
@@ -95,11 +92,7 @@ def query1_input(lineitem: pa.Table) -> pa.Table:
 
 
 def _generate(scale: float, path: Path) -> None:
-    # A virtual environment's programs are on PATH only if it was activated.
-    folders = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
-    program = shutil.which("tpchgen-cli", path=folders)
-    if program is None:
-        raise FileNotFoundError("TPC-H data needs tpchgen-cli: pip install tpchgen-cli")
+    program = installed_program("tpchgen-cli")
     options = [f"--scale-factor={scale:g}", "--tables=lineitem", f"--output-dir={path.parent}"]
     subprocess.run([program, "parquet", "--quiet", *options], check=True)
     (path.parent / "lineitem.parquet").rename(path)

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "core/fail.hpp"
+#include "core/functions/function.hpp"
 #include "core/functions/hidden.hpp"
 #include "core/functions/winners.hpp"
 
@@ -11,6 +12,11 @@ namespace keyfold::core {
 namespace {
 
 bool has_list(const BoundAggregate& aggregate) { return aggregate.list.has_value(); }
+
+bool is_never_null(const Aggregate& call) {
+  return call.user_function() == nullptr &&
+         (call.function() == kGroupingFunction || find_function(call.function()).is_never_null);
+}
 
 void check_names(const std::vector<NamedType>& columns) {
   std::vector<std::string_view> names;
@@ -37,13 +43,15 @@ Plan::Plan(const ArrowSchema& schema, const Query& query, const PlanOptions& opt
     : mode_(options.mode),
       tells_groups_of_rows_(options.tells_groups_of_rows),
       sets_(query),
-      input_(takes_states() ? *options.row_schema : schema) {
+      input_(takes_states() ? *options.row_schema : schema, query.by_position) {
   const ArrowSchema& rows = takes_states() ? *options.row_schema : schema;
   GroupingLayout result;
   std::vector<KeyField> keys = bind_keys(rows);
   const std::vector<Aggregate> calls = bind_aggregates(rows, query, keys, result.states);
-  check_names(output_);
-  clauses_ = Clauses(query, output_, keys, aggregates_, mode_, input_);
+  bind_clauses(query, keys);
+  for (std::size_t i = 0; i < query.aggregates.size() && options.has_non_null_counts; ++i) {
+    output_[keys.size() + i].is_nullable = !is_never_null(query.aggregates[i]);
+  }
 
   const bool is_in_steps = takes_states() || gives_states();
   const bool has_lists = std::ranges::any_of(aggregates_, has_list);
@@ -112,6 +120,20 @@ std::vector<Aggregate> Plan::bind_aggregates(const ArrowSchema& schema, const Qu
     aggregates_.push_back(bind_first_position(calls.back(), introduces, mode_, input_, states));
   }
   return calls;
+}
+
+void Plan::bind_clauses(const Query& query, const std::vector<KeyField>& keys) {
+  std::vector<NamedType> columns = output_;
+  if (query.by_position) {
+    check_names({columns.begin(), columns.begin() + std::ssize(keys)});
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      if (i < keys.size()) output_[i].name = input_.field(columns[i].name).name;
+      check_names({output_[i]});
+      columns[i].name = std::to_string(i);
+    }
+  }
+  check_names(columns);
+  clauses_ = Clauses(query, columns, keys, aggregates_, mode_, input_);
 }
 
 void Plan::repeat_for_sets(std::vector<KeyField>& keys) {

@@ -20,6 +20,7 @@ struct PlanOptions {
   const ArrowSchema* row_schema = nullptr;
   /// For `group_ids`. The output's last column then serves `RowGroups`.
   bool tells_groups_of_rows = false;
+  bool has_non_null_counts = false;
 };
 
 /// A grouping of a query, and the edge that takes its merged groups.
@@ -41,7 +42,7 @@ struct PlannedGrouping {
   bool leads_to_next() const { return edge == Edge::buckets || edge == Edge::pass_on; }
 };
 
-/// A query, checked against a schema and lowered to a list of groupings. Immutable.
+/// A query, checked against a schema and lowered to a list of groupings.
 ///
 ///     sum(x)               rows -> [k] -> output
 ///     count_distinct(x)    rows -> [k, x] -> count -> [k] -> output
@@ -84,6 +85,7 @@ class Plan {
   bool repeats_input() const { return groupings_.back().layout.has_set_numbers && !takes_states(); }
   bool rolls_up() const { return sets_.size() > 0 && !groupings_.back().layout.has_set_numbers; }
   const Clauses& clauses() const { return clauses_; }
+  void set_limit(std::optional<std::uint64_t> limit) { clauses_.limit = limit; }
   bool tells_groups_of_rows() const { return tells_groups_of_rows_; }
   /// True if the output is just the result grouping's keys and results, in the types that it holds.
   bool has_plain_output() const;
@@ -94,6 +96,8 @@ class Plan {
   /// Returns the calls of all aggregates, those that it adds included.
   std::vector<Aggregate> bind_aggregates(const ArrowSchema& schema, const Query& query,
                                          const std::vector<KeyField>& keys, StateLayout& states);
+  /// Also checks the names of the output, and gives keys that have positions their own.
+  void bind_clauses(const Query& query, const std::vector<KeyField>& keys);
   /// Gives each key a column that is null for the sets without it, and adds the set's number.
   void repeat_for_sets(std::vector<KeyField>& keys);
   void plan_lists(const GroupingLayout& result);

@@ -19,6 +19,7 @@ constexpr std::size_t kUsualPoolMembers = 8;
 
 /// The memory to fit the sizes to. In a pool the rest is used too, but only for unpinned pages.
 std::size_t memory_to_plan_for(const Resources& resources) {
+  if (resources.planned_bytes) return *resources.planned_bytes;
   const std::size_t own = std::min(resources.memory_limit, resources.memory_available);
   if (resources.pool == nullptr) return own;
   const std::size_t members =
@@ -46,7 +47,9 @@ Workspace::Workspace(Plan plan, const Resources& resources)
              (resources.are_callers_threads ? resources.threads : threads_)),
       budget_(resources.memory_limit, resources.memory_available, resources.pool, share_, tuning_),
       cancel_(resources.cancel) {
-  if (resources.spill_dir) spill_folder_.emplace(*resources.spill_dir, threads_);
+  if (resources.spill_dir) {
+    spill_folder_.emplace(*resources.spill_dir, threads_, resources.creates_spill_dir);
+  }
   const std::vector<Field>& fields = plan_.input().fields();
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (fields[i].ranks_of) orders_.try_emplace(i, fields[*fields[i].ranks_of]);
@@ -59,13 +62,23 @@ Workspace::Workspace(Plan plan, const Resources& resources)
 
 InputBatch Workspace::admit(Batch batch, const InputBatch* previous) {
   InputBatch input(std::move(batch), plan_.input(), previous);
-  if (input.rows() == 0) return input;
+  read_dictionaries(input);
+  return input;
+}
+
+InputBatch Workspace::admit(const BorrowedRows& rows) {
+  InputBatch input(rows, plan_.input());
+  read_dictionaries(input);
+  return input;
+}
+
+void Workspace::read_dictionaries(InputBatch& input) {
+  if (input.rows() == 0) return;
   for (auto& [index, known] : dictionaries_) {
     Column& column = input.column(index);
     if (column.use.rows == input.rows()) known.recognise(column);  // `previous` had another.
   }
   for (const auto& [index, last] : last_orders_) read_order(input, index);
-  return input;
 }
 
 void Workspace::read_order(InputBatch& input, std::size_t index) {

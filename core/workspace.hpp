@@ -29,8 +29,11 @@ struct Resources {
   /// What the system can be expected to give. Beyond it the aggregation spills what it can.
   std::size_t memory_available = std::numeric_limits<std::size_t>::max();
   std::shared_ptr<BufferManager> pool{};
+  /// The memory to fit the sizes to, if it does not follow from those three.
+  std::optional<std::size_t> planned_bytes{};
   /// None forbids spilling, and an empty one is the system's temporary folder.
   std::optional<std::string> spill_dir{};
+  bool creates_spill_dir = false;
   std::optional<CancelToken> cancel{};
   /// The most of the threads that can run at once.
   std::size_t cpus = std::numeric_limits<std::size_t>::max();
@@ -55,6 +58,8 @@ class Workspace {
   std::size_t concurrent_groupings() const { return concurrent_groupings_; }
   /// The memory that each thread can count on for one grouping, of which it pins about half.
   std::size_t share() const { return share_; }
+  /// The memory that all threads can count on together.
+  std::size_t planned_bytes() const { return planned_bytes_; }
   MemoryBudget& budget() { return budget_; }
   /// Null if the aggregation may not spill.
   SpillFolder* spill_folder() { return spill_folder_ ? &*spill_folder_ : nullptr; }
@@ -62,6 +67,7 @@ class Workspace {
   /// Checks a batch of the input, and derives the plan's columns of ranks. `previous` is as for
   /// `InputBatch`.
   InputBatch admit(Batch batch, const InputBatch* previous = nullptr);
+  InputBatch admit(const BorrowedRows& rows);
   /// The order behind such a column.
   const DictionaryOrder& order(std::size_t ranks) const { return orders_.at(ranks); }
 
@@ -82,6 +88,7 @@ class Workspace {
     std::shared_ptr<const std::vector<Word>> ranks;
   };
 
+  void read_dictionaries(InputBatch& input);
   /// Checks the order of the dictionary at `index`, or derives its ranks.
   void read_order(InputBatch& input, std::size_t index);
 

@@ -3,6 +3,9 @@ add_library(keyfold_dispatch STATIC
   devices/device_choice.cpp
   devices/device_team.cpp
   devices/group_estimate.cpp
+  early/early_groups.cpp
+  early/key_changes.cpp
+  early/piece_sink.cpp
   execution.cpp
   library.cpp
   machine.cpp
@@ -10,8 +13,8 @@ add_library(keyfold_dispatch STATIC
   planning.cpp
   progress_reporter.cpp
   pull/group_by.cpp
+  pull/lazy_stream.cpp
   pull/morsel_queue.cpp
-  pull/sorted_stream.cpp
   resources.cpp
   result_data.cpp
   result_stream.cpp

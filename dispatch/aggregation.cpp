@@ -12,6 +12,14 @@ detail::SinkState& usable(const std::unique_ptr<detail::SinkState>& state) {
   return *state;
 }
 
+/// Sinks cannot share a limit while each gives its own groups.
+detail::Purpose purpose_of(const Query& query, const Options& options) {
+  const bool has_limit = query.limit && options.step == "single";
+  return !has_limit && detail::EarlyGroups::are_given(query, options)
+             ? detail::Purpose::early_groups
+             : detail::Purpose::groups;
+}
+
 }  // namespace
 
 Sink::Sink(std::unique_ptr<detail::SinkState> state) noexcept : state_(std::move(state)) {}
@@ -32,12 +40,22 @@ void Sink::consume(ArrowDeviceArray* batch) {
   state_->consume(*batch, [] {});
 }
 
+void Sink::consume(std::span<const ColumnView> columns, std::size_t rows,
+                   std::optional<std::uint64_t> number) {
+  usable(state_).consume(core::BorrowedRows{columns, 0, rows}, number);
+}
+
+void Sink::abandon() noexcept {
+  if (state_ != nullptr) state_->abandon();
+}
+
 void Sink::close() {
   if (state_ != nullptr) state_->close();
 }
 
 Aggregation::Aggregation(const ArrowSchema& schema, const Query& query, const Options& options)
-    : execution_(detail::Execution::create(schema, query, options, detail::Threads::callers)) {}
+    : execution_(detail::Execution::create(schema, query, options, detail::Threads::callers,
+                                           purpose_of(query, options))) {}
 
 Sink Aggregation::sink() {
   return Sink(core::with_errors([&] { return std::make_unique<detail::SinkState>(execution_); }));
@@ -50,6 +68,16 @@ ResultStream Aggregation::finish() {
 
 void Aggregation::cancel() noexcept { execution_->cancel(); }
 
+std::optional<Batch> Aggregation::take_ready() { return execution_->take_ready(); }
+
+Schema Aggregation::schema() const {
+  return core::with_errors([&] { return core::export_schema(execution_->columns()); });
+}
+
 Progress Aggregation::progress() const { return execution_->progress(); }
+
+Stats Aggregation::stats() const {
+  return core::with_errors([&] { return execution_->stats(); });
+}
 
 }  // namespace keyfold

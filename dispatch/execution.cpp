@@ -19,7 +19,18 @@ double seconds_since(std::chrono::steady_clock::time_point start) {
 Settings settings_for(const Options& options, Purpose purpose) {
   Settings settings(options);
   settings.plan.tells_groups_of_rows = purpose == Purpose::group_ids;
-  settings.cpu.has_sorted_input = purpose == Purpose::early_groups;
+  return settings;
+}
+
+/// The whole aggregation reports the progress, and no GPU joins a piece.
+Options options_of_piece(Options options) {
+  options.device = cpu::kDeviceId;
+  options.on_progress = nullptr;
+  return options;
+}
+
+Settings settings_of_piece(Settings settings, bool streams) {
+  settings.cpu.has_sorted_input = streams;
   return settings;
 }
 
@@ -37,8 +48,22 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
     : threads_(threads),
       options_(options),
       settings_(settings_for(options, purpose)),
-      pipeline_(core::Plan(schema, query, settings_.plan),
-                resources_for(options, settings_, threads)),
+      resources_(resources_for(options, settings_, threads)),
+      pipeline_(core::Plan(schema, query, settings_.plan), resources_),
+      context_(pipeline_.result().context()),
+      devices_(pipeline_, options_, settings_),
+      reporter_(options_, [this] { return progress(); }),
+      early_groups_(purpose == Purpose::early_groups
+                        ? std::make_unique<EarlyGroups>(schema, query, options, settings_.plan)
+                        : nullptr) {}
+
+Execution::Execution(const Execution& whole, core::Plan plan, const core::Resources& resources,
+                     bool streams)
+    : threads_(Threads::callers),
+      options_(options_of_piece(whole.options_)),
+      settings_(settings_of_piece(whole.settings_, streams)),
+      resources_(resources),
+      pipeline_(std::move(plan), resources_),
       context_(pipeline_.result().context()),
       devices_(pipeline_, options_, settings_),
       reporter_(options_, [this] { return progress(); }) {}
@@ -59,15 +84,18 @@ Stats Execution::stats() const {
     }
     if (count > 0) stats.counters.emplace(core::kEventNames[i], count);
   }
-  stats.seconds = {{"input", input_seconds_}, {"merge", merge_seconds_}};
+  const double input = input_seconds_ > 0 ? input_seconds_.load() : seconds_since(start_);
+  stats.seconds = {{"input", input}, {"merge", merge_seconds_}};
   devices_.describe(stats);
+  if (early_groups_ != nullptr) early_groups_->describe(stats);
   return stats;
 }
 
 Progress Execution::progress() const {
+  const std::uint64_t rows = devices_.rows() + (early_groups_ ? early_groups_->rows() : 0);
   const std::lock_guard lock(mutex_);
-  if (finished_on_device_ != nullptr) return {devices_.rows(), true, 1};
-  Progress progress{.rows = devices_.rows(), .has_all_rows = results_ != nullptr};
+  if (finished_on_device_ != nullptr) return {rows, true, 1};
+  Progress progress{.rows = rows, .has_all_rows = results_ != nullptr};
   if (progress.has_all_rows) progress.merged = has_merged_all_ ? 1 : results_->merged();
   return progress;
 }
@@ -78,6 +106,7 @@ void Execution::fail_with_current_error() noexcept {
   cancel();
   devices_.abandon();
   pipeline_.clear();
+  if (early_groups_ != nullptr) early_groups_->clear();
   if (results_ != nullptr) results_->clear();
   if (finished_on_device_ != nullptr) finished_on_device_->clear();
   context_.budget().stop_reuse();
@@ -88,15 +117,11 @@ void Execution::throw_failure() const {
   throw Error(*failure_);
 }
 
-std::unique_ptr<DeviceTeam::Sink> Execution::make_sink() {
+void Execution::sink_opened() {
   guard([] {});
-  {
-    // First, so that `finish` cannot overtake the making of the sink.
-    const std::lock_guard lock(mutex_);
-    if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
-    ++open_sinks_;
-  }
-  return guard([&] { return std::make_unique<DeviceTeam::Sink>(devices_); });
+  const std::lock_guard lock(mutex_);
+  if (is_finished_) fail(ErrorCode::invalid_argument, "no sink can be made after finish()");
+  ++open_sinks_;
 }
 
 void Execution::sink_gone() noexcept {
@@ -150,9 +175,19 @@ bool Execution::has_more() {
 }
 
 core::SharedBatch Execution::pop() {
-  core::SharedBatch batch = results_ != nullptr ? results_->pop() : finished_on_device_->next();
+  core::SharedBatch batch = early_groups_ != nullptr ? early_groups_->pop() : nullptr;
+  if (batch == nullptr) batch = results_ != nullptr ? results_->pop() : finished_on_device_->next();
   if (batch != nullptr) groups_ += batch->rows;
   return batch;
+}
+
+std::optional<Batch> Execution::take_ready() {
+  return guard([&]() -> std::optional<Batch> {
+    const core::SharedBatch batch = early_groups_ != nullptr ? early_groups_->pop() : nullptr;
+    if (batch == nullptr) return {};
+    groups_ += batch->rows;
+    return core::export_batch(batch);
+  });
 }
 
 core::SharedBatch Execution::next_batch() {

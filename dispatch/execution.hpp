@@ -11,6 +11,7 @@
 #include "core/fail.hpp"
 #include "core/pipeline/result_queue.hpp"
 #include "dispatch/devices/device_team.hpp"
+#include "dispatch/early/early_groups.hpp"
 #include "dispatch/group_source.hpp"
 #include "dispatch/progress_reporter.hpp"
 #include "dispatch/resources.hpp"
@@ -24,7 +25,7 @@ namespace keyfold::detail {
 enum class Purpose {
   groups,
   group_ids,
-  early_groups,  ///< Of sorted input, for a query with one grouping. It has one sink.
+  early_groups,  ///< For a query and options for which `EarlyGroups::are_given`.
 };
 
 /// One aggregation from its schema to its last batch, behind all public handles. The first error
@@ -37,10 +38,16 @@ class Execution final : public GroupSource {
                                            Purpose purpose = Purpose::groups);
   Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads,
             Purpose purpose);
+  /// A piece of `whole`, as early_groups.hpp describes.
+  Execution(const Execution& whole, core::Plan plan, const core::Resources& resources,
+            bool streams);
 
   /// The result grouping's context.
   const core::Context& context() const { return context_; }
   const DeviceTeam& devices() const { return devices_; }
+  const core::Resources& resources() const { return resources_; }
+  /// Null unless it has `Purpose::early_groups`.
+  EarlyGroups* early_groups() const { return early_groups_.get(); }
   ProgressReporter& reporter() { return reporter_; }
   const std::vector<core::NamedType>& columns() const override { return pipeline_.plan().output(); }
   Stats stats() const override;
@@ -72,15 +79,20 @@ class Execution final : public GroupSource {
   }
   void cancel() noexcept { pipeline_.workspace().stop(); }
 
-  /// Each sink is to be reported with `sink_gone` once it is destroyed.
-  std::unique_ptr<DeviceTeam::Sink> make_sink();
+  /// A sink calls the first before it holds anything, and the second once it holds nothing.
+  void sink_opened();
   void sink_gone() noexcept;
+  std::unique_ptr<DeviceTeam::Sink> make_sink() {
+    return std::make_unique<DeviceTeam::Sink>(devices_);
+  }
   /// Merges some partitions, if the stores have grown to be mostly repeats. A thread calls this
   /// until it returns false before each morsel, and so the last morsel leaves all merging to the
   /// end.
   bool merge_early() const { return pipeline_.merge_early(); }
-  /// For `Purpose::early_groups`: those that have ended since the last call.
-  std::vector<core::SharedBatch> take_early() { return pipeline_.output().take_early(); }
+  /// For a streaming piece: the groups that have ended since the last call.
+  std::vector<core::SharedBatch> take_streamed() { return pipeline_.output().take_early(); }
+  /// As `Aggregation::take_ready`.
+  std::optional<Batch> take_ready();
 
   /// Ends the input.
   void finish();
@@ -109,10 +121,12 @@ class Execution final : public GroupSource {
   const Threads threads_;
   const Options options_;
   const Settings settings_;
+  const core::Resources resources_;
   core::Pipeline pipeline_;
   const core::Context& context_;
   DeviceTeam devices_;
   ProgressReporter reporter_;
+  const std::unique_ptr<EarlyGroups> early_groups_;
   std::atomic<std::uint64_t> groups_ = 0;
   std::atomic<bool> has_merged_all_ = false;
   std::atomic<double> input_seconds_ = 0;

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "core/fail.hpp"
+#include "core/functions/function.hpp"
 #include "core/plan.hpp"
 #include "cpu/cpu_backend.hpp"
 #include "dispatch/execution.hpp"
@@ -41,6 +42,11 @@ Assessment assess_gain(const detail::Execution& execution, std::uint64_t rows,
 }
 
 }  // namespace
+
+std::vector<std::string> functions() {
+  const std::vector<std::string_view> names = core::function_names();
+  return {names.begin(), names.end()};
+}
 
 Schema output_schema(const ArrowSchema& input, const Query& query, const Options& options) {
   return core::with_errors([&] {

@@ -12,6 +12,9 @@ namespace {
 /// The address space that a new thread takes: its stack, and the arena that glibc reserves for it.
 constexpr std::size_t kThreadAddressBytes = 72 * core::kMiB;
 
+/// More would not fit the pages that results are written to.
+constexpr std::uint64_t kMostBatchRows = 131072;
+
 std::size_t thread_count(const Options& options, Threads threads) {
   if (options.threads < 0) {
     core::fail(ErrorCode::invalid_argument,
@@ -54,12 +57,15 @@ void fit_address_space(std::size_t left, core::Resources& resources) {
 core::Resources resources_for(const Options& options, const Settings& settings, Threads threads) {
   core::Resources resources{.threads = thread_count(options, threads),
                             .are_callers_threads = threads == Threads::callers,
+                            .creates_spill_dir = options.create_spill_dir,
                             .cancel = options.cancel,
                             .has_stable_dictionaries = options.stable_dictionaries,
                             .tuning = default_tuning()};
   if (resources.are_callers_threads && resources.threads > 1 && !resources.tuning.oversubscribes) {
     resources.cpus = allowed_cpus();
   }
+  if (options.batch_rows > 0)
+    resources.tuning.output_rows = std::min(options.batch_rows, kMostBatchRows);
   choose_memory(options, resources);
   if (const auto left = address_space_left()) fit_address_space(*left, resources);
   resources.memory_available = std::max(resources.memory_available, core::kMinMemoryLimit);

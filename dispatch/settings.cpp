@@ -46,7 +46,9 @@ core::PlanOptions parse_plan_options(const Options& options) {
                "step '{}' needs input_schema: the schema of the rows that the states came from",
                options.step);
   }
-  return {mode, options.input_schema};
+  return {.mode = mode,
+          .row_schema = options.input_schema,
+          .has_non_null_counts = options.non_null_counts};
 }
 
 Settings::Settings(const Options& options)

@@ -3,22 +3,45 @@
 #include <algorithm>
 
 #include "core/fail.hpp"
+#include "dispatch/early/piece_sink.hpp"
 #include "gpu/runtime/registry.hpp"
 
 namespace keyfold::detail {
 
+SinkState::SinkState(std::shared_ptr<Execution> execution) : execution_(std::move(execution)) {
+  execution_->sink_opened();
+  execution_->guard([this] {
+    if (execution_->early_groups() == nullptr) {
+      devices();
+    } else {
+      pieces_ = std::make_unique<PieceSink>(*execution_);
+    }
+  });
+}
+
 SinkState::~SinkState() {
-  if (sink_ != nullptr) {
-    execution_->guard_quietly([&] {
-      // Its owner has failed in mid-input, so rows are missing.
-      if (std::uncaught_exceptions() > exceptions_at_start_) {
-        core::fail(ErrorCode::cancelled, "an exception destroyed a sink before it was closed");
-      }
-      sink_->close();
-    });
+  // Its owner has failed in mid-input, so rows are missing.
+  if (std::uncaught_exceptions() > exceptions_at_start_) {
+    give_up("an exception destroyed a sink before it was closed");
   }
+  if (!is_discarded_) execution_->guard_quietly([this] { hand_over(); });
   discard();
 }
+
+void SinkState::abandon() noexcept { give_up("a sink was abandoned before it was closed"); }
+
+void SinkState::give_up(const char* why) noexcept {
+  if (is_discarded_) return;
+  execution_->guard_quietly([why] { core::fail(ErrorCode::cancelled, "{}", why); });
+  discard();
+}
+
+DeviceTeam::Sink& SinkState::devices() {
+  if (sink_ == nullptr) sink_ = execution_->make_sink();
+  return *sink_;
+}
+
+bool SinkState::is_full() const { return pieces_ != nullptr && pieces_->is_full(); }
 
 template <typename Body>
 void SinkState::guard(const Body& body) {
@@ -39,12 +62,14 @@ void SinkState::fold(const core::Morsel& morsel) {
   if (deriver_ == nullptr && execution_->context().input().has_derivations()) {
     deriver_ = std::make_unique<core::Deriver>(execution_->context());
   }
-  if (deriver_ == nullptr) return sink_->consume(morsel);
-  deriver_->derive(morsel, [this](const core::Morsel& slice) { sink_->consume(slice); });
+  if (deriver_ == nullptr) return devices().consume(morsel);
+  deriver_->derive(morsel, [this](const core::Morsel& slice) { devices().consume(slice); });
 }
 
 core::Word SinkState::place_rows(std::optional<std::uint64_t> number, std::size_t rows) {
-  if (!execution_->context().input().needs_positions()) return 0;
+  const core::Plan& plan = execution_->context().workspace().plan();
+  // The rows of a sorted group come to one sink, in their order.
+  if (!plan.input().needs_positions() || (pieces_ != nullptr && !plan.gives_states())) return 0;
   if (!number) {
     core::fail(ErrorCode::invalid_argument,
                "the query depends on row order, so each batch needs a number that gives its place");
@@ -69,21 +94,51 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
     }
     const gpu::DeviceBatch input(view, execution_->context().input());
     if (input.device() == nullptr) {
-      sink_->note_device_of(view);
+      devices().note_device_of(view);
       return consume_on_host(std::move(owner), number);
     }
     for (std::size_t first = 0; first < input.rows(); after_block()) {
       merge_early();
-      first += sink_->consume(input, first);
+      first += devices().consume(input, first);
     }
   });
 }
 
-// In morsels, so that devices can share a large batch, and progress shows within it.
+void SinkState::consume(const core::BorrowedRows& rows, std::optional<std::uint64_t> number) {
+  guard([&] { consume_rows(rows, place_rows(number, rows.rows)); });
+}
+
+void SinkState::consume_at(const core::BorrowedRows& rows, core::Word position) {
+  guard([&] { consume_rows(rows, position); });
+}
+
+void SinkState::consume_rows(const core::BorrowedRows& rows, core::Word position) {
+  const bool has_constant = std::ranges::any_of(rows.columns, &ColumnView::is_constant);
+  const std::size_t step = has_constant ? core::InputBatch::kMaxConstantRows : rows.rows;
+  for (std::size_t done = 0; done < rows.rows; done += step) {
+    const core::BorrowedRows some = rows.slice(done, std::min(step, rows.rows - done));
+    if (pieces_ != nullptr) {
+      pieces_->consume(some, position + done);
+    } else {
+      fold(execution_->context().workspace().admit(some), position + done);
+    }
+  }
+}
+
 void SinkState::consume_on_host(Batch batch, std::optional<std::uint64_t> number) {
   const core::Context& context = execution_->context();
+  if (pieces_ != nullptr) {
+    std::vector<ColumnView> columns;
+    const auto rows = core::BorrowedRows::of(batch, context.input(), columns);
+    return consume_rows(rows, place_rows(number, rows.rows));
+  }
   const core::InputBatch input = context.workspace().admit(std::move(batch));
-  const core::Word position = place_rows(number, input.rows());
+  fold(input, place_rows(number, input.rows()));
+}
+
+// In morsels, so that devices can share a large batch, and progress shows within it.
+void SinkState::fold(const core::InputBatch& input, core::Word position) {
+  const core::Context& context = execution_->context();
   for (std::size_t left = input.rows(); left > 0;) {
     const core::RowRange range{&input, input.rows() - left,
                                std::min(left, context.tuning().morsel_rows)};
@@ -100,13 +155,19 @@ void SinkState::merge_early() const {
 
 void SinkState::close() {
   if (is_closed_) return;
-  guard([&] { sink_->close(); });
+  guard([this] { hand_over(); });
   is_closed_ = true;
   discard();
 }
 
+void SinkState::hand_over() {
+  if (pieces_ != nullptr) pieces_->close();
+  if (sink_ != nullptr) sink_->close();
+}
+
 void SinkState::discard() noexcept {
-  if (sink_ == nullptr) return;
+  if (std::exchange(is_discarded_, true)) return;
+  pieces_.reset();
   sink_.reset();
   deriver_.reset();
   execution_->sink_gone();

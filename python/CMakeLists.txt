@@ -7,8 +7,9 @@ find_package(nanobind 3 CONFIG REQUIRED)
 # A wheel for Python 3.12 or later has the stable ABI. Otherwise nanobind ignores that option.
 # Symbols stay for profilers, and building a wheel strips them.
 nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
-                    capsules.cpp column_input.cpp command.cpp daemon_input.cpp device_result.cpp
-                    group_ids.cpp module.cpp query.cpp results.cpp tune.cpp)
+                    aggregation.cpp capsules.cpp column_input.cpp command.cpp daemon_input.cpp
+                    device_result.cpp group_ids.cpp module.cpp options.cpp query.cpp results.cpp
+                    tune.cpp)
 keyfold_compile_together(keyfold_python)
 target_link_libraries(keyfold_python PRIVATE
   keyfold::keyfold $<TARGET_NAME_IF_EXISTS:keyfold_command>)

@@ -9,12 +9,14 @@
 #include <nanobind/stl/vector.h>
 
 #include "keyfold/keyfold.hpp"
+#include "python/aggregation.hpp"
 #include "python/capsules.hpp"
 #include "python/column_input.hpp"
 #include "python/command.hpp"
 #include "python/daemon_input.hpp"
 #include "python/gil.hpp"
 #include "python/group_ids.hpp"
+#include "python/options.hpp"
 #include "python/query.hpp"
 #include "python/results.hpp"
 #include "python/tune.hpp"
@@ -27,41 +29,12 @@ namespace nb = nanobind;
 using Path = std::filesystem::path;
 using Names = std::vector<std::string>;
 
-/// An `Options::on_progress` that hears Ctrl-C, and calls `progress` if that is callable.
-std::function<bool(const Progress&)> watcher(nb::handle progress) {
-  if (PyCallable_Check(progress.ptr()) == 0) {
-    return [](const Progress&) { return !is_main_thread() || Interruptible::poll([] {}); };
-  }
-  // A result stream keeps it, and any thread may release that.
-  const std::shared_ptr<PyObject> held(progress.inc_ref().ptr(), [](PyObject* callable) {
-    if (nb::is_alive()) with_gil([&] { Py_DECREF(callable); });
-  });
-  return [held](const Progress& now) {
-    return Interruptible::poll([&] { nb::handle(held.get())(Progress(now)); });
-  };
-}
-
 /// Whether Ctrl-C struck in a generator behind the input, of whose exception only the text arrives.
 bool is_interrupted_input(const Error& error) {
   std::string_view message = error.what();
   if (message.ends_with('\n')) message.remove_suffix(1);
   return error.code() == ErrorCode::io && message.ends_with("\nKeyboardInterrupt");
 }
-
-/// Python's `Options`: the library's, and the objects behind them. They serve one call.
-struct CallOptions : Options {
-  nb::object schema_source = nb::none();
-  nb::object progress = nb::none();
-  Schema schema;
-
-  /// Reads the objects, which needs the GIL.
-  void resolve() {
-    on_progress = watcher(progress);
-    if (schema_source.is_none()) return;
-    schema = import_schema(schema_source, "input_schema");
-    input_schema = schema.get();
-  }
-};
 
 /// Python's `Schema`.
 struct OutputSchema {
@@ -127,6 +100,8 @@ void bind_planning(nb::module_& module) {
                       output_schema(import_schema(schema, "schema"), to_query(given), options))};
                 });
 
+  module.def("functions", functions, "The names of the aggregate functions.");
+
   nb::class_<Assessment>(module, "Assessment", "Whether to give a query to a device.")
       .def_ro("can_run", &Assessment::can_run)
       .def_ro("is_worthwhile", &Assessment::is_worthwhile,
@@ -148,58 +123,6 @@ void bind_planning(nb::module_& module) {
         return assess(input, query, rows, options);
       },
       nb::arg("rows"));
-}
-
-void bind_options(nb::module_& module) {
-  nb::class_<CancelToken>(module, "CancelToken", "Stops aggregations from another thread.")
-      .def(nb::init<>())
-      .def("cancel", &CancelToken::cancel,
-           "Make every aggregation that was given this token fail with 'cancelled'.")
-      .def_prop_ro("cancelled", &CancelToken::cancelled);
-
-  nb::class_<MemoryPool>(module, "MemoryPool",
-                         "One memory limit, in bytes, for all the queries that are given it.")
-      .def(nb::init<std::uint64_t>(), nb::arg("limit"))
-      .def_prop_ro("limit", &MemoryPool::limit)
-      .def_prop_ro("used", &MemoryPool::used, "The bytes held now.")
-      .def_prop_ro("peak", &MemoryPool::peak, "The most bytes ever held.")
-      .def("__repr__", [](const MemoryPool& self) {
-        return nb::str("MemoryPool(limit={}, used={}, peak={})")
-            .format(self.limit(), self.used(), self.peak());
-      });
-
-  module.def("set_page_cache_limit", set_page_cache_limit, nb::arg("bytes"),
-             "Set the most that is kept of freed pages between calls. 0 keeps none.");
-  module.def("clear_page_cache", clear_page_cache, "Return the kept pages to the system now.");
-  module.def("page_cache_bytes", page_cache_bytes, "The bytes of freed pages that are kept.");
-
-  nb::class_<CallOptions>(module, "Options")
-      .def(nb::init<>())
-      .def_rw("device", &Options::device)
-      .def_rw("strategy", &Options::strategy)
-      .def_rw("updates", &Options::updates)
-      .def_rw("preaggregate", &Options::preaggregate)
-      .def_rw("threads", &Options::threads)
-      .def_rw("memory_limit", &Options::memory_limit)
-      .def_rw("memory_pool", &Options::memory_pool)
-      .def_prop_rw(
-          "spill_dir", [](const CallOptions& self) { return Path(self.spill_dir); },
-          [](CallOptions& self, const Path& folder) { self.spill_dir = folder; })
-      .def_rw("device_memory_limit", &Options::device_memory_limit)
-      .def_rw("groups_per_unit", &Options::groups_per_unit)
-      .def_rw("group_size", &Options::group_size)
-      .def_rw("autotune", &Options::autotune)
-      .def_rw("reproducible", &Options::reproducible)
-      .def_rw("profile", &Options::profile)
-      .def_rw("result_on_device", &Options::result_on_device)
-      .def_rw("stable_dictionaries", &Options::stable_dictionaries)
-      .def_rw("sorted_input", &Options::sorted_input)
-      .def_rw("part", &Options::part)
-      .def_rw("step", &Options::step)
-      .def_rw("input_schema", &CallOptions::schema_source)
-      .def_rw("expected_groups", &Options::expected_groups)
-      .def_rw("cancel", &Options::cancel)
-      .def_rw("progress", &CallOptions::progress);
 }
 
 void bind_devices(nb::module_& module) {
@@ -256,6 +179,7 @@ void bind_module(nb::module_& module) {
   bind_column_input(module);
   bind_results(module);
   bind_group_ids(module);
+  bind_aggregation(module);
   bind_tune(module);
   bind_run(module, "group_by", [](ResultStream groups) { return groups.collect(); });
   bind_run(module, "group_by_stream",

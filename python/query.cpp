@@ -46,10 +46,12 @@ Aggregate to_aggregate(nb::handle call) {
   return aggregate.with(nb::cast<double>(parameter));
 }
 
-/// The package makes a time a tuple of its microseconds, and a very large integer text.
+/// The package makes a time a tuple, and a very large integer text.
 Constant to_constant(nb::handle constant) {
-  if (nb::isinstance<nb::tuple>(constant))
-    return std::chrono::microseconds(nb::cast<std::int64_t>(constant[0]));
+  if (nb::isinstance<nb::tuple>(constant)) {
+    const std::chrono::microseconds time(nb::cast<std::int64_t>(constant[0]));
+    return nb::cast<bool>(constant[1]) ? Constant(Timestamp(time)) : time;
+  }
   if (nb::isinstance<nb::float_>(constant)) return nb::cast<double>(constant);
   if (nb::isinstance<nb::int_>(constant)) return nb::cast<std::int64_t>(constant);
   return to_bytes(constant);

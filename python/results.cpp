@@ -19,18 +19,13 @@ namespace nb = nanobind;
 /// Arrow's interface lets a producer ignore the schema that a consumer asks for.
 auto requested_schema() { return nb::arg("requested_schema") = nb::none(); }
 
-struct ResultBatch {
-  ResultStream stream;  ///< Knows the schema.
-  std::shared_ptr<const Batch> batch;
-};
-
 struct BatchIterator {
   ResultStream stream;
 
   ResultBatch next() {
     std::optional<Batch> batch = Interruptible::run([this] { return stream.next(); });
     if (!batch) throw nb::stop_iteration();
-    return {stream, std::make_shared<Batch>(std::move(*batch))};
+    return {std::make_shared<Schema>(stream.schema()), std::make_shared<Batch>(std::move(*batch))};
   }
 };
 
@@ -98,7 +93,7 @@ void bind_batches(nb::module_& module) {
       .def(
           "__arrow_c_array__",
           [](const ResultBatch& self, nb::handle) {
-            return nb::make_tuple(to_capsule(self.stream.schema()), to_capsule(self.batch));
+            return nb::make_tuple(to_capsule(self.schema), to_capsule(self.batch));
           },
           requested_schema());
 

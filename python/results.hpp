@@ -2,12 +2,19 @@
 
 #include <nanobind/nanobind.h>
 
+#include <memory>
 #include <string_view>
 #include <utility>
 
 #include "keyfold/result.hpp"
 
 namespace keyfold::python {
+
+/// Python's `Batch`.
+struct ResultBatch {
+  std::shared_ptr<const Schema> schema;
+  std::shared_ptr<const Batch> batch;
+};
 
 /// Python's `ResultStream`. It refuses a second reader, who would silently miss groups.
 class OnePassStream {

@@ -30,6 +30,20 @@ KeyfoldStatus pull(Input* input, const KeyfoldQuery* query, const KeyfoldOptions
   });
 }
 
+/// The caller's structs are as far apart as the size that the first one gives.
+std::vector<ColumnView> read_views(const KeyfoldColumnView* given, std::size_t count) {
+  constexpr std::string_view kType = "KeyfoldColumnView";
+  std::vector<ColumnView> views(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::size_t stride = size_tag(required(given, "columns"), kType);
+    KeyfoldColumnView view{};
+    read_sized(reinterpret_cast<const std::byte*>(given) + i * stride, &view, sizeof view, kType);
+    views[i] = {view.values, view.selection, view.is_constant != 0, view.has_pointers != 0,
+                view.dictionary_id};
+  }
+  return views;
+}
+
 }  // namespace
 }  // namespace keyfold::c
 
@@ -89,10 +103,18 @@ KeyfoldStatus keyfold_aggregation_create(const ArrowSchema* schema, const Keyfol
 
 KeyfoldStatus keyfold_aggregation_sink(KeyfoldAggregation* aggregation, KeyfoldSink** out,
                                        KeyfoldError* error) {
-  return give(out, error, [&] {
-    Aggregation& owner = unwrap(aggregation);
-    return new KeyfoldSink{owner.sink(), owner};
-  });
+  return give(out, error, [&] { return new KeyfoldSink{unwrap(aggregation).sink()}; });
+}
+
+KeyfoldStatus keyfold_aggregation_schema(const KeyfoldAggregation* aggregation, ArrowSchema* out,
+                                         KeyfoldError* error) {
+  return give(out, error, [&] { return unwrap(aggregation).schema().take(); });
+}
+
+KeyfoldStatus keyfold_aggregation_take_ready(KeyfoldAggregation* aggregation, ArrowArray* out,
+                                             KeyfoldError* error) {
+  return give(out, error,
+              [&] { return unwrap(aggregation).take_ready().value_or(Batch()).take(); });
 }
 
 KeyfoldStatus keyfold_aggregation_finish(KeyfoldAggregation* aggregation, KeyfoldResultStream** out,
@@ -128,14 +150,22 @@ KeyfoldStatus keyfold_sink_consume_device(KeyfoldSink* sink, ArrowDeviceArray* b
   return call(error, [&] { unwrap(sink).consume(batch); });
 }
 
-KeyfoldStatus keyfold_sink_close(KeyfoldSink* sink, KeyfoldError* error) {
-  return call(error, [&] {
-    unwrap(sink).close();
-    sink->is_open = false;
+KeyfoldStatus keyfold_sink_consume_views(KeyfoldSink* sink, const KeyfoldColumnView* columns,
+                                         size_t n_columns, size_t rows, const uint64_t* number,
+                                         KeyfoldError* error) {
+  const KeyfoldStatus status = call(error, [&] {
+    unwrap(sink).consume(read_views(columns, n_columns), rows,
+                         number != nullptr ? std::optional(*number) : std::nullopt);
   });
+  if (status != KEYFOLD_OK && sink != nullptr) sink->value.abandon();
+  return status;
+}
+
+KeyfoldStatus keyfold_sink_close(KeyfoldSink* sink, KeyfoldError* error) {
+  return call(error, [&] { unwrap(sink).close(); });
 }
 
 void keyfold_sink_free(KeyfoldSink* sink) {
-  if (sink != nullptr && sink->is_open) sink->aggregation.cancel();
+  if (sink != nullptr) sink->value.abandon();
   delete sink;
 }

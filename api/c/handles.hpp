@@ -17,6 +17,7 @@ struct KeyfoldCancelToken {
 };
 
 struct KeyfoldMemoryPool {
+  static constexpr std::string_view kName = "pool";
   keyfold::MemoryPool value;
 };
 
@@ -38,8 +39,6 @@ struct KeyfoldAggregation {
 struct KeyfoldSink {
   static constexpr std::string_view kName = "sink";
   keyfold::Sink value;
-  keyfold::Aggregation aggregation;  // To cancel, if the sink is freed while it is open.
-  bool is_open = true;
 };
 
 struct KeyfoldTable {

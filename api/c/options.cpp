@@ -9,6 +9,26 @@
 #include "keyfold/page_cache.hpp"
 
 namespace keyfold::c {
+namespace {
+
+class CallbackSource final : public MemorySource {
+ public:
+  explicit CallbackSource(const KeyfoldMemorySource* given)
+      : given_(read_sized(*required(given, "source"), "KeyfoldMemorySource")) {
+    required(given_.reserve, "reserve");
+    required(given_.release, "release");
+  }
+
+  bool reserve(std::uint64_t bytes, bool is_needed) noexcept override {
+    return given_.reserve(bytes, is_needed, given_.user_data);
+  }
+  void release(std::uint64_t bytes) noexcept override { given_.release(bytes, given_.user_data); }
+
+ private:
+  const KeyfoldMemorySource given_;
+};
+
+}  // namespace
 
 // Padding would hold garbage where a later release has a field.
 static_assert(std::has_unique_object_representations_v<KeyfoldOptions>);
@@ -38,6 +58,10 @@ Options read_options(const KeyfoldOptions* options) {
   read.result_on_device = given.result_on_device != 0;
   read.stable_dictionaries = given.stable_dictionaries != 0;
   read.sorted_input = given.sorted_input != 0;
+  read.emit_early = given.emit_early != 0;
+  read.batch_rows = given.batch_rows;
+  read.non_null_counts = given.non_null_counts != 0;
+  read.create_spill_dir = given.create_spill_dir != 0;
   if (given.part != nullptr) read.part = *given.part;
   read.autotune = given.disable_autotune == 0;
   if (given.memory_pool != nullptr) read.memory_pool = given.memory_pool->value;
@@ -71,6 +95,14 @@ KeyfoldStatus keyfold_cancel_token_create(KeyfoldCancelToken** out, KeyfoldError
   return give(out, error, [] { return new KeyfoldCancelToken; });
 }
 
+KeyfoldStatus keyfold_cancel_token_create_polling(bool (*is_interrupted)(void*), void* user_data,
+                                                  KeyfoldCancelToken** out, KeyfoldError* error) {
+  return give(out, error, [&] {
+    required(is_interrupted, "is_interrupted");
+    return new KeyfoldCancelToken{CancelToken([=] { return is_interrupted(user_data); })};
+  });
+}
+
 void keyfold_cancel_token_cancel(KeyfoldCancelToken* token) {
   if (token != nullptr) token->value.cancel();
 }
@@ -84,6 +116,19 @@ void keyfold_cancel_token_free(KeyfoldCancelToken* token) { delete token; }
 KeyfoldStatus keyfold_memory_pool_create(uint64_t limit, KeyfoldMemoryPool** out,
                                          KeyfoldError* error) {
   return give(out, error, [&] { return new KeyfoldMemoryPool{MemoryPool(limit)}; });
+}
+
+KeyfoldStatus keyfold_memory_pool_create_with_source(uint64_t limit,
+                                                     const KeyfoldMemorySource* source,
+                                                     KeyfoldMemoryPool** out, KeyfoldError* error) {
+  return give(out, error, [&] {
+    return new KeyfoldMemoryPool{MemoryPool(limit, std::make_shared<CallbackSource>(source))};
+  });
+}
+
+KeyfoldStatus keyfold_memory_pool_reclaim(KeyfoldMemoryPool* pool, uint64_t bytes, uint64_t* out,
+                                          KeyfoldError* error) {
+  return give(out, error, [&] { return unwrap(pool).reclaim(bytes); });
 }
 
 uint64_t keyfold_memory_pool_limit(const KeyfoldMemoryPool* pool) {

@@ -7,6 +7,14 @@
 using namespace keyfold;
 using namespace keyfold::c;
 
+KeyfoldStatus keyfold_functions(const KeyfoldFunction** out, KeyfoldError* error) {
+  return give_report(out, error, [](Report& report) {
+    return report.list(functions(), [&](const std::string& name) {
+      return KeyfoldFunction{nullptr, report.text(name)};
+    });
+  });
+}
+
 KeyfoldStatus keyfold_devices(const KeyfoldDevice** out, KeyfoldError* error) {
   return give_report(out, error, [](Report& report) {
     return report.list(devices(), [&](const Device& device) {

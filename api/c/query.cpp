@@ -27,6 +27,8 @@ Comparison read_comparison(const KeyfoldComparison* pointer) {
   if (given.text != nullptr) constants.emplace_back(given.text);
   if (given.microseconds != nullptr)
     constants.emplace_back(std::chrono::microseconds(*given.microseconds));
+  if (given.timestamp != nullptr)
+    constants.emplace_back(Timestamp(std::chrono::microseconds(*given.timestamp)));
   if (constants.size() != 1) {
     core::fail(ErrorCode::invalid_argument, "a KeyfoldComparison sets {} constants; set one",
                constants.size());
@@ -136,6 +138,11 @@ KeyfoldStatus keyfold_query_set_limit(KeyfoldQuery* query, uint64_t limit, Keyfo
 KeyfoldStatus keyfold_query_set_keep_order(KeyfoldQuery* query, bool keep_order,
                                            KeyfoldError* error) {
   return call(error, [&] { unwrap(query).keep_order = keep_order; });
+}
+
+KeyfoldStatus keyfold_query_set_by_position(KeyfoldQuery* query, bool by_position,
+                                            KeyfoldError* error) {
+  return call(error, [&] { unwrap(query).by_position = by_position; });
 }
 
 void keyfold_query_free(KeyfoldQuery* query) { delete query; }

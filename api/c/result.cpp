@@ -42,6 +42,12 @@ uint64_t keyfold_result_rows(const KeyfoldResult* result) {
   return result == nullptr ? 0 : result->value.rows();
 }
 
+KeyfoldStatus keyfold_aggregation_stats(const KeyfoldAggregation* aggregation,
+                                        const KeyfoldStats** out, KeyfoldError* error) {
+  return give_report(
+      out, error, [&](Report& report) { return write_stats(unwrap(aggregation).stats(), report); });
+}
+
 KeyfoldStatus keyfold_result_stats(const KeyfoldResult* result, const KeyfoldStats** out,
                                    KeyfoldError* error) {
   return give_report(out, error,

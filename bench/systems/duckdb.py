@@ -9,24 +9,29 @@ from bench.workload import Case
 PERFECT_HASHING = "PERFECT"  # In the name of the operator that indexes an array.
 
 
+def load_input(connection: duckdb.DuckDBPyConnection, table: pa.Table) -> None:
+    """Makes the table `input`."""
+    connection.register("arrow", table)
+    columns = []
+    for field in table.schema:
+        column = f'"{field.name}"'
+        if pa.types.is_dictionary(field.type):
+            labels = f"SELECT DISTINCT {column} FROM arrow WHERE {column} IS NOT NULL"
+            connection.execute(f"CREATE TYPE {field.name}_enum AS ENUM ({labels})")
+            column = f"{column}::{field.name}_enum AS {column}"
+        columns.append(column)
+    connection.execute(f"CREATE TABLE input AS SELECT {', '.join(columns)} FROM arrow")
+    connection.unregister("arrow")
+    # Only now, so that sorted input stays sorted.
+    connection.execute("SET preserve_insertion_order = false")
+
+
 class Driver(System):
     version = duckdb.__version__
 
     def __init__(self, table: pa.Table, threads: int) -> None:
         self._connection = connection = duckdb.connect(config={"threads": threads})
-        connection.register("arrow", table)
-        columns = []
-        for field in table.schema:
-            column = f'"{field.name}"'
-            if pa.types.is_dictionary(field.type):
-                labels = f"SELECT DISTINCT {column} FROM arrow WHERE {column} IS NOT NULL"
-                connection.execute(f"CREATE TYPE {field.name}_enum AS ENUM ({labels})")
-                column = f"{column}::{field.name}_enum AS {column}"
-            columns.append(column)
-        connection.execute(f"CREATE TABLE input AS SELECT {', '.join(columns)} FROM arrow")
-        connection.unregister("arrow")
-        # Only now, so that sorted input stays sorted.
-        connection.execute("SET preserve_insertion_order = false")
+        load_input(connection, table)
         self._dense = connection.cursor()
         self._dense.execute("SET SESSION perfect_ht_threshold = 24")
 

@@ -15,11 +15,13 @@ std::size_t index_at(const std::byte* integers, std::size_t width, std::size_t a
 
 }  // namespace
 
-ArrayTree::ArrayTree(const TypeTree& type, const ArrowArray* array, const Field& field)
+ArrayTree::ArrayTree(const TypeTree& type, const ArrowArray* array, const Field& field,
+                     bool has_pointers)
     : type_(&type), field_(&field), is_plain_(!type.is_indirect() && type.type.kind != Kind::null) {
   using enum TypeTree::Layout;
   if (array == nullptr) fail_column(field, "a child or a dictionary is missing");
-  view_ = ArrayView::of(*array, type.layout == run_end ? Type::from_format("n") : type.type, field);
+  view_ = ArrayView::of(*array, type.layout == run_end ? Type::from_format("n") : type.type, field,
+                        has_pointers);
   if (view_.length > 0 && (type.layout == list || type.layout == list_view)) {
     if (array->n_buffers != (type.layout == list ? 2 : 3) || array->buffers[1] == nullptr ||
         array->buffers[array->n_buffers - 1] == nullptr) {
@@ -29,7 +31,7 @@ ArrayTree::ArrayTree(const TypeTree& type, const ArrowArray* array, const Field&
     sizes_ = static_cast<const std::byte*>(array->buffers[array->n_buffers - 1]);
   }
   if (type.layout == dictionary) {
-    children_.emplace_back(type.children[0], array->dictionary, field);
+    children_.emplace_back(type.children[0], array->dictionary, field, has_pointers);
     return;
   }
   if (type.children.empty()) return;
@@ -37,7 +39,7 @@ ArrayTree::ArrayTree(const TypeTree& type, const ArrowArray* array, const Field&
     fail_column(field, "an array has not the children of its type");
   }
   for (const TypeTree& child : type.children) {
-    children_.emplace_back(child, array->children[children_.size()], field);
+    children_.emplace_back(child, array->children[children_.size()], field, has_pointers);
   }
 }
 
@@ -72,6 +74,7 @@ std::string_view ArrayTree::view_at(std::size_t at) const {
   const std::byte* view = bytes_at(at);
   const std::size_t length = load<std::uint32_t>(view);
   if (length <= kInlineBytes) return {reinterpret_cast<const char*>(view) + 4, length};
+  if (view_.has_pointers) return {load<const char*>(view + 8), length};
   const std::size_t begin = load<std::uint32_t>(view + 12);
   return text_in(view_.view_buffer(load<std::uint32_t>(view + 8)), begin, begin + length);
 }

@@ -27,7 +27,8 @@ class ArrayTree {
   };
 
   /// All three outlive it. Errors name `field`.
-  ArrayTree(const TypeTree& type, const ArrowArray* array, const Field& field);
+  ArrayTree(const TypeTree& type, const ArrowArray* array, const Field& field,
+            bool has_pointers = false);
 
   const TypeTree& type() const { return *type_; }
   const ArrayView& view() const { return view_; }

@@ -26,10 +26,10 @@ void ColumnReader::seek(const Column& column, const RowRange& range) {
   const ArrayView& view = column_->rows;
 
   if (field.null_rule) {
-    const auto first = static_cast<std::int64_t>(view.offset + first_) - column_->array->offset;
     valid_.assign(rows_, [&](std::size_t row) {
-      const std::optional<bool> is_valid = field.null_rule->is_valid(
-          column_->array, first + (picks != nullptr ? picks[row] : static_cast<std::int64_t>(row)));
+      const std::size_t at = column_->row_in_array(first_ + (picks != nullptr ? picks[row] : row));
+      const std::optional<bool> is_valid =
+          field.null_rule->is_valid(column_->array, static_cast<std::int64_t>(at));
       if (!is_valid) fail_column(field, "a row refers to a child or a value that is not there");
       return *is_valid;
     });
@@ -44,7 +44,7 @@ void ColumnReader::seek(const Column& column, const RowRange& range) {
   const bool may_have_nulls =
       field.null_rule || field.type.kind == Kind::null || view.validity != nullptr;
   has_nulls_ = may_have_nulls && valid_.unless_full(rows_) != nullptr;
-  if (field.index_type && !field.null_rule && field.type.kind != Kind::null) {
+  if (column.index_type() != nullptr && !field.null_rule && field.type.kind != Kind::null) {
     resolve_dictionary(picks);
   } else if (picks != nullptr) {
     for (std::size_t i = 0; i < range.rows; ++i) index_scratch_[i] = range.first + picks[i];
@@ -71,7 +71,7 @@ void ColumnReader::keep_only(const RowMask* rows) {
 }
 
 void ColumnReader::resolve_dictionary(const RowIndex* picks) {
-  const Type& index_type = *column_->field->index_type;
+  const Type& index_type = *column_->index_type();
   const ArrayView& dictionary = column_->dictionary;
   Word* indices = index_scratch_.data();
   const std::byte* first = column_->rows.data + (column_->rows.offset + first_) * index_type.width;
@@ -99,6 +99,7 @@ void ColumnReader::resolve_dictionary(const RowIndex* picks) {
   if (greatest >= limit && has_nulls_) greatest = *std::max_element(indices, indices + rows_);
   bool in_range = dictionary.length == 0 || greatest < limit;
   if (dictionary.length == 0) for_each_in(valid(), rows_, [&](std::size_t) { in_range = false; });
+  if (!in_range && !column_->field->index_type) fail_outside_values(*column_->field);
   if (!in_range) fail_column(*column_->field, "an index is outside its dictionary");
 
   if (dictionary.validity == nullptr) return;

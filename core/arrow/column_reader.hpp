@@ -74,6 +74,10 @@ class ColumnReader {
     }
     return body([offset, indices = indices_](std::size_t row) { return offset + indices[row]; });
   }
+  /// Calls `body` with a layout of strings in which the vector's short ones are consecutive, and
+  /// the place of the first. Returns what it returns, or false if there is no such layout.
+  template <typename Body>
+  bool with_consecutive(const Body& body) const;
   /// The vector's values where they lie, if they are contiguous and aligned to words.
   const Word* in_place() const;
 

@@ -1,4 +1,4 @@
-// The part of ColumnReader that turns Arrow's three layouts of strings into string cells.
+// The part of ColumnReader that turns each layout of strings into string cells.
 
 #include "core/arrow/column_reader.hpp"
 #include "core/fail.hpp"
@@ -297,6 +297,31 @@ struct ViewStrings {
   }
 };
 
+/// Views whose last eight bytes are the address of a long string. Nothing says where its buffer
+/// ends, and under a null the address may be anything.
+struct PointerStrings : ViewStrings {
+  Word address(std::size_t at) const {
+    const std::byte* view = views + at * string_cell::kBytes;
+    return choose(length(at) <= kMaxInline, std::bit_cast<Word>(view + 4), load<Word>(view + 8));
+  }
+
+  bool try_one(std::size_t at, Word* cell, std::size_t& long_bytes) const {
+    const Word bytes = length(at);
+    const bool is_under_a_cell = bytes - (kMaxInline + 1) < string_cell::kMaxShort - kMaxInline;
+    if (is_under_a_cell || at + 1 >= end) [[unlikely]] {
+      return false;
+    }
+    long_bytes += write_any(std::bit_cast<const char*>(address(at)), bytes, cell);
+    return true;
+  }
+
+  static bool try_padded(auto&&... /*arguments*/) { return false; }
+
+  std::string_view text(std::size_t at, const Field& /*field*/) const {
+    return {std::bit_cast<const char*>(address(at)), length(at)};
+  }
+};
+
 struct FixedStrings {
   const std::byte* data;
   std::size_t width;
@@ -317,7 +342,10 @@ struct FixedStrings {
 
 template <typename Body>
 auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
-  if (type.kind == Kind::string_view) return body(ViewStrings{array.data, &array});
+  if (type.kind == Kind::string_view) {
+    const ViewStrings views{array.data, &array};
+    return array.has_pointers ? body(PointerStrings{views}) : body(views);
+  }
   if (type.kind == Kind::fixed_binary) return body(FixedStrings{array.data, type.width});
   if (type.width == 4) return body(OffsetStrings<std::int32_t>{array.data, array.characters});
   return body(OffsetStrings<std::int64_t>{array.data, array.characters});
@@ -402,22 +430,38 @@ auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
   return !is_void() && indices_ == nullptr && with_layout(values(), type(), try_padded);
 }
 
+template <typename Body>
+bool ColumnReader::with_consecutive(const Body& body) const {
+  if (!is_void() && indices_ == nullptr) {
+    return with_layout(values(), type(),
+                       [&](const auto layout) { return body(layout, values().offset + first_); });
+  }
+  // A short string lies in its view, so gathering the views is enough.
+  if (is_void() || type().kind != Kind::string_view) return false;
+  string_cell::Cells views;
+  auto* gathered = reinterpret_cast<std::byte*>(views.data());
+  copy_bytes(gathered, string_cell::kBytes);
+  return body(ViewStrings{gathered, &values()}, 0);
+}
+
 bool ColumnReader::tiny_strings(Word* out) const {
-  const auto try_all = [&](const auto layout) {
-    return layout.try_all(values().offset + first_, rows_, AsTinyWords{out});
+  const auto try_all = [&](const auto layout, std::size_t first) {
+    return layout.try_all(first, rows_, AsTinyWords{out});
   };
-  if (is_void() || indices_ != nullptr || !with_layout(values(), type(), try_all)) return false;
+  if (!with_consecutive(try_all)) return false;
   for_each_not_in(valid(), rows_, [=](std::size_t i) { out[i] = 0; });
   return true;
 }
 
 std::size_t ColumnReader::strings_as_integers(Word* out) const {
-  if (is_void() || indices_ != nullptr || has_nulls_) return 0;
-  return with_layout(values(), type(), [&, first = values().offset + first_](const auto layout) {
-    const std::size_t bytes = layout.length(first);
-    return (bytes == 1 || bytes == 2) && layout.try_as_integers(bytes, first, rows_, out) ? bytes
-                                                                                          : 0;
-  });
+  if (is_void() || has_nulls_) return 0;
+  const std::size_t at = values().offset + (indices_ != nullptr ? indices_[0] : first_);
+  const std::size_t bytes =
+      with_layout(values(), type(), [=](const auto layout) { return layout.length(at); });
+  const auto try_all = [&](const auto layout, std::size_t first) {
+    return layout.try_as_integers(bytes, first, rows_, out);
+  };
+  return (bytes == 1 || bytes == 2) && with_consecutive(try_all) ? bytes : 0;
 }
 
 }  // namespace keyfold::core

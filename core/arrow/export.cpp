@@ -144,7 +144,8 @@ std::function<std::optional<Batch>()> one_by_one(std::vector<SharedBatch> batche
 Schema export_schema(const std::vector<NamedType>& columns) {
   auto children = std::make_unique<Children<ArrowSchema>>();
   for (const NamedType& column : columns) {
-    children->owned.push_back(export_field(column, column.type.encoded.get(), ARROW_FLAG_NULLABLE));
+    children->owned.push_back(export_field(column, column.type.encoded.get(),
+                                           column.is_nullable ? ARROW_FLAG_NULLABLE : 0));
   }
   ArrowSchema schema{};
   schema.format = "+s";

@@ -16,6 +16,7 @@ namespace keyfold::core {
 struct NamedType {
   std::string name;
   Type type;
+  bool is_nullable = true;
 };
 
 struct BatchData;

@@ -24,8 +24,11 @@ const std::byte* buffer_at(const ArrowArray& array, std::int64_t index) {
   return static_cast<const std::byte*>(array.buffers[index]);
 }
 
-void check_buffer_count(const ArrowArray& array, const Type& type, const Field& field) {
-  const std::int64_t least = type.kind == Kind::other ? 1 : (type.has_variable_length() ? 3 : 2);
+void check_buffer_count(const ArrowArray& array, const Type& type, const Field& field,
+                        bool has_pointers) {
+  const bool has_text_buffer =
+      type.kind == Kind::string || (type.kind == Kind::string_view && !has_pointers);
+  const std::int64_t least = type.kind == Kind::other ? 1 : (has_text_buffer ? 3 : 2);
   const bool may_have_more = type.kind == Kind::other || type.kind == Kind::string_view;
   if (array.buffers == nullptr || array.n_buffers < least ||
       (array.n_buffers > least && !may_have_more)) {
@@ -68,6 +71,11 @@ std::size_t string_bytes_of(const ArrayView& view, const Type& type) {
   return total;
 }
 
+[[noreturn]] void fail_column_count(auto count, const InputSchema& schema) {
+  fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}", count,
+       schema.columns_in_batch());
+}
+
 void check_batch(const ArrowArray& batch, const InputSchema& schema) {
   check_batch_shape(batch, schema);
   if (!may_have_null_rows(batch)) return;
@@ -95,11 +103,68 @@ void view_dictionary(Column& column, const Column* previous) {
   const Field& field = *column.field;
   const ArrowArray* dictionary = column.array->dictionary;
   if (dictionary == nullptr) fail_column(field, "its dictionary is missing");
-  column.dictionary = ArrayView::of(*dictionary, field.type, field);
+  column.dictionary = ArrayView::of(*dictionary, field.type, field, column.rows.has_pointers);
   const bool is_known =
       previous != nullptr && is_same_array(*dictionary, *previous->array->dictionary, field.type);
   column.use = is_known ? previous->use : DictionaryUse::of_new_dictionary();
   column.use.rows += column.rows.length;
+}
+
+/// Views all of `array`, which for a dictionary are its indices.
+void view_array(Column& column, const ArrowArray* array, bool has_pointers) {
+  const Field& field = *column.field;
+  if (array == nullptr) fail_column(field, "it is missing from the batch");
+  column.array = array;
+  column.rows =
+      ArrayView::of(*array, field.index_type ? *field.index_type : field.type, field, has_pointers);
+}
+
+void keep_rows(Column& column, std::size_t first, std::size_t rows) {
+  if (column.rows.length < first + rows) {
+    fail_column(*column.field, fmt::format("it has {} rows, but its batch needs {}",
+                                           column.rows.length, first + rows));
+  }
+  column.rows.offset += first;
+  column.rows.length = rows;
+}
+
+/// A dictionary's indices cannot be read through a selection, so they are gathered.
+void gather_indices(Column& column, const ArrayView& indices) {
+  const std::size_t rows = column.rows.length;
+  const std::size_t width = column.index_type()->width;
+  auto gathered = std::make_shared<std::vector<std::byte>>(rows * width + ceil_div(rows, 8));
+  std::byte* validity = gathered->data() + rows * width;
+  for (std::size_t i = 0; i < rows; ++i) {
+    if (column.selection[i] >= indices.length) fail_outside_values(*column.field);
+    const std::size_t at = indices.offset + column.selection[i];
+    if (indices.data == nullptr || (indices.validity != nullptr && !bit_at(indices.validity, at)))
+      continue;
+    std::memcpy(gathered->data() + i * width, indices.data + at * width, width);
+    validity[i / 8] |= std::byte{1} << i % 8;
+  }
+  column.rows.data = gathered->data();
+  column.rows.validity = indices.validity != nullptr ? validity : nullptr;
+  column.selected_indices = std::move(gathered);
+}
+
+void select_rows(Column& column, const ColumnView& view, const BorrowedRows& rows) {
+  static constexpr std::array<std::uint32_t, InputBatch::kMaxConstantRows> kFirstRow{};
+  /// Numbering a dictionary pays if it serves some batches, as one with an id is taken to.
+  constexpr std::size_t kBatchesOfDictionary = 32;
+  if (view.dictionary_id >= kSignBit) {
+    fail(ErrorCode::invalid_argument, "column '{}' has the dictionary_id {}; it must be below 2^63",
+         column.field->name, view.dictionary_id);
+  }
+  const ArrayView values = column.rows;
+  column.selection = view.is_constant ? kFirstRow.data() : view.selection + rows.first;
+  column.rows = {.length = rows.rows,
+                 .data = reinterpret_cast<const std::byte*>(column.selection),
+                 .has_pointers = view.has_pointers};
+  if (column.field->index_type) return gather_indices(column, values);
+  column.dictionary = values;
+  column.use = view.dictionary_id == 0 || view.is_constant
+                   ? DictionaryUse::of_new_dictionary()
+                   : DictionaryUse{kSignBit | view.dictionary_id, rows.rows * kBatchesOfDictionary};
 }
 
 /// The part of `bytes` from `start` to `end`, or nothing if they are no such range.
@@ -138,6 +203,19 @@ std::span<const char> text_between_views(const ArrayView& view, const RowRange& 
 
 }  // namespace
 
+const Type& Column::selection_type() {
+  static const Type type = Type::from_format("I");
+  return type;
+}
+
+BorrowedRows BorrowedRows::of(const ArrowArray& batch, const InputSchema& schema,
+                              std::vector<ColumnView>& storage) {
+  check_batch(batch, schema);
+  storage.clear();
+  for (std::int64_t i = 0; i < batch.n_children; ++i) storage.push_back({batch.children[i]});
+  return {storage, static_cast<std::size_t>(batch.offset), static_cast<std::size_t>(batch.length)};
+}
+
 DictionaryUse DictionaryUse::of_new_dictionary() {
   static std::atomic<std::uint64_t> last_serial = 0;
   return {++last_serial};
@@ -158,8 +236,7 @@ void check_batch_shape(const ArrowArray& batch, const InputSchema& schema) {
   }
   if (std::cmp_not_equal(batch.n_children, schema.columns_in_batch()) ||
       (batch.n_children > 0 && batch.children == nullptr)) {
-    fail(ErrorCode::invalid_argument, "a batch has {} columns, but the schema has {}",
-         batch.children == nullptr ? 0 : batch.n_children, schema.columns_in_batch());
+    fail_column_count(batch.children == nullptr ? 0 : batch.n_children, schema);
   }
 }
 
@@ -173,14 +250,20 @@ void fail_column(const Field& field, std::string_view problem) {
        field.name, field.type_name(), problem);
 }
 
-ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& field) {
+void fail_outside_values(const Field& field) {
+  fail_column(field, "its selection has a row that its values lack");
+}
+
+ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& field,
+                        bool has_pointers) {
   if (!has_sane_extent(array)) fail_column(field, "its length or offset is out of range");
   ArrayView view;
+  view.has_pointers = has_pointers;
   view.offset = static_cast<std::size_t>(array.offset);
   view.length = static_cast<std::size_t>(array.length);
   if (view.length == 0 || type.kind == Kind::null || field.null_rule) return view;
 
-  check_buffer_count(array, type, field);
+  check_buffer_count(array, type, field, has_pointers);
   if (array.null_count != 0) view.validity = buffer_at(array, 0);
   if (array.null_count > 0 && view.validity == nullptr) {
     fail_column(field, "it counts nulls but has no validity bitmap");
@@ -190,7 +273,7 @@ ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& 
   view.data = buffer_at(array, 1);
   if (view.data == nullptr) fail_column(field, "its data buffer is missing");
   if (type.kind == Kind::string) view_characters(view, array, type, field);
-  if (type.kind == Kind::string_view) {
+  if (type.kind == Kind::string_view && !has_pointers) {
     view.view_buffers = {array.buffers + 2, static_cast<std::size_t>(array.n_buffers - 3)};
     view.view_buffer_sizes = buffer_at(array, array.n_buffers - 1);
     if (!view.view_buffers.empty() && view.view_buffer_sizes == nullptr) {
@@ -200,38 +283,44 @@ ArrayView ArrayView::of(const ArrowArray& array, const Type& type, const Field& 
   return view;
 }
 
+template <typename ViewColumn>
+void InputBatch::add_columns(const InputSchema& schema, const ViewColumn& view_column) {
+  if (rows() == 0) return;
+  columns_.reserve(schema.fields().size());
+  for (const Field& field : schema.fields()) {
+    Column& column = columns_.emplace_back(field.ranks_of ? columns_[*field.ranks_of] : Column());
+    column.field = &field;
+    if (!field.ranks_of && !field.derivation) view_column(column);
+  }
+}
+
 InputBatch::InputBatch(Batch batch, const InputSchema& schema, const InputBatch* previous)
     : batch_(std::move(batch)) {
   check_batch(batch_, schema);
   rows_ = static_cast<std::size_t>(batch_->length);
-  if (rows() == 0) return;
-  if (previous != nullptr && previous->rows() == 0) previous = nullptr;
+  const bool has_previous = previous != nullptr && previous->rows() > 0;
+  add_columns(schema, [&](Column& column) {
+    view_array(column, batch_->children[column.field->position], false);
+    keep_rows(column, static_cast<std::size_t>(batch_->offset), rows());
+    if (!column.field->index_type) return;
+    view_dictionary(column, has_previous ? &previous->column(columns_.size() - 1) : nullptr);
+  });
+}
 
-  columns_.reserve(schema.fields().size());
-  for (const Field& field : schema.fields()) {
-    if (field.ranks_of) {
-      columns_.emplace_back(columns_[*field.ranks_of]).field = &field;
-      continue;
-    }
-    if (field.derivation) {
-      columns_.emplace_back().field = &field;
-      continue;
-    }
-    const ArrowArray* array = batch_->children[field.position];
-    if (array == nullptr) fail_column(field, "it is missing from the batch");
-    const Column* before = previous == nullptr ? nullptr : &previous->column(columns_.size());
-    Column& column = columns_.emplace_back();
-    column.field = &field;
-    column.array = array;
-    column.rows = ArrayView::of(*array, field.index_type ? *field.index_type : field.type, field);
-    if (array->length < batch_->offset + batch_->length) {
-      fail_column(field, fmt::format("it has {} rows, but its batch needs {}", array->length,
-                                     batch_->offset + batch_->length));
-    }
-    column.rows.offset += static_cast<std::size_t>(batch_->offset);
-    column.rows.length = rows();
-    if (field.index_type) view_dictionary(column, before);
+InputBatch::InputBatch(const BorrowedRows& rows, const InputSchema& schema) : rows_(rows.rows) {
+  if (rows.columns.size() != schema.columns_in_batch()) {
+    fail_column_count(rows.columns.size(), schema);
   }
+  add_columns(schema, [&](Column& column) {
+    const ColumnView& view = rows.columns[column.field->position];
+    view_array(column, view.values, view.has_pointers);
+    if (view.is_constant || view.selection != nullptr) {
+      select_rows(column, view, rows);
+    } else {
+      keep_rows(column, rows.first, rows.rows);
+    }
+    if (column.field->index_type) view_dictionary(column, nullptr);
+  });
 }
 
 InputBatch::InputBatch(const InputBatch& whole, std::size_t first, std::size_t rows) : rows_(rows) {
@@ -279,7 +368,8 @@ void fetch_ahead(const RowRange& range, std::size_t index, Lookahead& lookahead)
   const ArrayView& view = column.rows;
   if (view.data == nullptr) return;
   const Field& field = *column.field;
-  const std::size_t width = field.index_type ? field.index_type->width : field.type.width;
+  const Type* index_type = column.index_type();
+  const std::size_t width = index_type != nullptr ? index_type->width : field.type.width;
   lookahead.add(view.data + (view.offset + range.first) * width, range.rows * width);
   const std::span<const char> text = view.view_buffers.empty()
                                          ? text_between_offsets(view, field.type, range)

@@ -41,7 +41,8 @@ std::string Field::type_name() const {
   return type.extension.empty() ? storage : fmt::format("{} ({})", type.extension, storage);
 }
 
-InputSchema::InputSchema(const ArrowSchema& schema) {
+InputSchema::InputSchema(const ArrowSchema& schema, bool by_position)
+    : is_by_position_(by_position) {
   if (schema.release == nullptr)
     fail(ErrorCode::invalid_argument, "the schema is already released");
   const Type type = Type::from_schema(schema);
@@ -56,13 +57,18 @@ InputSchema::InputSchema(const ArrowSchema& schema) {
   }
   columns_in_batch_ = static_cast<std::size_t>(schema.n_children);
   for (std::size_t i = 0; i < columns_in_batch_; ++i) {
-    const auto [named, is_new] = by_name_.try_emplace(name_of(*schema.children[i]), Named{i});
+    const auto [named, is_new] = by_name_.try_emplace(
+        by_position ? std::to_string(i) : name_of(*schema.children[i]), Named{i});
     named->second.is_ambiguous = !is_new;
   }
 }
 
 std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name) {
   const auto found = by_name_.find(name);
+  if (found == by_name_.end() && is_by_position_) {
+    fail(ErrorCode::invalid_argument, "'{}' is not the position of one of the input's {} columns",
+         name, columns_in_batch_);
+  }
   if (found == by_name_.end()) {
     std::vector<std::string_view> names(columns_in_batch_);
     for (std::size_t i = 0; i < names.size(); ++i) names[i] = name_of(*schema.children[i]);
@@ -71,7 +77,8 @@ std::size_t InputSchema::use(const ArrowSchema& schema, const std::string& name)
   Named& named = found->second;
   if (named.field) return *named.field;
 
-  Field field = describe(*schema.children[named.position], name, named.position);
+  const ArrowSchema& column = *schema.children[named.position];
+  Field field = describe(column, *name_of(column) == '\0' ? name : name_of(column), named.position);
   if (named.is_ambiguous) {
     fail(ErrorCode::invalid_argument,
          "the input has more than one column called '{}' (the first of type {}); rename one", name,

@@ -59,7 +59,8 @@ struct Field {
 /// The columns of the input that a query reads. The others are never looked at.
 class InputSchema {
  public:
-  explicit InputSchema(const ArrowSchema& schema);
+  /// With `by_position`, a column is called by the digits of its position.
+  explicit InputSchema(const ArrowSchema& schema, bool by_position = false);
 
   /// The index in `fields()` of the column of `schema` called `name`, which is added if new.
   std::size_t use(const ArrowSchema& schema, const std::string& name);
@@ -94,6 +95,7 @@ class InputSchema {
   std::unordered_map<std::string, Named> by_name_;
   std::vector<Field> fields_;
   std::size_t columns_in_batch_ = 0;
+  bool is_by_position_;
 };
 
 }  // namespace keyfold::core

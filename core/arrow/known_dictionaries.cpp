@@ -30,7 +30,7 @@ std::vector<std::span<const std::byte>> buffers_of(const ArrayView& entries, con
 }  // namespace
 
 void KnownDictionaries::recognise(Column& column) {
-  if (column.dictionary.data == nullptr) return;
+  if (column.dictionary.data == nullptr || column.dictionary.has_pointers) return;
   Buffers buffers = buffers_of(column.dictionary, column.field->type);
   const std::size_t rows = column.rows.length;
   const std::size_t most = std::min(most_bytes_, rows * kComparedBytesPerRow);

@@ -31,8 +31,8 @@ std::string digits_of(const Constant& constant) {
     using T = std::decay_t<decltype(value)>;
     if constexpr (std::is_same_v<T, double>) {
       return value == std::trunc(value) ? fmt::format("{:.0f}", value) : fmt::to_string(value);
-    } else if constexpr (std::is_same_v<T, Time>) {
-      return fmt::to_string(value.count());
+    } else if constexpr (std::is_same_v<T, Time> || std::is_same_v<T, Timestamp>) {
+      return {};
     } else if constexpr (std::is_same_v<T, bool>) {
       return value ? "1" : "0";
     } else {
@@ -111,16 +111,23 @@ std::string tagged_integer(const void* value, std::size_t width) {
 }  // namespace
 
 Bound::Bound(const Constant& constant, const Type& type, std::string_view column) {
-  const auto* time = std::get_if<Time>(&constant);
+  const auto* timestamp = std::get_if<Timestamp>(&constant);
+  const Time since_epoch = timestamp != nullptr ? timestamp->time_since_epoch() : Time();
+  const Time* time = timestamp != nullptr ? &since_epoch : std::get_if<Time>(&constant);
+  const char* kind_of_time =
+      timestamp != nullptr ? "a date or timestamp" : "a duration or time of day";
   const auto* string = std::get_if<std::string>(&constant);
   const auto require = [&](bool holds) {
     if (holds) return;
     fail(ErrorCode::invalid_argument, "having cannot compare column '{}' of type {} with {}",
          column, type.name(),
-         string != nullptr ? fmt::format("the text '{}'", *string)
-                           : (time != nullptr ? "a time" : "the number " + digits_of(constant)));
+         string != nullptr
+             ? fmt::format("the text '{}'", *string)
+             : (time != nullptr ? kind_of_time : "the number " + digits_of(constant)));
   };
   if (type.kind == Kind::null) return;
+  const bool counts_from_epoch = type.kind == Kind::instant && !type.format.starts_with("tt");
+  require(time == nullptr || counts_from_epoch == (timestamp != nullptr));
   if (type.is_interval()) {
     require(time != nullptr);
     const Int128 nanoseconds = Int128{time->count()} * 1000;

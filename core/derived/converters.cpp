@@ -18,15 +18,15 @@ class Converter : public ColumnMaker {
 
   std::size_t make(const InputBatch& slice, Word /*position*/, Column& column) final {
     const Column& source = slice.column(derivation_.sources[0]);
-    const ArrayTree array(*source.field->tree, source.array, field_);
+    const ArrayTree array(*source.field->tree, source.array, field_, source.rows.has_pointers);
     validity_.grow(budget_, ceil_div(slice.rows(), 8));
     std::fill_n(validity_.data(), ceil_div(slice.rows(), 8), std::byte{0xFF});
-    return convert(array, source.rows.offset - array.view().offset, slice.rows(), column);
+    return convert(array, source, slice.rows(), column);
   }
 
  protected:
-  /// As `make`, for `rows` of the array from `first` on.
-  virtual std::size_t convert(const ArrayTree& array, std::size_t first, std::size_t rows,
+  /// As `make`, for the first `rows` of `source`, whose array that is.
+  virtual std::size_t convert(const ArrayTree& array, const Column& source, std::size_t rows,
                               Column& column) = 0;
 
   void set_null(std::size_t row, Column& column) {
@@ -47,11 +47,11 @@ class Widener final : public Converter {
   using Converter::Converter;
 
  private:
-  std::size_t convert(const ArrayTree& array, std::size_t first, std::size_t rows,
+  std::size_t convert(const ArrayTree& array, const Column& source, std::size_t rows,
                       Column& column) override {
     floats_.grow(budget_, rows);
     for (std::size_t i = 0; i < rows; ++i) {
-      const auto [values, at] = array.find(first + i);
+      const auto [values, at] = array.find(source.row_in_array(i));
       floats_[i] = values == nullptr ? 0 : from_half(load<std::uint16_t>(values->bytes_at(at)));
       if (values == nullptr) set_null(i, column);
     }
@@ -68,13 +68,13 @@ class Indexer final : public Converter {
   using Converter::Converter;
 
  private:
-  std::size_t convert(const ArrayTree& array, std::size_t first, std::size_t rows,
+  std::size_t convert(const ArrayTree& array, const Column& source, std::size_t rows,
                       Column& column) override {
     indices_.grow(budget_, rows);
     std::size_t least = ~std::size_t{0};
     std::size_t end = 0;
     for (std::size_t i = 0; i < rows; ++i) {
-      const auto [values, at] = array.find(first + i);
+      const auto [values, at] = array.find(source.row_in_array(i));
       indices_[i] = at;
       if (values == nullptr) {
         set_null(i, column);
@@ -103,11 +103,11 @@ class Encoder final : public Converter {
       : Converter(settings), most_bytes_(settings.most_bytes), strings_(budget_) {}
 
  private:
-  std::size_t convert(const ArrayTree& array, std::size_t first, std::size_t rows,
+  std::size_t convert(const ArrayTree& array, const Column& source, std::size_t rows,
                       Column& column) override {
     strings_.start(rows);
     for (std::size_t i = 0; i < rows && strings_.bytes().size() < most_bytes_; ++i) {
-      const ArrayTree::Place value = array.find(first + i);
+      const ArrayTree::Place value = array.find(source.row_in_array(i));
       if (value.array == nullptr && !derivation_.keeps_nulls) {
         set_null(i, column);
       } else {

@@ -12,7 +12,7 @@ constexpr std::size_t kDerivedShare = 16;
 
 /// The same rows, all null. `no_bits` has a zero bit for each, and 7 more.
 void make_null(Column& column, const std::byte* no_bits) {
-  const Type& type = column.field->index_type ? *column.field->index_type : column.field->type;
+  const Type& type = column.index_type() != nullptr ? *column.index_type() : column.field->type;
   ArrayView& view = column.rows;
   const std::size_t skipped = view.offset / 8;
   if (view.data != nullptr)

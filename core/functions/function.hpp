@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <string_view>
+#include <vector>
 
 #include "core/arrow/type.hpp"
 
@@ -69,11 +70,13 @@ struct Function {
   Parameter parameter{};
   /// Whether a call on this type may be `wide`. Null if none may.
   bool (*may_be_wide)(const Type&) = nullptr;
+  bool is_never_null = false;
 };
 
 /// The function that takes keys in place of columns, and is bound by the plan.
 inline constexpr std::string_view kGroupingFunction = "grouping";
 
+std::vector<std::string_view> function_names();
 /// Throws `invalid_argument`, with the nearest names, if there is none.
 const Function& find_function(std::string_view name);
 

@@ -1,6 +1,9 @@
 #include "core/functions/quantile_selection.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <charconv>
 #include <cmath>
 
 #include "core/simd.hpp"
@@ -122,14 +125,24 @@ Word select_word(std::span<Word> values, std::size_t rank, Word flip, const Cont
   return select_flipped_pair(values, rank, flip, context).first;
 }
 
-Int128 quantile_of_integers(std::span<Word> values, double fraction, Int128 factor,
+DecimalShare::DecimalShare(double share) {
+  const std::string digits = fmt::to_string(share);
+  long double exact = 0;
+  std::from_chars(digits.data(), digits.data() + digits.size(), exact);
+  parts = static_cast<Word>(std::llround(exact * kWhole));
+}
+
+Int128 quantile_of_integers(std::span<Word> values, DecimalShare share, Int128 factor,
                             const Context& context) {
-  const Position position(values.size(), fraction);
-  const auto [first, second] = select_flipped_pair(values, position.rank, kSignBit, context);
+  constexpr Int128 kWhole = DecimalShare::kWhole;
+  const Int128 position = Int128{values.size() - 1} * share.parts;
+  const auto [first, second] =
+      select_flipped_pair(values, static_cast<std::size_t>(position / kWhole), kSignBit, context);
   const Int128 low = static_cast<std::int64_t>(first) * factor;
-  if (position.beyond == 0) return low;
-  const auto distance = static_cast<long double>(static_cast<std::int64_t>(second) * factor - low);
-  return low + static_cast<Int128>(std::round(distance * position.beyond));
+  const Int128 beyond = position % kWhole;
+  if (beyond == 0) return low;
+  const Int128 distance = static_cast<std::int64_t>(second) * factor - low;
+  return low + distance / kWhole * beyond + (distance % kWhole * beyond + kWhole / 2) / kWhole;
 }
 
 double quantile_of_values(std::span<Word> values, double fraction, const Context& context) {

@@ -26,8 +26,18 @@ struct Bucket {
 /// The value of that rank among one word or more, which it reorders. They sort as `value ^ flip`.
 Word select_word(std::span<Word> values, std::size_t rank, Word flip, const Context& context);
 
+/// A share as the user wrote it: the shortest decimal that reads as the double, to 18 places. So
+/// 0.55 of 100 values are 55, and not a little more.
+struct DecimalShare {
+  static constexpr Word kWhole = 1'000'000'000'000'000'000;
+
+  explicit DecimalShare(double share);
+
+  Word parts;  ///< Of `kWhole`.
+};
+
 /// The same for a quantile of signed integers times `factor`. A half is rounded up.
-Int128 quantile_of_integers(std::span<Word> values, double fraction, Int128 factor,
+Int128 quantile_of_integers(std::span<Word> values, DecimalShare share, Int128 factor,
                             const Context& context);
 
 /// Of one `ordered_real` or more, which it reorders.

@@ -58,13 +58,18 @@ constexpr const Function* kAll[] = {KEYFOLD_FUNCTIONS(KEYFOLD_ADDRESS_OF)};
 
 }  // namespace builtin
 
-const Function& find_function(std::string_view name) {
-  const auto* found = std::ranges::find(builtin::kAll, name, &Function::name);
-  if (found != std::end(builtin::kAll)) return **found;
+std::vector<std::string_view> function_names() {
   std::vector<std::string_view> names;
   for (const Function* known : builtin::kAll) names.push_back(known->name);
   names.push_back(kGroupingFunction);
-  fail(ErrorCode::invalid_argument, "unknown function '{}'; {}", name, suggest(name, names));
+  return names;
+}
+
+const Function& find_function(std::string_view name) {
+  const auto* found = std::ranges::find(builtin::kAll, name, &Function::name);
+  if (found != std::end(builtin::kAll)) return **found;
+  fail(ErrorCode::invalid_argument, "unknown function '{}'; {}", name,
+       suggest(name, function_names()));
 }
 
 }  // namespace keyfold::core

@@ -32,6 +32,8 @@ class MemoryBudget {
   void stop_reuse() noexcept { manager_->close(account_); }
 
   BufferManager& manager() const { return *manager_; }
+  const std::shared_ptr<BufferManager>& shared_manager() const { return manager_; }
+  std::size_t used() const { return manager_->read(account_).used; }
   const BufferManager::Account& account() const { return account_; }
 
  private:

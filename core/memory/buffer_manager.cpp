@@ -14,6 +14,9 @@ namespace {
 
 /// The page cache is outside every limit, so it stays within this part of one.
 constexpr std::size_t kPageCacheShare = 16;
+/// A source is asked for multiples of this, and gets memory back when a few of them are unused.
+constexpr std::size_t kGrantBytes = std::size_t{1} << 20;
+constexpr std::size_t kUnusedGrantBytes = 4 * kGrantBytes;
 
 }  // namespace
 
@@ -44,10 +47,11 @@ void BufferManager::open(Account& account, std::size_t available) {
 }
 
 void BufferManager::close(Account& account) noexcept {
-  const Lock lock(mutex_);
+  Lock lock(mutex_);
   if (!std::exchange(account.is_open, false)) return;
   --usage_.open_accounts;
   trim_to(0);
+  give_back(std::move(lock), 0);
 }
 
 void BufferManager::charge(Account& account, std::size_t bytes) { acquire(account, bytes, false); }
@@ -65,9 +69,18 @@ std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool take
     const bool fits_account = bytes <= account.limit - account.used;
     if (fits_account) {
       if (takes_idle) idle = pop_idle(bytes);
-      if (bytes <= limit_ && trim_to(limit_ - bytes)) break;
+      if (bytes <= granted_ && trim_to(granted_ - bytes)) break;
+      if (ask_source(lock, bytes, false)) continue;
     }
     if (evict_some(lock, account, !fits_account)) continue;
+    // Other threads may have freed some while the source was asked.
+    const auto fits = [&](std::size_t most) { return bytes <= most && trim_to(most - bytes); };
+    if (fits_account && source_ != nullptr && fits(limit_)) {
+      if (fits(granted_) || ask_source(lock, bytes, true)) continue;
+      fail(ErrorCode::out_of_memory,
+           "the memory_pool holds {} bytes that cannot be spilled, and its source refused {} more",
+           usage_.used, bytes);
+    }
     if (!fits_account && account.limit <= limit_) {
       fail(ErrorCode::out_of_memory,
            "the aggregation holds {} bytes and needs {} more, which is over its memory_limit of "
@@ -82,6 +95,43 @@ std::byte* BufferManager::acquire(Account& account, std::size_t bytes, bool take
   usage_.peak = std::max(usage_.peak, usage_.used += bytes);
   account.peak = std::max(account.peak, account.used += bytes);
   return idle;
+}
+
+bool BufferManager::ask_source(Lock& lock, std::size_t bytes, bool is_needed) {
+  if (bytes > limit_ - usage_.used) return false;
+  const std::size_t more =
+      std::min(round_up(usage_.used + bytes - granted_, kGrantBytes), limit_ - granted_);
+  lock.unlock();
+  const bool is_granted = source_->reserve(more, is_needed);
+  lock.lock();
+  if (!is_granted) return false;
+  // Threads that asked at once may have got more than the limit together.
+  const std::size_t surplus = more - std::min(more, limit_ - granted_);
+  granted_ += more - surplus;
+  if (surplus == 0) return true;
+  lock.unlock();
+  source_->release(surplus);
+  lock.lock();
+  return true;
+}
+
+void BufferManager::give_back(Lock lock, std::size_t slack) noexcept {
+  const std::size_t unused = granted_ - usage_.used;
+  if (source_ == nullptr || unused <= (usage_.open_accounts > 0 ? slack : 0)) return;
+  granted_ -= unused;
+  lock.unlock();
+  source_->release(unused);
+}
+
+std::size_t BufferManager::reclaim(std::size_t bytes) {
+  Lock lock(mutex_);
+  const std::size_t before = usage_.used;
+  const Account nobody;
+  while (!trim_to(before - std::min(before, bytes)) && evict_some(lock, nobody, false)) {
+  }
+  const std::size_t freed = before - std::min(before, usage_.used);
+  give_back(std::move(lock), 0);
+  return freed;
 }
 
 void BufferManager::stay_within_available(Lock& lock, const Account& requester, std::size_t bytes) {
@@ -147,9 +197,10 @@ bool BufferManager::evict_some(Lock& lock, const Account& requester, bool only_i
 }
 
 void BufferManager::release(Account& account, std::size_t bytes) noexcept {
-  const Lock lock(mutex_);
+  Lock lock(mutex_);
   account.used -= bytes;
   usage_.used -= bytes;
+  give_back(std::move(lock), kUnusedGrantBytes);
 }
 
 void BufferManager::release_mapping(Account& account, std::byte* mapping,
@@ -164,6 +215,7 @@ void BufferManager::release_mapping(Account& account, std::byte* mapping,
   }
   account.used -= bytes;
   usage_.used -= bytes;
+  give_back(std::move(lock), kUnusedGrantBytes);
 }
 
 std::byte* BufferManager::lend(std::size_t bytes) noexcept {
@@ -174,8 +226,8 @@ std::byte* BufferManager::lend(std::size_t bytes) noexcept {
 bool BufferManager::adopt(std::byte* mapping, std::size_t bytes) noexcept {
   const Lock lock(mutex_);
   // Up to the peak, which then tells of the aggregations and not of their readers.
-  if (usage_.open_accounts == 0 || bytes > std::min(kHugePage, usage_.peak - usage_.used))
-    return false;
+  const std::size_t room = std::min(usage_.peak, granted_) - usage_.used;
+  if (usage_.open_accounts == 0 || bytes > std::min(kHugePage, room)) return false;
   push_idle(mapping, bytes);
   return true;
 }

@@ -24,6 +24,8 @@ namespace keyfold::core {
 /// huge page stay *idle* for the next request of their size. Most are *slabs*, from which pages are
 /// cut: new rows go over evicted ones, and results over merged partitions. Other mappings go to the
 /// `PageCache`, as the idle ones do in the end.
+///
+/// With a `MemorySource`, it holds no more than that has *granted*, and asks a megabyte at a time.
 class BufferManager {
  public:
   /// One aggregation's part. Only the manager reads and writes it.
@@ -61,7 +63,8 @@ class BufferManager {
   /// Mappings are multiples of this, which is one of the page size of every system that we run on.
   static constexpr std::size_t kLeastMapping = std::size_t{64} << 10;
 
-  explicit BufferManager(std::size_t limit) : limit_(limit) {}
+  explicit BufferManager(std::size_t limit, std::shared_ptr<MemorySource> source = nullptr)
+      : limit_(limit), source_(std::move(source)), granted_(source_ == nullptr ? limit : 0) {}
   static const std::shared_ptr<BufferManager>& of(const MemoryPool& pool) { return pool.manager_; }
 
   std::size_t limit() const { return limit_; }
@@ -83,6 +86,8 @@ class BufferManager {
   /// For when the system has refused memory: frees a quarter of what is in use, and stays below
   /// that. False if nothing could be freed. Throws as `charge` does.
   bool retreat(const Account& requester);
+  /// Frees up to `bytes` for the pool's owner, and returns how many it freed.
+  std::size_t reclaim(std::size_t bytes);
   void release(Account& account, std::size_t bytes) noexcept;
   /// Also takes the mapping over.
   void release_mapping(Account& account, std::byte* mapping, std::size_t bytes) noexcept;
@@ -100,6 +105,10 @@ class BufferManager {
   using Lock = std::unique_lock<std::mutex>;
 
   std::byte* acquire(Account& account, std::size_t bytes, bool takes_idle);
+  /// Asks the source for room for `bytes` more. False if it refuses, or that would pass the limit.
+  bool ask_source(Lock& lock, std::size_t bytes, bool is_needed);
+  /// Lets go of the lock, and gives the source what is unused, if that is more than `slack`.
+  void give_back(Lock lock, std::size_t slack) noexcept;
   /// Makes what room it can for `bytes` more.
   void stay_within_available(Lock& lock, const Account& requester, std::size_t bytes);
   /// False if there is nothing to evict or to wait for.
@@ -111,10 +120,12 @@ class BufferManager {
   bool trim_to(std::size_t bytes) noexcept;
 
   const std::size_t limit_;
+  const std::shared_ptr<MemorySource> source_;
 
   mutable std::mutex mutex_;
   std::condition_variable evicted_;
   Usage usage_;
+  std::size_t granted_;        // Never below what is used. Without a source it is the limit.
   std::size_t available_ = 0;  // What the system can be expected to give in all.
   // A list for each size, linked through each mapping's first bytes.
   std::array<std::byte*, kHugePage / kLeastMapping + 1> idle_{};

@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <climits>
 #include <cstdlib>
+#include <filesystem>
 #include <system_error>
 
 #include "core/fail.hpp"
@@ -115,12 +116,14 @@ void SpillFile::fail_damaged() const {
        folder_);
 }
 
-SpillFolder::SpillFolder(std::string path, std::size_t threads)
-    : path_(std::move(path)), files_(std::min(2 * threads, kMaxFiles)) {
+SpillFolder::SpillFolder(std::string path, std::size_t threads, bool is_created)
+    : path_(std::move(path)),
+      is_created_(is_created && !path_.empty()),
+      files_(std::min(2 * threads, kMaxFiles)) {
   if (path_.find('\0') != std::string::npos) {
     fail(ErrorCode::invalid_argument, "spill_dir '{}...' holds a zero byte", path_.c_str());
   }
-  if (!path_.empty() && access((path_ + "/.").c_str(), W_OK) != 0) {
+  if (!path_.empty() && !is_created_ && access((path_ + "/.").c_str(), W_OK) != 0) {
     fail_in_folder("make", path_, errno);
   }
 }
@@ -130,6 +133,8 @@ std::shared_ptr<SpillFile> SpillFolder::next_file() {
   std::weak_ptr<SpillFile>& known = files_[turn_++ % files_.size()];
   std::shared_ptr<SpillFile> file = known.lock();
   if (file == nullptr) {
+    std::error_code ignored;  // Making the file then fails, and names the folder.
+    if (is_created_) std::filesystem::create_directories(path_, ignored);
     known = file = std::make_shared<SpillFile>(path_.empty() ? temporary_folder() : path_);
   }
   return file;

@@ -52,8 +52,8 @@ const char* first_on_disk(std::initializer_list<const char*> folders);
 class SpillFolder {
  public:
   /// An empty `path` is `$TMPDIR`, or else a temporary folder on a disk. Any other is checked at
-  /// once.
-  SpillFolder(std::string path, std::size_t threads);
+  /// once, unless it `is_created` with the first file.
+  SpillFolder(std::string path, std::size_t threads, bool is_created = false);
 
   /// Each in turn: a file system lets one thread at a time write to a file.
   std::shared_ptr<SpillFile> next_file();
@@ -63,6 +63,7 @@ class SpillFolder {
 
  private:
   const std::string path_;
+  const bool is_created_;
   std::mutex mutex_;
   std::vector<std::weak_ptr<SpillFile>> files_;
   std::size_t turn_ = 0;

@@ -136,11 +136,11 @@ std::size_t StateSchema::column_of(const ValueList& list) const {
 
 InputSchema StateSchema::match(const ArrowSchema& schema) const {
   InputSchema found(schema);
-  for (const auto& [name, expected] : columns) {
+  for (const auto& [name, expected, is_nullable] : columns) {
     if (!found.has(name)) {
       fail(ErrorCode::invalid_argument,
            "the input has no column '{}', so it is not this query's partial states in a format "
-           "that this release reads",
+           "that this release reads; all steps need the same query, keep_order included",
            name);
     }
     const Field& field = found.fields()[found.use(schema, name)];

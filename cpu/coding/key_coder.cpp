@@ -32,7 +32,7 @@ InputBatch KeyCoder::with_codes(const Morsel& morsel) {
   column_.grow(context_.budget(), range.rows);
   coded_rows_ = 0;
   consume(morsel);
-  Column codes{.field = &KeyCodes::field(), .rows = {}, .dictionary = {}, .use = {}, .ranks = {}};
+  Column codes{.field = &KeyCodes::field()};
   codes.rows.length = coded_rows_;
   codes.rows.data = reinterpret_cast<const std::byte*>(column_.data());
   return {*range.batch, range.first, coded_rows_, codes};

@@ -135,7 +135,7 @@ std::optional<NarrowIntegers> NumberReader::view(std::size_t key, const RowRange
   const Column& column = range.batch->column(index);
   const StringNumbering* strings = keys_[key].strings.get();
   const bool are_numbers =
-      strings != nullptr ? strings->are_indices_codes(column) : !column.field->index_type;
+      strings != nullptr ? strings->are_indices_codes(column) : column.index_type() == nullptr;
   return are_numbers ? NarrowIntegers::in_place(range, index) : std::nullopt;
 }
 

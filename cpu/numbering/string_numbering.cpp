@@ -64,7 +64,7 @@ std::uint16_t* StringNumbering::flag_table(std::size_t bytes, std::size_t rows) 
 
 bool StringNumbering::learn_dictionary(const RowRange& range) {
   const Column& column = range.batch->column(column_);
-  if (!context_.tuning().use_dictionaries) return false;
+  if (!context_.tuning().use_dictionaries || column.use.rows == 0) return false;
   dictionary_rows_ += range.rows;
   if (column.use.serial != dictionary_serial_) {
     dictionary_serial_ = column.use.serial;

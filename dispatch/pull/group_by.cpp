@@ -9,8 +9,8 @@
 
 #include "core/fail.hpp"
 #include "dispatch/pull/input_stream.hpp"
+#include "dispatch/pull/lazy_stream.hpp"
 #include "dispatch/pull/morsel_queue.hpp"
-#include "dispatch/pull/sorted_stream.hpp"
 #include "dispatch/result_data.hpp"
 #include "dispatch/sink_state.hpp"
 #include "dispatch/thread_team.hpp"
@@ -245,18 +245,20 @@ std::shared_ptr<Execution> aggregate_all(Owned<Struct>& stream, const Schema& sc
 template <typename Struct>
 ResultStream aggregate_stream(Struct* input, const Query& query, const Options& options) {
   return with_stream(input, [&](Owned<Struct>& stream, Schema& schema) {
+    if constexpr (std::is_same_v<Struct, ArrowArrayStream>) {
+      if (detail::EarlyGroups::are_given(query, options)) {
+        const auto execution = Execution::create(schema, query, options, detail::Threads::ours,
+                                                 detail::Purpose::early_groups);
+        const auto part = part_for(execution->context().workspace().plan(), options);
+        return ResultStream(detail::stream_lazily(std::move(stream), execution, part.value_or(0)));
+      }
+    }
     constexpr auto kPurpose = detail::Purpose::groups;
     if (!options.sorted_input || options.step != "single") {
       return ResultStream(aggregate_all(stream, schema, query, options, kPurpose));
     }
     Query in_order = query;
     in_order.keep_order = true;
-    if constexpr (std::is_same_v<Struct, ArrowArrayStream>) {
-      if (detail::can_stream_sorted(query, options)) {
-        return ResultStream(
-            detail::stream_sorted(std::move(stream), std::move(schema), query, options));
-      }
-    }
     return ResultStream(aggregate_all(stream, schema, in_order, options, kPurpose));
   });
 }

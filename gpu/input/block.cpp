@@ -41,7 +41,10 @@ bool Block::append(const RowRange& range) {
 bool Block::append_column(const RowRange& range, std::size_t index) {
   const BlockColumn& column = layout_.columns[index];
   Cursor& cursor = cursors_[index];
-  const bool has_dictionary = column.indices != 0 && append_dictionary(range, index);
+  const Column& source = range.batch->column(index);
+  // The rows that a selection leaves out may hold anything.
+  const bool has_dictionary =
+      column.indices != 0 && source.field->index_type && append_dictionary(range, index);
 
   reader_.seek(range, index);
   const RowMask* valid = reader_.valid();

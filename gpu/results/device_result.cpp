@@ -130,7 +130,7 @@ core::SharedBatch DeviceResult::as_batch() const {
 }
 
 void check_can_stay_on_device(const std::vector<core::NamedType>& columns) {
-  for (const auto& [name, type] : columns) {
+  for (const auto& [name, type, is_nullable] : columns) {
     if (type.kind != Kind::string_view && type.item == nullptr && type.encoded == nullptr &&
         !type.is_half())
       continue;

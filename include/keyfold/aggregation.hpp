@@ -1,9 +1,13 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
+#include <span>
 
 #include "keyfold/arrow.hpp"
+#include "keyfold/column_view.hpp"
 #include "keyfold/export.hpp"
 #include "keyfold/options.hpp"
 #include "keyfold/query.hpp"
@@ -23,7 +27,8 @@ class KEYFOLD_API Sink {
   explicit Sink(std::unique_ptr<detail::SinkState> state) noexcept;
   Sink(Sink&& other) noexcept;
   Sink& operator=(Sink&& other) noexcept;
-  /// Closes an open sink, or cancels the aggregation if an exception is unwinding the stack.
+  /// Closes an open sink, or abandons it if an exception is unwinding the stack. Code that returns
+  /// early on an error must call `abandon`, or the answer is short of rows.
   ~Sink();
 
   /// Folds a batch in on the calling thread, and releases it before returning or throwing.
@@ -33,8 +38,13 @@ class KEYFOLD_API Sink {
   void consume(Batch batch, std::uint64_t number);
   /// The same for a batch that may be on a device, as docs/gpu.md describes. It is taken over.
   void consume(ArrowDeviceArray* batch);
+  /// The same for `rows` rows in an engine's own vectors, one for each column of the schema.
+  void consume(std::span<const ColumnView> columns, std::size_t rows,
+               std::optional<std::uint64_t> number = {});
   /// Hands this sink's groups to the aggregation. A second call does nothing.
   void close();
+  /// Gives up a sink that is open. The aggregation fails with `cancelled`, and frees its memory.
+  void abandon() noexcept;
 
  private:
   std::unique_ptr<detail::SinkState> state_;
@@ -50,11 +60,18 @@ class KEYFOLD_API Aggregation {
   Aggregation(const ArrowSchema& schema, const Query& query, const Options& options = {});
 
   Sink sink();
+  /// Under `Options::sorted_input` or `emit_early`, a batch of the groups that are ready before the
+  /// input has ended, if there is one. Those that are not taken here come first from `finish`.
+  std::optional<Batch> take_ready();
   /// Call once, after every sink is closed. Cheap: the threads that read the stream do the merging.
   ResultStream finish();
   /// Makes the sinks, `finish` and the stream fail with `cancelled`, within a morsel's work.
   void cancel() noexcept;
+  /// That of the output.
+  Schema schema() const;
+  /// These two tell how it stands now, also while the sinks work.
   Progress progress() const;
+  Stats stats() const;
 
  private:
   std::shared_ptr<detail::Execution> execution_;

@@ -124,16 +124,16 @@ KEYFOLD_API KeyfoldStatus keyfold_query_add_aggregate(KeyfoldQuery* query,
                                                       const KeyfoldAggregate* aggregate,
                                                       KeyfoldError* error);
 
-/// A condition on an output column, which a null fails. Set one of the four constants.
+/// A condition on an output column, which a null fails. Set one of the constants.
 typedef struct KeyfoldComparison {
   size_t size;
   const char* column;
   const char* op;  ///< "=" or "==", "!=" or "<>", "<", "<=", ">" or ">=".
   const int64_t* integer;
   const double* real;
-  const char* text;  ///< A string, or the exact digits of any number.
-  /// A duration's length, or a time from the epoch or from midnight.
-  const int64_t* microseconds;
+  const char* text;             ///< A string, or the exact digits of any number.
+  const int64_t* microseconds;  ///< A duration's length, or a time of day.
+  const int64_t* timestamp;     ///< Microseconds from the epoch.
 } KeyfoldComparison;
 
 /// These add grouping sets: one, those of SQL's ROLLUP, and those of its CUBE. Keys that
@@ -154,6 +154,9 @@ KEYFOLD_API KeyfoldStatus keyfold_query_set_limit(KeyfoldQuery* query, uint64_t 
                                                   KeyfoldError* error);
 KEYFOLD_API KeyfoldStatus keyfold_query_set_keep_order(KeyfoldQuery* query, bool keep_order,
                                                        KeyfoldError* error);
+/// Columns are then given by their positions from 0, in digits, and names may repeat.
+KEYFOLD_API KeyfoldStatus keyfold_query_set_by_position(KeyfoldQuery* query, bool by_position,
+                                                        KeyfoldError* error);
 KEYFOLD_API void keyfold_query_free(KeyfoldQuery* query);
 
 // ---- Options ----
@@ -163,6 +166,10 @@ typedef struct KeyfoldCancelToken KeyfoldCancelToken;
 
 KEYFOLD_API KeyfoldStatus keyfold_cancel_token_create(KeyfoldCancelToken** out,
                                                       KeyfoldError* error);
+/// A token that is also cancelled while `is_interrupted` returns true. Any thread calls that.
+KEYFOLD_API KeyfoldStatus
+keyfold_cancel_token_create_polling(bool (*is_interrupted)(void* user_data), void* user_data,
+                                    KeyfoldCancelToken** out, KeyfoldError* error);
 KEYFOLD_API void keyfold_cancel_token_cancel(KeyfoldCancelToken* token);
 KEYFOLD_API bool keyfold_cancel_token_cancelled(const KeyfoldCancelToken* token);
 KEYFOLD_API void keyfold_cancel_token_free(KeyfoldCancelToken* token);
@@ -172,6 +179,23 @@ typedef struct KeyfoldMemoryPool KeyfoldMemoryPool;
 
 KEYFOLD_API KeyfoldStatus keyfold_memory_pool_create(uint64_t limit, KeyfoldMemoryPool** out,
                                                      KeyfoldError* error);
+
+/// An engine's own accounting of memory. memory_pool.hpp explains the callbacks.
+typedef struct KeyfoldMemorySource {
+  size_t size;
+  bool (*reserve)(uint64_t bytes, bool is_needed, void* user_data);
+  void (*release)(uint64_t bytes, void* user_data);
+  void* user_data;  ///< It must outlive the pool, and the aggregations and streams that use it.
+} KeyfoldMemorySource;
+
+/// A pool that holds only what `source` has granted.
+KEYFOLD_API KeyfoldStatus keyfold_memory_pool_create_with_source(uint64_t limit,
+                                                                 const KeyfoldMemorySource* source,
+                                                                 KeyfoldMemoryPool** out,
+                                                                 KeyfoldError* error);
+/// Spills until `bytes` are free or nothing more can be. `out` is how many that freed.
+KEYFOLD_API KeyfoldStatus keyfold_memory_pool_reclaim(KeyfoldMemoryPool* pool, uint64_t bytes,
+                                                      uint64_t* out, KeyfoldError* error);
 KEYFOLD_API uint64_t keyfold_memory_pool_limit(const KeyfoldMemoryPool* pool);
 KEYFOLD_API uint64_t keyfold_memory_pool_used(const KeyfoldMemoryPool* pool);
 KEYFOLD_API uint64_t keyfold_memory_pool_peak(const KeyfoldMemoryPool* pool);
@@ -218,6 +242,10 @@ typedef struct KeyfoldOptions {
   int64_t stable_dictionaries;
   int64_t sorted_input;
   const uint64_t* part;
+  int64_t emit_early;
+  uint64_t batch_rows;
+  int64_t non_null_counts;
+  int64_t create_spill_dir;
 } KeyfoldOptions;
 
 // ---- Before there are rows ----
@@ -240,6 +268,14 @@ typedef struct KeyfoldAssessment {
   bool is_worthwhile;
   const char* reason;
 } KeyfoldAssessment;
+
+typedef struct KeyfoldFunction {
+  const struct KeyfoldFunction* next;
+  const char* name;
+} KeyfoldFunction;
+
+/// keyfold's own aggregate functions.
+KEYFOLD_API KeyfoldStatus keyfold_functions(const KeyfoldFunction** out, KeyfoldError* error);
 
 /// The CPU is first. This loads the GPU drivers that are there.
 KEYFOLD_API KeyfoldStatus keyfold_devices(const KeyfoldDevice** out, KeyfoldError* error);
@@ -390,6 +426,14 @@ KEYFOLD_API KeyfoldStatus keyfold_aggregation_create(const struct ArrowSchema* s
                                                      KeyfoldAggregation** out, KeyfoldError* error);
 KEYFOLD_API KeyfoldStatus keyfold_aggregation_sink(KeyfoldAggregation* aggregation,
                                                    KeyfoldSink** out, KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_aggregation_schema(const KeyfoldAggregation* aggregation,
+                                                     struct ArrowSchema* out, KeyfoldError* error);
+/// Groups that are ready before the input has ended. If there are none, `out->release` is NULL.
+KEYFOLD_API KeyfoldStatus keyfold_aggregation_take_ready(KeyfoldAggregation* aggregation,
+                                                         struct ArrowArray* out,
+                                                         KeyfoldError* error);
+KEYFOLD_API KeyfoldStatus keyfold_aggregation_stats(const KeyfoldAggregation* aggregation,
+                                                    const KeyfoldStats** out, KeyfoldError* error);
 /// Call once, after every sink is closed.
 KEYFOLD_API KeyfoldStatus keyfold_aggregation_finish(KeyfoldAggregation* aggregation,
                                                      KeyfoldResultStream** out,
@@ -409,9 +453,27 @@ KEYFOLD_API KeyfoldStatus keyfold_sink_consume_numbered(KeyfoldSink* sink, struc
 KEYFOLD_API KeyfoldStatus keyfold_sink_consume_device(KeyfoldSink* sink,
                                                       struct ArrowDeviceArray* batch,
                                                       KeyfoldError* error);
+
+/// One column in the form that a vectorised engine has it. column_view.hpp explains each field.
+typedef struct KeyfoldColumnView {
+  size_t size;
+  const struct ArrowArray* values;
+  const uint32_t* selection;
+  int32_t is_constant;
+  int32_t has_pointers;
+  uint64_t dictionary_id;
+} KeyfoldColumnView;
+
+/// Folds in `rows` rows of an array of views, one for each column of the schema. They stay the
+/// caller's. `number` is NULL, or the batch's place in row order.
+KEYFOLD_API KeyfoldStatus keyfold_sink_consume_views(KeyfoldSink* sink,
+                                                     const KeyfoldColumnView* columns,
+                                                     size_t n_columns, size_t rows,
+                                                     const uint64_t* number, KeyfoldError* error);
 /// Hands the sink's groups to the aggregation. A second call does nothing.
 KEYFOLD_API KeyfoldStatus keyfold_sink_close(KeyfoldSink* sink, KeyfoldError* error);
-/// Freeing a sink that was not closed cancels the aggregation, since rows may be missing.
+/// Freeing a sink that was not closed abandons it: the aggregation fails, since rows may be
+/// missing.
 KEYFOLD_API void keyfold_sink_free(KeyfoldSink* sink);
 
 // ---- Without an Arrow library ----

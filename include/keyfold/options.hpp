@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "keyfold/arrow_abi.h"
 #include "keyfold/memory_pool.hpp"
@@ -15,12 +16,27 @@ namespace keyfold {
 /// Stops a running aggregation from another thread. Copies share one flag. Thread-safe.
 class CancelToken {
  public:
+  CancelToken() = default;
+  /// A token that is also cancelled while `is_interrupted` returns true, as it would from an
+  /// engine's own flag. Any thread calls that for each vector of rows. It must not throw.
+  explicit CancelToken(std::function<bool()> is_interrupted) {
+    state_->is_interrupted = std::move(is_interrupted);
+  }
+
   /// Every aggregation that holds a copy fails with `cancelled`, within a morsel's work.
-  void cancel() const noexcept { flag_->store(true, std::memory_order_relaxed); }
-  bool cancelled() const noexcept { return flag_->load(std::memory_order_relaxed); }
+  void cancel() const noexcept { state_->flag.store(true, std::memory_order_relaxed); }
+  bool cancelled() const noexcept {
+    return state_->flag.load(std::memory_order_relaxed) ||
+           (state_->is_interrupted && state_->is_interrupted());
+  }
 
  private:
-  std::shared_ptr<std::atomic<bool>> flag_ = std::make_shared<std::atomic<bool>>(false);
+  struct State {
+    std::atomic<bool> flag = false;
+    std::function<bool()> is_interrupted;
+  };
+
+  std::shared_ptr<State> state_ = std::make_shared<State>();
 };
 
 /// How far an aggregation has come.
@@ -111,13 +127,26 @@ struct Options {
   /// batch.
   bool stable_dictionaries = false;
 
-  /// For the pull API, promises that rows with equal keys are adjacent. The groups then come in the
-  /// input's order, and `group_by_stream` reads only as much input as the next groups need.
+  /// Promises that rows with equal keys are adjacent, and in the push API that they go to one sink.
+  /// Groups then leave as they end: `group_by_stream` reads only as much input as the next groups
+  /// need, and `Aggregation::take_ready` gives them.
   bool sorted_input = false;
 
   /// For a "partial" step of the pull API: the place of its rows among those of all parts, below
   /// 2^27. A query that depends on row order needs it, and each part needs another.
   std::optional<std::uint64_t> part{};
+
+  /// Lets a "partial" or "merge" step give its states when its memory is full, instead of spilling
+  /// them, and pass rows on while grouping does not reduce them. A key may then have several rows.
+  /// They leave as those of `sorted_input` do.
+  bool emit_early = false;
+
+  /// The most rows of an output batch; 0 means 32,768.
+  std::uint64_t batch_rows = 0;
+  /// Marks the counts and `grouping` as not nullable in the output's schema.
+  bool non_null_counts = false;
+  /// Creates `spill_dir` when the first file is needed, instead of requiring that it exists.
+  bool create_spill_dir = false;
 };
 
 }  // namespace keyfold

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "keyfold/arrow.hpp"
 #include "keyfold/export.hpp"
@@ -11,9 +12,12 @@
 
 namespace keyfold {
 
+/// The names of keyfold's own aggregate functions, as `Aggregate` takes them.
+KEYFOLD_API std::vector<std::string> functions();
+
 /// The schema of the result, which for the steps "partial" and "merge" is that of the states. Of
-/// `options` it reads only `step`, `input_schema` and `reproducible`, which changes the states
-/// of a float sum or mean.
+/// `options` it reads only `step`, `input_schema`, `non_null_counts` and `reproducible`, which
+/// changes the states of a float sum or mean.
 KEYFOLD_API Schema output_schema(const ArrowSchema& input, const Query& query,
                                  const Options& options = {});
 

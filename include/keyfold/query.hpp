@@ -87,10 +87,12 @@ class KEYFOLD_API Aggregate {
   std::shared_ptr<const UserFunction> user_;
 };
 
+using Timestamp = std::chrono::sys_time<std::chrono::microseconds>;
+
 /// What `having` compares a column with. A number may be given as text, such as "12.50", which is
-/// exact. A time is a duration's length, or counts from the epoch or from midnight.
-using Constant =
-    std::variant<bool, std::int64_t, std::uint64_t, double, std::string, std::chrono::microseconds>;
+/// exact. Microseconds are a duration's length or a time of day.
+using Constant = std::variant<bool, std::int64_t, std::uint64_t, double, std::string,
+                              std::chrono::microseconds, Timestamp>;
 
 /// A condition on an output column, which a null fails.
 struct Comparison {
@@ -122,6 +124,9 @@ struct Query {
   std::optional<std::uint64_t> limit{};
   /// Gives the groups in the order of their first rows, where `order_by` does not decide.
   bool keep_order = false;
+  /// Each column above is given by its position from 0, in digits: among the output's columns in
+  /// `having` and `order_by`, and elsewhere among the input's. Names may then repeat in both.
+  bool by_position = false;
 };
 
 inline Aggregate count() { return {"count", {}}; }

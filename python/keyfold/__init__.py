@@ -48,6 +48,7 @@ from keyfold._aggregates import (
     var_samp,
     weighted_mean,
 )
+from keyfold._aggregation import Aggregation
 from keyfold._error import Error
 from keyfold._group_by import group_by, group_by_stream, group_ids
 from keyfold._native import (
@@ -62,6 +63,7 @@ from keyfold._native import (
     ResultStream,
     Runtime,
     Schema,
+    Sink,
     Stats,
     Sweep,
     SweepPoint,
@@ -72,6 +74,7 @@ from keyfold._native import (
     clear_page_cache,
     clear_tunings,
     devices,
+    functions,
     page_cache_bytes,
     runtimes,
     set_page_cache_limit,
@@ -83,6 +86,7 @@ from keyfold._tune import replay_tuning, tune
 
 __all__ = [
     "Aggregate",
+    "Aggregation",
     "Assessment",
     "CancelToken",
     "Device",
@@ -96,6 +100,7 @@ __all__ = [
     "ResultStream",
     "Runtime",
     "Schema",
+    "Sink",
     "SortKey",
     "Stats",
     "Sweep",
@@ -128,6 +133,7 @@ __all__ = [
     "desc",
     "devices",
     "first",
+    "functions",
     "group_by",
     "group_by_stream",
     "group_ids",

@@ -65,6 +65,10 @@ def group_by(
         sorted_input: True promises that rows with equal keys are adjacent. The groups then come in
             the input's order, and take constant memory.
         part: For a "partial" step that depends on row order, its place among the parts.
+        emit_early: True lets a "partial" or "merge" step give its states when its memory is full,
+            instead of spilling. A key may then have several rows.
+        batch_rows: The most rows of an output batch; by default 32,768.
+        non_null_counts: True marks the counts as not nullable in the output's schema.
         device: "auto", an id from `devices()`, or a list of ids, which share the rows.
         strategy: "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared",
             "independent" or "workgroup_local". A forced strategy runs as forced or is refused.
@@ -76,6 +80,7 @@ def group_by(
         memory_pool: A `MemoryPool`: a limit to share with other queries.
         spill_dir: The folder for what does not fit in memory; by default $TMPDIR, or else the
             first of /tmp and /var/tmp that is on a disk.
+        create_spill_dir: True creates that folder when it is first needed.
         device_memory_limit: Bytes of a GPU's memory; by default half of what is free.
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
@@ -109,8 +114,8 @@ def group_by_stream(
 ) -> _native.ResultStream:
     """As `group_by`, but the groups are merged as they are read, and can be read only once.
 
-    All of `data` has been read when this returns, unless `sorted_input` lets it be read as the
-    groups are. Errors such as "overflow" may still arrive.
+    All of `data` has been read when this returns, unless `sorted_input` or `emit_early` lets it be
+    read as the groups are. Errors such as "overflow" may still arrive.
     A `progress` function is also called while the groups are read; the bar ends with this call.
     """
     if options.get("progress") is True:

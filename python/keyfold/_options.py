@@ -37,6 +37,10 @@ class Options(TypedDict, total=False):
     stable_dictionaries: bool | None
     sorted_input: bool | None
     part: int | None
+    emit_early: bool | None
+    batch_rows: int | None
+    non_null_counts: bool | None
+    create_spill_dir: bool | None
     reproducible: bool | None
     step: str | None
     input_schema: ArrowSchema | None
@@ -66,6 +70,10 @@ _TYPES: dict[str, type] = {
     "stable_dictionaries": bool,
     "sorted_input": bool,
     "part": int,
+    "emit_early": bool,
+    "batch_rows": int,
+    "non_null_counts": bool,
+    "create_spill_dir": bool,
     "reproducible": bool,
     "step": str,
     "input_schema": object,  # The extension checks it.

@@ -15,7 +15,7 @@ def output_schema(
     """The schema of what `group_by` gives for data of `schema`, or the error that refuses it.
 
     For the steps "partial" and "merge" it is that of the states. Of the options, only `step`,
-    `input_schema`, `reproducible` and `keep_order` have a bearing on it.
+    `input_schema`, `reproducible`, `non_null_counts` and `keep_order` have a bearing on it.
     """
     return _native.output_schema(
         schema, to_query(schema, keys, aggregates, options), to_native(options)

@@ -111,8 +111,8 @@ TEST(Having, NeverRounds) {
   EXPECT_EQ(passing("g", {kNan, kInfinity, 0.0}, ">", kInfinity), Rows{{kNan}});
   using namespace std::chrono_literals;
   EXPECT_EQ(passing("tDs", {1, 2}, ">=", 1500000us), Rows{{2}});
-  EXPECT_EQ(passing("tsn:", {1000, 1001}, ">", 1us), Rows{{1001}});
-  EXPECT_EQ(passing("tdD", {-1, 0}, "<", -1us), Rows{{-1}});
+  EXPECT_EQ(passing("tsn:", {1000, 1001}, ">", Timestamp(1us)), Rows{{1001}});
+  EXPECT_EQ(passing("tdD", {-1, 0}, "<", Timestamp(-1us)), Rows{{-1}});
   EXPECT_EQ(
       passing("tin", {interval(1, 0, 0), interval(0, 30, 1)}, "=", std::chrono::microseconds(720h)),
       Rows{{interval(1, 0, 0)}});

@@ -62,7 +62,7 @@ TEST(SortedInput, IsReadOnlyAsFarAsTheGroupsNeed) {
   EXPECT_EQ(decode(groups.schema(), groups.next().value())[1].values, (Values{4, 1}));
   EXPECT_FALSE(groups.next());
   EXPECT_EQ(producer.reads(), 3);
-  EXPECT_EQ(producer.structs_out(), 1);  // The schema.
+  EXPECT_EQ(producer.structs_out(), 0);
 }
 
 TEST(SortedInput, RepeatsTheErrorOfItsStream) {

@@ -50,6 +50,39 @@ def test_having_takes_numpys_and_pandas_values():
     assert passing([1, 2], "<", np.int8(2)) == passing([1, 2], "<", np.float32(1.5)) == [1]
     with pytest.raises(kf.Error, match="microseconds"):
         passing([dt.timedelta(0)], ">", pd.Timedelta(1, "ns"))
+    durations = [dt.timedelta(microseconds=count) for count in (1, 2)]
+    assert passing(durations, ">", np.timedelta64(1000, "ns")) == durations[1:]
+    days = [dt.date(2024, 1, day) for day in (1, 2)]
+    assert passing(days, ">", np.datetime64("2024-01-01")) == days[1:]
+    for no_time in (pd.NaT, np.datetime64("NaT", "s"), np.datetime64(1, "ns")):
+        with pytest.raises(kf.Error, match="microseconds"):
+            passing(days, ">", no_time)
+
+
+@pytest.mark.parametrize(
+    ("value", "constant"),
+    [(dt.datetime(2024, 1, 1), dt.time(12)), (dt.timedelta(1), dt.date(2024, 1, 1))],
+)
+def test_having_refuses_another_kind_of_time(value, constant):
+    with pytest.raises(kf.Error, match="cannot compare"):
+        passing([value], ">", constant)
+
+
+def only(values, aggregate):
+    return pa.table(kf.group_by(pa.table({"x": values}), [], [aggregate]))[0][0].as_py()
+
+
+def test_a_share_stands_for_its_digits():
+    percents = list(range(1, 101))
+    assert only(percents, kf.quantile_disc("x", [p / 100 for p in percents])) == percents
+    seconds = pa.array([0, 5], pa.duration("s"))
+    halves = only(seconds, kf.quantile("x", [0.1, 0.3, 0.5, 0.7, 0.9]))
+    assert [time.seconds for time in halves] == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("shape", [kf.skewness, kf.kurtosis])
+def test_powers_that_vanish_give_nan_and_no_wrong_number(shape):
+    assert np.isnan(only([1e-120, 2e-120, 5e-120, 9e-120], shape("x")))
 
 
 @pytest.mark.parametrize(

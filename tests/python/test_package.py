@@ -38,7 +38,9 @@ def test_the_stub_matches_the_extension():
 
 def test_every_option_is_typed_checked_and_documented():
     names = {name for name in dir(_native.Options) if not name.startswith("_")}
-    assert names == set(_options.Options.__annotations__) == set(_options._TYPES)
+    assert names == set(_options._TYPES)
+    names |= set(_options.CLAUSES)
+    assert names == set(_options.Options.__annotations__)
     assert names <= set(re.findall(r"(\w+):", kf.group_by.__doc__))
 
 

@@ -252,7 +252,7 @@ def test_without_aggregates_the_keys_are_distinct(flights_df):
     [
         ("ID", [], "invalid_argument", "unknown column 'ID'.*'id'"),
         ([], [kf.sum("text")], "invalid_argument", "column 'text' has type"),
-        ("list", [], "unsupported", "column 'list' has type list"),
+        ([], [kf.max("list")], "unsupported", "column 'list' of type list"),
         ("folded", [], "unsupported", "column 'folded' has the collation UTF8_LCASE"),
         ([], [], "invalid_argument", "a key or an aggregate"),
     ],

@@ -157,8 +157,12 @@ void bind_estimate(Call& call) {
 
 namespace builtin {
 
-extern const Function kApproxCountDistinct{"approx_count_distinct", kKeyTypes, Use::picks,
-                                           bind_estimate,           1,         Repeats::are_merged};
+extern const Function kApproxCountDistinct{.name = "approx_count_distinct",
+                                           .domain = kKeyTypes,
+                                           .use = Use::picks,
+                                           .bind = bind_estimate,
+                                           .repeats = Repeats::are_merged,
+                                           .is_never_null = true};
 
 }  // namespace builtin
 

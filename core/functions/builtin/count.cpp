@@ -23,7 +23,8 @@ extern const Function kCount{.name = "count",
                              .domain = kAnyArrowType,
                              .use = Use::picks,
                              .bind = bind_count,
-                             .may_have_no_column = true};
+                             .may_have_no_column = true,
+                             .is_never_null = true};
 
 }  // namespace builtin
 

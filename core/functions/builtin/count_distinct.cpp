@@ -16,8 +16,12 @@ void bind_count_distinct(Call& call) {
 
 namespace builtin {
 
-extern const Function kCountDistinct{"count_distinct",    kKeyTypes, Use::picks,
-                                     bind_count_distinct, 1,         Repeats::are_merged};
+extern const Function kCountDistinct{.name = "count_distinct",
+                                     .domain = kKeyTypes,
+                                     .use = Use::picks,
+                                     .bind = bind_count_distinct,
+                                     .repeats = Repeats::are_merged,
+                                     .is_never_null = true};
 
 }  // namespace builtin
 

@@ -11,42 +11,42 @@ namespace keyfold::core {
 namespace {
 
 /// Has a call give what `select(values, share, context)` finds, as up to two words, for its one
-/// share or for its list of them.
-template <typename Select>
+/// `Share` or for its list of them.
+template <typename Share, typename Select>
 void gather_shares(Call& call, Form kept, const PickedValues& results, Select select) {
   const Aggregate& aggregate = call.aggregate();
   const bool is_list = aggregate.shares().has_value();
   const Form form = results.ranking.form;
-  call.gather(
-      kept,
-      [=, shares = aggregate.shares().value_or(std::vector{aggregate.parameter().value_or(0.5)})](
-          const KeptItems& items, const Context& context, ByteBuffer& out) {
-        if (is_list) start_list(shares.size(), out);
-        for (const double share : shares) {
-          const std::array<Word, 2> value = select(items.words, share, context);
-          is_list || form != Form::string ? pack_item(form, value.data(), out)
-                                          : out.append(string_cell::text(value.data()));
-        }
-      });
+  const auto given = aggregate.shares().value_or(std::vector{aggregate.parameter().value_or(0.5)});
+  call.gather(kept, [=, shares = std::vector<Share>(given.begin(), given.end())](
+                        const KeptItems& items, const Context& context, ByteBuffer& out) {
+    if (is_list) start_list(shares.size(), out);
+    for (const Share share : shares) {
+      const std::array<Word, 2> value = select(items.words, share, context);
+      is_list || form != Form::string ? pack_item(form, value.data(), out)
+                                      : out.append(string_cell::text(value.data()));
+    }
+  });
   call.give(is_list ? results.gathered_list() : results.gathered_value());
 }
 
 void bind_time_quantile(Call& call) {
   const TimeResults results(call.type());
-  gather_shares(call, Form::integer, PickedValues(results.type),
-                [results, name = call.aggregate().name()](std::span<Word> values, double share,
-                                                          const Context& context) {
-                  const Int128 time = quantile_of_integers(values, share, results.factor, context);
-                  return std::array<Word, 2>{static_cast<Word>(results.narrow(time, name))};
-                });
+  gather_shares<DecimalShare>(
+      call, Form::integer, PickedValues(results.type),
+      [results, name = call.aggregate().name()](std::span<Word> values, DecimalShare share,
+                                                const Context& context) {
+        const Int128 time = quantile_of_integers(values, share, results.factor, context);
+        return std::array<Word, 2>{static_cast<Word>(results.narrow(time, name))};
+      });
 }
 
 void bind_quantile_list(Call& call, double unit) {
-  gather_shares(call, Form::ordered_real, PickedValues(Type::from_format("g")),
-                [unit](std::span<Word> values, double share, const Context& context) {
-                  const double value = quantile_of_values(values, share, context) / unit;
-                  return std::array<Word, 2>{to_ordered(std::bit_cast<Word>(value))};
-                });
+  gather_shares<double>(call, Form::ordered_real, PickedValues(Type::from_format("g")),
+                        [unit](std::span<Word> values, double share, const Context& context) {
+                          const double value = quantile_of_values(values, share, context) / unit;
+                          return std::array<Word, 2>{to_ordered(std::bit_cast<Word>(value))};
+                        });
 }
 
 template <bool kMayRound>
@@ -74,23 +74,24 @@ void bind_quantile(Call& call) {
 void bind_discrete_quantile(Call& call) {
   const PickedValues results(call, 0, Use::ranks);
   const Ranking ranking = ranking_of(call.type());
-  gather_shares(call, ranking.form, results,
-                [ranking](std::span<Word> words, double share, const Context& context) {
-                  const std::size_t count = words.size() / ranking.words();
-                  const auto size = static_cast<double>(count);
-                  const auto above = static_cast<std::size_t>(size - share * size);
-                  const std::size_t rank = count - 1 - std::min(above, count - 1);
-                  if (ranking.words() == 1) {
-                    return AnyRanker::Value{select_word(words, rank, ranking.flip, context)};
-                  }
-                  auto* values = reinterpret_cast<AnyRanker::Value*>(words.data());
-                  std::nth_element(values, values + rank, values + count,
-                                   [ranker = AnyRanker(ranking)](const auto& a, const auto& b) {
-                                     return ranker.beats(ranker.read_input(b.data()),
-                                                         ranker.read_input(a.data()));
-                                   });
-                  return values[rank];
-                });
+  gather_shares<DecimalShare>(
+      call, ranking.form, results,
+      [ranking](std::span<Word> words, DecimalShare share, const Context& context) {
+        const std::size_t count = words.size() / ranking.words();
+        const auto above = static_cast<std::size_t>(
+            UInt128{count} * (DecimalShare::kWhole - share.parts) / DecimalShare::kWhole);
+        const std::size_t rank = count - 1 - std::min(above, count - 1);
+        if (ranking.words() == 1) {
+          return AnyRanker::Value{select_word(words, rank, ranking.flip, context)};
+        }
+        auto* values = reinterpret_cast<AnyRanker::Value*>(words.data());
+        std::nth_element(values, values + rank, values + count,
+                         [ranker = AnyRanker(ranking)](const auto& a, const auto& b) {
+                           return ranker.beats(ranker.read_input(b.data()),
+                                               ranker.read_input(a.data()));
+                         });
+        return values[rank];
+      });
 }
 
 constexpr bool is_share(double q) { return q >= 0 && q <= 1; }

@@ -1,5 +1,6 @@
 // skewness and kurtosis.
 #include <cmath>
+#include <limits>
 
 #include "core/functions/call.hpp"
 #include "core/functions/final_states.hpp"
@@ -55,12 +56,17 @@ class CentralMomentSums final : public Accumulator {
   }
 };
 
+/// Below this, a sum's terms may have vanished.
+constexpr double kLeastSum = std::numeric_limits<double>::min() * 0x1p53;
+
 double sample_skewness(const CentralMoments& sums) {
+  if (sums.second * std::sqrt(sums.second) < kLeastSum) return std::nan("");
   const double n = sums.count;
   return n * std::sqrt(n - 1) / (n - 2) * (sums.third / sums.second / std::sqrt(sums.second));
 }
 
 double sample_excess_kurtosis(const CentralMoments& sums) {
+  if (sums.fourth < kLeastSum) return std::nan("");
   const double n = sums.count;
   const double ratio = n * (sums.fourth / sums.second / sums.second);
   return (n - 1) / ((n - 2) * (n - 3)) * ((n + 1) * ratio - 3 * (n - 1));

@@ -15,6 +15,8 @@ namespace keyfold::core {
 namespace {
 
 constexpr Int128 kDecimalLimit = Int128{10'000'000'000'000'000'000U} * 10'000'000'000'000'000'000U;
+/// The extension type of a decimal128 that is an engine's 128-bit integer, with no limit of digits.
+constexpr std::string_view kInt128Extension = "keyfold.int128";
 /// Integers below this are exact as doubles.
 constexpr Int128 kExactDoubleLimit = Int128{1} << std::numeric_limits<double>::digits;
 
@@ -153,9 +155,11 @@ ResultVector finish_sum(FinalStates& states, Total total) {
   if (total == Total::binned)
     return states.map([&](std::size_t i) { return binned_sum(states, i); });
   if (states.aggregate().result.type.kind == Kind::decimal) {
+    const bool has_all_bits = states.aggregate().result.type.extension == kInt128Extension;
     return states.map([&](std::size_t i) {
       const ExactSum sum = exact_sum(states, i, total);
-      if (!sum.is_within(kDecimalLimit)) fail_overflow(states.aggregate());
+      if (has_all_bits ? sum.high != 0 : !sum.is_within(kDecimalLimit))
+        fail_overflow(states.aggregate());
       return sum.low;
     });
   }
@@ -186,6 +190,7 @@ ResultVector finish_mean(FinalStates& states, Total total, int scale) {
 }
 
 Type sum_type(const Type& type, bool is_wide) {
+  if (type.extension == kInt128Extension && type.width == sizeof(Int128)) return type;
   if (is_wide || type.kind == Kind::decimal) {
     return Type::from_format(fmt::format("d:38,{}", type.scale));
   }
