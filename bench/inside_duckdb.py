@@ -55,7 +55,7 @@ def _on_table(make: Callable[[], pa.Table], cases: list[Case]) -> Iterator[Query
 def _queries(suite: str, size: Size, seed: int, wants: Callable[[str], bool]) -> Iterator[Query]:
     if suite == "h2o":
         cases = [case for case in h2o.QUESTIONS if wants(case.name)]
-        yield from _on_table(partial(h2o.table, size.h2o_rows), cases)
+        yield from _on_table(partial(h2o.table, size.h2o_rows, dictionary=False), cases)
     elif suite == "drawn":
         for workload in drawn.workloads(shape.draw(seed)[:DRAWN_CASES], size.mixed_rows):
             yield from _on_table(workload.generate, [c for c in workload.cases if wants(c.name)])

@@ -14,7 +14,8 @@ from bench.cache import installed_program
 SUITES = ("tpch", "tpcds")
 # Building the extension leaves the source package there.
 _EXTENSIONS = (
-    Path(__file__).parents[1] / f"build/duckdb/duckdb-{duckdb.__version__}/external/duckdb/extension"
+    Path(__file__).parents[1]
+    / f"build/duckdb/duckdb-{duckdb.__version__}/external/duckdb/extension"
 )
 _GENERATORS = {"tpch": "dbgen", "tpcds": "dsdgen"}
 OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}

@@ -80,6 +80,9 @@ struct Tuning {
   /// whose results are far larger than its states gets there.
   std::size_t task_output_bytes = 64 * kMiB;
 
+  /// Under `emit_early`, the states that a sink holds. As a rule the memory limit decides.
+  std::size_t early_state_bytes = ~std::size_t{0};
+
   /// What a partition's part of a spill file grows by: enough for a disk to read at full speed.
   std::size_t spill_block_bytes = 256 * kKiB;
   /// A partition with more runs in memory is evicted, whether or not memory is short.

@@ -31,12 +31,6 @@ bool suits_packing(const Context& context) {
          context.keys().fields.size() <= KeyNumbering::kMaxKeys;
 }
 
-bool has_plain_strings(const Context& context) {
-  return std::ranges::any_of(context.keys().fields, [&](const KeyField& field) {
-    return field.is_string && !context.input().fields()[field.column].index_type;
-  });
-}
-
 }  // namespace
 
 ChoosingSink::ChoosingSink(SharedTables& shared, Lifetime lifetime)
@@ -45,7 +39,6 @@ ChoosingSink::ChoosingSink(SharedTables& shared, Lifetime lifetime)
       values_(context_),
       is_optional_(context_.input().fields().size()),
       runs_(context_, lookahead_),
-      has_plain_strings_(has_plain_strings(context_)),
       writer_(shared.store()) {
   for (const Input& input : context_.states().inputs()) {
     const auto& keys = context_.keys().fields;
@@ -76,9 +69,9 @@ bool ChoosingSink::is_worth_fetching(std::size_t column) const {
 }
 
 std::size_t ChoosingSink::add(const RowRange& vector, std::size_t rows_ahead) {
-  // An array finds an integer's slot faster than a short run is found.
+  // An array finds the slot of an integer or a flag faster than a short run is found.
   const double least_rows =
-      was_in_array_ && !has_plain_strings_ ? KeyRuns::kLongRows : KeyRuns::kShortRows;
+      was_in_array_ && !numbers_->has_hashed_strings() ? KeyRuns::kLongRows : KeyRuns::kShortRows;
   const KeyRuns* runs = looks_for_runs_ ? runs_.find(vector, least_rows) : nullptr;
   if (array_ && runs == nullptr) {
     if (const std::size_t rows = array_->add_directly(vector, values_)) return rows;

@@ -65,7 +65,6 @@ class ChoosingSink final : public VectorSink {
   std::vector<bool> is_optional_;  // For each column.
   bool reads_few_optional_ = false;
   RunFinder runs_;
-  const bool has_plain_strings_;  // Among the keys.
   bool looks_for_runs_ = false;
   bool was_in_array_ = false;  // The last vector.
   core::StoreWriter writer_;

@@ -45,6 +45,7 @@ add_executable(keyfold_tests
   core/list_memory_test.cpp
   core/memory_growth_test.cpp
   core/memory_pool_test.cpp
+  core/memory_source_test.cpp
   core/memory_test.cpp
   core/ordered_test.cpp
   core/page_cache_test.cpp
@@ -62,6 +63,8 @@ add_executable(keyfold_tests
   cpu/sink_pool_test.cpp
   cpu/wide_test.cpp
   dispatch/aggregation_test.cpp
+  dispatch/column_view_test.cpp
+  dispatch/engine_test.cpp
   dispatch/group_by_test.cpp
   dispatch/group_ids_test.cpp
   dispatch/library_test.cpp

@@ -46,8 +46,8 @@ class ColumnReader {
   /// For text and binary: string cells `stride` words apart, which point into the batch. Returns
   /// the bytes of the long ones.
   std::size_t strings(Word* out, std::size_t stride, Hashes hashes) const;
-  /// For text and binary: the strings where they lie, unless one is too long or the column is a
-  /// dictionary. A null row gets any string.
+  /// For text and binary: the strings where they lie, unless one is too long or the column is one
+  /// of Arrow's dictionaries. A null row gets any string.
   bool padded_texts(PaddedTexts& out) const;
   /// For text and binary: each row as one word, if it is cheap to see that all are tiny.
   bool tiny_strings(Word* out) const;

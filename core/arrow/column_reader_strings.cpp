@@ -192,6 +192,13 @@ struct ViewStrings {
 
   std::size_t length(std::size_t at) const { return part(at, 0); }
 
+  bool are_all_inline(std::size_t rows) const {
+    if (length(0) > kMaxInline) return false;
+    std::uint32_t longest = 0;
+    for (std::size_t i = 0; i < rows; ++i) longest = std::max(longest, part(i, 0));
+    return longest <= kMaxInline;
+  }
+
   bool try_short(std::size_t at, Word* cell) const {
     shape_for(part(at, 0))
         .write(Cell{load<Word>(views + at * string_cell::kBytes + 4), part(at, 3)}, cell);
@@ -297,25 +304,54 @@ struct ViewStrings {
   }
 };
 
+/// On x86-64, all of a page can be read if one byte of it can. A sanitizer would take that for a
+/// fault, and other processors may tag smaller pieces.
+#if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+constexpr std::size_t kReadablePageBytes = 4096;
+#else
+constexpr std::size_t kReadablePageBytes = 1;
+#endif
+
 /// Views whose last eight bytes are the address of a long string. Nothing says where its buffer
 /// ends, and under a null the address may be anything.
 struct PointerStrings : ViewStrings {
+  static bool can_read(Word address, std::size_t bytes) {
+    return address % kReadablePageBytes + bytes <= kReadablePageBytes;
+  }
+
   Word address(std::size_t at) const {
     const std::byte* view = views + at * string_cell::kBytes;
     return choose(length(at) <= kMaxInline, std::bit_cast<Word>(view + 4), load<Word>(view + 8));
   }
 
   bool try_one(std::size_t at, Word* cell, std::size_t& long_bytes) const {
-    const Word bytes = length(at);
-    const bool is_under_a_cell = bytes - (kMaxInline + 1) < string_cell::kMaxShort - kMaxInline;
-    if (is_under_a_cell || at + 1 >= end) [[unlikely]] {
+    const Word start = address(at);
+    if (!can_read(start, string_cell::kBytes) && length(at) < string_cell::kBytes) [[unlikely]] {
       return false;
     }
-    long_bytes += write_any(std::bit_cast<const char*>(address(at)), bytes, cell);
+    long_bytes += write_any(std::bit_cast<const char*>(start), length(at), cell);
     return true;
   }
 
-  static bool try_padded(auto&&... /*arguments*/) { return false; }
+  template <typename Position>
+  bool try_padded(const Position& position, std::size_t rows, const RowMask* valid,
+                  PaddedTexts& out) const {
+    Word longest = 0;
+    for (std::size_t i = 0; i < rows; ++i) {
+      out.starts[i] = std::bit_cast<const char*>(address(position(i)));
+      out.lengths[i] = static_cast<std::uint32_t>(length(position(i)));
+    }
+    for_each_not_in(valid, rows, [&](std::size_t i) { out.set_to_copy(i, {}); });
+    for (std::size_t i = 0; i < rows; ++i) {
+      longest = std::max<Word>(longest, out.lengths[i]);
+      if (!can_read(std::bit_cast<Word>(out.starts[i]), PaddedTexts::kMaxBytes)) [[unlikely]] {
+        if (!out.set_to_copy(i, {out.starts[i], out.lengths[i]})) return false;
+      }
+    }
+    out.rows = rows;
+    out.longest = longest;
+    return longest <= PaddedTexts::kMaxBytes;
+  }
 
   std::string_view text(std::size_t at, const Field& /*field*/) const {
     return {std::bit_cast<const char*>(address(at)), length(at)};
@@ -414,6 +450,11 @@ auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
     return layout.are_all_equal(values().offset + first_, rows_);
   };
   if (with_layout(values(), type(), are_all_equal)) return;
+  if (type().kind == Kind::string_view) {
+    const std::byte* views = values().data + (values().offset + first_) * string_cell::kBytes;
+    if (ViewStrings{views, &values()}.are_all_inline(rows_))
+      return simd::mark_changes(views, string_cell::kBytes, rows_, differs.data());
+  }
   if (PaddedTexts texts; padded_texts(texts)) return mark_changed_texts(texts, differs, lookahead);
   string_cell::Cells storage;
   strings(storage.data(), string_cell::kWords, Hashes::skip);
@@ -425,9 +466,14 @@ auto with_layout(const ArrayView& array, const Type& type, const Body& body) {
 
 [[gnu::noinline]] bool ColumnReader::padded_texts(PaddedTexts& out) const {
   const auto try_padded = [&](const auto layout) {
-    return layout.try_padded(values().offset + first_, rows_, out);
+    if constexpr (std::is_same_v<decltype(layout), const PointerStrings>) {
+      return with_positions(
+          [&](const auto position) { return layout.try_padded(position, rows_, valid(), out); });
+    } else {
+      return indices_ == nullptr && layout.try_padded(values().offset + first_, rows_, out);
+    }
   };
-  return !is_void() && indices_ == nullptr && with_layout(values(), type(), try_padded);
+  return !is_void() && with_layout(values(), type(), try_padded);
 }
 
 template <typename Body>

@@ -27,7 +27,7 @@ class PaddedTexts {
   std::size_t longest = 0;
 
  private:
-  static constexpr std::size_t kCopiedBytes = 2048;
+  static constexpr std::size_t kCopiedBytes = 6144;
 
   std::array<char, kCopiedBytes + kMaxBytes> copies_;
   std::size_t copied_ = 0;

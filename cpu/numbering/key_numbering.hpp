@@ -63,6 +63,11 @@ class NumberReader {
   const std::shared_ptr<const KeyNumbering>& numbering() const { return numbering_; }
   /// True if a key's dictionary is known to hold all of its strings, and not only those so far.
   bool knows_all_strings(std::size_t key) const { return keys_[key].strings->knows_all_entries(); }
+  /// True if the strings of some key were hashed in the last vector.
+  bool has_hashed_strings() const {
+    return std::ranges::any_of(
+        keys_, [](const Key& key) { return key.strings && key.strings->has_hashed(); });
+  }
 
   /// For a key that `has_numbers`. They last until that key is read again. A null row holds some
   /// other row's value, or `stand_in` if all are null.

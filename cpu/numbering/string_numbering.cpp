@@ -32,6 +32,7 @@ StringNumbering::StringNumbering(const Context& context, const KeyField& field,
 
 const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& range,
                                     Word* scratch) {
+  has_hashed_ = false;
   if (reader.indices() != nullptr && learn_dictionary(range)) {
     return number_indices(reader, range.rows, scratch);
   }
@@ -46,6 +47,7 @@ const Word* StringNumbering::number(const ColumnReader& reader, const RowRange& 
                       [&](std::size_t i) { signs |= scratch[i] = memo[flags[i]] - Word{1}; });
     if ((signs & kSignBit) == 0) return scratch;
   }
+  has_hashed_ = true;
   if (!cache_.look_up(reader, range.rows, scratch)) return nullptr;
   for (std::size_t i = 0; i < range.rows && memo != nullptr; ++i)
     memo[flags[i]] = static_cast<std::uint16_t>(scratch[i] + 1);

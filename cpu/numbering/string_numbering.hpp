@@ -23,6 +23,8 @@ class StringNumbering {
                            core::Word* scratch);
   /// True if the last vector's codes came from an Arrow dictionary, all of whose entries have one.
   bool knows_all_entries() const { return entries_ != nullptr; }
+  /// True if the last vector's strings were hashed, and not numbered by their indices or as flags.
+  bool has_hashed() const { return has_hashed_; }
   /// True if `column` has the same dictionary, and each entry's code is its index.
   bool are_indices_codes(const core::Column& column) const {
     return entries_ != nullptr && entries_->is_identity && column.use.serial == dictionary_serial_;
@@ -49,7 +51,8 @@ class StringNumbering {
   std::uint64_t dictionary_serial_ = 0;
   std::size_t dictionary_rows_ = 0;   // Of all dictionaries so far,
   std::size_t entries_numbered_ = 0;  // and the entries of those that were numbered.
-  bool is_too_large_ = false;         // Not all of its entries could get a code.
+  bool has_hashed_ = false;
+  bool is_too_large_ = false;  // Not all of its entries could get a code.
 };
 
 }  // namespace keyfold::cpu

@@ -5,8 +5,8 @@
 namespace keyfold::detail {
 namespace {
 
-/// A piece ends when it holds this part of its memory. It needs the rest to merge its partitions.
-constexpr double kFullShare = 0.625;
+/// A piece ends when it holds so many eighths of its memory. It needs the rest to merge.
+constexpr std::size_t kFullEighths = 5;
 /// Above so many groups a row, grouping saves less than it costs.
 constexpr double kUselessReduction = 0.8;
 /// After such a piece, so many times its rows are passed on before grouping is tried again.
@@ -72,8 +72,9 @@ void PieceSink::consume_for_states(const core::BorrowedRows& rows, core::Word po
     if (rows_of_piece_ < rows_to_pass_on_) return;
     end_piece();
     rows_to_pass_on_ = 0;
-  } else if (static_cast<double>(piece_->context().budget().used()) >
-             kFullShare * static_cast<double>(piece_->context().workspace().planned_bytes())) {
+  } else if (piece_->context().budget().used() >
+             std::min(resources_.tuning.early_state_bytes,
+                      piece_->context().workspace().planned_bytes() / 8 * kFullEighths)) {
     const std::uint64_t next = rows_of_piece_ * kRowsPassedPerTry;
     const bool was_useless = static_cast<double>(end_piece()) > kUselessReduction * rows_in;
     if (was_useless && groups_.can_stream()) rows_to_pass_on_ = next;

@@ -11,6 +11,7 @@
 #include <limits>
 #include <mutex>
 #include <optional>
+#include <string>
 #include <vector>
 
 namespace keyfold_acero {
@@ -49,14 +50,18 @@ class KeyfoldNode final : public ac::ExecNode {
     if (given == nullptr) return Status::TypeError("the keyfold node takes KeyfoldNodeOptions");
     kf::Options options = given->options;
     if (options.threads == 0) options.threads = plan->query_context()->executor()->GetCapacity();
+    constexpr uint64_t kMaxRows = ac::ExecPlan::kMaxBatchSize;
+    if (options.batch_rows == 0 || options.batch_rows > kMaxRows) options.batch_rows = kMaxRows;
+    options.non_null_counts = true;
+    // Acero's threads take batches in turns, so no sink's rows are sorted.
+    options.sorted_input = false;
 
     kf::Schema input;
     ARROW_RETURN_NOT_OK(arrow::ExportSchema(*inputs[0]->output_schema(), input.get()));
-    kf::Schema output = kf::output_schema(input, given->query, options);
-    ARROW_ASSIGN_OR_RAISE(auto schema, arrow::ImportSchema(output.get()));
+    kf::Aggregation aggregation(input, given->query, options);
+    ARROW_ASSIGN_OR_RAISE(auto schema, arrow::ImportSchema(aggregation.schema().get()));
     return plan->EmplaceNode<KeyfoldNode>(plan, std::move(inputs), std::move(schema),
-                                          kf::Aggregation(input, given->query, options),
-                                          options.threads);
+                                          std::move(aggregation), options.threads);
   } catch (const kf::Error& error) {
     return to_status(error);
   }
@@ -67,6 +72,11 @@ class KeyfoldNode final : public ac::ExecNode {
         aggregation_(std::move(aggregation)),
         threads_(threads) {}
 
+  /// Sinks are still open only if the plan has failed or was stopped.
+  ~KeyfoldNode() override {
+    for (kf::Sink& sink : idle_sinks_) sink.abandon();
+  }
+
   const char* kind_name() const override { return "KeyfoldNode"; }
   Status StartProducing() override { return Status::OK(); }
 
@@ -75,7 +85,7 @@ class KeyfoldNode final : public ac::ExecNode {
       ARROW_ASSIGN_OR_RAISE(const auto rows, batch.ToRecordBatch(input->output_schema()));
       kf::Batch exported;
       ARROW_RETURN_NOT_OK(arrow::ExportRecordBatch(*rows, exported.get()));
-      consume(std::move(exported));
+      consume(std::move(exported), batch.index);
       if (batches_in_.Increment()) close_sinks();
       return Status::OK();
     });
@@ -95,6 +105,12 @@ class KeyfoldNode final : public ac::ExecNode {
   }
 
  private:
+  std::string ToStringExtra(int /*indent*/) const override {
+    const kf::Stats stats = aggregation_.stats();
+    return "rows=" + std::to_string(stats.rows) + ", groups=" + std::to_string(stats.groups) +
+           ", spilled_bytes=" + std::to_string(stats.spilled_bytes);
+  }
+
   Status StopProducingImpl() override {
     aggregation_.cancel();
     set_paused(false, std::numeric_limits<int32_t>::max());
@@ -116,15 +132,17 @@ class KeyfoldNode final : public ac::ExecNode {
     plan_->query_context()->ScheduleTask([this, body] { return guard(body); }, name);
   }
 
-  /// Sinks are borrowed, so there are only as many as there were calls at one time.
-  void consume(kf::Batch batch) {
+  /// Sinks are borrowed, so there are only as many as there were calls at one time. An
+  /// input that has an order numbers its batches, which gives `first` and the like their row order.
+  void consume(kf::Batch batch, int64_t index) {
     std::optional<kf::Sink> sink;
     if (const std::lock_guard lock(mutex_); !idle_sinks_.empty()) {
       sink = std::move(idle_sinks_.back());
       idle_sinks_.pop_back();
     }
     if (!sink) sink = aggregation_.sink();
-    sink->consume(std::move(batch));
+    index >= 0 ? sink->consume(std::move(batch), static_cast<uint64_t>(index))
+               : sink->consume(std::move(batch));
     const std::lock_guard lock(mutex_);
     idle_sinks_.push_back(std::move(*sink));
   }
@@ -168,12 +186,8 @@ class KeyfoldNode final : public ac::ExecNode {
     }
     ARROW_ASSIGN_OR_RAISE(const auto groups,
                           arrow::ImportRecordBatch(batch->get(), output_schema_));
-    const ExecBatch whole(*groups);
-    constexpr int64_t kMaxRows = ac::ExecPlan::kMaxBatchSize;
-    for (int64_t row = 0; row < whole.length; row += kMaxRows) {
-      ++batches_out_;
-      ARROW_RETURN_NOT_OK(output_->InputReceived(this, whole.Slice(row, kMaxRows)));
-    }
+    ++batches_out_;
+    ARROW_RETURN_NOT_OK(output_->InputReceived(this, ExecBatch(*groups)));
     schedule_output();
     return Status::OK();
   }

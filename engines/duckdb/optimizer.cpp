@@ -72,10 +72,23 @@ Translation translate_if_right(duckdb::ClientContext& context, LogicalOperator& 
   return translation;
 }
 
-/// Throws `Refusal` if DuckDB's own operator would be faster.
-void check_gain(const Grouping& grouping, const Ancestors& ancestors) {
-  const auto above = std::find_if(ancestors.rbegin(), ancestors.rend(), [](LogicalOperator* op) {
-    return op->type != LogicalOperatorType::LOGICAL_PROJECTION;
+bool reads_a_join(const LogicalOperator& op) {
+  return std::ranges::any_of(op.children, [](const Plan& child) {
+    return child->type == LogicalOperatorType::LOGICAL_COMPARISON_JOIN || reads_a_join(*child);
+  });
+}
+
+/// Throws `Refusal` if DuckDB's own operator would be faster. Short strings are still packed.
+void check_gain(const LogicalOperator& op, const Grouping& grouping, const Ancestors& ancestors) {
+  const auto is_long_string = [&](const std::string& key) {
+    return grouping.inputs[std::stoul(key)].type.InternalType() == duckdb::PhysicalType::VARCHAR;
+  };
+  if (std::ranges::any_of(grouping.query.keys, is_long_string) && grouping.query.keys.size() > 1 &&
+      reads_a_join(op)) {
+    throw Refusal("a join gives long strings by reference, which DuckDB hashes only once");
+  }
+  const auto above = std::find_if(ancestors.rbegin(), ancestors.rend(), [](LogicalOperator* each) {
+    return each->type != LogicalOperatorType::LOGICAL_PROJECTION;
   });
   if (grouping.query.aggregates.empty() && above != ancestors.rend() &&
       (*above)->type == LogicalOperatorType::LOGICAL_LIMIT) {
@@ -104,7 +117,7 @@ void restore_all(LogicalOperator& op) {
 void replace(duckdb::ClientContext& context, Plan& op, const Ancestors& ancestors) {
   op->ResolveOperatorTypes();
   const Translation trial = translate_if_right(context, *op, ancestors);
-  if (!setting<bool>(context, kForced)) check_gain(trial.grouping, ancestors);
+  if (!setting<bool>(context, kForced)) check_gain(*op, trial.grouping, ancestors);
   if (!ancestors.empty()) undo_key_compression(*op, *ancestors.back());
   Translation translation = translate(context, *op);
   translation.grouping.device = trial.grouping.device;

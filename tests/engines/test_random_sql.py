@@ -31,7 +31,7 @@ ORDINARY = {
     "items": "list_transform(range((h % 4)::INTEGER), lambda i: nullif('item number ' || i, ''))",
 }
 NUMBERS = ["few", "many", "tiny", "huge", "price", "share", "real"]
-OF_ANY = ["count", "min", "max", "first", "last", "any_value", "list", "mode"]
+OF_ANY = ["count", "min", "max", "first", "last", "any_value", "list", "histogram"]
 OF_NUMBERS = ["sum", "avg", "stddev", "var_pop", "median", "bit_xor", "product"]
 
 

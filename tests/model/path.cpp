@@ -85,6 +85,15 @@ Trait writing_little() {
   return {"writing_little", [](Path& path) { path.tuning.task_output_bytes = 4 * core::kKiB; }};
 }
 
+/// A partial step gives its states after every few rows.
+Trait emitting_early() {
+  return {"emitting_early", [](Path& path) {
+            path.options.emit_early = true;
+            path.tuning.early_state_bytes = 1;
+            path.tuning.unpartitioned_groups = 24;
+          }};
+}
+
 /// Even a handful of groups go through the partitions, whatever the other thresholds.
 Trait always_partitions() {
   return {"always_partitions", [](Path& path) { path.tuning.unpartitioned_groups = 0; }};
@@ -187,6 +196,7 @@ std::vector<Path> all_paths() {
       {push(2), smallest(7), spilling(0), up_to(1000), reaches({spill, merge_overflow})},
 
       {steps(1), shortcuts},
+      {steps(2), emitting_early(), up_to(2000), reaches({sorted_vector, hashed_vector})},
       {steps(2), shrunk(), spilling(1), reaches({spill})},
       {steps(2), global("hybrid"), shrunk(), reaches({global_vector})},
 

@@ -99,7 +99,8 @@ Delivered by_steps(Producer& producer, const Query& query, const Options& option
   Options later{.threads = options.threads,
                 .step = "merge",
                 .input_schema = rows.get(),
-                .reproducible = options.reproducible};
+                .reproducible = options.reproducible,
+                .emit_early = options.emit_early};
 
   std::vector<Batch> gathered;
   Stats stats;

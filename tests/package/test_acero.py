@@ -1,4 +1,4 @@
-"""examples/acero, built against the installed library and the pyarrow wheel."""
+"""engines/acero, built against the installed library and the pyarrow wheel."""
 
 import csv
 import runpy

@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(consumer LANGUAGES CXX)
 
-add_subdirectory(../../../examples/acero example)
+add_subdirectory(../../../engines/acero example)
 
 find_package(GTest REQUIRED CONFIG)
 add_executable(node_test node_test.cpp)
