@@ -57,12 +57,12 @@ Execution::Execution(const ArrowSchema& schema, const Query& query, const Option
                         ? std::make_unique<EarlyGroups>(schema, query, options, settings_.plan)
                         : nullptr) {}
 
-Execution::Execution(const Execution& whole, core::Plan plan, const core::Resources& resources,
+Execution::Execution(const Execution& whole, core::Plan plan, core::Resources resources,
                      bool streams)
     : threads_(Threads::callers),
       options_(options_of_piece(whole.options_)),
       settings_(settings_of_piece(whole.settings_, streams)),
-      resources_(resources),
+      resources_(std::move(resources)),
       pipeline_(std::move(plan), resources_),
       context_(pipeline_.result().context()),
       devices_(pipeline_, options_, settings_),

@@ -39,8 +39,7 @@ class Execution final : public GroupSource {
   Execution(const ArrowSchema& schema, const Query& query, const Options& options, Threads threads,
             Purpose purpose);
   /// A piece of `whole`, as early_groups.hpp describes.
-  Execution(const Execution& whole, core::Plan plan, const core::Resources& resources,
-            bool streams);
+  Execution(const Execution& whole, core::Plan plan, core::Resources resources, bool streams);
 
   /// The result grouping's context.
   const core::Context& context() const { return context_; }

@@ -79,7 +79,7 @@ class EncodedReader {
   char peek() const { return EncodedReader(*this).take_tag(); }
   char take_tag() { return *take(1); }
   /// Writes a value of fixed width as Arrow has it. A boolean is a byte.
-  void take_fixed(const TypeTree& type, std::byte* out);
+  void take_fixed(const TypeTree& tree, std::byte* out);
   void take_text(std::string& append_to);
 
  private:

@@ -30,6 +30,7 @@ FoundColumn find_column(const std::string& name, std::string_view clause,
       static_cast<std::size_t>(std::ranges::find(output, name, &NamedType::name) - output.begin());
   if (place == output.size()) {
     std::vector<std::string_view> names;
+    names.reserve(output.size());
     for (const NamedType& column : output) names.emplace_back(column.name);
     fail(ErrorCode::invalid_argument, "{} names '{}', which is no output column; {}", clause, name,
          suggest(name, names));

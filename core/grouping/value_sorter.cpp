@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <ranges>
 #include <utility>
 
 namespace keyfold::core {
@@ -47,7 +46,8 @@ void ValueSorter::scan(Partition& partition, bool keeps_rows, const Visit& visit
   for (const Run& run : held_) held_ids += run.rows;
   // Runs come out of a partition last first, and items are sorted sooner in the order of their
   // rows.
-  for (const Run& run : held_ | std::views::reverse) {
+  for (auto last = held_.rbegin(); last != held_.rend(); ++last) {
+    const Run& run = *last;
     const GroupId* ids = held_ids -= run.rows;
     run.for_each_vector(context_, lookahead_, [&](const RowVector& rows) {
       visit(rows, std::exchange(ids, ids + rows.rows));

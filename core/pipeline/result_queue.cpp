@@ -1,8 +1,6 @@
 #include "core/pipeline/result_queue.hpp"
 
 #include <algorithm>
-
-#include <algorithm>
 #include <iterator>
 
 #include "core/grouping/merger.hpp"

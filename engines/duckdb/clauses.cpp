@@ -8,7 +8,6 @@
 #include <duckdb/planner/expression/bound_constant_expression.hpp>
 #include <duckdb/planner/expression/bound_function_expression.hpp>
 #include <duckdb/planner/operator/logical_top_n.hpp>
-#include <ranges>
 
 namespace keyfold_duckdb {
 namespace {
@@ -102,7 +101,8 @@ void take_in_clauses(duckdb::LogicalOperator& op,
       positions.emplace(bindings[i], column.first);
   }
   bool has_all_conditions = true;
-  for (duckdb::LogicalOperator* above : ancestors | std::views::reverse) {
+  for (std::size_t level = ancestors.size(); level-- > 0;) {
+    duckdb::LogicalOperator* above = ancestors[level];
     if (!is_harmless(*above)) return;
     if (above->type == LogicalOperatorType::LOGICAL_FILTER) {
       for (const auto& condition : above->expressions) {

@@ -14,7 +14,7 @@ static KeyfoldTable* make_table(void) {
   return table;
 }
 
-static void add(KeyfoldQuery* query, KeyfoldAggregate aggregate) {
+static void add_aggregate(KeyfoldQuery* query, KeyfoldAggregate aggregate) {
   aggregate.size = sizeof aggregate;
   CHECK_OK(keyfold_query_add_aggregate(query, &aggregate, &error));
 }
@@ -38,18 +38,19 @@ static void test_sets_with_clauses(const KeyfoldTable* table) {
   CHECK_OK(keyfold_query_add_rollup(query, keys, 1, &error));
   CHECK_OK(keyfold_query_add_cube(query, NULL, 0, &error));
   CHECK_OK(keyfold_query_add_grouping_set(query, keys, 1, &error));
-  add(query, (KeyfoldAggregate){.function = "count"});
-  add(query, (KeyfoldAggregate){.function = "grouping", .columns = keys, .n_columns = 1});
-  add(query,
+  add_aggregate(query, (KeyfoldAggregate){.function = "count"});
+  add_aggregate(query, (KeyfoldAggregate){.function = "grouping", .columns = keys, .n_columns = 1});
+  add_aggregate(
+      query,
       (KeyfoldAggregate){
           .function = "quantile", .column = "k", .name = "ends", .shares = shares, .n_shares = 2});
-  add(query, (KeyfoldAggregate){.function = "string_agg",
-                                .column = "name",
-                                .name = "names",
-                                .text = "+",
-                                .distinct = 1,
-                                .order_by = &by_name,
-                                .n_order_by = 1});
+  add_aggregate(query, (KeyfoldAggregate){.function = "string_agg",
+                                          .column = "name",
+                                          .name = "names",
+                                          .text = "+",
+                                          .distinct = 1,
+                                          .order_by = &by_name,
+                                          .n_order_by = 1});
   CHECK_FAILS(keyfold_query_add_having(query, &many, &error), KEYFOLD_INVALID_ARGUMENT, "set one");
   many.integer = &two;
   CHECK_OK(keyfold_query_add_having(query, &many, &error));
@@ -73,7 +74,8 @@ static void test_row_order(const KeyfoldTable* table) {
   CHECK_OK(keyfold_query_create(&query, &error));
   CHECK_OK(keyfold_query_add_key(query, "name", &error));
   CHECK_OK(keyfold_query_set_keep_order(query, true, &error));
-  add(query, (KeyfoldAggregate){.function = "last", .column = "k", .name = "k", .keep_nulls = 1});
+  add_aggregate(
+      query, (KeyfoldAggregate){.function = "last", .column = "k", .name = "k", .keep_nulls = 1});
 
   struct ArrowArrayStream rows;
   const KeyfoldGroupIds* found = NULL;

@@ -18,7 +18,8 @@ OPERATOR = "KEYFOLD_GROUP_BY"
 def database():
     with connect(threads=2) as connection:
         connection.execute("""
-            CREATE TABLE t AS SELECT i, i % 1000 AS k, hash(i) % 50000 AS many, nullif(i % 7, 0) AS v,
+            CREATE TABLE t AS
+            SELECT i, i % 1000 AS k, hash(i) % 50000 AS many, nullif(i % 7, 0) AS v,
                 'a string of some length ' || i % 300 AS text, 'id' || i % 90 AS code,
                 (i % 100 / 7)::DECIMAL(9, 2) AS price
             FROM range(400000) r(i)""")

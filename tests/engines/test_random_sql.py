@@ -100,7 +100,7 @@ def random_query(draw, names):
 
 
 def as_text(connection, query):
-    """Python has no values for the ends of some types. Floats stay, since their last bits differ."""
+    """Python has no values for the ends of some types. Floats stay, for their last bits."""
     types = connection.sql(query).types
     columns = [
         f"#{place}" if str(kind) == "DOUBLE" else f"typeof(#{place}), #{place}::VARCHAR"

@@ -14,7 +14,7 @@ namespace {
 Value value_of(const Field& field, const Constant& constant) {
   if (const auto* real = std::get_if<double>(&constant)) return *real;
   if (const auto* integer = std::get_if<std::int64_t>(&constant)) return *integer;
-  const std::string& text = std::get<std::string>(constant);
+  const auto& text = std::get<std::string>(constant);
   if (Type(field.format).holds_bytes()) return text;
   Int128 digits = 0;
   for (std::size_t i = text[0] == '-' ? 1 : 0; text[i] != 'e'; ++i)
