@@ -1,6 +1,7 @@
 #include "chunk_writer.hpp"
 
 #include <cstring>
+#include <duckdb/common/types/decimal.hpp>
 #include <duckdb/common/types/hugeint.hpp>
 #include <duckdb/common/vector/array_vector.hpp>
 #include <duckdb/common/vector/flat_vector.hpp>
@@ -116,6 +117,16 @@ void copy_with_zeros(const Slice& from, Vector& to) {
   });
 }
 
+void check_digits(const Vector& sums, std::size_t rows) {
+  constexpr int kDigits = duckdb::Decimal::MAX_WIDTH_DECIMAL;
+  const duckdb::hugeint_t limit = duckdb::Hugeint::POWERS_OF_TEN[kDigits];
+  const auto* values = FlatVector::GetData<duckdb::hugeint_t>(sums);
+  for (std::size_t i = 0; i < rows; ++i) {
+    if ((values[i] < limit && values[i] > -limit) || FlatVector::IsNull(sums, i)) continue;
+    throw duckdb::OutOfRangeException("Overflow in SUM of DECIMAL: it has over %d digits", kDigits);
+  }
+}
+
 void write_averages(const Slice& counts, const Slice& sums, const OutputColumn& column,
                     Vector& to) {
   auto* averages = FlatVector::GetDataMutable<double>(to);
@@ -156,6 +167,7 @@ void write_chunk(const SharedBatch& batch, std::size_t first, std::size_t rows,
     } else {
       copy_vector(from, to, batch);
     }
+    if (column.form == long_decimal_sum) check_digits(to, rows);
     for (std::size_t row = 0; column.form == spread_of_all && row < rows; ++row) {
       if (groups.child(column.first + 1).values<std::int64_t>()[row] == 1)
         FlatVector::GetDataMutable<double>(to)[row] = 0;

@@ -52,6 +52,7 @@ std::optional<keyfold::Constant> stored_value(const Expression& expression) {
   if (value.IsNull() || !can_rank(value.type()) || type == duckdb::PhysicalType::BOOL) return {};
   if (type == duckdb::PhysicalType::VARCHAR) return duckdb::StringValue::Get(value);
   if (value.type().IsFloating()) return value.GetValue<double>();
+  if (type == duckdb::PhysicalType::UINT64) return duckdb::UBigIntValue::Get(value);
   return duckdb::IntegralValue::Get(value).ToString();
 }
 

@@ -11,6 +11,7 @@
 #include <duckdb/planner/expression/bound_conjunction_expression.hpp>
 #include <duckdb/planner/expression/bound_operator_expression.hpp>
 #include <functional>
+#include <limits>
 
 namespace keyfold_duckdb {
 namespace {
@@ -119,7 +120,10 @@ OutputColumn count(Call& call) {
 
 OutputColumn sum(Call& call) {
   call.require(is_summable(call.type()) && is_summable(call.result()));
-  return {call.add(sum_as(call.read(Use::carried), call.result()))};
+  const bool may_pass_its_digits = call.result().id() == LogicalTypeId::DECIMAL &&
+                                   call.type().InternalType() == PhysicalType::INT128;
+  return {call.add(sum_as(call.read(Use::carried), call.result())),
+          may_pass_its_digits ? Form::long_decimal_sum : Form::same};
 }
 
 /// Its fields are the count and the sum.
@@ -240,7 +244,11 @@ OutputColumn joined(Call& call) {
 /// DuckDB interpolates decimals, times and float32 in their own types.
 OutputColumn quantile(Call& call, bool is_discrete) {
   const duckdb::Value share = call.arguments() == 2 ? call.constant(1) : duckdb::Value(0.5);
-  call.require(share.type().IsNumeric() && share.GetValue<double>() >= 0);
+  // A descending order makes the share negative, which a share of 0 does not show.
+  call.require(share.type().IsNumeric() && share.GetValue<double>() > 0);
+  call.require(share.type().id() != LogicalTypeId::DECIMAL ||
+               duckdb::DecimalType::GetScale(share.type()) <=
+                   std::numeric_limits<double>::digits10);
   call.require(is_discrete || (is_double(call.result()) && is_summable(call.type())));
   const Aggregate aggregate(is_discrete ? "quantile_disc" : "quantile", {call.read(Use::ranked)});
   return {call.add(aggregate.with(share.GetValue<double>()))};

@@ -20,11 +20,12 @@ struct InputColumn {
 /// How one of the operator's columns is made from keyfold's, from the one at `first` on.
 struct OutputColumn {
   enum class Form {
-    same,           ///< It has the same bytes.
-    count,          ///< The same, but a null is 0.
-    average,        ///< An exact sum over a count, divided as DuckDB divides them.
-    average_state,  ///< A count and a sum, as the fields of DuckDB's state.
-    spread_of_all,  ///< A population's variance or deviation, and a count. One value gives 0.
+    same,              ///< It has the same bytes.
+    count,             ///< The same, but a null is 0.
+    long_decimal_sum,  ///< The same, but more than 38 digits are an error.
+    average,           ///< An exact sum over a count, divided as DuckDB divides them.
+    average_state,     ///< A count and a sum, as the fields of DuckDB's state.
+    spread_of_all,     ///< A population's variance or deviation, and a count. One value gives 0.
   };
 
   std::size_t first = 0;

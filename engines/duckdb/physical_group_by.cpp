@@ -1,5 +1,6 @@
 #include "physical_group_by.hpp"
 
+#include <duckdb/main/client_context_state.hpp>
 #include <duckdb/main/query_profiler.hpp>
 #include <duckdb/parallel/thread_context.hpp>
 #include <keyfold/keyfold.hpp>
@@ -29,7 +30,8 @@ auto with_errors(const Body& body) {
       case keyfold::ErrorCode::cancelled:
         throw duckdb::InterruptException();
       case keyfold::ErrorCode::overflow:
-        throw duckdb::OutOfRangeException("Overflow in an aggregate: %s", message);
+        throw duckdb::OutOfRangeException(
+            "Overflow in an aggregate: a sum is beyond 128 bits, or a list or string is too long");
       case keyfold::ErrorCode::out_of_memory:
         throw duckdb::OutOfMemoryException("%s", message);
       case keyfold::ErrorCode::io:
@@ -64,28 +66,42 @@ struct Run {
   std::atomic<std::uint64_t> sinks = 0;
 };
 
-/// A prepared statement keeps this after its query, so the first thread that finds no more groups
-/// takes the run out.
-class SharedRun final : public duckdb::GlobalSinkState {
+/// Owns a connection's runs. A prepared statement keeps its plan, but must not keep their memory.
+class OpenRuns final : public duckdb::ClientContextState {
  public:
-  explicit SharedRun(std::shared_ptr<Run> run)
-      : threads_(run->options.threads), run_(std::move(run)) {}
-
-  duckdb::idx_t MaxThreads(duckdb::idx_t most) override { return std::min(most, threads_); }
-
-  std::shared_ptr<Run> get() const {
-    const std::lock_guard guard(mutex_);
-    return run_;
+  static OpenRuns& of(duckdb::ClientContext& context) {
+    return *context.registered_state->GetOrCreate<OpenRuns>("keyfold_runs");
   }
-  void end() {
+
+  void add(std::shared_ptr<Run> run) {
     const std::lock_guard guard(mutex_);
-    run_.reset();
+    runs_.push_back(std::move(run));
+  }
+  void remove(const std::shared_ptr<Run>& run) {
+    const std::lock_guard guard(mutex_);
+    std::erase(runs_, run);
+  }
+  void QueryEnd() override {
+    const std::lock_guard guard(mutex_);
+    runs_.clear();
   }
 
  private:
-  const duckdb::idx_t threads_;
-  mutable std::mutex mutex_;
-  std::shared_ptr<Run> run_;
+  std::mutex mutex_;
+  std::vector<std::shared_ptr<Run>> runs_;
+};
+
+/// What the operator's threads share.
+struct SharedRun final : duckdb::GlobalSinkState {
+  explicit SharedRun(const std::shared_ptr<Run>& given)
+      : run(given), threads(given->options.threads) {}
+
+  duckdb::idx_t MaxThreads(duckdb::idx_t most) override { return std::min(most, threads); }
+
+  const std::weak_ptr<Run> run;  ///< It expires once its groups have been read.
+  const duckdb::idx_t threads;
+  std::mutex stats_mutex;
+  keyfold::Stats stats;  ///< The latest, while the query is profiled.
 };
 
 /// Row order is that of the threads' first chunks, and then of each thread's own.
@@ -115,7 +131,7 @@ struct SourceThreads final : duckdb::GlobalSourceState {
   explicit SourceThreads(const PhysicalGroupBy& given) : op(given) {}
 
   duckdb::idx_t MaxThreads() override {
-    const auto run = op.sink_state ? op.sink_state->Cast<SharedRun>().get() : nullptr;
+    const auto run = op.sink_state ? op.sink_state->Cast<SharedRun>().run.lock() : nullptr;
     if (run == nullptr) return 1;
     return std::min<duckdb::idx_t>(run->options.threads,
                                    run->aggregation.progress().rows / kRowsPerMergingThread + 1);
@@ -172,8 +188,9 @@ void PhysicalGroupBy::show_stats(duckdb::ExecutionContext& context,
 
 unique_ptr<duckdb::GlobalSinkState> PhysicalGroupBy::GetGlobalSinkState(
     duckdb::ClientContext& context) const {
-  return with_errors(
-      [&] { return duckdb::make_uniq<SharedRun>(std::make_shared<Run>(context, grouping_)); });
+  const auto run = with_errors([&] { return std::make_shared<Run>(context, grouping_); });
+  OpenRuns::of(context).add(run);
+  return duckdb::make_uniq<SharedRun>(run);
 }
 
 unique_ptr<duckdb::LocalSinkState> PhysicalGroupBy::GetLocalSinkState(
@@ -186,7 +203,7 @@ duckdb::SinkResultType PhysicalGroupBy::Sink(duckdb::ExecutionContext& /*context
                                              duckdb::OperatorSinkInput& input) const {
   with_errors([&] {
     auto& open = input.local_state.Cast<ThreadSink>().open;
-    if (!open) open.emplace(input.global_state.Cast<SharedRun>().get(), grouping_);
+    if (!open) open.emplace(input.global_state.Cast<SharedRun>().run.lock(), grouping_);
     open->sink.consume(open->reader.read(chunk), chunk.size(), open->number);
     if (++open->chunks % kChunksPerShareCheck == 0) open->run->memory->keep_to_share();
   });
@@ -205,7 +222,7 @@ duckdb::SinkFinalizeType PhysicalGroupBy::Finalize(duckdb::Pipeline& /*pipeline*
                                                    duckdb::Event& /*event*/,
                                                    duckdb::ClientContext& /*context*/,
                                                    duckdb::OperatorSinkFinalizeInput& input) const {
-  const std::shared_ptr<Run> run = input.global_state.Cast<SharedRun>().get();
+  const std::shared_ptr<Run> run = input.global_state.Cast<SharedRun>().run.lock();
   with_errors([&] {
     run->groups = run->aggregation.finish();
     run->memory->keep_to_share();
@@ -228,7 +245,7 @@ duckdb::ProgressData PhysicalGroupBy::GetProgress(duckdb::ClientContext& /*conte
   duckdb::ProgressData progress;
   progress.total = 1;
   if (sink_state == nullptr) return progress;
-  const std::shared_ptr<Run> run = sink_state->Cast<SharedRun>().get();
+  const std::shared_ptr<Run> run = sink_state->Cast<SharedRun>().run.lock();
   progress.done = run == nullptr ? 1 : run->aggregation.progress().merged;
   return progress;
 }
@@ -240,18 +257,22 @@ duckdb::SourceResultType PhysicalGroupBy::GetDataInternal(
   if (source.next_row == source.rows) {
     source.batch.reset();
     auto& shared = sink_state->Cast<SharedRun>();
-    const std::shared_ptr<Run> run = shared.get();
-    if (run == nullptr) return duckdb::SourceResultType::FINISHED;
-    std::optional<keyfold::Batch> batch = with_errors([&] {
-      if (++source.batches % kChunksPerShareCheck == 0) run->memory->keep_to_share();
-      return run->groups.value().next();
-    });
-    if (duckdb::QueryProfiler::Get(context.client).IsEnabled())
-      show_stats(context, run->aggregation.stats());
-    if (!batch) {
-      shared.end();
-      return duckdb::SourceResultType::FINISHED;
+    const std::shared_ptr<Run> run = shared.run.lock();
+    std::optional<keyfold::Batch> batch;
+    if (run != nullptr) {
+      with_errors([&] {
+        if (++source.batches % kChunksPerShareCheck == 0) run->memory->keep_to_share();
+        batch = run->groups.value().next();
+      });
+      if (!batch) OpenRuns::of(context.client).remove(run);
     }
+    // The profile shows the text of whichever thread ends last.
+    if (duckdb::QueryProfiler::Get(context.client).IsEnabled()) {
+      const std::lock_guard guard(shared.stats_mutex);
+      if (run != nullptr) shared.stats = run->aggregation.stats();
+      show_stats(context, shared.stats);
+    }
+    if (!batch) return duckdb::SourceResultType::FINISHED;
     source.rows = static_cast<std::size_t>((*batch)->length);
     source.next_row = 0;
     source.batch = std::make_shared<keyfold::Batch>(std::move(*batch));

@@ -31,11 +31,6 @@ std::uint64_t limit_of(duckdb::ClientContext& context) {
 }
 
 struct MemoryOfConnection final : duckdb::ClientContextState {
-  void QueryEnd() override {
-    const std::lock_guard lock(mutex);
-    memory.reset();
-  }
-
   std::mutex mutex;
   std::weak_ptr<QueryMemory> memory;
 };

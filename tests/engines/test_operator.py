@@ -93,6 +93,7 @@ def test_it_reads_the_dictionaries_of_a_stored_table(tmp_path):
             "HAVING n < 9 AND min(text) >= 'a string of some length 2' ORDER BY n, many LIMIT 5",
             {"Having", "Top"},
         ),
+        ("HAVING max(hash(i)) > 18000000000000000000", {"Having"}),
         ("HAVING n % 2 = 0 ORDER BY n, many LIMIT 5", set()),
         ("ORDER BY max(v) FILTER (v > 5) NULLS FIRST, many LIMIT 5", set()),
         ("ORDER BY avg(v), many LIMIT 5", set()),
@@ -111,6 +112,7 @@ def test_it_takes_in_a_having_or_a_top_n(connection, tail, taken):
         ("keyfold_enabled = false", "SELECT DISTINCT k FROM t", "keyfold_enabled"),
         ("", "SELECT k, product(v) FROM t GROUP BY k", "product(DOUBLE)"),
         ("", "SELECT k, median(price) FROM t GROUP BY k", "median(DECIMAL"),
+        ("", "SELECT k, quantile_disc(v, 0 ORDER BY v DESC) FROM t GROUP BY k", "quantile_disc"),
         ("", "SELECT k, max([v]) FROM t GROUP BY k", "rank"),
         ("", "SELECT DISTINCT to_days(v::INT) FROM t", "INTERVAL"),
         ("", "SELECT DISTINCT union_value(a := v) FROM t", "UNION"),
@@ -141,12 +143,17 @@ def test_collations_give_duckdbs_groups(connection):
     check_same(connection, f"SELECT k, lower(min(s)), count(DISTINCT s) FROM {cased} GROUP BY k")
 
 
-def test_errors_are_duckdbs(connection):
-    query = "SELECT k, sum(170141183460469231731687303715884105727::HUGEINT - v) FROM t GROUP BY k"
+@pytest.mark.parametrize(
+    "large", [f"{2**127 - 1}::HUGEINT - v", f"if(i < 2000, '{6 * 10**37}', '0')::DECIMAL(38, 0)"]
+)
+def test_a_sum_overflows_as_duckdbs_does(connection, large):
     for is_enabled in (False, True):
         connection.execute(f"SET keyfold_enabled = {is_enabled}")
         with pytest.raises(duckdb.OutOfRangeException, match="Overflow"):
-            connection.execute(query).fetchall()
+            connection.execute(f"SELECT k, sum({large}) FROM t GROUP BY k").fetchall()
+
+
+def test_other_errors_are_duckdbs(connection):
     with pytest.raises(duckdb.ConversionException):
         connection.execute("SELECT k, sum(code::INT) FROM t GROUP BY k").fetchall()
     with pytest.raises(duckdb.BinderException, match="own use"):
@@ -179,6 +186,14 @@ def test_connecting_lets_no_other_unsigned_extension_in(tmp_path):
         )
         assert first.execute(f"SELECT {settings}").fetchone() == (False, True)
         assert OPERATOR in plan(second, "SELECT DISTINCT i % 3 FROM range(9) r(i)")
+
+
+def test_connecting_takes_settings_as_duckdb_does(tmp_path):
+    path = tmp_path / "shared.duckdb"
+    with connect(path, KEYFOLD_DEVICE="cpu", allow_unsigned_extensions="false") as first:
+        assert first.execute("SELECT current_setting('keyfold_device')").fetchone() == ("cpu",)
+        with pytest.raises(duckdb.ConnectionException, match="enable_external_access"):
+            connect(path, enable_external_access=False)
 
 
 def test_another_duckdb_is_refused_at_import():

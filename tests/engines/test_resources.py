@@ -91,6 +91,16 @@ def test_an_interrupt_ends_it_and_leaves_no_file(tmp_path):
         assert held_by_keyfold(connection) == 0
 
 
+def test_a_prepared_statement_that_stops_early_keeps_no_memory():
+    with connect() as connection:
+        connection.execute(
+            "PREPARE p AS SELECT i, count(*) FROM range(500000) r(i) GROUP BY i LIMIT 3"
+        )
+        for _ in range(2):
+            assert len(connection.execute("EXECUTE p").fetchall()) == 3
+            assert held_by_keyfold(connection) == 0
+
+
 def test_without_a_temporary_folder_it_runs_out_of_memory():
     with connect(memory_limit="64MiB", temp_directory="") as connection:
         with pytest.raises(duckdb.OutOfMemoryException):

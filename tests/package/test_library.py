@@ -26,7 +26,9 @@ def build_with_pkg_config(compiler, source, lib, program, package="keyfold"):
 
 
 def readme_example(checkout, language, folder):
-    [code] = re.findall(rf"```{language}\n(.*?)```", (checkout / "README.md").read_text(), re.S)
+    """All of the README's code in that language."""
+    readme = (checkout / "README.md").read_text()
+    code = "".join(re.findall(rf"```{language}\n(.*?)```", readme, re.S))
     (folder / f"example.{language}").write_text(code)
     return folder / f"example.{language}"
 

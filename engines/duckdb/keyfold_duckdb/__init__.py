@@ -15,9 +15,16 @@ __all__ = ["connect"]
 
 _DUCKDB_VERSION = "2.0.1"
 _EXTENSION = Path(__file__).with_name("keyfold.duckdb_extension")
-# These are set once the extension is loaded, in this order: the others would forbid loading it.
-_OWN_SETTINGS = ("keyfold_enabled", "keyfold_forced", "keyfold_device")
-_LATE_SETTINGS = (*_OWN_SETTINGS, "enable_external_access", "lock_configuration")
+_UNSIGNED = "allow_unsigned_extensions"
+# These are set once the extension is loaded, in this order. The last three bear on loading it.
+_LATE_SETTINGS = (
+    "keyfold_enabled",
+    "keyfold_forced",
+    "keyfold_device",
+    _UNSIGNED,
+    "enable_external_access",
+    "lock_configuration",
+)
 
 if duckdb.__version__ != _DUCKDB_VERSION:
     raise ImportError(
@@ -42,21 +49,29 @@ def connect(
     config: dict[str, Any] | None = None,
 ) -> duckdb.DuckDBPyConnection:
     """As `duckdb.connect`, for a database in which keyfold runs GROUP BY and DISTINCT."""
-    early = dict(config or {})
-    late = {name: early.pop(name) for name in _LATE_SETTINGS if name in early}
     # Only this extension is let in without a signature, unless the caller allows others.
-    if not (allows_unsigned := early.setdefault("allow_unsigned_extensions", False)):
-        early["allow_unsigned_extensions"] = True
-    connection = duckdb.connect(database, read_only, early)
+    given = {_UNSIGNED: False} | {name.lower(): value for name, value in (config or {}).items()}
+    late = {name: given.pop(name) for name in _LATE_SETTINGS if name in given}
+    connection = duckdb.connect(database, read_only, given | {_UNSIGNED: True})
     try:
         is_loaded = "SELECT 1 FROM duckdb_settings() WHERE name = 'keyfold_enabled'"
-        if connection.execute(is_loaded).fetchall():
-            return connection  # Another connection has opened this database.
-        connection.load_extension(str(_EXTENSION))
-        for name, value in {"allow_unsigned_extensions": allows_unsigned, **late}.items():
-            if name != "allow_unsigned_extensions" or not allows_unsigned:
-                connection.execute(f"SET GLOBAL {name} = ?", [value])
+        is_shared = bool(connection.execute(is_loaded).fetchall())
+        if not is_shared:
+            connection.load_extension(str(_EXTENSION))
+        for name, value in late.items():
+            if _has_setting(connection, name, value):
+                continue
+            if is_shared:
+                raise duckdb.ConnectionException(
+                    f"the database is already open with another value of {name}"
+                )
+            connection.execute(f"SET GLOBAL {name} = ?", [value])
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def _has_setting(connection: duckdb.DuckDBPyConnection, name: str, value: object) -> bool:
+    query = f"SELECT now = cast_to_type(?, now) FROM (SELECT current_setting('{name}') AS now)"
+    return connection.execute(query, [value]).fetchall() == [(True,)]

@@ -3,7 +3,7 @@ function(keyfold_add_runtime_test name)
   keyfold_compile_together(${name})
   keyfold_embed(${name} test_kernels.hpp dialect.cl queue.cl)
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}")
-  target_compile_options(${name} PRIVATE -O0)
+  target_compile_options(${name} PRIVATE -Og)  # At -O0 it is too large for the bundle.
   target_link_libraries(${name} PRIVATE keyfold_gpu_runtime GTest::gmock)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
   set_tests_properties(${name} PROPERTIES LABELS gpu)
