@@ -19,6 +19,9 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr std::size_t kMaxBytes = PaddedTexts::kMaxBytes;
 constexpr std::size_t kMaxWords = kMaxBytes / sizeof(Word);
 
+/// The sign, and the carries of a sum of eight lanes.
+constexpr int kFreeBits = 4;
+
 /// From `kMaxBytes - n` on, the mask of a string of `n` bytes.
 alignas(kCacheLine) constexpr auto kLengthMasks = [] {
   std::array<char, 2 * kMaxBytes> masks{};
@@ -94,7 +97,9 @@ HWY_FLATTEN void hash_texts(const PaddedTexts& texts, Word* hashes, Lookahead* l
                                           hn::LoadU(d, &kHintFactors[kMaxWords + w]));
         sum = hn::Add(sum, hn::Add(low, high));
       }
-      hashes[i] = hn::GetLane(hn::SumOfLanes(d, sum)) + texts.lengths[i];
+      // GCC adds the lanes as signed numbers, so they leave their top bits free.
+      sum = hn::And(sum, hn::Set(d, ~Word{0} >> kFreeBits));
+      hashes[i] = (hn::GetLane(hn::SumOfLanes(d, sum)) << kFreeBits) + texts.lengths[i];
     });
   });
 }

@@ -28,6 +28,7 @@ add_library(keyfold_duckdb MODULE
   decisions.cpp
   extension.cpp
   functions.cpp
+  gain.cpp
   grouping.cpp
   held_distinct.cpp
   key_compression.cpp

@@ -22,13 +22,6 @@ constexpr duckdb::idx_t kMostBestGroups = 10000;
 /// The positions in keyfold's output of the columns that have its values, by their bindings.
 using Positions = duckdb::column_binding_map_t<std::size_t>;
 
-bool can_rank(const duckdb::LogicalType& type) try {
-  require_use(type, Use::ranked);
-  return true;
-} catch (const Refusal&) {
-  return false;
-}
-
 /// A cast between integers changes no value.
 std::optional<std::size_t> position_of(const Expression& expression, const Positions& positions) {
   if (duckdb::BoundCastExpression::IsCast(expression) && !expression.CanThrow()) {
@@ -49,7 +42,8 @@ std::optional<keyfold::Constant> stored_value(const Expression& expression) {
   if (expression.GetExpressionClass() != ExpressionClass::BOUND_CONSTANT) return {};
   const duckdb::Value& value = expression.Cast<duckdb::BoundConstantExpression>().GetValue();
   const duckdb::PhysicalType type = value.type().InternalType();
-  if (value.IsNull() || !can_rank(value.type()) || type == duckdb::PhysicalType::BOOL) return {};
+  if (value.IsNull() || !allows(value.type(), Use::ranked) || type == duckdb::PhysicalType::BOOL)
+    return {};
   if (type == duckdb::PhysicalType::VARCHAR) return duckdb::StringValue::Get(value);
   if (value.type().IsFloating()) return value.GetValue<double>();
   if (type == duckdb::PhysicalType::UINT64) return duckdb::UBigIntValue::Get(value);
@@ -98,7 +92,7 @@ void take_in_clauses(duckdb::LogicalOperator& op,
   const auto bindings = op.GetColumnBindings();
   for (std::size_t i = 0; i < bindings.size(); ++i) {
     const OutputColumn& column = grouping.outputs[i];
-    if (column.form == OutputColumn::Form::same && can_rank(op.types[i]))
+    if (column.form == OutputColumn::Form::same && allows(op.types[i], Use::ranked))
       positions.emplace(bindings[i], column.first);
   }
   bool has_all_conditions = true;

@@ -8,7 +8,9 @@
 #include <algorithm>
 #include <duckdb/common/extension_type_info.hpp>
 #include <duckdb/execution/expression_executor.hpp>
+#include <duckdb/function/create_sort_key.hpp>
 #include <duckdb/planner/expression/bound_conjunction_expression.hpp>
+#include <duckdb/planner/expression/bound_function_expression.hpp>
 #include <duckdb/planner/expression/bound_operator_expression.hpp>
 #include <functional>
 #include <limits>
@@ -31,17 +33,22 @@ duckdb::unique_ptr<Expression> test_for_null(const Expression& value, Expression
 }
 
 /// keyfold sorts nulls last, so those that come first get a column that says so.
+void add_sort_key(const Expression& value, duckdb::OrderModifiers order, Translation& translation,
+                  std::vector<keyfold::SortKey>& keys) {
+  if (order.null_type == duckdb::OrderByNullType::NULLS_FIRST) {
+    const auto is_null = test_for_null(value, ExpressionType::OPERATOR_IS_NULL);
+    keys.push_back(keyfold::desc(translation.read(*is_null, Use::ranked)));
+  }
+  keys.emplace_back(translation.read(value, Use::ranked),
+                    order.order_type == duckdb::OrderType::DESCENDING);
+}
+
 std::vector<keyfold::SortKey> sort_keys_of(const duckdb::BoundOrderModifier* order,
                                            Translation& translation) {
   std::vector<keyfold::SortKey> keys;
   for (std::size_t i = 0; order != nullptr && i < order->orders.size(); ++i) {
     const duckdb::BoundOrderByNode& node = order->orders[i];
-    if (node.null_order == duckdb::OrderByNullType::NULLS_FIRST) {
-      const auto is_null = test_for_null(*node.expression, ExpressionType::OPERATOR_IS_NULL);
-      keys.push_back(keyfold::desc(translation.read(*is_null, Use::ranked)));
-    }
-    keys.emplace_back(translation.read(*node.expression, Use::ranked),
-                      node.type == duckdb::OrderType::DESCENDING);
+    add_sort_key(*node.expression, {node.type, node.null_order}, translation, keys);
   }
   return keys;
 }
@@ -218,11 +225,43 @@ auto in_order(const char* name, bool keeps_nulls) {
   };
 }
 
+/// DuckDB turns an ordered `first` or `last` into a choice by `create_sort_key(column, 'ASC NULLS
+/// LAST',
+/// ...)`. keyfold is faster by the columns themselves. Empty if `by` is anything else.
+std::vector<keyfold::SortKey> keys_behind(const Expression& by, bool is_reversed, Call& call) {
+  if (by.GetExpressionClass() != duckdb::ExpressionClass::BOUND_FUNCTION) return {};
+  const auto& function = by.Cast<duckdb::BoundFunctionExpression>();
+  if (function.Function().GetName() != "create_sort_key") return {};
+  const auto& arguments = function.GetChildren();
+  for (std::size_t i = 0; i < arguments.size(); i += 2) {
+    if (!allows(arguments[i]->GetReturnType(), Use::ranked)) return {};
+  }
+  std::vector<keyfold::SortKey> keys;
+  for (std::size_t i = 0; i < arguments.size(); i += 2) {
+    const duckdb::Value text =
+        duckdb::ExpressionExecutor::EvaluateScalar(call.context, *arguments[i + 1]);
+    const auto order = duckdb::OrderModifiers::Parse(text.ToString());
+    const bool is_descending = (order.order_type == duckdb::OrderType::DESCENDING) != is_reversed;
+    const bool nulls_lead =
+        (order.null_type == duckdb::OrderByNullType::NULLS_FIRST) != is_reversed;
+    add_sort_key(
+        *arguments[i],
+        {is_descending ? duckdb::OrderType::DESCENDING : duckdb::OrderType::ASCENDING,
+         nulls_lead ? duckdb::OrderByNullType::NULLS_FIRST : duckdb::OrderByNullType::NULLS_LAST},
+        call.translation, keys);
+  }
+  return keys;
+}
+
 /// A tie goes to the first row, as it does on one of DuckDB's threads.
 auto at_extreme(bool is_maximum, bool keeps_nulls) {
   return [=](Call& call) {
     call.require(call.arguments() == 2 && !call.bound.IsDistinct());
     const Expression& by = call.argument(1);
+    const Aggregate first = keyfold::first(call.read(Use::carried));
+    if (auto keys = keys_behind(by, is_maximum, call); !keys.empty()) {
+      return call.add_ordered(first, keeps_nulls, std::move(keys));
+    }
     if (call.has_nulls) {
       auto is_valid = test_for_null(by, ExpressionType::OPERATOR_IS_NOT_NULL);
       call.require(!by.IsVolatile());
@@ -231,7 +270,7 @@ auto at_extreme(bool is_maximum, bool keeps_nulls) {
                                                  ExpressionType::CONJUNCTION_AND,
                                                  std::move(call.filter), std::move(is_valid));
     }
-    return call.add_ordered(keyfold::first(call.read(Use::carried)), keeps_nulls,
+    return call.add_ordered(first, keeps_nulls,
                             {{call.translation.read(by, Use::ranked), is_maximum}});
   };
 }

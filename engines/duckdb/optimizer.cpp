@@ -9,6 +9,7 @@
 
 #include "clauses.hpp"
 #include "decisions.hpp"
+#include "gain.hpp"
 #include "held_distinct.hpp"
 #include "key_compression.hpp"
 #include "logical_group_by.hpp"
@@ -72,30 +73,6 @@ Translation translate_if_right(duckdb::ClientContext& context, LogicalOperator& 
   return translation;
 }
 
-bool reads_a_join(const LogicalOperator& op) {
-  return std::ranges::any_of(op.children, [](const Plan& child) {
-    return child->type == LogicalOperatorType::LOGICAL_COMPARISON_JOIN || reads_a_join(*child);
-  });
-}
-
-/// Throws `Refusal` if DuckDB's own operator would be faster. Short strings are still packed.
-void check_gain(const LogicalOperator& op, const Grouping& grouping, const Ancestors& ancestors) {
-  const auto is_long_string = [&](const std::string& key) {
-    return grouping.inputs[std::stoul(key)].type.InternalType() == duckdb::PhysicalType::VARCHAR;
-  };
-  if (std::ranges::any_of(grouping.query.keys, is_long_string) && grouping.query.keys.size() > 1 &&
-      reads_a_join(op)) {
-    throw Refusal("a join gives long strings by reference, which DuckDB hashes only once");
-  }
-  const auto above = std::find_if(ancestors.rbegin(), ancestors.rend(), [](LogicalOperator* each) {
-    return each->type != LogicalOperatorType::LOGICAL_PROJECTION;
-  });
-  if (grouping.query.aggregates.empty() && above != ancestors.rend() &&
-      (*above)->type == LogicalOperatorType::LOGICAL_LIMIT) {
-    throw Refusal("DuckDB stops reading once it has enough keys for the LIMIT");
-  }
-}
-
 void before_optimizing(duckdb::OptimizerExtensionInput& input, Plan& plan) {
   Ancestors none;
   for_each_with_keys(plan, none, [&](Plan& op, const Ancestors& ancestors) {
@@ -117,7 +94,7 @@ void restore_all(LogicalOperator& op) {
 void replace(duckdb::ClientContext& context, Plan& op, const Ancestors& ancestors) {
   op->ResolveOperatorTypes();
   const Translation trial = translate_if_right(context, *op, ancestors);
-  if (!setting<bool>(context, kForced)) check_gain(*op, trial.grouping, ancestors);
+  if (!setting<bool>(context, kForced)) check_gain(context, *op, ancestors, trial.grouping);
   if (!ancestors.empty()) undo_key_compression(*op, *ancestors.back());
   Translation translation = translate(context, *op);
   translation.grouping.device = trial.grouping.device;

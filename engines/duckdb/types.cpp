@@ -98,6 +98,13 @@ void require_use(const LogicalType& type, Use use) {
   for (const LogicalType& child : child_types(type)) require_use(child, use);
 }
 
+bool allows(const LogicalType& type, Use use) try {
+  require_use(type, use);
+  return true;
+} catch (const Refusal&) {
+  return false;
+}
+
 std::vector<LogicalType> child_types(const LogicalType& type) {
   if (type.InternalType() == PhysicalType::LIST) return {duckdb::ListType::GetChildType(type)};
   if (type.InternalType() == PhysicalType::ARRAY) return {duckdb::ArrayType::GetChildType(type)};

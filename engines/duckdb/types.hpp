@@ -22,6 +22,7 @@ enum class Use { carried, compared, ranked };
 
 /// Throws `Refusal` unless keyfold does that as DuckDB does.
 void require_use(const duckdb::LogicalType& type, Use use);
+bool allows(const duckdb::LogicalType& type, Use use);
 
 /// The types of a nested type's child vectors.
 std::vector<duckdb::LogicalType> child_types(const duckdb::LogicalType& type);

@@ -110,6 +110,17 @@ def test_it_takes_in_a_having_or_a_top_n(connection, tail, taken):
     ("setting", "query", "reason"),
     [
         ("keyfold_enabled = false", "SELECT DISTINCT k FROM t", "keyfold_enabled"),
+        ("keyfold_forced = false", "SELECT k, first(v) FROM t GROUP BY k", "few groups"),
+        (
+            "keyfold_forced = false",
+            "SELECT b.text, a.v, sum(a.i) FROM t a JOIN t b ON a.k = b.i GROUP BY ALL",
+            "long strings",
+        ),
+        (
+            "keyfold_forced = false",
+            "SELECT t.v, count(*) FROM t JOIN range(9) r(j) ON i = j GROUP BY ALL",
+            "too few rows",
+        ),
         ("", "SELECT k, product(v) FROM t GROUP BY k", "product(DOUBLE)"),
         ("", "SELECT k, median(price) FROM t GROUP BY k", "median(DECIMAL"),
         ("", "SELECT k, quantile_disc(v, 0 ORDER BY v DESC) FROM t GROUP BY k", "quantile_disc"),

@@ -56,7 +56,7 @@ def database():
 
 def random_call(draw, column):
     number = f'"{draw.choice(NUMBERS)}"'
-    order = f"ORDER BY {column()} {draw.choice(['', 'DESC', 'NULLS FIRST'])}, i"
+    order = f"ORDER BY {column()} {draw.choice(['', 'DESC', 'NULLS FIRST', 'DESC NULLS FIRST'])}, i"
     call = draw.choice(
         [
             "count(*)",

@@ -1,0 +1,68 @@
+#include "gain.hpp"
+
+#include <algorithm>
+
+namespace keyfold_duckdb {
+namespace {
+
+using duckdb::LogicalOperator;
+using duckdb::LogicalOperatorType;
+
+/// DuckDB's states of so many groups are in the cache, where it picks a row with a single test.
+constexpr duckdb::idx_t kCachedGroups = 20'000;
+/// keyfold finds its best path only over about so many rows. Beside a join, fewer gain nothing.
+constexpr duckdb::idx_t kRowsToSettle = 200'000;
+
+bool reads_a_join(const LogicalOperator& op) {
+  return std::ranges::any_of(op.children, [](const auto& child) {
+    return child->type == LogicalOperatorType::LOGICAL_COMPARISON_JOIN || reads_a_join(*child);
+  });
+}
+
+bool is_under_a_limit(std::span<LogicalOperator* const> ancestors) {
+  const auto above = std::find_if(ancestors.rbegin(), ancestors.rend(), [](LogicalOperator* op) {
+    return op->type != LogicalOperatorType::LOGICAL_PROJECTION;
+  });
+  return above != ancestors.rend() && (*above)->type == LogicalOperatorType::LOGICAL_LIMIT;
+}
+
+bool has_long_string_among_keys(const Grouping& grouping) {
+  const std::vector<std::string>& keys = grouping.query.keys;
+  return keys.size() > 1 && std::ranges::any_of(keys, [&](const std::string& key) {
+           return grouping.inputs[std::stoul(key)].type.InternalType() ==
+                  duckdb::PhysicalType::VARCHAR;
+         });
+}
+
+/// keyfold pays for row order on every row, and more if nulls are kept. A sort repays that.
+bool mostly_picks_rows(const std::vector<keyfold::Aggregate>& aggregates) {
+  const auto picks = [](const keyfold::Aggregate& call) {
+    return call.function() == "first" || call.function() == "last" ||
+           (call.function() == "array_agg" && call.ordering().empty());
+  };
+  const auto picks_nulls = [&](const auto& call) { return picks(call) && call.keeps_nulls(); };
+  return std::ranges::any_of(aggregates, picks_nulls) ||
+         (!aggregates.empty() && std::ranges::all_of(aggregates, picks));
+}
+
+}  // namespace
+
+void check_gain(duckdb::ClientContext& context, LogicalOperator& op,
+                std::span<LogicalOperator* const> ancestors, const Grouping& grouping) {
+  const std::vector<keyfold::Aggregate>& aggregates = grouping.query.aggregates;
+  if (aggregates.empty() && is_under_a_limit(ancestors)) {
+    throw Refusal("DuckDB stops reading once it has enough keys for the LIMIT");
+  }
+  if (mostly_picks_rows(aggregates) && op.EstimateCardinality(context) < kCachedGroups) {
+    throw Refusal("DuckDB picks and collects rows faster in so few groups");
+  }
+  if (!reads_a_join(op)) return;
+  if (has_long_string_among_keys(grouping)) {
+    throw Refusal("a join gives long strings by reference, which DuckDB hashes only once");
+  }
+  if (op.children[0]->EstimateCardinality(context) < kRowsToSettle) {
+    throw Refusal("the join is expected to give too few rows for a gain");
+  }
+}
+
+}  // namespace keyfold_duckdb
