@@ -20,6 +20,9 @@ constexpr std::size_t kFreeSlots = 4096;
 constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerUncachedSlot = 4;
+/// Each group of the partitions is looked up in the arrays that stay whole. That pays only for an
+/// array that took one row in this many.
+constexpr std::size_t kRowsPerTaken = 4;
 
 }  // namespace
 
@@ -58,6 +61,7 @@ std::size_t ArrayTable::add_directly(const RowRange& range, ValueReader& values)
   context_.count(Event::array_vector, rows);
   context_.count(Event::direct_vector, rows);
   rows_seen_ += rows;
+  rows_taken_ += rows;
   return rows;
 }
 
@@ -97,6 +101,7 @@ void ArrayTable::note_values(const ValueVector& values) {
 void ArrayTable::add(const ValueVector& values) {
   const Tuning& tuning = context_.tuning();
   context_.count(Event::array_vector, values.rows);
+  rows_taken_ += values.rows;
   StateTable states = array_->states();
   states.is_uncached = array_->is_uncached();
   states.headroom = &headroom_;
@@ -221,7 +226,7 @@ void ArrayTable::set_axes() {
 }
 
 void ArrayTable::close(ArrayGroups& finished) {
-  if (array_ != nullptr) finished.offer(array_);
+  if (array_ != nullptr && rows_taken_ * kRowsPerTaken >= rows_seen_) finished.offer(array_);
   if (array_ != nullptr) write_out();
   array_.reset();
 }

@@ -68,6 +68,7 @@ class ArrayTable {
   Backoff backoff_;
   Backoff direct_backoff_;
   std::size_t rows_seen_ = 0;  // A run counts as one.
+  std::size_t rows_taken_ = 0;
   std::size_t slots_spent_ = 0;
 
   std::unique_ptr<SlotArray> array_;

@@ -74,9 +74,11 @@ HWY_INLINE std::size_t add_checked(const DirectPass& pass, const Word* keys, con
     signs = hn::Or(signs, hn::Sub(hn::Set(d, most), bits));
     if (!hn::AllFalse(with_sign, hn::Lt(hn::BitCast(with_sign, signs), hn::Zero(with_sign)))) break;
     if (kIsUncached && i + 3 * kBlockRows <= rows) {
+#pragma GCC unroll 16
       for (std::size_t k = 0; k < kBlockRows; ++k)
         prefetch(origins.state_of(k, keys[i + 2 * kBlockRows + k]));
     }
+#pragma GCC unroll 16
     for (std::size_t k = 0; k < kBlockRows; ++k)
       add(origins.state_of(k, keys[i + k]), values + i + k);
   }

@@ -12,13 +12,11 @@ namespace keyfold::core {
 namespace {
 
 /// The `k` values at `state` are a binary heap that is laid out backwards, so that the worst is the
-/// last, and values in their final order are such a heap too. Puts `value` in place of the worst if
-/// it beats that.
+/// last, and values in their final order are such a heap too. Puts `value` in place of the worst.
 template <typename Ranker>
-void insert(const Ranker& ranker, Word* state, std::size_t k, typename Ranker::Value value,
-            StringHeap* heap) {
+void replace_worst(const Ranker& ranker, Word* state, std::size_t k, typename Ranker::Value value,
+                   StringHeap* heap) {
   const auto node = [=](std::size_t index) { return state + (k - 1 - index) * ranker.words(); };
-  if (!ranker.beats(value, ranker.read_state(node(0)))) return;
   value = ranker.keep(value, heap);
   std::size_t hole = 0;
   for (std::size_t child = 1; child < k; hole = child, child = 2 * child + 1) {
@@ -31,6 +29,15 @@ void insert(const Ranker& ranker, Word* state, std::size_t k, typename Ranker::V
     ranker.write(node(hole), worse);
   }
   ranker.write(node(hole), value);
+}
+
+/// Most values do not beat the worst, so only that test is inlined.
+template <typename Ranker>
+[[gnu::always_inline]] inline void insert(const Ranker& ranker, Word* state, std::size_t k,
+                                          typename Ranker::Value value, StringHeap* heap) {
+  if (ranker.beats(value, ranker.read_state(state + (k - 1) * ranker.words()))) [[unlikely]] {
+    replace_worst(ranker, state, k, value, heap);
+  }
 }
 
 /// The `k` best values. Once they have settled, the best is the first.
