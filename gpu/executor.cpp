@@ -78,7 +78,7 @@ void Executor::aggregate(Place& place, std::size_t expected_rows) {
   for (DeviceGrouping& grouping : groupings_) {
     grouping.add(blocks_ % kPlaces, place.block, expected_rows);
   }
-  place.aggregated = resources_.queue().mark();
+  place.aggregated = resources_.queue().mark_urgently();
   ++blocks_;
 }
 

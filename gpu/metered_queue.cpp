@@ -41,6 +41,7 @@ class MeteredQueue final : public Queue {
   }
 
   std::unique_ptr<Marker> mark() override { return queue_->mark(); }
+  std::unique_ptr<Marker> mark_urgently() override { return queue_->mark_urgently(); }
   void wait_for(const Marker& marker) override { queue_->wait_for(marker); }
   void wait_for_caller(void* sync_event) override { queue_->wait_for_caller(sync_event); }
   void finish() override {

@@ -18,6 +18,10 @@ constexpr std::size_t kDefaultShare = 2;
 constexpr std::size_t kPrivateCacheBytes = 32 * kMiB;
 /// Each sink has two blocks, and leaves most of its memory to the groups that are drained.
 constexpr std::size_t kHostShareOfBlock = 8;
+/// The sinks fill their first blocks at once, and the bus is idle until they have. So many sinks
+/// share these bytes, down to blocks whose copy still takes longer than their launch.
+constexpr std::size_t kStagingBytes = 256 * kMiB;
+constexpr std::size_t kLeastStagingBytes = 16 * kMiB;
 /// On a CPU, a block should still be in the cache when the kernel reads it.
 constexpr std::size_t kCpuBlockBytes = 16 * kMiB;
 /// Keeps the offsets within a gathered column far below 2^32.
@@ -58,7 +62,8 @@ Sizes::Sizes(const core::Context& context, const DeviceQuery& query, const Devic
     return std::bit_floor(std::max<std::size_t>(std::min(rows, most_rows), 1));
   };
   block_rows = rows_within(
-      std::min(context.tuning().device_block_bytes, context.share() / kHostShareOfBlock),
+      std::min({context.tuning().device_block_bytes, context.share() / kHostShareOfBlock,
+                std::max(kStagingBytes / context.threads(), kLeastStagingBytes)}),
       BlockLayout::Writer::host);
   import_rows = rows_within(kGatheredBlockBytes, BlockLayout::writer_on(device));
 }

@@ -1,5 +1,5 @@
 // A sum by an int64 key with CUB's SortPairs and ReduceByKey, for gpu_peers.py. Each function waits
-// for the device, and returns null or an error's text. It compiles, and has never run on a GPU.
+// for the device, and returns null or an error's text.
 
 #include <thrust/copy.h>
 #include <thrust/device_vector.h>

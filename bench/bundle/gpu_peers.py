@@ -1,4 +1,4 @@
-"""A sum by an int64 key in PyTorch, CuPy and CUB. None of this has run on a GPU."""
+"""A sum by an int64 key in PyTorch, CuPy and CUB."""
 
 import ctypes
 import importlib

@@ -26,11 +26,11 @@ def _draws_and_values(rows: int) -> tuple[NDArray[np.uint64], Column]:
 
 
 class Rows:
-    """The very rows of keyfold-bench's `grid/uniform`."""
+    """The very rows of keyfold-bench's `grid/uniform`, or all distinct if `groups` is `rows`."""
 
     def __init__(self, rows: int, groups: int) -> None:
         draws, self.values = _draws_and_values(rows)
-        numbers = draws % np.uint64(groups)
+        numbers = draws % np.uint64(groups) if groups < rows else np.arange(rows, dtype=np.uint64)
         self.keys = scatter(numbers).view(np.int64)
         self._groups = np.count_nonzero(np.bincount(numbers.view(np.int64)))
         self._checksum = np.dot(self.keys, self.values)

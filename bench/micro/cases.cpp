@@ -148,7 +148,7 @@ std::vector<Case> grid_cases(std::int64_t rows) {
 
 std::vector<Case> thread_cases(std::int64_t rows) {
   std::vector<Case> all;
-  for (const std::int64_t groups : {std::int64_t{1000}, std::int64_t{100'000}, rows / 10, rows}) {
+  for (const std::int64_t groups : {std::int64_t{1000}, std::int64_t{100'000}, rows / 20, rows}) {
     if (groups > rows || (!all.empty() && groups <= all.back().shape.groups)) continue;
     const Shape shape{rows, groups, even, Keys::scattered};
     if (all.empty()) {

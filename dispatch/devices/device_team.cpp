@@ -29,7 +29,8 @@ class DeviceTeam::Turn {
     const std::lock_guard lock(mutex_);
     member_ = team.first_;
     for (Member& member : team.members_) {
-      if (member.useful_threads > 0 && load(member) < load(*member_)) member_ = &member;
+      if (member.useful_threads == 0) continue;
+      if (member_->useful_threads == 0 || load(member) < load(*member_)) member_ = &member;
     }
     ++member_->threads;
   }
@@ -117,7 +118,10 @@ std::size_t DeviceTeam::grow(const core::RowRange& range) {
   try {
     std::unique_ptr<gpu::DeviceBackend> backend = make_gpu(id);
     const std::size_t taken = backend->prove(range);
-    count(add(std::move(backend), kGpuThreads), taken);
+    // Its gain was measured with all threads filling its blocks, and none grouping on the CPU.
+    count(add(std::move(backend), context_.threads()), taken);
+    const std::lock_guard seats(mutex_);
+    first_->useful_threads = 0;
     return taken;
   } catch (const Error& error) {
     // The CPU takes the same rows, and so meets any error that was not the device's.

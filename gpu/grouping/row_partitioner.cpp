@@ -9,14 +9,12 @@ namespace {
 /// Partitioning reads the rows twice more and writes them once, so the table must be several times
 /// the size of any L2 cache.
 constexpr std::size_t kLeastPartitions = 16;
-/// With fewer rows than a quarter of the slots, hardly two would share a line of the cache.
-constexpr std::size_t kMostSlotsPerRow = 4;
 constexpr std::size_t kPartitioningGroupsPerUnit = 4;
-constexpr std::size_t kPartitioningGroupSize = 256;
 
 }  // namespace
 
-// A CPU device fetches slots ahead instead.
+// A CPU device fetches slots ahead instead. With fewer rows than slots, too few of them share a
+// line of the cache: an H100 gains at 1.2 rows a slot, and loses at 0.4.
 bool RowPartitioner::pays(const Work& work) const {
   const std::size_t slots = work.table->geometry().slots();
   const auto can_be_moved = [](const Source& source) {
@@ -26,8 +24,7 @@ bool RowPartitioner::pays(const Work& work) const {
   return !resources_.info().is_cpu && work.shape->is_specialised() &&
          slots * work.table->words().total() * sizeof(u64) / kLeastPartitions >
              resources_.context().tuning().device_partition_bytes &&
-         (work.end - work.first) * kMostSlotsPerRow >= slots &&
-         std::ranges::all_of(work.shape->sources(), can_be_moved);
+         work.end - work.first >= slots && std::ranges::all_of(work.shape->sources(), can_be_moved);
 }
 
 bool RowPartitioner::lay_out(const Work& work) {
@@ -71,8 +68,8 @@ const DeviceBuffer* RowPartitioner::partition(const Work& work, Strategy strateg
                                         starts_.get()};
   Kernel& count = resources_.kernels().kernel("count_partitions", strategy, phase.header);
   Kernel& scatter = resources_.kernels().kernel("scatter_rows", strategy, phase.header);
-  const std::size_t size =
-      std::min({kPartitioningGroupSize, count.max_group_size(), scatter.max_group_size()});
+  const std::size_t size = std::min(
+      {std::size_t{kMaxPartitioningItems}, count.max_group_size(), scatter.max_group_size()});
 
   Queue& queue = resources_.queue();
   queue.zero(*totals_, 0, totals_.bytes);

@@ -106,15 +106,20 @@ KF_FUNCTION bool is_wanted(const KF_GLOBAL u32* wanted, const Row* row) {
   return wanted == 0 || has_bit(wanted, row->index);
 }
 
-KF_FUNCTION void add_row(const Input* in, Worker* worker, const Row* row, u32 entry,
-                         KF_GLOBAL u32* deferred) {
-  if (in->shape.phase != 0 && has_bit(deferred, row->index)) return;
+// The row's slot, or `kNone` if it is deferred, now or by an earlier phase.
+KF_FUNCTION u32 place_row(const Input* in, Worker* worker, const Row* row, u32 entry,
+                          KF_GLOBAL u32* deferred) {
+  if (in->shape.phase != 0 && has_bit(deferred, row->index)) return kNone;
   const u32 slot = slot_of(in, worker, row, entry);
   if (slot == kNone) {
     kf_global_or32(deferred + row->index / 32, 1u << (row->index % 32));
     ++worker->deferred_rows;
-    return;
   }
+  return slot;
+}
+
+KF_FUNCTION void add_row(const Input* in, const Worker* worker, const Row* row, u32 entry, u32 slot) {
+  if (slot == kNone) return;
 #if defined(KF_SHARED) && defined(KF_HAS_WARPS)
   const u32 place = kf_peers(slot);
 #else
@@ -152,22 +157,30 @@ KF_FUNCTION void add_rows(const Input* in, Worker* worker, Share share, const KF
     }
     for (u32 i = 0; i < count; ++i) {
       const Row row = load_row(in, first + i);
-      if (is_wanted(wanted, &row)) add_row(in, worker, &row, entries[i], deferred);
+      if (!is_wanted(wanted, &row)) continue;
+      add_row(in, worker, &row, entries[i], place_row(in, worker, &row, entries[i], deferred));
     }
   }
 }
 
 #else
 
-// The next row's values are on their way while this one is added.
+// The next row's values are on their way while this one is added. The lanes rejoin after each
+// search: once they have drifted apart, their loads are no longer coalesced.
 KF_FUNCTION void add_rows(const Input* in, Worker* worker, Share share, const KF_GLOBAL u32* wanted,
                           KF_GLOBAL u32* deferred) {
-  Row next = load_row(in, share.first);
+  if (!kf_any_lane(share.first < share.end)) return;
+  Row next = load_row(in, at_most(share.first, share.end - 1));
   KF_NO_UNROLL
-  KF_FOR_EACH(index, share) {
+  for (u32 index = share.first; kf_any_lane(index < share.end); index += share.step) {
     const Row row = next;
-    next = load_row(in, index + share.step < share.end ? index + share.step : index);
-    if (is_wanted(wanted, &row)) add_row(in, worker, &row, entry_of(in, worker, &row), deferred);
+    next = load_row(in, at_most(index + share.step, share.end - 1));
+    const bool is_taken = index < share.end && is_wanted(wanted, &row);
+    const u32 entry = is_taken ? entry_of(in, worker, &row) : (u32)kNone;
+    kf_rejoin();
+    const u32 slot = is_taken ? place_row(in, worker, &row, entry, deferred) : (u32)kNone;
+    kf_rejoin();
+    add_row(in, worker, &row, entry, slot);
   }
 }
 
@@ -175,7 +188,6 @@ KF_FUNCTION void add_rows(const Input* in, Worker* worker, Share share, const KF
 
 KF_FUNCTION void add_share(const Input* in, Worker* worker, Share share,
                            const KF_GLOBAL u32* wanted, KF_GLOBAL u32* deferred) {
-  if (share.first >= share.end) return;
   add_rows(in, worker, share, wanted, deferred);
   if (worker->new_groups != 0) kf_global_add32(&worker->report->new_groups, worker->new_groups);
   if (worker->deferred_rows != 0) {

@@ -18,6 +18,13 @@
 //
 //   kf_peers(value)                  The lanes that are at this call now with an equal value.
 //   kf_from_peer(peers, word, lane)  That lane's word. All of the peers must call it.
+//
+// The lanes of such a warp may take turns on their own, and after a loop that peeks they go on
+// doing so until they are told to rejoin. All lanes that have not left the kernel must call these.
+// Without warps, a work item is the only lane.
+//
+//   kf_rejoin()                      Waits for the other lanes.
+//   kf_any_lane(truth)               The same, and tells whether it is true for any of them.
 
 #define KF_UNROLL _Pragma("unroll")
 #define KF_NO_UNROLL _Pragma("unroll 1")
@@ -115,8 +122,15 @@ typedef long long i64;
 #define kf_lowest_lane(lanes) ((u32)__ffs(lanes) - 1)
 #define kf_peers(value) __match_any_sync(__activemask(), value)
 #define kf_from_peer(peers, word, lane) __shfl_sync(peers, word, lane)
+#define kf_rejoin() __syncwarp()
+#define kf_any_lane(truth) __any_sync(~0u, truth)
 #endif
 
+#endif
+
+#ifndef KF_HAS_WARPS
+#define kf_rejoin()
+#define kf_any_lane(truth) (truth)
 #endif
 
 typedef unsigned char u8;

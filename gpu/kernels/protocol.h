@@ -136,7 +136,7 @@ struct Report {
 };
 
 // The most partitions of a block: partition.cl keeps a counter for each in local memory.
-enum { kMaxPartitions = 2048 };
+enum { kMaxPartitions = 512, kMaxPartitioningItems = 256 };
 
 // ---- The table ----
 

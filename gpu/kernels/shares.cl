@@ -16,20 +16,23 @@ typedef struct {
 
 KF_FUNCTION u32 at_most(u64 value, u32 limit) { return value < limit ? (u32)value : limit; }
 
-// A work group takes consecutive items, so that it meets few groups of clustered input. Within it,
-// neighbours take neighbouring items on a GPU, and a run each on a CPU.
-KF_FUNCTION Share consecutive_share(u32 first, u32 end) {
+// A work group takes consecutive items, so that it meets few groups of clustered input.
+KF_FUNCTION Share work_groups_share(u32 first, u32 end) {
   const u32 per_group = (end - first + kf_group_count() - 1) / kf_group_count();
   const u64 group_first = first + (u64)per_group * kf_group_id();
-  Share share;
-  share.end = at_most(group_first + per_group, end);
+  const Share share = {at_most(group_first, end), at_most(group_first + per_group, end), 1};
+  return share;
+}
+
+// Within that share, neighbours take neighbouring items on a GPU, and a run each on a CPU.
+KF_FUNCTION Share consecutive_share(u32 first, u32 end) {
+  Share share = work_groups_share(first, end);
 #ifdef KF_CPU_DEVICE
-  const u32 per_item = (per_group + kf_local_size() - 1) / kf_local_size();
-  share.first = at_most(group_first + (u64)per_item * kf_local_id(), share.end);
+  const u32 per_item = (share.end - share.first + kf_local_size() - 1) / kf_local_size();
+  share.first = at_most(share.first + (u64)per_item * kf_local_id(), share.end);
   share.end = at_most((u64)share.first + per_item, share.end);
-  share.step = 1;
 #else
-  share.first = at_most(group_first + kf_local_id(), share.end);
+  share.first = at_most((u64)share.first + kf_local_id(), share.end);
   share.step = kf_local_size();
 #endif
   return share;

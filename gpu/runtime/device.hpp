@@ -120,6 +120,8 @@ class Queue {
 
   /// Marks the work so far, and makes sure that it has been sent to the device.
   virtual std::unique_ptr<Marker> mark() = 0;
+  /// The same, for a wait that leaves the device idle, and so should spin where others sleep.
+  virtual std::unique_ptr<Marker> mark_urgently() { return mark(); }
   /// Later work waits, on the device, for a marker of another queue. The marker may then go.
   virtual void wait_for(const Marker& marker) = 0;
   /// The same for the `sync_event` of a caller's `ArrowDeviceArray`.

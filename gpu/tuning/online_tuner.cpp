@@ -13,6 +13,10 @@ using autotune::Entry;
 
 /// A smaller block times the launches, and not the configuration.
 constexpr std::size_t kMinTimedRows = 16384;
+/// Winners are found on the host's blocks, whose rows fit a large GPU's L2 cache. On the far larger
+/// blocks of input that is on the device, they are slower than the defaults, and a trial costs
+/// several times the query.
+constexpr std::size_t kMostTunedRows = std::size_t{1} << 23;
 /// A table that will outgrow its power of two within this many blocks is only passing through.
 constexpr std::size_t kBlocksAhead = 16;
 /// Samples are for this many rows, since blocks differ in size.
@@ -72,6 +76,11 @@ void OnlineTuner::run_default(const Work& work) {
 bool OnlineTuner::run(const Work& work, bool may_time) {
   if (!is_on_) {
     run_default(work);
+    return false;
+  }
+  if (work.end - work.first > kMostTunedRows) {
+    run_default(work);
+    report_.reason = "the default configuration, since the block is too large for the tuner";
     return false;
   }
   if (!timing_) turn_to(autotune::log2_of(work.groups));

@@ -77,6 +77,7 @@ TEST_F(AutoDevice, AddsAGpuThatGainsOnceTheRowsPassTheThreshold) {
     EXPECT_GE(stats.rows_by_device["cpu"], kThreshold);
     EXPECT_GT(stats.rows_by_device[kGpu], 0U);
   }
+  EXPECT_LE(query(kLarge).rows_by_device["cpu"], kThreshold + kMorselRows) << "the GPU takes over";
 }
 
 TEST_F(AutoDevice, ReadsNoFileUpToTheThreshold) {

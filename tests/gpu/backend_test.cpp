@@ -127,13 +127,13 @@ TEST(Device, IsSpecialisedForEachPhaseOfAStatistic) {
 
 TEST(Device, PartitionsTheRowsForATableBeyondTheCache) {
   if (gpu::open_device(kGpu)->info().is_cpu) GTEST_SKIP() << "a CPU fetches slots ahead instead";
-  const Frame frame = keyed("l", scattered(60'000, 25'000));
+  const Frame frame = keyed("l", scattered(60'000, 5000));
   Path path{pull(1), on_device(kGpu), specialised()};
-  path.tuning.device_first_groups = 1000;
+  path.tuning.device_first_groups = 10'000;
   path.tuning.device_partition_bytes = 4 * core::kKiB;
   const Output output = run(encode(frame, {60'000}), kSumByK, path);
   EXPECT_TRUE(is_answer(output.frame, model(frame, kSumByK)));
-  EXPECT_EQ(output.stats.counters.at("device_partitioned_rows"), 59'000U);
+  EXPECT_EQ(output.stats.counters.at("device_partitioned_rows"), 50'000U);
 }
 
 TEST(Device, TakesAllRowsInOneGroup) {

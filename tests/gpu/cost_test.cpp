@@ -73,7 +73,10 @@ class Cost : public gpu::StandInTest {
     return counted(groups, [&] {
       Aggregation aggregation(export_schema(fields), kSum, options());
       aggregation.sink().consume(&uploaded);
-      return aggregation.finish().collect();
+      Result result = aggregation.finish().collect();
+      EXPECT_EQ(result.stats().reason.ends_with("too large for the tuner"),
+                column.size() > 1 << 24);
+      return result;
     });
   }
 
@@ -89,6 +92,16 @@ TEST_P(Cost, FromTheHostIsOneLaunchForEachLargeBlockAndNoWait) {
   EXPECT_EQ(many["device_launches"] - few["device_launches"], 3U);
   EXPECT_LE(many["device_waits"], 4U);
   EXPECT_LT(many["device_bytes_in"], 16 * (5U << 21) + 4096);
+}
+
+TEST_P(Cost, OfManyThreadsIsSmallerBlocks) {
+  const std::vector<std::int64_t> column = column_of(1 << 22, 1000);
+  const ScopedTuning more_than_cpus{{.oversubscribes = true}};
+  Options many = options();
+  many.threads = 16;
+  const Result result = group_by(Table().add("k", column).add("v", column), kSum, many);
+  EXPECT_EQ(result.rows(), 1000U);
+  EXPECT_GE(result.stats().counters.at("device_blocks"), 8U);
 }
 
 TEST_P(Cost, FromTheDeviceIsOneBlockOf64MRowsThatIsNotCopied) {

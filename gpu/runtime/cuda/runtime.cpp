@@ -1,4 +1,4 @@
-// Lists and opens CUDA devices. Tested against a stand-in driver only: it has never run on a GPU.
+// Lists and opens CUDA devices.
 #include "gpu/runtime/runtime.hpp"
 
 #include "gpu/runtime/cuda/api.hpp"

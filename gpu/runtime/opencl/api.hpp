@@ -63,6 +63,7 @@ struct Api {
   KEYFOLD_ENTRY_POINT(release_queue, clReleaseCommandQueue);
 
   KEYFOLD_ENTRY_POINT(wait_for_events, clWaitForEvents);
+  KEYFOLD_ENTRY_POINT(event_info, clGetEventInfo);
   KEYFOLD_ENTRY_POINT(event_time, clGetEventProfilingInfo);
   KEYFOLD_ENTRY_POINT(release_event, clReleaseEvent);
 };

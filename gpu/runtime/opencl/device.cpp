@@ -200,7 +200,11 @@ class ClQueue final : public Queue {
 
   // On the host, because what a queue does after an event that has failed is left to the driver.
   void wait_for_caller(void* sync_event) override {
-    Cl::call(&Api::wait_for_events, 1, static_cast<const cl_event*>(sync_event));
+    const auto* event = static_cast<const cl_event*>(sync_event);
+    Cl::call(&Api::wait_for_events, 1, event);
+    // NVIDIA's driver returns success also for an event that has failed.
+    Cl::check("the work that clWaitForEvents waited for",
+              query<cl_int>(&Api::event_info, *event, CL_EVENT_COMMAND_EXECUTION_STATUS));
   }
 
   void finish() override { Cl::call(&Api::finish, handle_.get()); }

@@ -1,6 +1,6 @@
 // Buffers, programs and markers for CUDA and HIP, which are nearly one interface.
 //
-// Tested against stand-in drivers only: this has never run on a GPU.
+// With HIP, this has run only against a stand-in driver.
 #pragma once
 
 #include <bit>
@@ -69,9 +69,8 @@ class Module final : public Program, public std::enable_shared_from_this<Module<
 template <typename Api>
 class Event final : public Marker {
  public:
-  /// A wait sleeps instead of spinning, since the host's cores may have work of their own.
-  Event(const OpenDevice<Api>& device, typename Api::Stream stream)
-      : event_(device, Api::kSleepingEvent) {
+  Event(const OpenDevice<Api>& device, typename Api::Stream stream, unsigned flags)
+      : event_(device, flags) {
     device.call(&Api::record_event, event_.get(), stream);
   }
 

@@ -86,7 +86,11 @@ class Stream final : public Queue {
   }
 
   std::unique_ptr<Marker> mark() override {
-    return std::make_unique<Event<Api>>(device(), stream_.get());
+    return std::make_unique<Event<Api>>(device(), stream_.get(), Api::kSleepingEvent);
+  }
+
+  std::unique_ptr<Marker> mark_urgently() override {
+    return std::make_unique<Event<Api>>(device(), stream_.get(), 0U);
   }
 
   void wait_for(const Marker& marker) override {

@@ -82,7 +82,7 @@ using Refusals = DeviceTest;
 
 TEST_P(Refusals, OfSourceQuoteTheCompilerAndTheSourcesOwnLine) {
   EXPECT_THAT([&] { build("\n\nKF_KERNEL k() { undeclared_name = 1; }"); },
-              fails_with(":3:.*undeclared_name"));
+              fails_with("[:(]3[:)].*undeclared_name"));  // NVRTC puts the line in brackets.
 }
 
 TEST_P(Refusals, OfAMissingKernel) {
@@ -91,7 +91,8 @@ TEST_P(Refusals, OfAMissingKernel) {
 }
 
 TEST_P(Refusals, OfTooLargeAnAllocation) {
-  EXPECT_THAT([&] { device->allocate(device->info().max_allocation + 1); },
+  // NVIDIA's OpenCL grants more than the largest allocation that it names.
+  EXPECT_THAT([&] { device->allocate(2 * device->info().global_memory); },
               fails_with("INVALID_BUFFER_SIZE|OUT_OF_MEMORY|OutOfMemory"));
 }
 

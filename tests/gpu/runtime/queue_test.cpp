@@ -78,8 +78,10 @@ TEST_P(Queues, LaunchTheLargestGroupAndNoLarger) {
   const auto queue = device->make_queue();
   words.upload(*queue);
   scale(*queue, *kernel, words, 3, 0, nullptr, kernel->max_group_size());
-  EXPECT_THAT([&] { scale(*queue, *kernel, words, 3, 0, nullptr, kernel->max_group_size() + 1); },
-              fails_with("Kernel failed: .*(INVALID|Invalid)"));
+  // NVIDIA's OpenCL launches more than the limit that it gives for a kernel.
+  EXPECT_THAT(
+      [&] { scale(*queue, *kernel, words, 3, 0, nullptr, device->info().max_group_size + 1); },
+      fails_with("Kernel failed: .*(INVALID|Invalid)"));
   stand_in::take_violations();
   EXPECT_EQ(words.fetch(*queue), (Words{3, 6}));
 }

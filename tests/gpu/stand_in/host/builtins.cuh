@@ -114,6 +114,9 @@ T atomicXor(T* p, T value) {
 
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
+// Lanes rejoin only for speed, so here each goes its own way.
+inline void __syncwarp() {}
+inline bool __any_sync(unsigned, bool truth) { return truth; }
 // Which lanes are active is settled by the match that this is the mask of.
 inline unsigned __activemask() { return ~0u; }
 inline unsigned __match_any_sync(unsigned, unsigned long long value) {
