@@ -15,7 +15,9 @@ from bench.bundle.gpu_peers import Column, Peer
 from bench.scatter import scatter
 
 VERSION = 1  # Of the JSON.
-RUNS = 3
+# An upload takes many times as long as the grouping, whose first runs find the device idle.
+HOST_RUNS = 1
+DEVICE_RUNS = 11
 
 
 @lru_cache(maxsize=1)
@@ -83,14 +85,17 @@ def _measure(peer: Peer, data: Rows) -> dict[str, float]:
     try:
         if not data.is_answer(*from_host()):  # Also the warm-up.
             raise ValueError("wrong answer")
-        return {"host_ms": _milliseconds(from_host), "device_ms": _milliseconds(peer.group)}
+        return {
+            "host_ms": _milliseconds(from_host, HOST_RUNS),
+            "device_ms": _milliseconds(peer.group, DEVICE_RUNS),
+        }
     finally:
         peer.release()
 
 
-def _milliseconds(call: Callable[[], object]) -> float:
+def _milliseconds(call: Callable[[], object], runs: int) -> float:
     times = []
-    for _ in range(RUNS):
+    for _ in range(runs):
         start = time.perf_counter()
         call()
         times.append(1000 * (time.perf_counter() - start))
