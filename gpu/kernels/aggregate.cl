@@ -118,7 +118,8 @@ KF_FUNCTION u32 place_row(const Input* in, Worker* worker, const Row* row, u32 e
   return slot;
 }
 
-KF_FUNCTION void add_row(const Input* in, const Worker* worker, const Row* row, u32 entry, u32 slot) {
+KF_FUNCTION void add_row(const Input* in, const Worker* worker, const Row* row, u32 entry,
+                         u32 slot) {
   if (slot == kNone) return;
 #if defined(KF_SHARED) && defined(KF_HAS_WARPS)
   const u32 place = kf_peers(slot);

@@ -48,19 +48,21 @@ typedef struct {
   KF_LOCAL u64* words;          // The same, for one column's values.
 } Tile;
 
-#define KF_EACH_TILE_ROW(tile, n, at)                                                        \
-  KF_UNROLL                                                                                  \
+#define KF_EACH_TILE_ROW(tile, n, at)                                                   \
+  KF_UNROLL                                                                             \
   for (u32 n = 0, at = kf_local_id(); n < kTileRowsPerItem; ++n, at += kf_local_size()) \
     if (at < (tile)->rows)
 
 KF_FUNCTION void move_column(const Input* in, Source source, const Tile* tile, KF_GLOBAL u8* to) {
   if (source.kind == kNoValues) return;
   KF_EACH_TILE_ROW(tile, n, at) {
-    tile->words[tile->ranks[n]] = load_unsigned(values_of(in, source), tile->first + at, source.width);
+    tile->words[tile->ranks[n]] =
+        load_unsigned(values_of(in, source), tile->first + at, source.width);
   }
   kf_barrier();
   KF_GLOBAL u8* values = to + column_of(to, source.column).values;
-  KF_EACH_TILE_ROW(tile, n, at) store_unsigned(values, tile->places[at], source.width, tile->words[at]);
+  KF_EACH_TILE_ROW(tile, n, at)
+  store_unsigned(values, tile->places[at], source.width, tile->words[at]);
   kf_barrier();
 }
 
