@@ -6,10 +6,10 @@
 
 namespace keyfold_duckdb {
 
-/// Adds the aggregates of keyfold's that give what `call` gives, or throws `Refusal`.
+/// Adds the aggregates of keyfold's that give what `bound` gives, or throws `Refusal`.
 /// `has_nulls` is false if no argument can be null.
 OutputColumn translate_call(duckdb::ClientContext& context,
-                            const duckdb::BoundAggregateExpression& call, bool has_nulls,
+                            const duckdb::BoundAggregateExpression& bound, bool has_nulls,
                             Translation& translation);
 
 /// The same for the value in a group's first row by `order`, which may be null, as in DISTINCT ON.

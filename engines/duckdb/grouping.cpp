@@ -27,7 +27,7 @@ std::string Translation::read(const duckdb::Expression& expression, Use use,
 void Translation::add_key(const duckdb::Expression& expression) {
   std::string position = read(expression, Use::compared);
   if (std::ranges::count(grouping.query.keys, position) > 0) {
-    grouping.inputs.push_back(InputColumn(grouping.inputs[std::stoul(position)]));
+    grouping.inputs.push_back(grouping.inputs[std::stoul(position)]);
     position = std::to_string(grouping.inputs.size() - 1);
   }
   grouping.query.keys.push_back(position);

@@ -46,6 +46,7 @@ class MissingFolder final : public duckdb::ObjectCacheEntry {
     std::filesystem::remove(path_, unless_empty);
   }
 
+  // NOLINTNEXTLINE(readability-identifier-naming): DuckDB calls it by this name.
   static std::string ObjectType() { return "keyfold_folder"; }
   std::string GetObjectType() override { return ObjectType(); }
   duckdb::optional_idx GetEstimatedCacheMemory() const override { return {}; }

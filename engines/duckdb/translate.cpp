@@ -16,6 +16,7 @@ using duckdb::LogicalOperatorType;
 template <typename Indexes>
 std::vector<std::string> keys_at(const Indexes& indexes, const keyfold::Query& query) {
   std::vector<std::string> keys;
+  keys.reserve(indexes.size());
   for (const duckdb::ProjectionIndex index : indexes) keys.push_back(query.keys[index]);
   return keys;
 }
