@@ -107,6 +107,9 @@ struct Tuning {
   std::size_t device_first_groups = 65536;
   /// The rows from which a kernel is compiled for the query's own shape.
   std::size_t device_specialised_rows = std::size_t{1} << 19;
+  /// A batch in pinned memory is read in place from this size on, at which it is several times as
+  /// long on the bus as the host takes to launch a kernel and wait for it.
+  std::size_t device_pinned_rows = std::size_t{1} << 20;
   /// The part of a device's table that the rows of one partition go to: a share of its L2 cache.
   std::size_t device_partition_bytes = 8 * kMiB;
 

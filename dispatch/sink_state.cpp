@@ -97,6 +97,12 @@ void SinkState::consume(ArrowDeviceArray& batch, const std::function<void()>& af
       devices().note_device_of(view);
       return consume_on_host(std::move(owner), number);
     }
+    consume(input, after_block);
+  });
+}
+
+void SinkState::consume(const gpu::DeviceBatch& input, const std::function<void()>& after_block) {
+  guard([&] {
     for (std::size_t first = 0; first < input.rows(); after_block()) {
       merge_early();
       first += devices().consume(input, first);
@@ -132,6 +138,7 @@ void SinkState::consume_on_host(Batch batch, std::optional<std::uint64_t> number
     const auto rows = core::BorrowedRows::of(batch, context.input(), columns);
     return consume_rows(rows, place_rows(number, rows.rows));
   }
+  if (const auto pinned = execution_->devices().view_pinned(batch)) return consume(*pinned, [] {});
   const core::InputBatch input = context.workspace().admit(std::move(batch));
   fold(input, place_rows(number, input.rows()));
 }

@@ -27,6 +27,8 @@ class SinkState {
   /// Takes `batch` over. If it is on a device, `after_block` runs after each of its blocks.
   void consume(ArrowDeviceArray& batch, const std::function<void()>& after_block,
                std::optional<std::uint64_t> number = {});
+  /// The device has finished with `input` when this returns or throws.
+  void consume(const gpu::DeviceBatch& input, const std::function<void()>& after_block);
   void consume(const core::BorrowedRows& rows, std::optional<std::uint64_t> number);
   /// For a piece: `position` is the first row's place in row order.
   void consume_at(const core::BorrowedRows& rows, core::Word position);

@@ -38,6 +38,7 @@ std::size_t Executor::submit(const DeviceBatch& batch, std::size_t first) {
   place.block = place.importer->import(
       batch, first, [&](std::size_t bytes) -> DeviceBuffer& { return room(place, bytes); });
   place.block.is_full = place.block.rows >= std::min(sizes_.block_rows, sizes_.import_rows);
+  place.block.is_on_host = batch.is_on_host();
   aggregate(place, rows_ + batch.rows() - first);
   // Rows that were deferred are read again, so the batch is needed until its blocks are resolved.
   if (first + place.block.rows == batch.rows()) free_places(kPlaces);

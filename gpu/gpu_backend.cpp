@@ -8,6 +8,7 @@
 
 #include "core/keys/string_cell.hpp"
 #include "gpu/executor.hpp"
+#include "gpu/runtime/registry.hpp"
 
 namespace keyfold::gpu {
 namespace {
@@ -37,6 +38,7 @@ class GpuBackend final : public DeviceBackend {
   const std::shared_ptr<Device>& device() const override { return device_; }
   std::unique_ptr<BackendSink> make_sink() override;
   std::size_t prove(const RowRange& rows) override;
+  std::optional<DeviceBatch> view_pinned(const ArrowArray& batch) const override;
 
   std::size_t consume(const DeviceBatch& batch, std::size_t first) override {
     std::size_t taken = 0;
@@ -122,6 +124,18 @@ class GpuBackend final : public DeviceBackend {
   }
 
  private:
+  /// Whether one launch does all the work on a block, with no kernel that gathers a column first.
+  bool reads_rows_once() const {
+    const BlockLayout layout(context_.input(), query_.uses, 1, 1,
+                             BlockLayout::writer_on(device_->info()));
+    for (std::size_t column = 0; column < layout.columns.size(); ++column) {
+      if (!layout.is_in_place(column)) return false;
+    }
+    return query_.groupings.size() == 1 &&
+           std::ranges::all_of(query_.groupings.front().steps(),
+                               [](const Step& step) { return step.phase == 0; });
+  }
+
   /// An error destroys the executor, which first waits for the copies from the sinks' blocks.
   template <typename Body>
   void with_executor(const Body& body) {
@@ -232,6 +246,21 @@ class GpuSink final : public BackendSink {
 
 std::unique_ptr<BackendSink> GpuBackend::make_sink() {
   return std::make_unique<GpuSink>(context_, *this);
+}
+
+// The host waits for each batch that is read in place, so small ones are better joined in blocks.
+std::optional<DeviceBatch> GpuBackend::view_pinned(const ArrowArray& batch) const {
+  if (std::cmp_less(batch.length, context_.tuning().device_pinned_rows) ||
+      runtime_of(device_->info().arrow_type).borrow_pinned == nullptr || !reads_rows_once()) {
+    return std::nullopt;
+  }
+  try {
+    DeviceBatch view(batch, context_.input(), device_->info());
+    if (view.device() != nullptr) return view;
+  } catch (const Error&) {
+    // The host reads what a device cannot, and meets any error that is the batch's own.
+  }
+  return std::nullopt;
 }
 
 std::size_t GpuBackend::prove(const RowRange& rows) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "core/backend.hpp"
 #include "core/pipeline/pipeline.hpp"
@@ -19,6 +20,8 @@ class DeviceBackend : public core::Backend {
   /// for the device. If it throws, the stores have none of them, and so the back end can be
   /// dropped.
   virtual std::size_t prove(const core::RowRange& rows) = 0;
+  /// A view of a batch in host memory, if the device reads it faster in place than through blocks.
+  virtual std::optional<DeviceBatch> view_pinned(const ArrowArray& batch) const = 0;
   /// Folds in a block from `first` on, and returns its rows. `batch` is on this very `Device`,
   /// which reads it until its last block has returned or the back end is abandoned.
   virtual std::size_t consume(const DeviceBatch& batch, std::size_t first) = 0;

@@ -8,8 +8,8 @@
 namespace keyfold::detail {
 namespace {
 
-/// 2^24 rows, which take a CPU about as long as it takes to load a driver. A call that ends before
-/// then reads no file.
+/// 2^24 rows, which take a CPU about as long as it takes to load a driver. A call with fewer
+/// reads no file.
 constexpr std::size_t kMorselsBeforeGrowing = 256;
 
 }  // namespace

@@ -98,30 +98,47 @@ void DeviceTeam::count(Member& member, std::size_t rows) {
   rows_.fetch_add(rows, std::memory_order_relaxed);
 }
 
-std::size_t DeviceTeam::grow(const core::RowRange& range) {
-  if (!is_growing_ || rows() < choice_.rows_before_growing()) return 0;
-  const std::unique_lock lock(joining_, std::try_to_lock);  // The other threads go on meanwhile.
+std::optional<gpu::DeviceBatch> DeviceTeam::view_pinned(const Batch& batch) const {
+  if (!batch || first_->gpu == nullptr || is_shared_) return std::nullopt;
+  return first_->gpu->view_pinned(*batch.get());
+}
+
+std::size_t DeviceTeam::grow(const core::Morsel& morsel) {
+  const core::RowRange& range = morsel.range;
+  const std::uint64_t known_rows = rows() + morsel.rows_ahead * morsel.sharers;
+  if (!is_growing_ || known_rows < choice_.rows_before_growing()) return 0;
+  // The other threads go on meanwhile, unless a GPU could still have all rows. It then writes the
+  // result itself, and the host merges nothing.
+  const std::unique_lock lock =
+      rows() == 0 ? std::unique_lock(joining_) : std::unique_lock(joining_, std::try_to_lock);
   if (!lock || !is_growing_) return 0;
   if (!candidates_) {
     candidates_.emplace(context_.workspace().plan(), [&] {
       return options_.expected_groups ? *options_.expected_groups
-                                      : estimate_groups(context_, range, rows());
+                                      : estimate_groups(context_, range, known_rows);
     });
     for (const std::string& text : candidates_->absent) remark(text);
   }
   auto& waiting = candidates_->present;
-  is_growing_ = waiting.size() > 1;
-  if (waiting.empty()) return 0;
-  const std::string id = waiting.front().id;
-  waiting.erase(waiting.begin());
+  std::size_t taken = 0;
+  if (!waiting.empty()) {
+    const std::string id = waiting.front().id;
+    waiting.erase(waiting.begin());
+    taken = try_out(id, range);
+  }
+  is_growing_ = !waiting.empty();
+  return taken;
+}
 
+std::size_t DeviceTeam::try_out(const std::string& id, const core::RowRange& range) {
   try {
     std::unique_ptr<gpu::DeviceBackend> backend = make_gpu(id);
     const std::size_t taken = backend->prove(range);
     // Its gain was measured with all threads filling its blocks, and none grouping on the CPU.
-    count(add(std::move(backend), context_.threads()), taken);
-    const std::lock_guard seats(mutex_);
+    Member& member = add(std::move(backend), context_.threads());
+    const std::lock_guard lock(mutex_);
     first_->useful_threads = 0;
+    count(member, taken);
     return taken;
   } catch (const Error& error) {
     // The CPU takes the same rows, and so meets any error that was not the device's.
@@ -198,7 +215,7 @@ core::BackendSink& DeviceTeam::Sink::sink_on(Member& member) {
 }
 
 void DeviceTeam::Sink::consume(core::Morsel morsel) {
-  const std::size_t taken = morsel.is_repeat ? 0 : team_.grow(morsel.range);
+  const std::size_t taken = morsel.is_repeat ? 0 : team_.grow(morsel);
   morsel.range.first += taken;
   morsel.range.rows -= taken;
 

@@ -32,6 +32,9 @@ class DeviceTeam {
   /// Sets the rows, and what the back ends say.
   void describe(Stats& stats) const;
 
+  /// A view of a batch in host memory, if the team is one GPU that should read it in place.
+  std::optional<gpu::DeviceBatch> view_pinned(const Batch& batch) const;
+
   /// As a back end's, except that a GPU that has had all rows may give the result itself.
   std::unique_ptr<gpu::FinishedGroups> finish();
   void abandon() noexcept;
@@ -55,8 +58,10 @@ class DeviceTeam {
   Member& add(std::unique_ptr<core::Backend> backend, std::size_t useful_threads);
   std::unique_ptr<gpu::DeviceBackend> make_gpu(const std::string& id);
   void count(Member& member, std::size_t rows);
-  /// Under "auto", lets the next GPU that gains try the first of `range`. Returns the rows taken.
-  std::size_t grow(const core::RowRange& range);
+  /// Under "auto", lets the next GPU that gains try the first rows. Returns the rows taken.
+  std::size_t grow(const core::Morsel& morsel);
+  /// Adds the GPU if it can take some of the first rows. Returns how many it took.
+  std::size_t try_out(const std::string& id, const core::RowRange& range);
   void remark(std::string text);
   /// The member in a caller's context.
   Member& callers_device(const std::shared_ptr<gpu::Device>& device);

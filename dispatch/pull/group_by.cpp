@@ -73,6 +73,10 @@ class StreamDriver {
         queue_.end();
         return false;
       }
+      if (const auto pinned = execution_->devices().view_pinned(batch)) {
+        sink_of(workers_[0]).consume(*pinned, [this] { call_.poll(); });
+        continue;
+      }
       auto input = std::make_shared<const core::InputBatch>(
           context_.workspace().admit(std::move(batch), previous_.lock().get()));
       previous_ = input;
@@ -136,12 +140,12 @@ class StreamDriver {
     std::vector<detail::MorselQueue::Item> items;
     queue_.pop(items);
     if (items.empty()) return false;
-    if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
+    SinkState& sink = sink_of(worker);
     const bool may_give_back =
         context_.tuning().give_back_batches && &worker != &workers_.front() && !queue_.has_ended();
     std::size_t small_batches = 0;
     for (auto& [batch, morsel, ends_small_batch] : items) {
-      worker.sink->consume(morsel);
+      sink.consume(morsel);
       if (!may_give_back || !ends_small_batch) batch.reset();
       small_batches += batch != nullptr ? 1 : 0;
     }
@@ -151,6 +155,11 @@ class StreamDriver {
       queue_.nap_if_idle();
     }
     return true;
+  }
+
+  SinkState& sink_of(Worker& worker) {
+    if (worker.sink == nullptr) worker.sink = std::make_unique<SinkState>(execution_);
+    return *worker.sink;
   }
 
   static void close(Worker& worker) {

@@ -87,7 +87,9 @@ void DeviceGrouping::start(Launch& launch, std::size_t first, std::size_t end) {
   work = {.block = launch.block->buffer, .first = first, .end = end};
   launch.rows = end - first;
   prepare(launch);
-  if (is_sampled_) {
+  // Rows that are read over the bus would cross it twice to be partitioned, and a trial would time
+  // the bus.
+  if (is_sampled_ && !launch.block->is_on_host) {
     work.block = launch.partitioner.partition(work, launcher_.default_for(work).strategy);
     launch.is_timed = tuner_.run(work, launch.block->is_full && first == 0 &&
                                            expected_rows_ >= tuning_.device_specialised_rows);

@@ -1,9 +1,11 @@
 #include "gpu/input/block.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "core/keys/string_cell.hpp"
+#include "core/simd.hpp"
 #include "gpu/bitmaps.hpp"
 
 namespace keyfold::gpu {
@@ -13,6 +15,7 @@ using namespace core;
 Block::Block(const Context& context, Device& device, BlockLayout layout)
     : layout_(std::move(layout)),
       vector_rows_(context.tuning().vector_rows),
+      is_read_by_cpu_(device.info().is_cpu),
       reservation_(context.budget(), layout_.bytes),
       memory_(device.allocate_pinned(layout_.bytes)),
       cursors_(layout_.columns.size()) {
@@ -95,10 +98,23 @@ bool Block::append_values(std::size_t index, std::size_t count) {
     reader_.true_rows(bits);
     append_bits(at(column.values), cursor.values, bits.bytes(), count);
   } else {
-    reader_.copy_bytes(at(column.values + cursor.values * column.width), column.width);
+    write_fixed(at(column.values + cursor.values * column.width), column.width, count);
   }
   cursor.values += count;
   return true;
+}
+
+// A GPU reads the block from memory, so the cache would only read each line before it is written.
+void Block::write_fixed(std::byte* to, std::size_t width, std::size_t count) {
+  alignas(kCacheLine) std::array<Word, 2 * kMaxVectorRows> lines;
+  const std::size_t bytes = count * width;
+  if (is_read_by_cpu_ || bytes > sizeof lines ||
+      (std::bit_cast<std::uintptr_t>(to) | bytes) % kCacheLine != 0) {
+    return reader_.copy_bytes(to, width);
+  }
+  reader_.copy_bytes(reinterpret_cast<std::byte*>(lines.data()), width);
+  simd::stream_lines(lines.data(), bytes / sizeof(Word), reinterpret_cast<Word*>(to));
+  simd::finish_streaming();
 }
 
 bool Block::append_strings(const BlockColumn& column, Cursor& cursor, std::size_t count) {

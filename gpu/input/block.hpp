@@ -45,10 +45,12 @@ class Block {
   bool append_dictionary(const core::RowRange& range, std::size_t index);
   /// Appends the values of the `count` rows that the reader is at.
   bool append_values(std::size_t index, std::size_t count);
+  void write_fixed(std::byte* to, std::size_t width, std::size_t count);
   bool append_strings(const BlockColumn& column, Cursor& cursor, std::size_t count);
 
   const BlockLayout layout_;
   const std::size_t vector_rows_;
+  const bool is_read_by_cpu_;
   core::Reservation reservation_;
   std::unique_ptr<PinnedBuffer> memory_;
   core::ColumnReader reader_;

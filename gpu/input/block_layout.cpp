@@ -37,7 +37,7 @@ BlockLayout::BlockLayout(const core::InputSchema& input, const std::vector<Colum
                          std::size_t row_capacity, std::size_t character_capacity, Writer writer)
     : columns(input.fields().size()), rows(row_capacity), characters(character_capacity) {
   const auto place = [&](std::size_t size) {
-    return std::exchange(bytes, core::round_up(bytes + size + kBitmapSlack, 2 * sizeof(u64)));
+    return std::exchange(bytes, core::round_up(bytes + size + kBitmapSlack, core::kCacheLine));
   };
   place(columns.size() * sizeof(BlockColumn));
   for (std::size_t i = 0; i < columns.size(); ++i) {

@@ -25,17 +25,28 @@ DeviceBatch::DeviceBatch(const ArrowDeviceArray& batch, const core::InputSchema&
     : borrow_(runtime_of(batch.device_type).borrow),
       sync_event_(batch.sync_event),
       device_id_(batch.device_id) {
-  core::check_batch_shape(batch.array, schema);
-  if (core::may_have_null_rows(batch.array)) {
+  view_columns(batch.array, schema);
+}
+
+DeviceBatch::DeviceBatch(const ArrowArray& batch, const core::InputSchema& schema,
+                         const DeviceInfo& reader)
+    : borrow_(runtime_of(reader.arrow_type).borrow_pinned),
+      sync_event_(nullptr),
+      device_id_(reader.arrow_id),
+      is_on_host_(true) {
+  view_columns(batch, schema);
+}
+
+void DeviceBatch::view_columns(const ArrowArray& batch, const core::InputSchema& schema) {
+  core::check_batch_shape(batch, schema);
+  if (core::may_have_null_rows(batch)) {
     fail(ErrorCode::invalid_argument,
          "a batch on a device needs a null_count of 0 or no bitmap; only its columns may hold "
          "nulls");
   }
-  rows_ = static_cast<std::size_t>(batch.array.length);
+  rows_ = static_cast<std::size_t>(batch.length);
   if (rows_ == 0) return;
-  for (const core::Field& field : schema.fields()) {
-    columns_.push_back(view_column(batch.array, field));
-  }
+  for (const core::Field& field : schema.fields()) columns_.push_back(view_column(batch, field));
 }
 
 DeviceColumn DeviceBatch::view_column(const ArrowArray& batch, const core::Field& field) {

@@ -27,6 +27,11 @@ class DeviceBatch {
   /// `unsupported` for a kind of device or column that cannot be read in place.
   DeviceBatch(const ArrowDeviceArray& batch, const core::InputSchema& schema);
 
+  /// A batch in pinned host memory that has been written, which `reader` is to read over the bus.
+  /// Also throws if a buffer is not pinned after all.
+  DeviceBatch(const ArrowArray& batch, const core::InputSchema& schema, const DeviceInfo& reader);
+
+  bool is_on_host() const { return is_on_host_; }
   std::size_t rows() const { return rows_; }
   /// What the producer's work on the batch ends with, or null if that work is done.
   void* sync_event() const { return sync_event_; }
@@ -36,6 +41,7 @@ class DeviceBatch {
   const std::shared_ptr<Device>& device() const { return device_; }
 
  private:
+  void view_columns(const ArrowArray& batch, const core::InputSchema& schema);
   DeviceColumn view_column(const ArrowArray& batch, const core::Field& field);
   /// Borrows the buffers of values or indices. Returns the validity's.
   CallerBuffer view_array(const ArrowArray& array, const core::Type& type, const core::Field& field,
@@ -47,6 +53,7 @@ class DeviceBatch {
   const BorrowBuffer borrow_;
   void* const sync_event_;
   const std::int64_t device_id_;
+  const bool is_on_host_ = false;
   std::size_t rows_ = 0;
   std::vector<DeviceColumn> columns_;
   std::shared_ptr<Device> device_;

@@ -20,6 +20,8 @@ struct DeviceBlock {
   std::size_t rows = 0;
   /// True if it is as large as the blocks from the host get, and so worth timing.
   bool is_full = false;
+  /// True if its columns stay in the host's pinned memory.
+  bool is_on_host = false;
   std::vector<Column> columns{};
 };
 

@@ -11,7 +11,7 @@ namespace {
 /// The share of its memory that a device keeps of released buffers. On a large GPU that holds the
 /// table of 50M groups, and takes little from a library beside keyfold.
 constexpr std::size_t kSpareShare = 16;
-/// A block for each of 16 threads.
+/// Two blocks for each thread of a query or two.
 constexpr std::size_t kSparePinnedBytes = std::size_t{1} << 30;
 
 }  // namespace

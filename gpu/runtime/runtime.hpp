@@ -24,6 +24,9 @@ struct Runtime {
   void (*wait_for_stream)(std::uintptr_t stream, const Device& device) = nullptr;
   /// The ordinal of the device that has an address. Throws `invalid_argument` if none has.
   int (*device_of)(const void* pointer) = nullptr;
+  /// As `borrow`, for host memory. Throws a `device` error unless it is pinned. Null for HIP too,
+  /// which cannot tell where the pinned part of a buffer ends.
+  BorrowBuffer borrow_pinned = nullptr;
 };
 
 /// A vendor's compiler that needs no device. Both functions load it.

@@ -80,6 +80,15 @@ TEST_F(AutoDevice, AddsAGpuThatGainsOnceTheRowsPassTheThreshold) {
   EXPECT_LE(query(kLarge).rows_by_device["cpu"], kThreshold + kMorselRows) << "the GPU takes over";
 }
 
+TEST_F(AutoDevice, GivesAGpuThatGainsAllRowsOfAnInputThatIsKnownToBeLarge) {
+  remember(key_of(kGpu), kGains);
+  const CountingRows input{.rows = kLarge, .groups = 8, .batch_rows = kLarge};
+  const Result result =
+      group_by(input.producer().stream().get(), CountingRows::query(), {.threads = 1});
+  EXPECT_TRUE(input.is_answer(result.to_arrow()));
+  EXPECT_EQ(result.stats().rows_by_device.at(kGpu), kLarge);
+}
+
 TEST_F(AutoDevice, ReadsNoFileUpToTheThreshold) {
   remember(key_of(kGpu), kGains);
   // A read marks a file as used.

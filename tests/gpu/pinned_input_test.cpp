@@ -1,8 +1,11 @@
-// Batches in the pinned host memory of CUDA or ROCm, which the CPU reads like any other.
+// Batches in the pinned host memory of CUDA or ROCm.
+
+#include <numeric>
 
 #include "gpu/runtime/streams/owned.hpp"
 #include "keyfold/keyfold.hpp"
 #include "tests/gpu/runtime/device_fixture.hpp"
+#include "tests/support/scoped_tuning.hpp"
 
 #ifdef KEYFOLD_HAS_CUDA
 #include "gpu/runtime/cuda/api.hpp"
@@ -88,6 +91,42 @@ TEST_F(PinnedInput, WithoutAnEventIsReadAtOnce) {
 TEST_F(PinnedInput, IsReadAfterCudasEvent) {
   if (!real_device().empty() && real_device() != "cuda:0") GTEST_SKIP() << "it needs cuda:0";
   expect_the_event_to_be_awaited<gpu::cuda::Api>(ARROW_DEVICE_CUDA_HOST);
+}
+
+TEST_F(PinnedInput, IsReadInPlaceByTheGpuThatIsNamed) {
+  if (!real_device().empty() && real_device() != "cuda:0") GTEST_SKIP() << "it needs cuda:0";
+  constexpr std::size_t kMany = 50000;
+  const ScopedTuning tuning({.device_first_groups = 64, .device_pinned_rows = kMany});
+  std::vector<std::int64_t> pageable(kMany);
+  std::iota(pageable.begin(), pageable.end(), 1);
+  const auto memory = gpu::open_device("cuda:0")->allocate_pinned(kMany * sizeof(std::int64_t));
+  const std::span pinned(reinterpret_cast<std::int64_t*>(memory->data()), kMany);
+  std::ranges::copy(pageable, pinned.begin());
+
+  using Column = std::span<const std::int64_t>;
+  // Each key is its value, so the table has to grow, and rows are read a second time.
+  const auto is_copied = [](Column keys, Column values, const Aggregate& other, Drive drive) {
+    Table table;
+    table.add("k", keys).add("v", values);
+    const Query query{{"k"}, {sum("v").as("total"), other}};
+    const Options options{.device = "cuda:0"};
+    const Result result = [&] {
+      if (drive == Drive::pull) return group_by(table, query, options);
+      Aggregation aggregation(table.schema(), query, options);
+      aggregation.sink().consume(table.batch());
+      return aggregation.finish().collect();
+    }();
+    EXPECT_EQ(result.stats().rows, keys.size());
+    EXPECT_THAT(result.column<std::int64_t>("k"), testing::SizeIs(keys.size()));
+    EXPECT_EQ(result.column<std::int64_t>("k"), result.column<std::int64_t>("total"));
+    return result.stats().counters.at("device_bytes_in") >= keys.size_bytes();
+  };
+  for (const Drive drive : {Drive::push, Drive::pull}) {
+    EXPECT_FALSE(is_copied(pinned, pinned, max("v"), drive));
+    EXPECT_TRUE(is_copied(pinned, pageable, max("v"), drive));
+    EXPECT_TRUE(is_copied(pinned.subspan(1), pinned.subspan(1), max("v"), drive)) << "too few";
+    EXPECT_TRUE(is_copied(pinned, pinned, var_pop("v"), drive)) << "four launches";
+  }
 }
 #endif
 

@@ -74,6 +74,16 @@ int device_of(const void* pointer) {
   return streams::device_of_pointer<Api>(pointer);
 }
 
+CallerBuffer borrow_pinned(const void* buffer, std::int64_t device_id) {
+  std::shared_ptr<Device> device = open_device(ARROW_DEVICE_CUDA, device_id);
+  const auto& opened = static_cast<const streams::StreamDevice<Api>&>(*device).opened();
+  CUdeviceptr address = 0;
+  opened.call(&Api::pointer_attribute, &address, CU_POINTER_ATTRIBUTE_DEVICE_POINTER,
+              std::bit_cast<CUdeviceptr>(buffer));
+  const std::size_t bytes = Api::bytes_from(opened, address);
+  return {std::move(device), std::make_unique<DeviceBuffer>(std::bit_cast<void*>(address)), bytes};
+}
+
 void wait_for_host_array(void* sync_event, int ordinal) {
   Cuda::call(&Api::init, 0);
   streams::wait_for_arrow_event<Api>(sync_event, ordinal);
@@ -87,6 +97,7 @@ const Runtime kCudaRuntime{cuda::list,
                            streams::borrow_pointer<cuda::Api, ARROW_DEVICE_CUDA>,
                            cuda::wait_for_host_array,
                            streams::wait_for_callers_stream<cuda::Api>,
-                           cuda::device_of};
+                           cuda::device_of,
+                           cuda::borrow_pinned};
 
 }  // namespace keyfold::gpu

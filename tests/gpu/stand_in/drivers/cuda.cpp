@@ -203,9 +203,12 @@ CUresult cuMemFreeHost(void* pointer) {
 CUresult cuPointerGetAttribute(void* value, CUpointer_attribute which, CUdeviceptr pointer) {
   return after_init(__func__, [&] {
     for (int ordinal = 0; ordinal < kCardCount; ++ordinal) {
-      const std::shared_ptr<Block> block = kCards[ordinal].gpu.memory().find(address(pointer), 0);
+      std::shared_ptr<Block> block = kCards[ordinal].gpu.memory().find(address(pointer), 0);
+      if (block == nullptr) block = kCards[ordinal].gpu.pinned().find(address(pointer), 0);
       if (block == nullptr) continue;
-      if (which == CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL) {
+      if (which == CU_POINTER_ATTRIBUTE_DEVICE_POINTER) {
+        *static_cast<CUdeviceptr*>(value) = pointer;
+      } else if (which == CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL) {
         *static_cast<int*>(value) = ordinal;
       } else if (which == CU_POINTER_ATTRIBUTE_RANGE_SIZE) {
         *static_cast<size_t*>(value) = block->size();
