@@ -15,6 +15,7 @@ add_library(keyfold_command STATIC
   devices.cpp
   heat_map.cpp
   json.cpp
+  nearest.cpp
   printable.cpp
   sample.cpp
   tune.cpp)

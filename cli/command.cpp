@@ -1,13 +1,16 @@
 #include "cli/command.hpp"
 
+#include <fmt/ranges.h>
+
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <cstdio>
 #include <exception>
-#include <limits>
 
 #include "cli/check.hpp"
 #include "cli/devices.hpp"
 #include "cli/json.hpp"
+#include "cli/nearest.hpp"
 #include "cli/printable.hpp"
 #include "cli/tune.hpp"
 #include "keyfold/keyfold.hpp"
@@ -17,17 +20,23 @@ namespace {
 
 constexpr int kCheckFailed = 1;
 constexpr int kCouldNotRun = 2;
+/// The limit of `TuneOptions::groups`.
+constexpr int kMaxGroupsToTune = 1 << 24;
 
 CLI::App* add_tune(CLI::App& app, TuneCommand& command) {
   CLI::App* tune = app.add_subcommand("tune", "Find each GPU's fastest configurations");
   TuneOptions& options = command.options;
   std::vector<CLI::Option*> others{
       tune->add_option("--device", options.device, "An id from `devices`; by default every GPU"),
-      tune->add_option("--groups", options.groups, "Numbers of groups; by default 1 to 2^20")
-          ->check(CLI::Range(1, std::numeric_limits<int>::max())),
-      tune->add_option("--shape", options.shape, "sum, count, mean or text; by default all"),
+      tune->add_option("--groups", options.groups,
+                       "Numbers of groups; by default six, from 1 to 2^20")
+          ->check(CLI::Range(1, kMaxGroupsToTune)),
+      tune->add_option("--shape", options.shape,
+                       "sum, count, mean or text; by default all four, or sum with --record"),
       tune->add_flag("--exhaustive", options.exhaustive, "Also time and draw every configuration"),
-      tune->add_option("--record", options.record, "Write the sweep to this file")};
+      tune->add_option(
+          "--record", options.record,
+          "Write the sweep to this file; needs --exhaustive, one GPU and one number of groups")};
   for (CLI::Option* alone : {
            tune->add_option("--replay", command.replay, "Run the search on a recorded sweep"),
            tune->add_flag("--show", command.show, "List the winners in the cache"),
@@ -38,6 +47,19 @@ CLI::App* add_tune(CLI::App& app, TuneCommand& command) {
   }
   tune->add_flag("--json", command.as_json, "Print one JSON object");
   return tune;
+}
+
+/// Throws if the first argument is neither a flag nor a verb. CLI11 would only ask for a verb.
+void check_verb(const CLI::App& app, const std::string& word) {
+  std::vector<std::string> verbs;
+  for (const CLI::App* verb : app.get_subcommands({})) verbs.push_back(verb->get_name());
+  if (word.starts_with('-') || std::ranges::count(verbs, word) > 0) return;
+  const std::optional<std::string> meant = nearest(word, verbs);
+  throw CLI::ParseError(
+      fmt::format("keyfold: unknown verb '{}'; {}", printable(word),
+                  meant ? fmt::format("did you mean '{}'?", *meant)
+                        : fmt::format("the verbs are {}", fmt::join(verbs, ", "))),
+      kCouldNotRun);
 }
 
 int run(int argc, const char* const* argv) {
@@ -52,7 +74,9 @@ int run(int argc, const char* const* argv) {
   CheckOptions options;
   CLI::App* check = app.add_subcommand("check", "Compare each GPU strategy with the CPU");
   check->add_option("--device", options.device, "An id from `devices`; by default every GPU");
-  check->add_option("--rows", options.rows, "The rows of generated input")
+  check
+      ->add_option("--rows", options.rows,
+                   "The rows of generated input; two cases take 64 times as many, up to 20 million")
       ->check(CLI::Range(1, 10'000'000))
       ->capture_default_str();
 
@@ -60,6 +84,7 @@ int run(int argc, const char* const* argv) {
   const CLI::App* tune = add_tune(app, command);
 
   try {
+    if (argc > 1) check_verb(app, argv[1]);
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kCouldNotRun;

@@ -1,6 +1,7 @@
 """The `keyfold` command, on PoCL, on the stand-in drivers and on no driver at all."""
 
 import json
+import re
 
 import pytest
 
@@ -33,6 +34,33 @@ def test_wrong_arguments_are_refused(keyfold, arguments):
     done = keyfold(*arguments)
     assert done.returncode == 2
     assert "--help" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("typed", "advice"),
+    [
+        ("device", "did you mean 'devices'?"),
+        ("hcek", "the verbs are devices, check, tune"),
+        ("hceck", "did you mean 'check'?"),
+        ("TUNE", "did you mean 'tune'?"),
+        ("tuning", "did you mean 'tune'?"),
+        ("x" * 100_000, "the verbs are devices, check, tune"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_a_mistyped_verb_gets_the_nearest(keyfold, typed, advice):
+    done = keyfold(typed, "--json")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert f"unknown verb '{typed}'; {advice}" in done.stderr
+
+
+@pytest.mark.parametrize(("verb", "flag"), [("tune", "--groups"), ("check", "--rows")])
+def test_the_help_states_the_ranges_that_are_taken(keyfold, no_drivers, verb, flag):
+    least, most = re.search(rf"{flag} .*?(\d+) - (\d+)", keyfold(verb, "--help").stdout).groups()
+    for taken in (least, most):
+        assert "there is no GPU" in keyfold(verb, flag, taken, **no_drivers).stderr
+    for refused in (int(least) - 1, int(most) + 1):
+        assert flag in keyfold(verb, flag, str(refused), **no_drivers).stderr
 
 
 def assert_passes(done):

@@ -139,7 +139,7 @@ def test_a_bad_sweep_file_is_refused_with_the_cause(replay, content, cause):
         ("--device cpu", "only a GPU is tuned"),
         ("--device opencl:0", "no device 'opencl:0'"),
         ("--groups -1", "--groups"),
-        ("--groups 100000000", "use 1 to 16777216"),
+        ("--groups 100000000", "1 to 16777216"),
         ("--shape round", "unknown shape 'round'"),
         ("--show --clear", "excludes"),
         ("--replay {tmp}/absent", "No such file"),
