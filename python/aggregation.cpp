@@ -1,10 +1,10 @@
 #include "python/aggregation.hpp"
 
 #include <nanobind/stl/optional.h>
-#include <nanobind/stl/unique_ptr.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
 
 #include <mutex>
-#include <string_view>
 
 #include "keyfold/keyfold.hpp"
 #include "python/capsules.hpp"
@@ -13,46 +13,20 @@
 #include "python/options.hpp"
 #include "python/query.hpp"
 #include "python/results.hpp"
+#include "python/streams.hpp"
 
 namespace keyfold::python {
 namespace {
 
 namespace nb = nanobind;
 
-std::string_view text_or_empty(const char* text) { return text == nullptr ? "" : text; }
-
-bool has_same_layout(const ArrowSchema& a, const ArrowSchema& b) {
-  if (text_or_empty(a.format) != text_or_empty(b.format) || a.n_children != b.n_children ||
-      (a.dictionary == nullptr) != (b.dictionary == nullptr)) {
-    return false;
-  }
-  for (std::int64_t i = 0; i < a.n_children; ++i) {
-    if (!has_same_layout(*a.children[i], *b.children[i])) return false;
-  }
-  return a.dictionary == nullptr || has_same_layout(*a.dictionary, *b.dictionary);
-}
-
-/// A batch does not say what its buffers hold, so one of another schema would be misread.
 void check_schema(const ArrowSchema& given, const ArrowSchema& expected) {
-  for (std::int64_t i = 0; i < expected.n_children; ++i) {
-    const ArrowSchema& column = *expected.children[i];
-    if (i < given.n_children && has_same_layout(*given.children[i], column) &&
-        text_or_empty(given.children[i]->name) == text_or_empty(column.name)) {
-      continue;
-    }
-    throw Error(ErrorCode::invalid_argument,
-                "column " + std::to_string(i) + " of the data lacks the name or the type of '" +
-                    std::string(text_or_empty(column.name)) + "' in the aggregation's schema");
-  }
-}
-
-template <typename Struct, typename Out>
-void read_from(Owned<Struct>& stream, int (*callback)(Struct*, Out*), Out* out) {
-  if (callback(stream.get(), out) == 0) return;
-  const auto get_message = stream->get_last_error;
-  throw Error(ErrorCode::io,
-              "the input stream failed: " +
-                  std::string(get_message ? text_or_empty(get_message(stream.get())) : ""));
+  const auto column = first_mismatch(given, expected);
+  if (!column) return;
+  throw Error(ErrorCode::invalid_argument,
+              "column " + std::to_string(*column) + " of the data lacks the name or the type of '" +
+                  std::string(text_or_empty(expected.children[*column]->name)) +
+                  "' in the aggregation's schema");
 }
 
 /// Python's `Sink`. Threads that share one take turns.
@@ -146,9 +120,14 @@ struct PushedAggregation {
 }  // namespace
 
 void bind_aggregation(nb::module_& module) {
-  nb::class_<SharedSink>(module, "Sink", "One thread's way into an `Aggregation`.")
-      .def("consume", &SharedSink::consume, nb::arg("data").none(), nb::arg("number") = nb::none(),
-           "Fold in all rows of `data`. `number` is their place in row order, if that matters.")
+  nb::class_<SharedSink>(module, "Sink")
+      .def(
+          "__init__",
+          [](SharedSink* self, PushedAggregation& parent) {
+            new (self) SharedSink(parent.aggregation.sink(), parent.input);
+          },
+          nb::arg("aggregation"))
+      .def("consume", &SharedSink::consume, nb::arg("data").none(), nb::arg("number") = nb::none())
       .def("close", &SharedSink::close, "Hand this sink's groups to the aggregation.")
       .def("abandon", &SharedSink::abandon, "Give an open sink up, which fails the aggregation.")
       .def("__enter__", [](nb::handle self) { return self; })
@@ -163,24 +142,19 @@ void bind_aggregation(nb::module_& module) {
   nb::class_<Self>(module, "Aggregation")
       .def(nb::init<nb::handle, nb::handle, CallOptions&>(), nb::arg("schema").none(),
            nb::arg("query"), nb::arg("options"))
-      .def(
-          "sink",
-          [](Self& self) {
-            return std::make_unique<SharedSink>(self.aggregation.sink(), self.input);
-          },
-          "A new sink. Close it, or use it in a `with` block.")
       .def("take_ready", &Self::take_ready,
            "Under `sorted_input` or `emit_early`, a batch of the groups that are ready, or None.")
-      .def(
-          "finish",
-          [](Self& self) {
-            return OnePassStream(Interruptible::run([&] { return self.aggregation.finish(); }));
-          },
-          "The groups. Call it once, after every sink is closed.")
+      .def("finish",
+           [](Self& self) {
+             return OnePassStream(Interruptible::run([&] { return self.aggregation.finish(); }));
+           })
       .def("cancel", [](Self& self) { self.aggregation.cancel(); })
       .def_prop_ro("stats", [](const Self& self) { return self.aggregation.stats(); })
       .def_prop_ro("progress", [](const Self& self) { return self.aggregation.progress(); })
       .def("__arrow_c_schema__", [](const Self& self) { return to_capsule(self.output); });
+  module.def(
+      "input_names", [](const Self& self) { return column_names(*self.input); },
+      nb::arg("aggregation"));
 }
 
 }  // namespace keyfold::python

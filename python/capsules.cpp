@@ -69,33 +69,6 @@ nb::capsule into_capsule(Owned<Struct> owned) {
                      [](void* held) noexcept { delete static_cast<Owned<Struct>*>(held); });
 }
 
-/// A second handle on `source`, a schema or an array, which `owner` keeps alive. Each child has a
-/// share of its own, because a consumer may move it out and release the parent.
-template <typename Struct>
-Owned<Struct> share(const Struct& source, const std::shared_ptr<const void>& owner) {
-  struct Share {
-    std::shared_ptr<const void> owner;
-    std::vector<Owned<Struct>> children;
-    std::vector<Struct*> pointers;
-    Owned<Struct> dictionary;
-  };
-  auto state = std::make_unique<Share>();
-  state->owner = owner;
-  for (std::int64_t i = 0; i < source.n_children; ++i) {
-    state->children.push_back(share(*source.children[i], owner));
-  }
-  for (Owned<Struct>& child : state->children) state->pointers.push_back(child.get());
-  if (source.dictionary != nullptr) state->dictionary = share(*source.dictionary, owner);
-
-  Owned<Struct> shared;
-  Struct& raw = *shared.get() = source;
-  raw.children = state->pointers.data();
-  raw.dictionary = state->dictionary ? state->dictionary.get() : nullptr;
-  raw.release = release<Share>;
-  raw.private_data = state.release();
-  return shared;
-}
-
 /// A stream of one batch, from the pair of capsules that an array exports.
 template <typename RawStream, typename RawBatch>
 Owned<RawStream> one_batch_stream(const nb::object& pair) {
@@ -140,6 +113,34 @@ nb::object call_if_present(nb::handle source, const char* name) {
 
 }  // namespace
 
+template <typename Struct>
+Owned<Struct> share(const Struct& source, const std::shared_ptr<const void>& owner) {
+  struct Share {
+    std::shared_ptr<const void> owner;
+    std::vector<Owned<Struct>> children;
+    std::vector<Struct*> pointers;
+    Owned<Struct> dictionary;
+  };
+  auto state = std::make_unique<Share>();
+  state->owner = owner;
+  for (std::int64_t i = 0; i < source.n_children; ++i) {
+    state->children.push_back(share(*source.children[i], owner));
+  }
+  for (Owned<Struct>& child : state->children) state->pointers.push_back(child.get());
+  if (source.dictionary != nullptr) state->dictionary = share(*source.dictionary, owner);
+
+  Owned<Struct> shared;
+  Struct& raw = *shared.get() = source;
+  raw.children = state->pointers.data();
+  raw.dictionary = state->dictionary ? state->dictionary.get() : nullptr;
+  raw.release = release<Share>;
+  raw.private_data = state.release();
+  return shared;
+}
+
+template Schema share(const ArrowSchema&, const std::shared_ptr<const void>&);
+template Batch share(const ArrowArray&, const std::shared_ptr<const void>&);
+
 AnyStream import_stream(nb::handle data) {
   if (const nb::object capsule = call_if_present(data, "__arrow_c_stream__"); capsule.is_valid()) {
     return take_over(open_capsule<ArrowArrayStream>(capsule));
@@ -155,9 +156,17 @@ AnyStream import_stream(nb::handle data) {
     return one_batch_stream<ArrowDeviceArrayStream, ArrowDeviceArray>(pair);
   }
   nb::raise_type_error(
-      "data must have __arrow_c_stream__ or __arrow_c_array__, as the tables of pyarrow, Polars, "
-      "pandas and DuckDB do, or their forms for devices, or be a mapping of arrays; %s has neither",
+      "data must be a table of pandas, Polars, DuckDB or pyarrow, a mapping of arrays, or an "
+      "iterable of those, or else have __arrow_c_stream__ or __arrow_c_array__; %s has neither",
       nb::inst_name(data).c_str());
+}
+
+Stream import_host_stream(nb::handle data) {
+  AnyStream stream = import_stream(data);
+  if (auto* on_host = std::get_if<Stream>(&stream)) return std::move(*on_host);
+  throw Error(
+      ErrorCode::unsupported,
+      "an iterable cannot have batches on a device; give each to the sink of an Aggregation");
 }
 
 Schema import_schema(nb::handle source, const char* argument) {

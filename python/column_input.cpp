@@ -22,13 +22,6 @@ namespace nb = nanobind;
 
 using Tensor = nb::ndarray<nb::ro>;
 
-/// The metadata of `kBool8`, in Arrow's encoding: a count of entries, and each text after its
-/// length.
-constexpr char kBool8Metadata[] =
-    "\2\0\0\0"
-    "\24\0\0\0ARROW:extension:name\13\0\0\0arrow.bool8"
-    "\30\0\0\0ARROW:extension:metadata\0\0\0";
-
 [[noreturn]] void refuse_column(ErrorCode code, const std::string& name, const std::string& why) {
   throw Error(code, "column '" + name + "' " + why);
 }

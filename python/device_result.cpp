@@ -8,6 +8,7 @@
 
 #include "keyfold/error.hpp"
 #include "python/capsules.hpp"
+#include "python/streams.hpp"
 #include "python/tensor_types.hpp"
 
 namespace keyfold::python {
@@ -44,13 +45,7 @@ DeviceResult::DeviceResult(Result result) : result_(std::move(result)) {
   held_ = std::move(held);
 }
 
-std::vector<std::string> DeviceResult::names() const {
-  std::vector<std::string> names;
-  for (std::int64_t i = 0; i < held_->schema->n_children; ++i) {
-    names.emplace_back(held_->schema->children[i]->name);
-  }
-  return names;
-}
+std::vector<std::string> DeviceResult::names() const { return column_names(held_->schema); }
 
 nb::object DeviceResult::column(const std::string& name) const {
   const std::vector<std::string> all = names();

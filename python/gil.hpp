@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <exception>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -47,6 +48,13 @@ void with_gil(const Body& body) noexcept {
     body();
     PyGILState_Release(state);
   });
+}
+
+/// A reference that any thread may drop, whether it has the GIL or not.
+inline std::shared_ptr<PyObject> hold_for_any_thread(nanobind::handle object) {
+  return {object.inc_ref().ptr(), [](PyObject* held) {
+            if (nanobind::is_alive()) with_gil([&] { Py_DECREF(held); });
+          }};
 }
 
 /// The only thread on which Python handles signals. A forked child's is the one that forked.

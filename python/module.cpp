@@ -16,9 +16,12 @@
 #include "python/daemon_input.hpp"
 #include "python/gil.hpp"
 #include "python/group_ids.hpp"
+#include "python/host_columns.hpp"
 #include "python/options.hpp"
 #include "python/query.hpp"
 #include "python/results.hpp"
+#include "python/streams.hpp"
+#include "python/table_chain.hpp"
 #include "python/tune.hpp"
 
 namespace keyfold::python {
@@ -40,13 +43,7 @@ bool is_interrupted_input(const Error& error) {
 struct OutputSchema {
   std::shared_ptr<const Schema> schema;
 
-  Names names() const {
-    Names names;
-    for (std::int64_t i = 0; i < (*schema)->n_children; ++i) {
-      names.emplace_back((*schema)->children[i]->name);
-    }
-    return names;
-  }
+  Names names() const { return column_names(*schema); }
 };
 
 /// Adds a function that runs a query and returns `finish` of its groups.
@@ -177,6 +174,8 @@ void bind_module(nb::module_& module) {
   bind_devices(module);
   bind_planning(module);
   bind_column_input(module);
+  bind_host_columns(module);
+  bind_table_chain(module);
   bind_results(module);
   bind_group_ids(module);
   bind_aggregation(module);

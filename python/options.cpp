@@ -18,10 +18,8 @@ std::function<bool(const Progress&)> watcher(nb::handle progress) {
   if (PyCallable_Check(progress.ptr()) == 0) {
     return [](const Progress&) { return !is_main_thread() || Interruptible::poll([] {}); };
   }
-  // A result stream keeps it, and any thread may release that.
-  const std::shared_ptr<PyObject> held(progress.inc_ref().ptr(), [](PyObject* callable) {
-    if (nb::is_alive()) with_gil([&] { Py_DECREF(callable); });
-  });
+  // A result stream keeps it.
+  const auto held = hold_for_any_thread(progress);
   return [held](const Progress& now) {
     return Interruptible::poll([&] { nb::handle(held.get())(Progress(now)); });
   };
@@ -44,8 +42,7 @@ void bind_options(nb::module_& module) {
            "Make every aggregation that was given this token fail with 'cancelled'.")
       .def_prop_ro("cancelled", &CancelToken::cancelled);
 
-  nb::class_<MemoryPool>(module, "MemoryPool",
-                         "One memory limit, in bytes, for all the queries that are given it.")
+  nb::class_<MemoryPool>(module, "MemoryPool")
       .def(nb::init<std::uint64_t>(), nb::arg("limit"))
       .def_prop_ro("limit", &MemoryPool::limit)
       .def_prop_ro("used", &MemoryPool::used, "The bytes held now.")
@@ -55,8 +52,7 @@ void bind_options(nb::module_& module) {
             .format(self.limit(), self.used(), self.peak());
       });
 
-  module.def("set_page_cache_limit", set_page_cache_limit, nb::arg("bytes"),
-             "Set the most that is kept of freed pages between calls. 0 keeps none.");
+  module.def("set_page_cache_limit", set_page_cache_limit, nb::arg("bytes"));
   module.def("clear_page_cache", clear_page_cache, "Return the kept pages to the system now.");
   module.def("page_cache_bytes", page_cache_bytes, "The bytes of freed pages that are kept.");
 

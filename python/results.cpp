@@ -2,6 +2,7 @@
 
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
 
 #include <memory>
 #include <optional>
@@ -10,6 +11,7 @@
 #include "python/capsules.hpp"
 #include "python/device_result.hpp"
 #include "python/gil.hpp"
+#include "python/streams.hpp"
 
 namespace keyfold::python {
 namespace {
@@ -73,7 +75,8 @@ void bind_progress(nb::module_& module) {
 
 void bind_result(nb::module_& module) {
   DeviceResult::bind(module);
-  nb::class_<Result>(module, "Result", "All groups, for any Arrow library to read many times.")
+  nb::class_<Result>(module, "Result")
+      .def(nb::init<const Result&>(), nb::arg("groups"))
       .def_prop_ro("stats", &Result::stats)
       .def_prop_ro(
           "on_device", [](const Result& self) { return DeviceResult(self); },
@@ -85,6 +88,9 @@ void bind_result(nb::module_& module) {
           "__arrow_c_stream__",
           [](const Result& self, nb::handle) { return to_capsule(self.to_arrow()); },
           requested_schema());
+  module.def(
+      "result_names", [](const Result& groups) { return column_names(groups.schema()); },
+      nb::arg("groups"));
 }
 
 void bind_batches(nb::module_& module) {
@@ -103,8 +109,13 @@ void bind_batches(nb::module_& module) {
 }
 
 void bind_stream(nb::module_& module) {
-  nb::class_<OnePassStream>(module, "ResultStream",
-                            "The groups, once: pass it to an Arrow library, or iterate over it.")
+  nb::class_<OnePassStream>(module, "ResultStream")
+      .def(
+          "__init__",
+          [](OnePassStream* self, OnePassStream& groups) {
+            new (self) OnePassStream(groups.claim());
+          },
+          nb::arg("groups"))
       .def_prop_ro("stats", [](const OnePassStream& self) { return self.peek().stats(); })
       .def_prop_ro("progress", [](const OnePassStream& self) { return self.peek().progress(); })
       .def("__iter__", [](OnePassStream& self) { return BatchIterator{self.claim()}; })
@@ -114,6 +125,13 @@ void bind_stream(nb::module_& module) {
           "__arrow_c_stream__",
           [](OnePassStream& self, nb::handle) { return to_capsule(self.claim().to_arrow()); },
           requested_schema());
+  module.def(
+      "collect",
+      [](OnePassStream& groups) {
+        ResultStream& stream = groups.claim();
+        return Interruptible::run([&] { return stream.collect(); });
+      },
+      nb::arg("groups"));
 }
 
 }  // namespace

@@ -17,6 +17,13 @@ struct TensorType {
 /// DLPack's booleans are bytes, which Arrow has as an extension of int8.
 inline constexpr std::string_view kBool8 = "arrow.bool8";
 
+/// The metadata of `kBool8`, in Arrow's encoding: a count of entries, and each text after its
+/// length.
+inline constexpr char kBool8Metadata[] =
+    "\2\0\0\0"
+    "\24\0\0\0ARROW:extension:name\13\0\0\0arrow.bool8"
+    "\30\0\0\0ARROW:extension:metadata\0\0\0";
+
 /// A format's first entry is the one without an extension.
 inline constexpr auto kTensorTypes = std::to_array<TensorType>({
     {nanobind::dtype<std::int8_t>(), "c"},

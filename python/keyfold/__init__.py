@@ -2,7 +2,7 @@
 
 >>> import keyfold as kf
 >>> result = kf.group_by(flights, ["carrier"], {"n": kf.count(), "delay": kf.mean("dep_delay")})
->>> pyarrow.table(result)
+>>> result.to_pandas()
 """
 
 from keyfold._aggregates import (
@@ -48,22 +48,19 @@ from keyfold._aggregates import (
     var_samp,
     weighted_mean,
 )
-from keyfold._aggregation import Aggregation
+from keyfold._aggregation import Aggregation, Sink
 from keyfold._error import Error
 from keyfold._group_by import group_by, group_by_stream, group_ids
+from keyfold._memory import MemoryPool, set_page_cache_limit
 from keyfold._native import (
     Assessment,
     CancelToken,
     Device,
     DeviceResult,
     Ids,
-    MemoryPool,
     Progress,
-    Result,
-    ResultStream,
     Runtime,
     Schema,
-    Sink,
     Stats,
     Sweep,
     SweepPoint,
@@ -77,10 +74,10 @@ from keyfold._native import (
     functions,
     page_cache_bytes,
     runtimes,
-    set_page_cache_limit,
 )
 from keyfold._order import SortKey, asc, desc
 from keyfold._planning import assess, output_schema
+from keyfold._result import Result, ResultStream
 from keyfold._sets import GroupingSets, cube, grouping_sets, rollup
 from keyfold._tune import replay_tuning, tune
 
@@ -172,3 +169,4 @@ __all__ = [
 
 # Tracebacks and pickles then name the public home of these classes, not a private module.
 Aggregate.__module__ = Error.__module__ = GroupingSets.__module__ = SortKey.__module__ = __name__
+MemoryPool.__module__ = Result.__module__ = ResultStream.__module__ = Sink.__module__ = __name__

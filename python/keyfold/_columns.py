@@ -1,73 +1,71 @@
-"""Input as a mapping from names to arrays that have DLPack or `__cuda_array_interface__`."""
+"""Separate columns of any library, joined into Arrow data."""
 
-from collections.abc import Iterable, Mapping
+import sys
+from array import array
+from collections.abc import Sequence
 from typing import Any
 
 from keyfold import _native
+from keyfold._buffers import from_list, from_numpy, nulls
+from keyfold._device_columns import is_device_array, to_batch
+from keyfold._dtypes import is_instance
 from keyfold._error import Error, wrong_type
 
-# By DLPack's device type, the stream that the producer is asked to make wait for its own work: the
-# default stream of CUDA (2 and 13) and of ROCm (10).
-_DEFAULT_STREAMS = {2: 1, 13: 1, 10: 0}
-# DLPack's code for each kind of NumPy's, and for all other kinds.
-_TYPE_CODES = {"i": 0, "u": 1, "f": 2, "b": 6}
-_OPAQUE = 3
+
+def null_columns(names: Sequence[str], rows: int) -> _native.HostColumns:
+    joined = _native.HostColumns()
+    for name in names:
+        joined.add_buffers(name, *nulls(rows))
+    return joined
 
 
-def to_batch(columns: Mapping[str, Any], named: Iterable[str]) -> _native.Columns:
-    """One batch of the columns that the query reads, or of the first if it only counts rows."""
-    used = list(dict.fromkeys(named)) or list(columns)[:1]
-    batch = _native.Columns()
-    for name in used:
-        if name not in columns:
-            raise Error("invalid_argument", f"no column {name!r}; data has {list(columns)}")
-        _add(batch, name, columns[name])
-    return batch
+def join_arrays(columns: Sequence[tuple[str, Any]]) -> object:
+    """Named columns of one length, which may be on a device."""
+    arrays = [column for _, column in columns]
+    if any(map(is_device_array, arrays)) or all(map(_has_only_dlpack, arrays)):
+        return to_batch(columns)
+    return join_host_columns(columns)
 
 
-def _add(batch: _native.Columns, name: str, column: Any) -> None:
-    # A masked array of NumPy's exports its values, and leaves the mask behind.
-    if hasattr(column, "fill_value") and hasattr(column, "mask"):
-        raise _has_mask(name)
-    if hasattr(column, "__dlpack__"):
-        _add_dlpack(batch, name, column)
-    elif hasattr(column, "__cuda_array_interface__"):
-        _add_cuda_array(batch, name, column)
-    else:
-        expected = "an array with __dlpack__ or __cuda_array_interface__"
-        raise wrong_type(f"column {name!r}", expected, column)
+def join_host_columns(columns: Sequence[tuple[str, Any]]) -> _native.HostColumns:
+    joined = _native.HostColumns()
+    for name, column in columns:
+        if is_instance(column, "numpy", "ndarray"):
+            joined.add_buffers(name, *from_numpy(name, column))
+        elif _is_of_pandas(column):
+            joined.add_arrow(name, _from_pandas(name, column))
+        elif _exports_arrow(column):
+            joined.add_arrow(name, column)
+        elif isinstance(column, list | tuple | range | array):
+            joined.add_buffers(name, *from_list(name, column))
+        elif hasattr(column, "__dlpack__") and "numpy" in sys.modules:
+            joined.add_buffers(name, *from_numpy(name, sys.modules["numpy"].from_dlpack(column)))
+        else:
+            raise wrong_type(f"column {name!r}", "an array, a Series or a list", column)
+    return joined
 
 
-def _add_dlpack(batch: _native.Columns, name: str, column: Any) -> None:
-    try:
-        stream = _DEFAULT_STREAMS.get(column.__dlpack_device__()[0])
-        try:
-            capsule = column.__dlpack__(stream=stream, max_version=(1, 0))
-        except TypeError:  # As DLPack prescribes for a producer from before its version 1.
-            capsule = column.__dlpack__(stream=stream)
-    except (BufferError, TypeError) as error:
-        raise Error("unsupported", f"column {name!r} cannot be exported: {error}") from error
-    batch.add_dlpack(name, capsule, stream)
+def _has_only_dlpack(column: object) -> bool:
+    is_known = is_instance(column, "numpy", "ndarray") or _exports_arrow(column)
+    return hasattr(column, "__dlpack__") and not is_known
 
 
-def _add_cuda_array(batch: _native.Columns, name: str, column: Any) -> None:
-    interface = column.__cuda_array_interface__
-    if interface.get("mask") is not None:
-        raise _has_mask(name)
-    shape, typestr = interface["shape"], interface["typestr"]
-    if len(shape) != 1:
-        raise Error("invalid_argument", f"column {name!r} has {len(shape)} dimensions, not 1")
-    code = _OPAQUE if typestr[0] == ">" else _TYPE_CODES.get(typestr[1], _OPAQUE)
-    width = 1 if code == _OPAQUE else int(typestr[2:])
-    (stride,) = interface.get("strides") or (width,)
-    # Before its version 3 the interface named no stream, and producers used the default one.
-    stream = interface.get("stream") if interface["version"] >= 3 else 1
-    address = interface["data"][0] or 0
-    step = 1 if stride == width else 0
-    batch.add_cuda_array(name, column, address, shape[0], step, code, 8 * width, stream)
+def _exports_arrow(column: object) -> bool:
+    return hasattr(column, "__arrow_c_stream__") or hasattr(column, "__arrow_c_array__")
 
 
-def _has_mask(name: str) -> Error:
-    return Error(
-        "unsupported", f"column {name!r} has a mask; pass columns that have nulls as Arrow data"
+def _is_of_pandas(column: object) -> bool:
+    return (
+        is_instance(column, "pandas", "Series")
+        or is_instance(column, "pandas", "Index")
+        or is_instance(column, "pandas.api.extensions", "ExtensionArray")
     )
+
+
+def _from_pandas(name: str, column: object) -> object:
+    import pyarrow  # pandas exports through it, and has imported it if it is installed.
+
+    try:
+        return pyarrow.array(column, from_pandas=True)
+    except (pyarrow.ArrowException, OverflowError, TypeError) as error:
+        raise Error("unsupported", f"column {name!r} has no Arrow type: {error}") from error

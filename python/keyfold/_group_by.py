@@ -1,63 +1,42 @@
 """The ways to run a query."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol, TypeAlias, Unpack
+from typing import Unpack
 
 from keyfold import _native
-from keyfold._columns import to_batch
-from keyfold._options import Options, to_native
+from keyfold._dtypes import refuse_objects
+from keyfold._input import Data, read_query_columns
+from keyfold._options import Options, takes_states, to_native
 from keyfold._progress_bar import ProgressBar
 from keyfold._query import Aggregates, Query, to_query
+from keyfold._result import Origin, Result, ResultStream, origin_of
 from keyfold._sets import Keys
 
 
-class ArrowStream(Protocol):
-    def __arrow_c_stream__(self) -> object: ...
-
-
-class ArrowArray(Protocol):
-    def __arrow_c_array__(self) -> tuple[object, object]: ...
-
-
-class ArrowDeviceStream(Protocol):
-    def __arrow_c_device_stream__(self) -> object: ...
-
-
-class ArrowDeviceArray(Protocol):
-    def __arrow_c_device_array__(self) -> tuple[object, object]: ...
-
-
-Data: TypeAlias = (
-    ArrowStream | ArrowArray | ArrowDeviceStream | ArrowDeviceArray | Mapping[str, Any]
-)
-
-_ARROW_METHODS = [
-    f"__arrow_c_{kind}__" for kind in ("stream", "array", "device_stream", "device_array")
-]
-
-
-def _arguments(
+def _prepare(
     data: Data, keys: Keys, aggregates: Aggregates, options: Options
-) -> tuple[object, Query, _native.Options]:
-    query = to_query(data, keys, aggregates, options)
-    is_arrow = any(hasattr(data, method) for method in _ARROW_METHODS)
-    arrow = to_batch(data, query.columns()) if not is_arrow and isinstance(data, Mapping) else data
-    return arrow, query, to_native(options, data)
+) -> tuple[tuple[object, Query, _native.Options], Origin]:
+    """The extension's arguments, and what the result must remember of the data."""
+    query = to_query(None, keys, aggregates, options)
+    native_options = to_native(options, data)
+    columns = read_query_columns(data, query, is_states=takes_states(options))
+    refuse_objects(columns.dtypes, query.columns(with_counted=False))
+    origin = origin_of(query, options, columns.dtypes, columns.library)
+    return (columns.arrow, query, native_options), origin
 
 
 def group_by(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
-) -> _native.Result:
+) -> Result:
     """Group the rows of `data` and return all groups, in any order unless one is asked for.
 
     Args:
-        data: Anything with `__arrow_c_stream__` or `__arrow_c_array__`, or else with
-            `__arrow_c_device_stream__` or `__arrow_c_device_array__`; or a mapping from names to
-            arrays that have `__dlpack__` or `__cuda_array_interface__`. It is read in place.
+        data: A pandas or Polars frame, a LazyFrame, a DuckDB relation, a pyarrow table, dataset or
+            scanner, or anything else that exports Arrow data; a mapping from names to arrays; or
+            an iterable of any of those. Only the columns that the query names are read.
         keys: A column's name, or several. An empty list gives one row. `rollup`, `cube` and
             `grouping_sets` stand for several lists, alone or among names.
-        aggregates: A mapping from output names to aggregates, or a list of aggregates, which are
-            then named like "sum(v)". Without any, the result is the distinct keys.
+        aggregates: A mapping from output names to aggregates, or one aggregate or a list of them,
+            which are then named like "sum(v)". Without any, the result is the distinct keys.
         having: Comparisons of an output column with a constant, such as `[("n", ">", 5)]`.
         order_by: An output column's name or `desc(name)`, or a list of them. Nulls come last.
         limit: The most groups to give: the first in order, or any if there is no order.
@@ -75,13 +54,13 @@ def group_by(
         updates: For "global": "auto", "atomic", "locked", "thread_local" or "hybrid".
         preaggregate: "adaptive", "always" or "never".
         threads: The most threads to use; by default the CPUs this process may use.
-        memory_limit: Bytes of working memory; by default it follows what the container or machine
-            has left.
+        memory_limit: Working memory, as bytes or a size such as "1GB"; by default it follows what
+            the container or machine has left.
         memory_pool: A `MemoryPool`: a limit to share with other queries.
         spill_dir: The folder for what does not fit in memory; by default $TMPDIR, or else the
             first of /tmp and /var/tmp that is on a disk.
         create_spill_dir: True creates that folder when it is first needed.
-        device_memory_limit: Bytes of a GPU's memory; by default half of what is free.
+        device_memory_limit: A GPU's memory, as bytes or a size; by default half of what is free.
         groups_per_unit: On a GPU, the work groups for each compute unit: a power of two.
         group_size: On a GPU, the work items in each work group: a power of two.
         autotune: On a GPU, False turns off the search for the fastest configuration, and its cache.
@@ -106,12 +85,13 @@ def group_by(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by(data, keys, aggregates, **options)
-    return _native.group_by(*_arguments(data, keys, aggregates, options))
+    arguments, origin = _prepare(data, keys, aggregates, options)
+    return Result(_native.group_by(*arguments), origin)
 
 
 def group_by_stream(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
-) -> _native.ResultStream:
+) -> ResultStream:
     """As `group_by`, but the groups are merged as they are read, and can be read only once.
 
     All of `data` has been read when this returns, unless `sorted_input` or `emit_early` lets it be
@@ -121,12 +101,13 @@ def group_by_stream(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_by_stream(data, keys, aggregates, **options)
-    return _native.group_by_stream(*_arguments(data, keys, aggregates, options))
+    arguments, origin = _prepare(data, keys, aggregates, options)
+    return ResultStream(_native.group_by_stream(*arguments), origin)
 
 
 def group_ids(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
-) -> tuple[_native.Ids, _native.Result]:
+) -> tuple[_native.Ids, Result]:
     """As `group_by`, with each row's group: the number of its row in the result.
 
     The numbers go to `pyarrow.array`, `numpy.asarray` and the like without a copy. Under
@@ -135,4 +116,6 @@ def group_ids(
     if options.get("progress") is True:
         with ProgressBar(data) as options["progress"]:
             return group_ids(data, keys, aggregates, **options)
-    return _native.group_ids(*_arguments(data, keys, aggregates, options))
+    arguments, origin = _prepare(data, keys, aggregates, options)
+    ids, groups = _native.group_ids(*arguments)
+    return ids, Result(groups, origin)

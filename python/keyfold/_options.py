@@ -6,6 +6,7 @@ from typing import Protocol, SupportsIndex, TypedDict
 
 from keyfold import _native
 from keyfold._error import Error, wrong_type
+from keyfold._memory import MemoryPool, Size, to_bytes
 from keyfold._order import Order
 
 
@@ -25,10 +26,10 @@ class Options(TypedDict, total=False):
     updates: str | None
     preaggregate: str | None
     threads: int | None
-    memory_limit: int | None
-    memory_pool: _native.MemoryPool | None
+    memory_limit: Size | None
+    memory_pool: MemoryPool | None
     spill_dir: str | os.PathLike[str] | None
-    device_memory_limit: int | None
+    device_memory_limit: Size | None
     groups_per_unit: int | None
     group_size: int | None
     autotune: bool | None
@@ -52,6 +53,8 @@ class Options(TypedDict, total=False):
 # These belong to the query.
 CLAUSES = ("having", "order_by", "limit", "keep_order")
 
+_SIZES = ("memory_limit", "device_memory_limit")
+
 _TYPES: dict[str, type] = {
     "device": str,
     "strategy": str,
@@ -59,7 +62,7 @@ _TYPES: dict[str, type] = {
     "preaggregate": str,
     "threads": int,
     "memory_limit": int,
-    "memory_pool": _native.MemoryPool,
+    "memory_pool": MemoryPool,
     "spill_dir": os.PathLike,
     "device_memory_limit": int,
     "groups_per_unit": int,
@@ -100,6 +103,11 @@ def to_native(given: Mapping[str, object], data: object = None) -> _native.Optio
     return options
 
 
+def takes_states(options: Options) -> bool:
+    """Whether the step's input is partial states, and not rows."""
+    return options.get("step") in ("merge", "final")
+
+
 def set_option(options: object, name: str, value: object) -> None:
     """Set a field of the extension, which refuses a number that does not fit it."""
     try:
@@ -120,6 +128,8 @@ def checked(name: str, value: object, expected: type) -> object:
         if callable(value):
             return value
         raise wrong_type(name, "bool or callable", value)
+    if name in _SIZES and isinstance(value, str):
+        return to_bytes(name, value)
     if expected is os.PathLike:
         if isinstance(value, str | os.PathLike):
             return value
@@ -128,4 +138,5 @@ def checked(name: str, value: object, expected: type) -> object:
         return value.__index__()
     if expected is not int and isinstance(value, expected):
         return value
-    raise wrong_type(name, expected.__name__, value)
+    wanted = "int or a size such as '1GB'" if name in _SIZES else expected.__name__
+    raise wrong_type(name, wanted, value)

@@ -4,14 +4,26 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias, cast
 
 from keyfold._aggregates import Aggregate, Parameter
+from keyfold._dtypes import refuse_objects, schema_dtypes
 from keyfold._error import Error, wrong_type
 from keyfold._having import Constant, comparisons
 from keyfold._options import Options, checked
 from keyfold._order import sort_keys
-from keyfold._polars import refuse_objects
 from keyfold._sets import Keys, keys_and_sets
 
-Aggregates: TypeAlias = Mapping[str, Aggregate] | Iterable[Aggregate]
+Aggregates: TypeAlias = Aggregate | Mapping[str, Aggregate] | Iterable[Aggregate]
+
+_PICKING = {
+    "any_value",
+    "arg_max",
+    "arg_min",
+    "first",
+    "last",
+    "max",
+    "min",
+    "mode",
+    "quantile_disc",
+}
 
 
 class Call(NamedTuple):
@@ -24,6 +36,10 @@ class Call(NamedTuple):
     distinct: bool
     order_by: tuple[tuple[str, bool], ...]
     keep_nulls: bool
+
+    def picks_value(self) -> bool:
+        """Whether the result is one of the values of the first argument."""
+        return self.function in _PICKING and not isinstance(self.parameter, tuple)
 
 
 class Query(NamedTuple):
@@ -47,9 +63,16 @@ class Query(NamedTuple):
             if call.where is not None:
                 yield call.where
 
+    def origins(self) -> list[str | None]:
+        """For each output column, the input column whose values it repeats, if there is one."""
+        return [
+            *self.keys,
+            *(call.columns[0] if call.picks_value() else None for call in self.calls),
+        ]
 
-def to_query(source: object, keys: Keys, aggregates: Aggregates, options: Options) -> Query:
-    """The query over `source`, which is data or a schema, with the clauses among `options`."""
+
+def to_query(schema: object, keys: Keys, aggregates: Aggregates, options: Options) -> Query:
+    """The query, with the clauses among `options`. `schema` is None if there is data instead."""
     limit, keep_order = options.get("limit"), options.get("keep_order")
     if limit is not None:
         limit = cast(int, checked("limit", limit, int))
@@ -63,7 +86,7 @@ def to_query(source: object, keys: Keys, aggregates: Aggregates, options: Option
         limit,
         keep_order is not None and bool(checked("keep_order", keep_order, bool)),
     )
-    refuse_objects(source, query.columns(with_counted=False))
+    refuse_objects(schema_dtypes(schema), query.columns(with_counted=False))
     return query
 
 
@@ -74,10 +97,12 @@ def _to_calls(aggregates: Aggregates) -> list[Call]:
             if not isinstance(output, str):
                 raise wrong_type("an aggregate's name", "str", output)
         named = aggregates.items()
+    elif isinstance(aggregates, Aggregate):
+        named = [(None, aggregates)]
     elif isinstance(aggregates, (list, Iterable)):
         named = [(None, aggregate) for aggregate in aggregates]
     else:
-        raise wrong_type("aggregates", "a dict or a list of aggregates", aggregates)
+        raise wrong_type("aggregates", "an aggregate, or a dict or a list of them", aggregates)
 
     calls = []
     for name, aggregate in named:
