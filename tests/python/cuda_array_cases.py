@@ -3,9 +3,12 @@ work only when something waits for it."""
 
 import ctypes
 import gc
+import sys
+from types import SimpleNamespace
 
 import pytest
 from groups import groups
+from manual import run_recipe
 
 import keyfold as kf
 
@@ -92,6 +95,24 @@ def test_dlpack_is_given_the_stream_that_is_then_waited_for():
             return capsule
 
     assert groups(kf.group_by({"k": Producer()}, "k", [kf.count()])) == {9: 1}
+
+
+def test_the_recipe_for_gpu_arrays(monkeypatch):
+    def asarray(host):
+        enter(0)
+        address, stream = made_by("cuMemAlloc_v2", host.nbytes), made_by("cuStreamCreate", 1)
+        pinned = made_by("cuMemHostAlloc", host.nbytes, 0)
+        ctypes.memmove(pinned, host.ctypes.data, host.nbytes)
+        call("cuMemcpyHtoDAsync_v2", address, pinned, host.nbytes, stream)
+        on_device = {"data": (address, False), "stream": stream}
+        return SimpleNamespace(__cuda_array_interface__=host.__array_interface__ | on_device)
+
+    cupy = SimpleNamespace(asarray=asarray, from_dlpack=lambda column: column)
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    found = run_recipe("GPU arrays")
+    assert found["spent"].__dlpack_device__() == (2, 0)
+    expected = found["visits"].groupby("visitor")["spent"].sum().to_dict()
+    assert groups(total(found["visitors"], found["spent"])) == expected
 
 
 def test_no_rows_give_an_empty_result_on_the_device():

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import keyfold as kf
+from bench import frames
 from bench.machine import MemoryGrowth
 
 LIMIT = 2**24
@@ -31,10 +32,24 @@ def test_spill_dir_takes_what_does_not_fit(tmp_path, name, spell):
     assert caught.value.code == "io"
 
     folder.mkdir()
-    stats = spill(memory_limit=LIMIT, spill_dir=spell(folder))
+    stats = spill(memory_limit="16MiB", spill_dir=spell(folder))
     assert stats.spilled_bytes > 0
     assert stats.peak_memory <= LIMIT
     assert not list(folder.iterdir())
+
+
+@pytest.fixture(scope="module")
+def parquet_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("parquet")
+    return folder, frames.write_folder(folder, LIMIT)
+
+
+@pytest.mark.parametrize("reader", frames.READERS)
+def test_parquet_files_whose_groups_are_ten_times_the_limit(parquet_folder, reader):
+    folder, rows = parquet_folder
+    run = frames.group_folder(reader, folder, LIMIT)
+    assert run.groups == rows
+    assert run.peak_memory <= LIMIT < run.spilled_bytes
 
 
 def test_queries_share_a_pool():
@@ -63,6 +78,27 @@ def test_a_stream_copies_few_long_keys_at_a_time(entries, length, spacing):
     assert memory.peak_bytes() < 1.1 * LIMIT + 2**25
 
 
+@pytest.mark.parametrize(
+    ("size", "count"),
+    [("1GB", 10**9), ("512MiB", 2**29), (" 1.5 gib", 3 * 2**29), ("20000.0009kB", 2 * 10**7)],
+)
+def test_a_size_may_be_text(size, count):
+    assert kf.MemoryPool(limit=size).limit == count
+
+
+@pytest.mark.parametrize("size", ["", "1000", "1G", "-1GB", "1e9B", "GB", "1,5GB", "99999999TiB"])
+def test_a_size_that_cannot_be_read_is_refused(size):
+    for name, use in {
+        "limit": kf.MemoryPool,
+        "bytes": kf.set_page_cache_limit,
+        "memory_limit": lambda size: spill(memory_limit=size),
+        "device_memory_limit": lambda size: spill(device_memory_limit=size),
+    }.items():
+        with pytest.raises(kf.Error, match=f"^{name} is .*{size!r}") as caught:
+            use(size)
+        assert caught.value.code == "invalid_argument"
+
+
 def test_a_small_pool_is_refused():
     with pytest.raises(kf.Error, match="pool's limit") as caught:
         kf.MemoryPool(1000)
@@ -84,9 +120,9 @@ def test_freed_pages_are_kept_until_cleared_or_limited():
     assert kf.page_cache_bytes() > 0
     kf.clear_page_cache()
     assert kf.page_cache_bytes() == 0
-    kf.set_page_cache_limit(0)
+    kf.set_page_cache_limit("0B")
     try:
         spill()
         assert kf.page_cache_bytes() == 0
     finally:
-        kf.set_page_cache_limit(2**30)
+        kf.set_page_cache_limit(bytes=2**30)
