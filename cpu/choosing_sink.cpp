@@ -23,10 +23,12 @@ constexpr std::size_t kRowsPerSparseRead = 16;
 /// does not, plain keys are faster for all.
 constexpr std::size_t kRowsPerUnpackable = 4;
 
-/// Keys are packed only in queries with one grouping. Results from an edge would all be packed
-/// again.
-bool suits_packing(const Context& context) {
-  return context.workspace().plan().groupings().size() == 1 &&
+/// The keys of a grouping that edges lead to are not packed: all that they bring would have to be
+/// packed too. Nor are rounded values, whose pairs are few.
+bool suits_packing(const Context& context, const PlannedGrouping& planned) {
+  return (context.workspace().plan().groupings().size() == 1 ||
+          planned.edge == PlannedGrouping::Edge::count ||
+          planned.edge == PlannedGrouping::Edge::pass_on) &&
          context.keys().words_without_nulls > 1 &&
          context.keys().fields.size() <= KeyNumbering::kMaxKeys;
 }
@@ -51,7 +53,7 @@ ChoosingSink::ChoosingSink(SharedTables& shared, Lifetime lifetime)
   }
   looks_for_runs_ = shared.settings().preaggregate != Preaggregate::never;
   if (lifetime == Lifetime::one_morsel) return;
-  may_start_packing_ = suits_packing(context_);
+  may_start_packing_ = suits_packing(context_, shared.planned());
   const bool has_array =
       shared.settings().preaggregate != Preaggregate::never && ArrayTable::suits(context_);
   if (has_array || may_start_packing_) numbers_.emplace(context_, shared.numbering(), lookahead_);
@@ -90,6 +92,7 @@ const ValueVector* ChoosingSink::read_values(const RowRange& vector, const RowMa
 
 bool ChoosingSink::add_in_stages(const RowRange& vector, const KeyRuns* runs,
                                  std::size_t rows_ahead) {
+  if (array_ && hashing_ != nullptr) array_->note_groups(hashing_->groups_seen());
   was_in_array_ = array_ && array_->admit(vector, runs, rows_ahead);
   if (was_in_array_) {
     const ValueVector* values = read_values(vector, array_->rows_lacking_values(vector.rows), runs);

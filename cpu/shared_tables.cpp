@@ -47,7 +47,7 @@ std::shared_ptr<const KeyPacking> SharedTables::packing(const InputBatch& batch,
   const auto packing = std::make_shared<const KeyPacking>(context_, batch, numbers);
   const bool is_narrower =
       packing->layout().words_without_nulls < context_.keys().words_without_nulls;
-  if (is_narrower) append_packed_grouping(pipeline_, packing);
+  if (is_narrower) packed_store_ = &add_packed_grouping(pipeline_, store_, packing);
   return packing_.emplace(is_narrower ? packing : nullptr);
 }
 

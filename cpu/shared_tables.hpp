@@ -27,10 +27,10 @@ class SharedTables {
   std::shared_ptr<const KeyNumbering> numbering();
   /// Where sinks leave their arrays. `numbering` has been called.
   std::shared_ptr<ArrayGroups> arrays();
-  /// Null if the keys would not get narrower. Otherwise the pipeline's last grouping is by such
+  /// Null if the keys would not get narrower. Otherwise `packed_store` is by such
   /// keys. The first call samples `batch`.
   std::shared_ptr<const KeyPacking> packing(const core::InputBatch& batch, NumberReader& numbers);
-  core::StateStore& packed_store() const { return pipeline_.appended(); }
+  core::StateStore& packed_store() const { return *packed_store_; }
 
   std::shared_ptr<GlobalGroups> global_table();
   /// The global table's update method, once that is known.
@@ -54,6 +54,7 @@ class SharedTables {
   std::shared_ptr<const KeyNumbering> numbering_;
   std::shared_ptr<ArrayGroups> arrays_;
   std::optional<std::shared_ptr<const KeyPacking>> packing_;
+  core::StateStore* packed_store_ = nullptr;
   std::shared_ptr<GlobalGroups> global_;
   std::optional<Updates> updates_;
 };

@@ -35,6 +35,10 @@ class Edge {
 
 using MakeEdge = std::function<std::unique_ptr<Edge>(const Edge::Ends&)>;
 
+/// Makes an edge that gives groups to `next`, at once or by way of its target.
+using MakeDetour =
+    std::function<std::unique_ptr<Edge>(const Edge::Ends&, std::unique_ptr<Edge> next)>;
+
 /// The edges of a `PlannedGrouping`, which outlives them.
 std::unique_ptr<Edge> make_pair_edge(const PlannedGrouping& planned, const Edge::Ends& ends);
 /// For the edges `reduce` and `states`.

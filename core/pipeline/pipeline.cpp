@@ -1,5 +1,6 @@
 #include "core/pipeline/pipeline.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace keyfold::core {
@@ -24,16 +25,14 @@ std::unique_ptr<Edge> make_planned_edge(const PlannedGrouping& planned, const Ed
 
 }  // namespace
 
-Pipeline::Pipeline(Plan plan, const Resources& resources)
-    : workspace_(std::move(plan), resources), size_(this->plan().groupings().size()) {
-  groupings_.reserve(size_ + 1);
+Pipeline::Pipeline(Plan plan, const Resources& resources) : workspace_(std::move(plan), resources) {
+  groupings_.reserve(this->plan().groupings().size());
   for (const PlannedGrouping& planned : this->plan().groupings()) {
     groupings_.push_back(std::make_unique<Grouping>(
         Context(workspace_, planned.layout),
         [&planned](const Edge::Ends& ends) { return make_planned_edge(planned, ends); }));
   }
   link(groupings_);
-  groupings_.emplace_back();
   output_ = std::make_unique<OutputStages>(result());
 }
 
@@ -45,16 +44,31 @@ void Pipeline::link(const std::vector<std::unique_ptr<Grouping>>& groupings) con
   }
 }
 
-void Pipeline::append(KeyLayout keys, MakeEdge into, MakeEdge out_of) {
+template <typename Visit>
+bool Pipeline::any_grouping(const Visit& visit) const {
+  const auto with_packed = [&](const std::unique_ptr<Grouping>& plain) {
+    if (visit(*plain)) return true;
+    Grouping* packed = plain->packed;
+    return packed != nullptr && visit(*packed);
+  };
+  return (coded_size_ > 0 && std::ranges::any_of(coded_, with_packed)) ||
+         std::ranges::any_of(groupings_, with_packed);
+}
+
+StateStore& Pipeline::add_packed(const StateStore& plain, KeyLayout keys, MakeDetour into,
+                                 MakeDetour out_of) {
   const std::lock_guard lock(mutex_);
-  result().context().check_running();  // Another thread's failure may have cleared it.
-  added_layouts_.push_back({std::move(keys), plan().states()});
-  groupings_.back() = std::make_unique<Grouping>(Context(result().context(), added_layouts_.back()),
-                                                 std::move(out_of));
-  groupings_.back()->target = &result();
-  groupings_[size_ - 1]->make_edge = std::move(into);
-  groupings_[size_ - 1]->target = &groupings_.back()->store;
-  ++size_;
+  plain.context().check_running();  // Another thread's failure may have cleared it.
+  added_layouts_.push_back({std::move(keys), plain.context().states()});
+  Grouping& packed = packed_.emplace_back(Context(plain.context(), added_layouts_.back()), nullptr);
+  packed.make_detour = std::move(out_of);
+  any_grouping([&](Grouping& grouping) {
+    if (&grouping.store == &plain) packed.plain = &grouping;
+    return packed.plain != nullptr;
+  });
+  packed.plain->make_detour = std::move(into);
+  packed.plain->packed = &packed;
+  return packed.store;
 }
 
 void Pipeline::add_coded(const KeyField& code, MakeEdge to_plain, MakeEdge to_output) {
@@ -77,17 +91,22 @@ void Pipeline::add_coded(const KeyField& code, MakeEdge to_plain, MakeEdge to_ou
 }
 
 bool Pipeline::merge_early() const {
-  for (std::size_t i = 0; i < stages(); ++i) {
-    if (stage(i).merge_early()) return true;
+  if (any_grouping([](Grouping& grouping) { return grouping.store.merge_early(); })) return true;
+  for (std::size_t level = 1; level <= output_->levels(); ++level) {
+    if (output_->store(level).merge_early()) return true;
   }
   return false;
 }
 
 void Pipeline::end_input() {
   output_->add_empty_groups();
+  any_grouping([this](Grouping& grouping) {
+    order_.push_back(&grouping);
+    return false;
+  });
   bool has_plain_rows = false;
   for (std::size_t i = 0; i < coded_size_; ++i) {
-    const bool is_mixed = store(i).rows() > 0;
+    const bool is_mixed = store(i).rows() > 0 || groupings_[i]->packed != nullptr;
     has_plain_rows |= is_mixed;
     if (!is_mixed && !(has_plain_rows && i + 1 == coded_size_)) continue;
     const std::lock_guard lock(mutex_);
@@ -100,18 +119,25 @@ std::unique_ptr<Edge> Pipeline::make_edge(std::size_t stage, Output& output) con
   const std::lock_guard lock(mutex_);
   result().context().check_running();
   if (level_of(stage) > 0) return std::make_unique<OutputEdge>(output);
-  Grouping& source = at(stage);
-  return source.make_edge({source.store, *source.target, output});
+  Grouping& source = *order_[stage];
+  Grouping& plain = source.plain != nullptr ? *source.plain : source;
+  std::unique_ptr<Edge> next = plain.make_edge({plain.store, *plain.target, output});
+  Grouping* packed = plain.packed;
+  if (packed == nullptr) return next;
+  StateStore& other = &source == packed ? plain.store : packed->store;
+  return source.make_detour({source.store, other, output}, std::move(next));
 }
 
 void Pipeline::clear() noexcept {
   const std::lock_guard lock(mutex_);
   to_plain_ = nullptr;
   output_->clear();
-  for (std::size_t i = 0; i < first_level_stage(); ++i) {
-    at(i).store.clear();
-    at(i).make_edge = nullptr;
-  }
+  any_grouping([](Grouping& grouping) {
+    grouping.store.clear();
+    grouping.make_edge = nullptr;
+    grouping.make_detour = nullptr;
+    return false;
+  });
 }
 
 }  // namespace keyfold::core

@@ -21,17 +21,17 @@ class Pipeline {
   Workspace& workspace() { return workspace_; }
   const Plan& plan() const { return workspace_.plan(); }
 
-  /// By index in the plan. One more may have been appended.
+  /// By index in the plan.
   StateStore& store(std::size_t grouping) const { return groupings_[grouping]->store; }
   /// The store of the plan's result grouping, whose layout the output has.
   StateStore& result() const { return store(plan().groupings().size() - 1); }
 
-  /// Adds a grouping for the result's groups under `keys` of another form. The result grouping's
-  /// edge becomes `into`, and `out_of` is the new one's. Call it at most once, before the input
+  /// Adds a grouping for the groups of `plain`, under `keys` of another form, and returns its
+  /// store. The edge `into` leads there from `plain`, and `out_of` leads on. The next edge of both
+  /// is the one that `plain` would have had. Call it at most once for a store, before the input
   /// ends.
-  void append(KeyLayout keys, MakeEdge into, MakeEdge out_of);
-
-  StateStore& appended() const { return store(size_ - 1); }
+  StateStore& add_packed(const StateStore& plain, KeyLayout keys, MakeDetour into,
+                         MakeDetour out_of);
 
   /// Adds a copy of each of the plan's groupings, in which `code` stands for the query's keys. The
   /// copies have the plan's edges among them, and the last has `to_output`. If a grouping of the
@@ -40,10 +40,11 @@ class Pipeline {
   void add_coded(const KeyField& code, MakeEdge to_plain, MakeEdge to_output);
   StateStore& coded_store(std::size_t grouping) const { return coded_[grouping]->store; }
 
-  /// All groupings, in the order in which they are merged. The last are the levels of a roll-up.
+  /// Once the input has ended, all groupings, in the order in which they are merged. The last are
+  /// the levels of a roll-up.
   std::size_t stages() const { return first_level_stage() + output_->levels(); }
   StateStore& stage(std::size_t index) const {
-    return level_of(index) > 0 ? output_->store(level_of(index)) : at(index).store;
+    return level_of(index) > 0 ? output_->store(level_of(index)) : order_[index]->store;
   }
   std::size_t level_of(std::size_t stage) const {
     return stage < first_level_stage() ? 0 : stage + 1 - first_level_stage();
@@ -68,23 +69,26 @@ class Pipeline {
     StateStore store;
     MakeEdge make_edge;
     StateStore* target = nullptr;
+    MakeDetour make_detour;     // Of a packed grouping, and of its plain one.
+    Grouping* plain = nullptr;  // Of a packed grouping.
+    std::atomic<Grouping*> packed = nullptr;
   };
 
-  std::size_t first_level_stage() const { return coded_size_ + size_; }
-  Grouping& at(std::size_t stage) const {
-    const std::size_t coded = coded_size_;
-    return stage < coded ? *coded_[stage] : *groupings_[stage - coded];
-  }
+  std::size_t first_level_stage() const { return order_.size(); }
+  /// Visits the groupings in the order in which they are merged, until `visit` returns true.
+  template <typename Visit>
+  bool any_grouping(const Visit& visit) const;
   /// Gives each of the plan's groupings, or of their copies, the target of its planned edge.
   void link(const std::vector<std::unique_ptr<Grouping>>& groupings) const;
 
   Workspace workspace_;
   std::list<GroupingLayout> added_layouts_;
-  mutable std::mutex mutex_;                          // For the edges, and for appending.
-  std::vector<std::unique_ptr<Grouping>> groupings_;  // With a place for one to be appended.
-  std::atomic<std::size_t> size_;
+  mutable std::mutex mutex_;  // For the edges, and for adding groupings.
+  std::vector<std::unique_ptr<Grouping>> groupings_;
+  std::list<Grouping> packed_;
   std::vector<std::unique_ptr<Grouping>> coded_;
   std::atomic<std::size_t> coded_size_ = 0;
+  std::vector<Grouping*> order_;
   MakeEdge to_plain_;
   std::unique_ptr<OutputStages> output_;
 };

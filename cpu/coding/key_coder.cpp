@@ -16,6 +16,12 @@ constexpr std::size_t kRowsPerCodedKey = 5;
 /// several times as many in all.
 constexpr std::size_t kTellingKeys = 49152;
 constexpr double kMostNewKeys = 0.7;
+/// Those numbers are for keys of this size. A key that is several times as large has that *weight*:
+/// its code saves so many times as much, and pays for more keys and a larger memo.
+constexpr std::size_t kNarrowKeyBytes = 40;
+constexpr std::size_t kMostWeight = 4;
+/// A memo takes at most this part of its thread's memory, or a large table's size.
+constexpr std::size_t kMemoShare = 16;
 
 }  // namespace
 
@@ -127,12 +133,17 @@ bool KeyCoder::is_too_long_to_keep(const KeyLayout& layout, const KeyVector& key
 
 void KeyCoder::review(Memo& memo, std::size_t known_before) {
   const std::size_t size = memo.table->size();
-  if (known_before >= kTellingKeys &&
+  const std::size_t weight =
+      std::clamp<std::size_t>(shared_->bytes_per_key() / kNarrowKeyBytes, 1, kMostWeight);
+  if (known_before >= kTellingKeys * weight &&
       size > known_before + kMostNewKeys * context_.tuning().vector_rows) {
     shared_->give_up();
   }
-  if (memo.table->bytes() <= context_.tuning().large_table_bytes) return;
-  if (memo.rows < kRowsPerCodedKey * size) shared_->give_up();
+  const std::size_t large = context_.tuning().large_table_bytes;
+  if (memo.table->bytes() <=
+      std::max(large, std::min(large * weight * weight, context_.share() / kMemoShare)))
+    return;
+  if (memo.rows * weight < kRowsPerCodedKey * size) shared_->give_up();
   memo.table->clear();
   memo.rows = 0;
 }

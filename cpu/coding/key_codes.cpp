@@ -40,6 +40,7 @@ bool KeyCodes::add(const KeyVector& keys, GroupId* codes) {
     give_up();  // The table is broken.
     throw;
   }
+  bytes_per_key_ = table_.bytes() / table_.size();
   most_string_bytes_ = std::max(most_string_bytes_, most);
   return true;
 }

@@ -30,6 +30,8 @@ class KeyCodes {
   /// For keys that are too many. Those that have a code keep it.
   void give_up() { is_given_up_ = true; }
   bool is_given_up() const { return is_given_up_; }
+  /// The mean size of a key so far, with its long strings.
+  std::size_t bytes_per_key() const { return bytes_per_key_; }
 
   /// The keys in the order of their codes, and the most bytes that the strings of one take. No
   /// `add` may follow.
@@ -41,6 +43,7 @@ class KeyCodes {
   const std::shared_ptr<const KeyNumbering> numbering_;
   const core::StateLayout no_states_;
   std::atomic<bool> is_given_up_ = false;
+  std::atomic<std::size_t> bytes_per_key_ = 0;
   std::mutex mutex_;
   core::GroupTable table_;
   std::size_t most_string_bytes_ = 0;

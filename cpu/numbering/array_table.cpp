@@ -20,6 +20,11 @@ constexpr std::size_t kFreeSlots = 4096;
 constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerUncachedSlot = 4;
+/// If one key follows from another, nearly all slots of their product stay empty. So an array of
+/// several keys that is larger than this many small tables has to wait until hashing has found a
+/// group for every so many of its slots.
+constexpr std::size_t kTablesOfUnprovenArray = 4;
+constexpr std::size_t kSlotsPerKnownGroup = 32;
 /// Each group of the partitions is looked up in the arrays that stay whole. That pays only for an
 /// array that took one row in this many.
 constexpr std::size_t kRowsPerTaken = 4;
@@ -171,7 +176,9 @@ bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
   const std::size_t cache_slots = context_.tuning().small_table_bytes / slot_bytes;
   ArrayShape shape = next_shape(array_ == nullptr ? ArrayShape() : array_->shape(), needed,
                                 static_cast<double>(cache_slots));
-  if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead)) return false;
+  if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead) ||
+      (shape.size() > 1 && !is_dense_enough(shape)))
+    return false;
 
   const bool is_wasteful = array_ != nullptr && slot_bytes > kCheapSlotBytes &&
                            array_->count_used() * kSlotsPerRow < array_->slots();
@@ -199,6 +206,18 @@ bool ArrayTable::can_afford(double slots, std::size_t rows) const {
       std::min({context_.tuning().array_bytes / slot_bytes, earned - std::min(earned, slots_spent_),
                 std::max(Tuning::kUsualArrayBytes / slot_bytes, rows / kRowsPerUncachedSlot)});
   return slots <= static_cast<double>(allowed);
+}
+
+bool ArrayTable::is_dense_enough(const ArrayShape& shape) const {
+  // No group is known for most values of the widest key, but they are dense as a rule.
+  const auto widest =
+      static_cast<std::size_t>(std::ranges::max(shape, {}, &KeySpan::values).values());
+  const std::size_t unproven = kTablesOfUnprovenArray * context_.tuning().small_table_bytes /
+                               (SlotArray::stride(layout_) * sizeof(Word));
+  const double slots = slots_of(shape);
+  if (slots <= static_cast<double>(std::max(unproven, kSlotsPerRow * widest))) return true;
+  const std::size_t groups = groups_elsewhere_ + (array_ != nullptr ? array_->count_used() : 0);
+  return slots <= static_cast<double>(kSlotsPerKnownGroup * groups);
 }
 
 void ArrayTable::grow(ArrayShape shape) {

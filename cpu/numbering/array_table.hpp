@@ -37,6 +37,8 @@ class ArrayTable {
   void add(const core::ValueVector& values);
   /// Leaves the array to `finished`, or else empties it into the writer.
   void close(ArrayGroups& finished);
+  /// Tells of groups that have gone to other paths.
+  void note_groups(std::size_t groups) { groups_elsewhere_ = std::max(groups_elsewhere_, groups); }
 
  private:
   struct Key {
@@ -52,6 +54,7 @@ class ArrayTable {
   bool locate(const core::RowRange& range);
   /// Takes a shape that holds the current vector, unless that would cost too much.
   bool reshape(const core::RowRange& vector, std::size_t rows_ahead);
+  bool is_dense_enough(const ArrayShape& shape) const;
   bool can_afford(double slots, std::size_t rows) const;
   void grow(ArrayShape shape);
   void set_axes();
@@ -67,6 +70,7 @@ class ArrayTable {
   const bool suits_direct_pass_;
   Backoff backoff_;
   Backoff direct_backoff_;
+  std::size_t groups_elsewhere_ = 0;
   std::size_t rows_seen_ = 0;  // A run counts as one.
   std::size_t rows_taken_ = 0;
   std::size_t slots_spent_ = 0;

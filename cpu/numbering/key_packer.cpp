@@ -15,12 +15,13 @@ namespace {
 
 class PackingEdge final : public Edge {
  public:
-  PackingEdge(const Ends& ends, std::shared_ptr<const KeyPacking> packing)
+  PackingEdge(const Ends& ends, std::shared_ptr<const KeyPacking> packing,
+              std::unique_ptr<Edge> next)
       : plain_(ends.source.context()),
+        next_(std::move(next)),
         packer_(ends.target.context(), std::move(packing)),
         writer_(ends.target),
-        unpackable_(plain_,
-                    [&output = ends.output](const GroupVector& all) { output.write(all); }) {}
+        unpackable_(plain_, [this](const GroupVector& all) { next_->add(all); }) {}
 
   void add(const GroupVector& all) override {
     for_each_vector(plain_, all, [&](const GroupVector& groups) {
@@ -35,10 +36,15 @@ class PackingEdge final : public Edge {
     });
     unpackable_.flush();
   }
-  void close() override { writer_.close(); }
+  void close() override {
+    writer_.close();
+    next_->close();
+  }
+  std::size_t extra_result_bytes() const override { return next_->extra_result_bytes(); }
 
  private:
   const Context& plain_;
+  const std::unique_ptr<Edge> next_;
   KeyPacker packer_;
   StoreWriter writer_;
   GroupBuffer unpackable_;
@@ -46,11 +52,13 @@ class PackingEdge final : public Edge {
 
 class UnpackingEdge final : public Edge {
  public:
-  UnpackingEdge(const Ends& ends, std::shared_ptr<const KeyPacking> packing)
+  UnpackingEdge(const Ends& ends, std::shared_ptr<const KeyPacking> packing,
+                std::unique_ptr<Edge> next)
       : plain_(ends.target.context()),
+        next_(std::move(next)),
         packing_(std::move(packing)),
         encoder_(plain_),
-        unpacked_(plain_, [&output = ends.output](const GroupVector& all) { output.write(all); }) {}
+        unpacked_(plain_, [this](const GroupVector& all) { next_->add(all); }) {}
 
   void add(const GroupVector& all) override {
     for_each_vector(plain_, all, [this](const GroupVector& groups) {
@@ -58,8 +66,9 @@ class UnpackingEdge final : public Edge {
     });
     unpacked_.flush();
   }
+  void close() override { next_->close(); }
   std::size_t extra_result_bytes() const override {
-    return packing_->numbering().most_string_bytes();
+    return packing_->numbering().most_string_bytes() + next_->extra_result_bytes();
   }
 
  private:
@@ -90,6 +99,7 @@ class UnpackingEdge final : public Edge {
   }
 
   const Context& plain_;
+  const std::unique_ptr<Edge> next_;
   const std::shared_ptr<const KeyPacking> packing_;
   KeyEncoder encoder_;
   GroupBuffer unpacked_;
@@ -157,11 +167,16 @@ KeyVector KeyPacker::finish() {
   return encoder_.finish();
 }
 
-void append_packed_grouping(Pipeline& pipeline, const std::shared_ptr<const KeyPacking>& packing) {
-  pipeline.append(
-      packing->layout(),
-      [packing](const Edge::Ends& ends) { return std::make_unique<PackingEdge>(ends, packing); },
-      [packing](const Edge::Ends& ends) { return std::make_unique<UnpackingEdge>(ends, packing); });
+StateStore& add_packed_grouping(Pipeline& pipeline, const StateStore& plain,
+                                const std::shared_ptr<const KeyPacking>& packing) {
+  return pipeline.add_packed(
+      plain, packing->layout(),
+      [packing](const Edge::Ends& ends, std::unique_ptr<Edge> next) {
+        return std::make_unique<PackingEdge>(ends, packing, std::move(next));
+      },
+      [packing](const Edge::Ends& ends, std::unique_ptr<Edge> next) {
+        return std::make_unique<UnpackingEdge>(ends, packing, std::move(next));
+      });
 }
 
 }  // namespace keyfold::cpu

@@ -32,14 +32,14 @@ class KeyPacker {
   std::size_t rows_ = 0;
 };
 
-/// Appends the grouping by packed keys.
+/// Adds a grouping by packed keys after that of `plain`, and returns its store.
 ///
-///     rows -> [k] -> pack -> [packed k] -> unpack -> output
-///                      \---------------------------> output, for the keys that do not fit
+///     rows -> [k] -> pack -> [packed k] -> unpack -> the edge of [k]
+///                      \---------------------------> the same, for the keys that do not fit
 ///
 /// Most rows go straight to the second grouping. The first has those that came before the packing
 /// was chosen, or went to an array or a device, and so a key that fits may be in both.
-void append_packed_grouping(core::Pipeline& pipeline,
-                            const std::shared_ptr<const KeyPacking>& packing);
+core::StateStore& add_packed_grouping(core::Pipeline& pipeline, const core::StateStore& plain,
+                                      const std::shared_ptr<const KeyPacking>& packing);
 
 }  // namespace keyfold::cpu

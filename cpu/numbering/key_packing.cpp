@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <bit>
+#include <bitset>
+#include <cmath>
 #include <span>
+#include <utility>
 
 namespace keyfold::cpu {
 
@@ -21,8 +24,14 @@ constexpr unsigned kWidestField = 56;
 
 /// The vectors of a sample, spread evenly over a batch.
 constexpr std::size_t kSampleVectors = 8;
-/// With more distinct strings than this for each row of the sample, most are yet to come.
-constexpr double kMostStringsPerRow = 0.7;
+/// A key with more strings than this would soon fill its dictionary.
+constexpr std::size_t kMostStrings = 12000;
+
+/// Whether `rows` that have these distinct strings are likely to be drawn from too many.
+bool suggests_too_many(const std::bitset<kMostStrings>& codes, std::size_t rows) {
+  const double expected = -std::expm1(-static_cast<double>(rows) / kMostStrings) * kMostStrings;
+  return static_cast<double>(codes.count()) > expected;
+}
 
 /// What a sample showed of one key's numbers.
 struct Sample : simd::Range {
@@ -36,6 +45,8 @@ std::optional<Sample> sample_key(const Context& context, const InputBatch& batch
   std::optional<Sample> all;
   Int128 widest = 0;
   std::size_t sampled = 0;
+  const bool is_string = context.keys().fields[key].is_string;
+  std::bitset<kMostStrings> codes;
   for (std::size_t first = 0; first < batch.rows(); first += step) {
     const std::size_t rows = std::min({step, context.tuning().vector_rows, batch.rows() - first});
     const Word* values = numbers.read(key, {&batch, first, rows}, all ? all->min : 0).values;
@@ -45,11 +56,13 @@ std::optional<Sample> sample_key(const Context& context, const InputBatch& batch
     all = {{std::min(all->min, range.min), std::max(all->max, range.max)}};
     widest = std::max(widest, Int128{range.max} - range.min);
     sampled += rows;
+    for (std::size_t i = 0; i < rows && is_string; ++i) codes.set(values[i] % kMostStrings);
   }
   if (!all) return {};
-  const bool is_string = context.keys().fields[key].is_string;
-  if (is_string && all->max >= kMostStringsPerRow * sampled && !numbers.knows_all_strings(key))
+  if (is_string && !numbers.knows_all_strings(key) &&
+      (std::cmp_greater_equal(all->max, kMostStrings) || suggests_too_many(codes, sampled))) {
     return {};
+  }
   all->drifts = Int128{all->max} - all->min > 2 * widest;
   return all;
 }

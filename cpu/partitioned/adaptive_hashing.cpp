@@ -96,6 +96,7 @@ void AdaptiveHashing::add(const KeyVector& keys, const ValueVector& values) {
 void AdaptiveHashing::flush() {
   if (!table_) return;
   writer_.add_groups(table_->groups());
+  groups_flushed_ += table_->size();
   table_->clear();
   headroom_ = {};
   rows_hashed_ = 0;
@@ -122,6 +123,7 @@ void AdaptiveHashing::partition(const KeyVector& keys, const ValueVector& values
   }
   writer_.add_rows(keys, hashes_.data(), values, rest, &lookahead_);
   context_.count(Event::partitioned_vector, rest.size());
+  groups_flushed_ += rest.size();
 }
 
 void AdaptiveHashing::on_full_table() {

@@ -32,6 +32,8 @@ class AdaptiveHashing {
   void add(const core::KeyVector& keys, const core::ValueVector& values);
   /// Empties the table into the writer.
   void flush();
+  /// The groups so far, roughly. A group that has been flushed twice counts twice.
+  std::size_t groups_seen() const { return groups_flushed_ + (table_ ? table_->size() : 0); }
 
  private:
   /// Folds a vector into the groups `ids_`.
@@ -58,8 +60,9 @@ class AdaptiveHashing {
   const Preaggregate preaggregate_;
   std::optional<core::GroupTable> table_;
   core::Headroom headroom_;
-  std::size_t table_limit_;      // In bytes.
-  std::size_t rows_hashed_ = 0;  // Since the last flush.
+  std::size_t table_limit_;         // In bytes.
+  std::size_t rows_hashed_ = 0;     // Since the last flush.
+  std::size_t groups_flushed_ = 0;  // Each partitioned row counts as one.
   struct {
     std::size_t rows = 0;
     std::size_t groups = 0;

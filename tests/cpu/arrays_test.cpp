@@ -170,6 +170,21 @@ TEST(DirectPasses, ServeFloatSumsMinimaAndMaxima) {
   }
 }
 
+TEST(Arrays, OfSeveralKeysOutgrowTheCacheOnlyIfHashingFindsEnoughGroups) {
+  constexpr std::size_t kMany = 150'000;
+  const auto array_vectors = [](bool second_follows_first) {
+    const auto first = [](std::size_t row) { return scramble(row) % 500; };
+    const auto second = [=](std::size_t row) {
+      return second_follows_first ? first(row) * 7 % 500 : (scramble(row) >> 32) % 500;
+    };
+    const Frame frame = {{{"k", "l"}, tabulate(kMany, first)},
+                         {{"j", "l"}, tabulate(kMany, second)}};
+    return Workload(frame, kCountByKAndJ, kMany).events_on({pull(1)})[Event::array_vector];
+  };
+  EXPECT_EQ(array_vectors(true), 0);
+  EXPECT_GT(array_vectors(false), kMany / 1024 / 2);
+}
+
 TEST(DirectPasses, LeaveNullsToTheStages) {
   Frame frame = {{{"k", "l"}, cycle(1000, 50)}, {{"v", "i"}, cycle(1000, 9)}};
   frame[0].values[250] = frame[1].values[650] = kNull;

@@ -122,6 +122,45 @@ TEST(Packing, StringsMayOutgrowTheirDictionary) {
   expect_packing(with_second_key({"j", "u"}, key), 0, 1);
 }
 
+TEST(Packing, ThePairsOfDistinctAggregatesArePackedToo) {
+  // Some values do not fit, and the keys become too many for codes under shrunken thresholds.
+  const auto number = [](std::size_t row) {
+    return row % 300 == 250 ? scramble(row) : row % 7 << 20;
+  };
+  const auto text = [](std::size_t row) {
+    return row % 13 == 0 ? kNull : Value("a value that is long, " + std::to_string(row % 23));
+  };
+  const Values keys =
+      tabulate(kRows, [](std::size_t row) { return (row < 400 ? row % 9 : row) << 20; });
+  const Frame frame = {{{"k", "l"}, keys},
+                       {{"j", "l"}, keys},
+                       {{"n", "L"}, tabulate(kRows, number)},
+                       {{"s", "u"}, tabulate(kRows, text)}};
+  for (const auto& by : {std::vector<std::string>{"k"}, {"k", "j"}}) {
+    const Workload workload(
+        frame, {by, {count(), count_distinct("s"), count_distinct("n"), mean("n").distinct()}},
+        kBatchRows);
+    auto events = workload.events_on({pull(1), packing_from(1)});
+    EXPECT_GT(events[Event::packed_vector], 0);
+    EXPECT_GT(events[Event::unpackable_vector], 0);
+    workload.events_on({pull(1), shrunk(), packing_from(1)});
+    EXPECT_TRUE(workload.is_right_on_every_path());
+  }
+}
+
+TEST(Packing, ASmallBatchTellsThousandsOfStringsFromMillions) {
+  constexpr std::size_t kEngineRows = 2048;
+  const auto packed_vectors = [](std::size_t strings) {
+    const auto text = [=](std::size_t row) { return std::to_string(scramble(row) % strings); };
+    const Frame frame = {{{"k", "u"}, tabulate(2 * kEngineRows, text)},
+                         {{"j", "L"}, tabulate(2 * kEngineRows, scramble)}};
+    return Workload(frame, kCountByKAndJ, kEngineRows)
+        .events_on({pull(1), packing_from(1)})[Event::packed_vector];
+  };
+  EXPECT_GT(packed_vectors(5000), 0);
+  EXPECT_EQ(packed_vectors(1'000'000), 0);
+}
+
 TEST(Packing, OtherKeysAreKeptBesideThePackedOnes) {
   const auto text = [](std::size_t row) {
     return "each of a batch is new " + std::to_string(row % 300);

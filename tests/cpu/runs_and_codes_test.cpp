@@ -100,6 +100,18 @@ TEST(KeyCodes, AreTheSameForAKeyWhetherOrNotItsVectorIsPacked) {
   EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
+TEST(KeyCodes, ServeMoreKeysIfThoseAreLong) {
+  constexpr std::size_t kKeys = 70'000;
+  const auto coded_vectors = [](const std::string& prefix) {
+    const auto key = [&](std::size_t row) { return prefix + std::to_string(row); };
+    const Frame frame = {{{"k", "u"}, tabulate(kKeys, key)}, {{"v", "l"}, cycle(kKeys, 37)}};
+    return Workload(frame, {{"k"}, {count(), median("v")}}, kKeys)
+        .events_on({pull(1)})[Event::coded_vector];
+  };
+  EXPECT_LT(coded_vectors(""), 55);
+  EXPECT_GE(coded_vectors(std::string(100, 'x')), kKeys / 1024);
+}
+
 TEST(KeyCodes, AreGivenUpForManyKeysAndTheirGroupsGoOn) {
   const Workload few_many_few =
       lists_by(3000, [](std::size_t row) { return long_name(row / 1000 == 1 ? row : row % 10); });
