@@ -70,10 +70,9 @@ ArrayTree::Place ArrayTree::find_indirect(std::size_t at) const {
 }
 
 std::string_view ArrayTree::view_at(std::size_t at) const {
-  constexpr std::size_t kInlineBytes = 12;
   const std::byte* view = bytes_at(at);
   const std::size_t length = load<std::uint32_t>(view);
-  if (length <= kInlineBytes) return {reinterpret_cast<const char*>(view) + 4, length};
+  if (length <= kMaxInlineView) return {reinterpret_cast<const char*>(view) + 4, length};
   if (view_.has_pointers) return {load<const char*>(view + 8), length};
   const std::size_t begin = load<std::uint32_t>(view + 12);
   return text_in(view_.view_buffer(load<std::uint32_t>(view + 8)), begin, begin + length);

@@ -7,7 +7,6 @@
 namespace keyfold::core {
 namespace {
 
-constexpr std::size_t kMaxInlineView = 12;
 /// A short string is copied as a whole cell.
 constexpr std::size_t kCharacterSlack = string_cell::kBytes;
 

@@ -44,8 +44,7 @@ void TreeBuilder::end_row(std::size_t begin, std::size_t end) {
     append_integer(begin, width, data_);
     append_integer(end - begin, width, second_);
   } else if (type.kind == Kind::string_view) {
-    constexpr std::size_t kInlineBytes = 12;
-    const bool is_inline = end - begin <= kInlineBytes;
+    const bool is_inline = end - begin <= kMaxInlineView;
     std::byte* view = add_fixed();
     store(view, static_cast<std::int32_t>(end - begin));
     std::memcpy(view + 4, second_.data() + begin, is_inline ? end - begin : 4);

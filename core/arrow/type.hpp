@@ -10,6 +10,9 @@
 
 namespace keyfold::core {
 
+/// The most bytes of a string that lies inside its Arrow view.
+inline constexpr std::size_t kMaxInlineView = 12;
+
 /// Arrow's types, as far as keyfold tells them apart.
 enum class Kind {
   null,
