@@ -6,6 +6,9 @@ docs/duckdb.md has the method. The exit status is 1 if any answers differ.
 import argparse
 import statistics
 import sys
+import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -21,13 +24,15 @@ from bench.drawn import shape
 from bench.suites import SIZES, Size
 from bench.systems import sql
 from bench.systems.duckdb import load_input
-from bench.timing import seconds_of
+from bench.timing import paired_medians, seconds_of
 from bench.workload import Case
 
-SUITES = ("h2o", "drawn", *tpc.SUITES)
+INTERRUPT = "interrupt"
+SUITES = ("h2o", "drawn", *tpc.SUITES, INTERRUPT)
 DRAWN_CASES = 20
 LEAST_PAIRS = 3
 LEAST_SECONDS = 0.6
+INTERRUPTS = 20
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -73,17 +78,15 @@ def _agree(query: Query, sides: list[Connection]) -> bool:
     return not ours.differences(theirs)
 
 
-def _time(query: Query, sides: list[Connection], least_seconds: float) -> list[float]:
-    """The median seconds on each side, from runs that take turns to lead."""
-    runs: list[list[float]] = [[], []]
-    while len(runs[0]) < LEAST_PAIRS or sum(map(sum, runs)) < least_seconds:
-        for side in (0, 1) if len(runs[0]) % 2 == 0 else (1, 0):
-            relation = sides[side].sql(query.text)
-            runs[side].append(seconds_of(relation.materialize))
-    return [statistics.median(seconds) for seconds in runs]
+def _run(connection: Connection, text: str) -> None:
+    connection.sql(text).materialize()
 
 
 def _run_suite(suite: str, options: argparse.Namespace) -> bool:
+    if suite == INTERRUPT:
+        _run_interrupts(SIZES[options.size])
+        return True
+
     def wants(name: str) -> bool:
         return any(fnmatchcase(name, glob) for glob in options.cases)
 
@@ -93,7 +96,12 @@ def _run_suite(suite: str, options: argparse.Namespace) -> bool:
         with query.connection.cursor() as own, query.connection.cursor() as replaced:
             own.execute("SET keyfold_enabled = false")
             agrees = _agree(query, [own, replaced])
-            theirs, ours = _time(query, [own, replaced], options.seconds)
+            theirs, ours = paired_medians(
+                partial(_run, own, query.text),
+                partial(_run, replaced, query.text),
+                LEAST_PAIRS,
+                options.seconds,
+            )
             taken = [row[1] for row in replaced.sql("FROM keyfold_decisions()").fetchall()]
         times.append((theirs, ours))
         all_agree &= agrees
@@ -108,6 +116,44 @@ def _run_suite(suite: str, options: argparse.Namespace) -> bool:
             f"total {total:.2f}, worst {min(ratios):.2f}"
         )
     return all_agree
+
+
+def _seconds_to_stop(connection: Connection, text: str, delay: float) -> float | None:
+    """From an interrupt after `delay` seconds to the exception. None if the query ends first."""
+    sent: list[float] = []
+
+    def interrupt() -> None:
+        sent.append(time.perf_counter())
+        connection.interrupt()
+
+    timer = threading.Timer(delay, interrupt)
+    timer.start()
+    try:
+        _run(connection, text)
+    except duckdb.InterruptException:
+        return time.perf_counter() - sent[0]
+    finally:
+        timer.cancel()
+        timer.join()
+    return None
+
+
+def _run_interrupts(size: Size) -> None:
+    """Interrupts one query at evenly spread points of its input and its merging."""
+    text = f"""SELECT count(*), sum(n), sum(total) FROM (
+        SELECT hash(i) a, i * 3 b, count(*) n, sum(i) total
+        FROM range({6 * size.mixed_rows}) r(i) GROUP BY a, b)"""
+    print("\n| memory_limit | Query, ms | Interrupts | Median, ms | Worst, ms |")
+    print("|---|---:|---:|---:|---:|")
+    for limit in ("100MiB", "8GiB"):
+        with tempfile.TemporaryDirectory() as folder, _connect() as connection:
+            connection.execute("SET memory_limit = ?", [limit])
+            connection.execute("SET temp_directory = ?", [folder])
+            whole = min(seconds_of(partial(_run, connection, text)) for _ in range(2))
+            delays = (whole * (point + 0.5) / INTERRUPTS for point in range(INTERRUPTS))
+            stops = [s for delay in delays if (s := _seconds_to_stop(connection, text, delay))]
+        figures = f"{statistics.median(stops) * 1e3:.0f} | {max(stops) * 1e3:.0f}"
+        print(f"| {limit} | {whole * 1e3:.0f} | {len(stops)} | {figures} |", flush=True)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -17,6 +17,7 @@ from bench import machine, tpch
 from bench.systems import sql
 from bench.systems.keyfold import query_of
 from bench.timing import FAR_BEHIND_WARMING_UP, paired_ratio, seconds_of
+from bench.tpc import OFFLINE
 from bench.workload import Case, Workload
 
 GROUPINGS = ("g6", "g10", "g13")
@@ -96,7 +97,7 @@ def _curve(name: str, table: pa.Table, case: Case, rounds: int) -> Curve:
 def _duckdb_seconds(
     table: pa.Table, case: Case, groups: int, limit: int | None, ours: float
 ) -> float | None:
-    with tempfile.TemporaryDirectory() as folder, duckdb.connect() as connection:
+    with tempfile.TemporaryDirectory() as folder, duckdb.connect(config={**OFFLINE}) as connection:
         connection.execute("SET preserve_insertion_order = false")
         connection.execute("SET temp_directory = ?", [folder])
         if limit:

@@ -5,7 +5,6 @@ docs/spark.md has the method. The exit status is 1 if any answers differ.
 
 import argparse
 import os
-import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -19,7 +18,7 @@ import keyfold as kf
 from bench.digest import digest
 from bench.systems import sql
 from bench.systems.keyfold import query_of
-from bench.timing import seconds_of
+from bench.timing import paired_medians
 from bench.workload import COUNT, Case, each
 from keyfold.spark import group_by
 
@@ -86,15 +85,6 @@ def _run(query: MakeQuery) -> None:
     query().write.format("noop").mode("overwrite").save()
 
 
-def _time(sides: list[MakeQuery], rounds: int) -> list[float]:
-    """The median seconds on each side, from runs that take turns to lead."""
-    runs: list[list[float]] = [[], []]
-    for index in range(rounds):
-        for side in (0, 1) if index % 2 == 0 else (1, 0):
-            runs[side].append(seconds_of(partial(_run, sides[side])))
-    return [statistics.median(seconds) for seconds in runs]
-
-
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="./dev bench spark", description=__doc__)
     parser.add_argument("--rows", type=int, default=4_000_000)
@@ -115,7 +105,9 @@ def main(arguments: list[str] | None = None) -> int:
             expected, found = (digest(case, side().toArrow()) for side in sides)
             agrees = not found.differences(expected)
             all_agree &= agrees
-            theirs, ours = _time(sides, options.rounds)
+            theirs, ours = paired_medians(
+                partial(_run, sides[0]), partial(_run, sides[1]), options.rounds
+            )
             name = case.name if agrees else f"{case.name}; the answers differ"
             print(f"| {name} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.2f} |", flush=True)
     return int(not all_agree)

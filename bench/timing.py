@@ -81,16 +81,30 @@ def seconds_of(call: Call) -> float:
     return time.perf_counter() - start
 
 
+def in_turns(one: Call, other: Call, rounds: int, seconds: float = 0) -> list[tuple[float, float]]:
+    """The seconds of both calls, from runs that take turns to lead.
+
+    There are at least `rounds` pairs, and they last at least `seconds` in all.
+    """
+    pairs: list[tuple[float, float]] = []
+    while len(pairs) < rounds or sum(map(sum, pairs)) < seconds:
+        calls = (one, other) if len(pairs) % 2 == 0 else (other, one)
+        times = {call: seconds_of(call) for call in calls}
+        pairs.append((times[one], times[other]))
+    return pairs
+
+
+def paired_medians(one: Call, other: Call, rounds: int, seconds: float = 0) -> tuple[float, float]:
+    """The median seconds of each call, as `in_turns` times them. Both have been warmed up."""
+    ones, others = zip(*in_turns(one, other, rounds, seconds), strict=True)
+    return statistics.median(ones), statistics.median(others)
+
+
 def paired_ratio(one: Call, other: Call, rounds: int) -> float:
-    """The median of `one`'s time over `other`'s, from pairs of runs that take turns to lead."""
+    """The median of `one`'s time over `other`'s, as `in_turns` times them after a warm-up."""
     one()
     other()
-    ratios = []
-    for index in range(rounds):
-        calls = (one, other) if index % 2 == 0 else (other, one)
-        times = {call: seconds_of(call) for call in calls}
-        ratios.append(times[one] / times[other])
-    return statistics.median(ratios)
+    return statistics.median(first / second for first, second in in_turns(one, other, rounds))
 
 
 def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Measurement | None:

@@ -4,6 +4,7 @@ import duckdb
 import pyarrow as pa
 
 from bench.systems import Call, System, sql
+from bench.tpc import OFFLINE
 from bench.workload import Case
 
 PERFECT_HASHING = "PERFECT"  # In the name of the operator that indexes an array.
@@ -30,7 +31,7 @@ class Driver(System):
     version = duckdb.__version__
 
     def __init__(self, table: pa.Table, threads: int) -> None:
-        self._connection = connection = duckdb.connect(config={"threads": threads})
+        self._connection = connection = duckdb.connect(config={**OFFLINE, "threads": threads})
         load_input(connection, table)
         self._dense = connection.cursor()
         self._dense.execute("SET SESSION perfect_ht_threshold = 24")
