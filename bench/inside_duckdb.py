@@ -152,7 +152,9 @@ def _run_interrupts(size: Size) -> None:
             whole = min(seconds_of(partial(_run, connection, text)) for _ in range(2))
             delays = (whole * (point + 0.5) / INTERRUPTS for point in range(INTERRUPTS))
             stops = [s for delay in delays if (s := _seconds_to_stop(connection, text, delay))]
-        figures = f"{statistics.median(stops) * 1e3:.0f} | {max(stops) * 1e3:.0f}"
+        figures = " | ".join(
+            f"{f(stops) * 1e3:.0f}" if stops else "" for f in (statistics.median, max)
+        )
         print(f"| {limit} | {whole * 1e3:.0f} | {len(stops)} | {figures} |", flush=True)
 
 

@@ -12,6 +12,7 @@
 #include <cstdlib>
 #include <filesystem>
 #include <system_error>
+#include <thread>
 
 #include "core/fail.hpp"
 
@@ -20,6 +21,9 @@ namespace {
 
 /// Enough that writers seldom meet, and few enough for a process with 64 descriptors.
 constexpr std::size_t kMaxFiles = 8;
+/// Closing a file drops its cached pages, which takes about 100 ms a gigabyte. A larger file than
+/// this is closed by a thread of its own, so that a cancelled query does not wait for that.
+constexpr off_t kSlowToCloseBytes = off_t{64} << 20;
 
 [[noreturn]] void fail_in_folder(std::string_view action, const std::string& folder, int error) {
   fail(ErrorCode::io, "cannot {} a spill file in '{}': {}; set spill_dir to a folder with room",
@@ -83,7 +87,17 @@ const char* first_on_disk(std::initializer_list<const char*> folders) {
 SpillFile::SpillFile(std::string folder)
     : folder_(std::move(folder)), descriptor_(open_unnamed(folder_)) {}
 
-SpillFile::~SpillFile() { close(descriptor_); }
+SpillFile::~SpillFile() {
+  try {
+    if (lseek(descriptor_, 0, SEEK_END) > kSlowToCloseBytes) {
+      std::thread(close, descriptor_).detach();
+      return;
+    }
+  } catch (const std::exception&) {
+    // The system refused a thread, so this one waits.
+  }
+  close(descriptor_);
+}
 
 SpillFile::Block SpillFile::allocate() {
   const std::lock_guard lock(mutex_);

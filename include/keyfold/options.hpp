@@ -23,7 +23,7 @@ class CancelToken {
     state_->is_interrupted = std::move(is_interrupted);
   }
 
-  /// Every aggregation that holds a copy fails with `cancelled`, within a morsel's work.
+  /// Every aggregation that holds a copy fails with `cancelled`, within a vector's work.
   void cancel() const noexcept { state_->flag.store(true, std::memory_order_relaxed); }
   bool cancelled() const noexcept {
     return state_->flag.load(std::memory_order_relaxed) ||
@@ -49,8 +49,8 @@ struct Progress {
 /// How to run a query. No option changes the groups. Set the fields by name: releases add more.
 struct Options {
   /// An id from `devices()`, such as "cpu", "opencl:0", "cuda:0" or "hip:0"; a list of them with
-  /// commas, which share the rows; or "auto": the CPU, joined on a large input by the GPUs that
-  /// `tune` has found to be faster.
+  /// commas, which share the rows; or "auto": the CPU, or on a large input the GPUs that `tune`
+  /// has found to be faster.
   std::string device = "auto";
 
   /// "auto"; on the CPU "global", "partitioned" or "spillable"; on a GPU "shared", "independent" or
@@ -141,7 +141,7 @@ struct Options {
   /// They leave as those of `sorted_input` do.
   bool emit_early = false;
 
-  /// The most rows of an output batch; 0 means 32,768.
+  /// The most rows of an output batch, up to 131,072; 0 means 32,768.
   std::uint64_t batch_rows = 0;
   /// Marks the counts and `grouping` as not nullable in the output's schema.
   bool non_null_counts = false;

@@ -217,5 +217,5 @@ def test_another_duckdb_is_refused_at_import():
 
 
 def test_the_benchmark_runs_and_its_answers_agree(capsys):
-    assert inside_duckdb.main(["h2o", "drawn", "--size=tiny", "--seconds=0"]) == 0
+    assert inside_duckdb.main(["h2o", "drawn", "interrupt", "--size=tiny", "--seconds=0"]) == 0
     assert capsys.readouterr().out.count("geometric mean") == 2

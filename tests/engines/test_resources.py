@@ -65,8 +65,16 @@ def test_ten_times_the_limit_finishes_beside_a_join(tmp_path):
         assert LIMIT / 10 < max(held) <= LIMIT
         assert max(sizes) - sizes[0] <= 1.1 * LIMIT + 32 * MIB
         assert held_by_keyfold(connection) == 0
-        assert not open_files_in(folder)
+        assert all_files_get_closed(folder)
     assert not folder.exists()
+
+
+def all_files_get_closed(folder):
+    """A large file is closed by a thread of its own, which may not have started yet."""
+    deadline = time.monotonic() + 5
+    while open_files_in(folder) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return not open_files_in(folder)
 
 
 def test_an_interrupt_ends_it_and_leaves_no_file(tmp_path):
@@ -86,7 +94,7 @@ def test_an_interrupt_ends_it_and_leaves_no_file(tmp_path):
             connection.execute(ENDLESS).fetchall()
         thread.join()
         assert seen
-        assert not open_files_in(tmp_path)
+        assert all_files_get_closed(tmp_path)
         assert not list(tmp_path.iterdir())
         assert held_by_keyfold(connection) == 0
 

@@ -7,10 +7,12 @@
 #include <array>
 #include <atomic>
 #include <cerrno>
+#include <chrono>
 #include <cstdarg>
 #include <filesystem>
 #include <optional>
 #include <system_error>
+#include <thread>
 
 namespace keyfold::test {
 namespace {
@@ -70,7 +72,13 @@ std::vector<int> Disk::open_files() const {
   return files;
 }
 
-bool Disk::is_clean() const { return open_files().empty() && fs::is_empty(folder_); }
+// A large file is closed by a thread of its own, which may not have started yet.
+bool Disk::is_clean() const {
+  for (int tries = 0; tries < 1000 && !open_files().empty(); ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return open_files().empty() && fs::is_empty(folder_);
+}
 
 std::uint64_t Disk::take_peak_bytes() {
   for (auto& length : file_lengths) length = 0;
