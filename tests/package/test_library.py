@@ -9,6 +9,8 @@ import sys
 import pytest
 from building import LIKE_RELEASE, cmake, run, with_ccache
 
+from tests.python.manual import code_in
+
 pytestmark = pytest.mark.slow
 either_kind = pytest.mark.parametrize("kind", ["static", "shared"])
 
@@ -27,8 +29,7 @@ def build_with_pkg_config(compiler, source, lib, program, package="keyfold"):
 
 def readme_example(checkout, language, folder):
     """All of the README's code in that language."""
-    readme = (checkout / "README.md").read_text()
-    code = "".join(re.findall(rf"```{language}\n(.*?)```", readme, re.S))
+    code = code_in((checkout / "README.md").read_text(), language)
     (folder / f"example.{language}").write_text(code)
     return folder / f"example.{language}"
 
