@@ -51,13 +51,13 @@ from keyfold._aggregates import (
 from keyfold._aggregation import Aggregation, Sink
 from keyfold._error import Error
 from keyfold._group_by import group_by, group_by_stream, group_ids
+from keyfold._ids import Ids
 from keyfold._memory import MemoryPool, set_page_cache_limit
 from keyfold._native import (
     Assessment,
     CancelToken,
     Device,
     DeviceResult,
-    Ids,
     Progress,
     Runtime,
     Schema,

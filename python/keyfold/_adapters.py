@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 from keyfold._columns import join_arrays, join_host_columns
 from keyfold._dtypes import Categories, dtype_of
 from keyfold._error import Error
+from keyfold._pandas import ChunkTypes
 
 Library: TypeAlias = Literal["pandas", "polars", "pyarrow"]
 # Arrow data, and the type that each of its columns has in the table's own library.
@@ -22,6 +23,7 @@ class Adapter:
 
     library: ClassVar[Library] = "pyarrow"  # The library whose column `result[name]` gives.
     names: Sequence[str]
+    chunk_types: ChunkTypes | None = None  # Set if the table is one batch of an iterable.
 
     def __init__(self, table: Any) -> None:
         self.table = table
@@ -80,7 +82,10 @@ class _PandasFrame(Adapter):
 
     def select(self, positions: Sequence[int]) -> Selected:
         columns = list(map(self._column, positions))
-        return join_host_columns(self._named(positions, columns)), [c.dtype for c in columns]
+        named = self._named(positions, columns)
+        if self.chunk_types:
+            named = [(name, self.chunk_types.convert(name, column)) for name, column in named]
+        return join_host_columns(named), [c.dtype for c in columns]
 
     def _column(self, position: int) -> Any:
         level = position - len(self.table.columns)

@@ -9,7 +9,8 @@ from keyfold import _native
 from keyfold._buffers import from_list, from_numpy, nulls
 from keyfold._device_columns import is_device_array, to_batch
 from keyfold._dtypes import is_instance
-from keyfold._error import Error, wrong_type
+from keyfold._error import wrong_type
+from keyfold._pandas import from_pandas
 
 
 def null_columns(names: Sequence[str], rows: int) -> _native.HostColumns:
@@ -33,7 +34,7 @@ def join_host_columns(columns: Sequence[tuple[str, Any]]) -> _native.HostColumns
         if is_instance(column, "numpy", "ndarray"):
             joined.add_buffers(name, *from_numpy(name, column))
         elif _is_of_pandas(column):
-            joined.add_arrow(name, _from_pandas(name, column))
+            joined.add_arrow(name, from_pandas(name, column))
         elif _exports_arrow(column):
             joined.add_arrow(name, column)
         elif isinstance(column, list | tuple | range | array):
@@ -60,12 +61,3 @@ def _is_of_pandas(column: object) -> bool:
         or is_instance(column, "pandas", "Index")
         or is_instance(column, "pandas.api.extensions", "ExtensionArray")
     )
-
-
-def _from_pandas(name: str, column: object) -> object:
-    import pyarrow  # pandas exports through it, and has imported it if it is installed.
-
-    try:
-        return pyarrow.array(column, from_pandas=True)
-    except (pyarrow.ArrowException, OverflowError, TypeError) as error:
-        raise Error("unsupported", f"column {name!r} has no Arrow type: {error}") from error

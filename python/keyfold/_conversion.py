@@ -101,6 +101,7 @@ def _pandas_column(column: Any, dtype: Any) -> Any:
 def _to_series(column: Any, dtype: Any) -> Any:
     import pandas as pd
     import pyarrow as pa
+    import pyarrow.compute as pc
 
     if isinstance(dtype, pd.CategoricalDtype):
         return _to_categorical(column, dtype)
@@ -117,10 +118,33 @@ def _to_series(column: Any, dtype: Any) -> Any:
         # pyarrow would make floats of the integers, which rounds those above 2**53.
         nullable = str(column.type).title().replace("Ui", "UI").replace("Bool", "boolean")
         return _to_series(column, pd.api.types.pandas_dtype(nullable))
+    if column.type.num_fields and any(map(_has_inexact_values, column.chunks)):
+        return pd.Series(column.to_pylist(), dtype=object)
+    if pa.types.is_dictionary(column.type) and pa.types.is_floating(column.type.value_type):
+        floats = column.cast(column.type.value_type)
+        if pc.any(pc.is_nan(floats)).as_py():  # pandas allows no category NaN.
+            column = floats
     try:
         return column.to_pandas()
     except pa.ArrowNotImplementedError:  # As for a list of the string views of Polars.
         return pd.Series(column.to_pylist(), dtype=object)
+
+
+def _has_inexact_values(array: Any) -> bool:
+    """Whether pyarrow would change values inside a nested array by converting them to NumPy.
+
+    It drops time zones, and makes floats of integers that have nulls.
+    """
+    import pyarrow as pa
+
+    kind = array.type
+    if pa.types.is_struct(kind):
+        return any(map(_has_inexact_values, array.flatten()))
+    if isinstance(kind, pa.BaseExtensionType):
+        return _has_inexact_values(array.storage)
+    if kind.num_fields:
+        return _has_inexact_values(array.values)
+    return bool(getattr(kind, "tz", None) or (pa.types.is_integer(kind) and array.null_count))
 
 
 def _to_categorical(column: Any, dtype: Any) -> Any:

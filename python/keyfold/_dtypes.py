@@ -1,7 +1,7 @@
 """What a library knows about a column's type, and leaves out of its Arrow export."""
 
 import sys
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from keyfold._error import Error
@@ -21,12 +21,24 @@ class Categories(NamedTuple):
 
 def categories_of(dtype: Any) -> Categories | None:
     if isinstance(dtype, Categories):
+        if is_instance(dtype.values, "pyarrow", "Array"):  # A dictionary may repeat, or hold null.
+            return dtype._replace(values=_distinct(dtype.values))
         return dtype
     if is_instance(dtype, "pandas", "CategoricalDtype"):
         return Categories(dtype.categories, dtype.ordered)
     if is_instance(dtype, "polars", "Enum"):
         return Categories(dtype.categories.to_list(), True)
     return Categories(None, False) if is_instance(dtype, "polars", "Categorical") else None
+
+
+def _distinct(values: Any) -> Any:
+    pyarrow = sys.modules["pyarrow"]
+    if pyarrow.types.is_string_view(values.type):
+        values = values.cast(pyarrow.large_string())
+    try:
+        return values.unique().drop_null()
+    except pyarrow.ArrowNotImplementedError:  # Nested values, which do not become categories.
+        return values
 
 
 def dtype_of(column: Any) -> object:
@@ -38,13 +50,16 @@ def dtype_of(column: Any) -> object:
     return Categories(longest, longest is not None)
 
 
-def dictionaries_in(table: Any, names: Container[str]) -> Mapping[str, object]:
+def dictionaries_in(table: Any, names: Iterable[str]) -> Mapping[str, object]:
     """The `Categories` of those of the named columns that a table of pyarrow's has encoded."""
     dictionary, schema = sys.modules["pyarrow"].DictionaryType, table.schema
-    encoded = [
-        (schema[i].name, i) for i, kind in enumerate(schema.types) if type(kind) is dictionary
-    ]
-    return {name: dtype_of(table.column(i)) for name, i in encoded if name in names}
+    # The position is -1 for a name that is missing or repeated, which the library refuses.
+    return {
+        name: dtype_of(table.column(position))
+        for name in names
+        if (position := schema.get_field_index(name)) >= 0
+        and type(schema.field(position).type) is dictionary
+    }
 
 
 def schema_dtypes(schema: Any) -> Mapping[str, object]:

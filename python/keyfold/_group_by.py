@@ -1,9 +1,10 @@
 """The ways to run a query."""
 
-from typing import Unpack
+from collections.abc import Callable
+from typing import TypeVar, Unpack
 
 from keyfold import _native
-from keyfold._dtypes import refuse_objects
+from keyfold._ids import Ids
 from keyfold._input import Data, read_query_columns
 from keyfold._options import Options, takes_states, to_native
 from keyfold._progress_bar import ProgressBar
@@ -11,17 +12,24 @@ from keyfold._query import Aggregates, Query, to_query
 from keyfold._result import Origin, Result, ResultStream, origin_of
 from keyfold._sets import Keys
 
+_Groups = TypeVar("_Groups")
 
-def _prepare(
-    data: Data, keys: Keys, aggregates: Aggregates, options: Options
-) -> tuple[tuple[object, Query, _native.Options], Origin]:
-    """The extension's arguments, and what the result must remember of the data."""
+
+def _run(
+    entry: Callable[[object, Query, _native.Options], _Groups],
+    data: Data,
+    keys: Keys,
+    aggregates: Aggregates,
+    options: Options,
+) -> tuple[_Groups, Origin]:
+    """What the extension's `entry` returns, and what the result must remember of the data."""
+    if options.get("progress") is True:
+        with ProgressBar(data) as options["progress"]:
+            return _run(entry, data, keys, aggregates, options)
     query = to_query(None, keys, aggregates, options)
     native_options = to_native(options, data)
-    columns = read_query_columns(data, query, is_states=takes_states(options))
-    refuse_objects(columns.dtypes, query.columns(with_counted=False))
-    origin = origin_of(query, options, columns.dtypes, columns.library)
-    return (columns.arrow, query, native_options), origin
+    arrow, dtypes, library = read_query_columns(data, query, is_states=takes_states(options))
+    return entry(arrow, query, native_options), origin_of(query, options, dtypes, library)
 
 
 def group_by(
@@ -82,11 +90,7 @@ def group_by(
         Error: The query was refused or failed; its `code` tells why.
         TypeError: An argument has the wrong type.
     """
-    if options.get("progress") is True:
-        with ProgressBar(data) as options["progress"]:
-            return group_by(data, keys, aggregates, **options)
-    arguments, origin = _prepare(data, keys, aggregates, options)
-    return Result(_native.group_by(*arguments), origin)
+    return Result(*_run(_native.group_by, data, keys, aggregates, options))
 
 
 def group_by_stream(
@@ -98,24 +102,16 @@ def group_by_stream(
     read as the groups are. Errors such as "overflow" may still arrive.
     A `progress` function is also called while the groups are read; the bar ends with this call.
     """
-    if options.get("progress") is True:
-        with ProgressBar(data) as options["progress"]:
-            return group_by_stream(data, keys, aggregates, **options)
-    arguments, origin = _prepare(data, keys, aggregates, options)
-    return ResultStream(_native.group_by_stream(*arguments), origin)
+    return ResultStream(*_run(_native.group_by_stream, data, keys, aggregates, options))
 
 
 def group_ids(
     data: Data, keys: Keys, aggregates: Aggregates = (), **options: Unpack[Options]
-) -> tuple[_native.Ids, Result]:
+) -> tuple[Ids, Result]:
     """As `group_by`, with each row's group: the number of its row in the result.
 
     The numbers go to `pyarrow.array`, `numpy.asarray` and the like without a copy. Under
     `keep_order` they follow first appearance. Grouping sets, `having` and `limit` are refused.
     """
-    if options.get("progress") is True:
-        with ProgressBar(data) as options["progress"]:
-            return group_ids(data, keys, aggregates, **options)
-    arguments, origin = _prepare(data, keys, aggregates, options)
-    ids, groups = _native.group_ids(*arguments)
-    return ids, Result(groups, origin)
+    (ids, groups), origin = _run(_native.group_ids, data, keys, aggregates, options)
+    return Ids(ids), Result(groups, origin)

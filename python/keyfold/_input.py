@@ -1,5 +1,6 @@
 """The user's data, as Arrow data that has only the columns which are needed."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 from keyfold import _native
 from keyfold._adapters import Adapter, Library, adapt, exports_arrow, is_arrow_table
 from keyfold._columns import null_columns
-from keyfold._dtypes import dictionaries_in
+from keyfold._dtypes import dictionaries_in, refuse_objects
 from keyfold._error import Error, wrong_type
+from keyfold._pandas import ChunkTypes
 from keyfold._query import Query
 
 
@@ -59,9 +61,10 @@ class Input(NamedTuple):
 
 def read_query_columns(data: Data, query: Query, *, is_states: bool) -> Input:
     """The columns that `query` reads from rows, or from partial states."""
-    named = dict.fromkeys(query.keys if is_states else query.columns())
+    names = query.keys if is_states else query.columns()
     if is_arrow_table(data):  # Exporting it converts nothing, and is quicker than selecting.
-        return Input(data, dictionaries_in(data, named), "pyarrow")
+        return Input(data, dictionaries_in(data, names), "pyarrow")
+    named = dict.fromkeys(names)
 
     def select(table: Adapter) -> Input:
         if is_states:
@@ -71,7 +74,9 @@ def read_query_columns(data: Data, query: Query, *, is_states: bool) -> Input:
             _refuse_unknown_column(table, query)
         return _select(table, _positions(table, named))
 
-    return _read(data, select)
+    columns = _read(data, select, chunk_types=ChunkTypes())
+    refuse_objects(columns.dtypes, query.columns(with_counted=False))
+    return columns
 
 
 def read_schema_columns(data: Data, names: Sequence[str]) -> Input:
@@ -85,7 +90,7 @@ def _positions(table: Adapter, wanted: Iterable[str]) -> list[int]:
     for position, name in enumerate(table.names):
         by_name.setdefault(name, []).append(position)
     wanted = list(wanted)
-    if wanted == table.names:
+    if wanted == table.names:  # A sink's schema may repeat a name, and then keeps its order.
         return list(range(len(wanted)))
     return [position for name in dict.fromkeys(wanted) for position in by_name.get(name, ())]
 
@@ -104,16 +109,25 @@ def _select(table: Adapter, positions: list[int]) -> Input:
     return Input(arrow, dict(zip(names, dtypes, strict=False)), table.library)
 
 
-def _read(data: object, select: Callable[[Adapter], Input]) -> Input:
+def _read(
+    data: object, select: Callable[[Adapter], Input], chunk_types: ChunkTypes | None = None
+) -> Input:
     if table := adapt(data):
         return select(table)
-    if exports_arrow(data) or isinstance(data, str | bytes) or not isinstance(data, Iterable):
-        return Input(data, {}, "pyarrow")  # The extension reads it, or says what it lacks.
+    if exports_arrow(data):
+        return Input(data, {}, "pyarrow")
+    _refuse_path(data)
+    if isinstance(data, bytes) or not isinstance(data, Iterable):
+        return Input(data, {}, "pyarrow")  # The extension says what it lacks.
 
     def read_batch(batch: object) -> Input:
+        if chunk_types:
+            chunk_types.batch += 1
         if table := adapt(batch):
+            table.chunk_types = chunk_types
             return select(table)
         if not exports_arrow(batch):
+            _refuse_path(batch)
             raise wrong_type("a batch of data", "a table or a mapping of arrays", batch)
         return Input(batch, {}, "pyarrow")
 
@@ -121,6 +135,14 @@ def _read(data: object, select: Callable[[Adapter], Input]) -> Input:
     if (first := next(batches, None)) is None:
         raise Error("invalid_argument", "data has no batches, so its columns are not known")
     return first._replace(arrow=_Chain(first.arrow, map(attrgetter("arrow"), batches)))
+
+
+def _refuse_path(data: object) -> None:
+    if isinstance(data, str | os.PathLike):
+        raise TypeError(
+            f"data must be a table, not {type(data).__name__}; keyfold opens no files, so pass "
+            "pyarrow.dataset.dataset(path), polars.scan_parquet(path) or duckdb.read_parquet(path)"
+        )
 
 
 class _Chain:

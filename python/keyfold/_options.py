@@ -1,10 +1,12 @@
 """The keyword options of `group_by`, and their way into the library."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Protocol, SupportsIndex, TypedDict
 
 from keyfold import _native
+from keyfold._aggregates import Aggregate
 from keyfold._error import Error, wrong_type
 from keyfold._memory import MemoryPool, Size, to_bytes
 from keyfold._order import Order
@@ -55,6 +57,15 @@ CLAUSES = ("having", "order_by", "limit", "keep_order")
 
 _SIZES = ("memory_limit", "device_memory_limit")
 
+# The arguments of `groupby` in pandas and of `group_by` in Polars.
+_FOREIGN_OPTIONS = {
+    "sort": "the groups are sorted only if you pass order_by",
+    "maintain_order": "pass keep_order",
+    "dropna": "rows with a null key always form a group, which you can drop from the result",
+    "as_index": "the keys are always columns of the result",
+    "observed": "only the keys that occur in the data form groups",
+}
+
 _TYPES: dict[str, type] = {
     "device": str,
     "strategy": str,
@@ -90,17 +101,22 @@ def to_native(given: Mapping[str, object], data: object = None) -> _native.Optio
     """Check the options' names and types. The library checks their values."""
     options = _native.Options()
     # A table of pyarrow's owns the very buffers that it exports, for as long as the call lasts.
-    kind = type(data)
-    options.stable_dictionaries = (kind.__module__, kind.__name__) == ("pyarrow.lib", "Table")
+    options.stable_dictionaries = type(data) is getattr(sys.modules.get("pyarrow"), "Table", None)
     for name, value in given.items():
         if name in CLAUSES:
             continue
         if name not in _TYPES:
-            known = ", ".join([*_TYPES, *CLAUSES])
-            raise TypeError(f"unknown option {name!r}; the options are {known}")
+            raise TypeError(f"unknown option {name!r}; {_advice(name, value)}")
         if value is not None:
             set_option(options, name, checked(name, value, _TYPES[name]))
     return options
+
+
+def _advice(name: str, value: object) -> str:
+    """What to write in the place of an unknown option."""
+    if isinstance(value, Aggregate):
+        return f"pass aggregates as a dict, such as {{{name!r}: {value!r}}}"
+    return _FOREIGN_OPTIONS.get(name) or "the options are " + ", ".join([*_TYPES, *CLAUSES])
 
 
 def takes_states(options: Options) -> bool:

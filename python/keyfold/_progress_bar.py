@@ -1,8 +1,10 @@
 """What `progress=True` draws."""
 
 import sys
-from typing import Self, TextIO
+from collections.abc import Sized
+from typing import Self, TextIO, cast
 
+from keyfold._dtypes import is_instance
 from keyfold._native import Progress
 
 _CELLS = 30
@@ -15,6 +17,8 @@ class ProgressBar:
         # As pyarrow and Polars call it. `len` might run a lazy producer's whole query.
         sizes = (getattr(data, name, None) for name in ("num_rows", "height"))
         self._total = next((size for size in sizes if isinstance(size, int)), 0)
+        if is_instance(data, "pandas", "DataFrame"):
+            self._total = len(cast(Sized, data))
         self._file: TextIO | None = sys.stderr
         self._width = 0
 

@@ -1,6 +1,6 @@
 """A query's keys, aggregates and clauses, and their way into the library."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias, cast
 
 from keyfold._aggregates import Aggregate, Parameter
@@ -53,15 +53,17 @@ class Query(NamedTuple):
     limit: int | None
     keep_order: bool
 
-    def columns(self, *, with_counted: bool = True) -> Iterator[str]:
+    def columns(self, *, with_counted: bool = True) -> list[str]:
         """The input columns that it names, with repeats."""
-        yield from self.keys
+        names = self.keys.copy()
         for call in self.calls:
             if with_counted or call.function != "count" or call.distinct:
-                yield from call.columns
-            yield from (column for column, _ in call.order_by)
+                names += call.columns
+            for column, _ in call.order_by:
+                names.append(column)
             if call.where is not None:
-                yield call.where
+                names.append(call.where)
+        return names
 
     def origins(self) -> list[str | None]:
         """For each output column, the input column whose values it repeats, if there is one."""
@@ -86,7 +88,8 @@ def to_query(schema: object, keys: Keys, aggregates: Aggregates, options: Option
         limit,
         keep_order is not None and bool(checked("keep_order", keep_order, bool)),
     )
-    refuse_objects(schema_dtypes(schema), query.columns(with_counted=False))
+    if schema is not None:
+        refuse_objects(schema_dtypes(schema), query.columns(with_counted=False))
     return query
 
 

@@ -21,6 +21,9 @@ class Origin(NamedTuple):
     library: Library
 
 
+_PLAIN_ARROW = Origin((), "pyarrow")
+
+
 def origin_of(
     query: Query, options: Options, dtypes: Mapping[str, object], library: Library
 ) -> Origin:
@@ -28,7 +31,7 @@ def origin_of(
         dtypes = schema_dtypes(options.get("input_schema"))
     # Partial states have types of their own.
     if not dtypes or options.get("step") in ("partial", "merge"):
-        return Origin([], library)
+        return _PLAIN_ARROW if library == "pyarrow" else Origin((), library)
     return Origin([None if name is None else dtypes.get(name) for name in query.origins()], library)
 
 

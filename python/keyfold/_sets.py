@@ -4,8 +4,9 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from keyfold._dtypes import is_instance
 from keyfold._error import Error, wrong_type
 
 _MOST_SETS = 4096
@@ -50,8 +51,8 @@ def cube(*keys: str) -> GroupingSets:
 def keys_and_sets(keys: Keys) -> tuple[list[str], list[list[str]]]:
     """Several entries of a list combine as in SQL: each set of one with each set of the others."""
     entries = _listed(keys)
-    if not any(isinstance(entry, GroupingSets) for entry in entries):
-        return [_name(entry) for entry in entries], []
+    if GroupingSets not in map(type, entries):
+        return list(map(_name, entries)), []
     factors = [
         entry.sets if isinstance(entry, GroupingSets) else ((_name(entry),),) for entry in entries
     ]
@@ -61,11 +62,20 @@ def keys_and_sets(keys: Keys) -> tuple[list[str], list[list[str]]]:
 
 
 def _listed(keys: object) -> list[object]:
+    if type(keys) is list:
+        return keys
     if isinstance(keys, str | GroupingSets):
         return [keys]
-    if isinstance(keys, bytes) or not hasattr(keys, "__iter__"):
+    if isinstance(keys, bytes) or not hasattr(keys, "__iter__") or _is_column(keys):
         raise wrong_type("keys", "a column's name or a list of names", keys)
     return list(keys.__iter__())
+
+
+def _is_column(keys: Any) -> bool:
+    """Whether `keys` is a Series of a key's values. One of different strings may list names."""
+    if not (is_instance(keys, "pandas", "Series") or is_instance(keys, "polars", "Series")):
+        return False
+    return len(keys.unique()) < len(keys) or not all(isinstance(key, str) for key in keys)
 
 
 def _name(key: object) -> str:

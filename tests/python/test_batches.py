@@ -2,6 +2,8 @@
 
 import io
 import weakref
+from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -70,8 +72,64 @@ def test_what_the_iterable_raises_passes_through(good, failure):
 
 def test_a_batch_of_other_types_is_refused():
     chunks = pd.read_csv(io.StringIO("k,v\n1,1\n1,2\n1,0.5\n"), chunksize=1)
-    with pytest.raises(kf.Error, match=r"batch 2 lacks .* column 'v'"):
+    with pytest.raises(kf.Error, match="'v' has type int64 in batch 0, but double in batch 2"):
         kf.group_by(chunks, "k", kf.sum("v"))
+    with pytest.raises(kf.Error, match=r"batch 1 lacks .* column 'k'"):
+        kf.group_by([ROWS, {"k": ["a"]}], "k")
+
+
+def test_chunks_of_a_csv_file_may_have_missing_values():
+    chunks = pd.read_csv(io.StringIO("k,v\na,1\nb,2\na,4\nb,\n,8\n,\n"), chunksize=2)
+    assert groups(kf.group_by(chunks, "k", kf.sum("v"))) == {"a": 5, "b": 2, None: 8}
+
+
+def times(unit, *counts):
+    return np.array(counts, f"M8[{unit}]")
+
+
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        ([0.5], [2]),
+        ([True], [None]),
+        (pd.Series(["a"], dtype=object), pd.Series([], dtype=object)),
+        (pd.Categorical(["a"]), pd.Categorical(map(str, range(200)))),
+        ([Decimal("10.25")], [Decimal("1.5")]),
+        (times("ms", 1), times("s", 1)),
+    ],
+)
+def test_frames_of_pandas_take_the_types_of_the_first(first, later):
+    frames = [pd.DataFrame({"k": keys}) for keys in (first, later)]
+    keys = pa.table(kf.group_by(frames, "k", keep_order=True))["k"].to_pylist()
+    assert keys == [*frames[0]["k"], *frames[1]["k"]]
+
+
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        ([0.5], [2**53 + 1]),
+        (np.array([0.5], "f4"), [0.1]),
+        (np.array([1], "i1"), [300]),
+        ([1], ["1"]),
+        ([Decimal("1.5")], [Decimal("1.25")]),
+        (times("s", 1), times("ms", 1)),
+        (times("s", 1), pd.DatetimeIndex(times("s", 1), tz="UTC")),
+    ],
+)
+def test_no_value_is_changed_to_suit_the_first_frame(first, later):
+    with pytest.raises(kf.Error, match=r"column 'k' has type .* in batch 0, but .* in batch 1"):
+        kf.group_by([pd.DataFrame({"k": keys}) for keys in (first, later)], "k")
+
+
+def test_frames_of_categories_suit_the_schema_of_one_of_them():
+    frame = pd.DataFrame({"k": pd.Categorical(["a", "b"])})
+    schema, query = pa.Schema.from_pandas(frame), ("k", kf.min("k"))
+    aggregation = kf.Aggregation(schema, *query)
+    with aggregation.sink() as sink:
+        sink.consume([frame, frame])
+    states = kf.group_by([frame, frame], *query, step="partial")
+    final = kf.group_by(states, *query, step="final", input_schema=schema)
+    assert groups(aggregation.finish()) == groups(final) == {"a": "a", "b": "b"}
 
 
 def test_refuses_what_is_no_batch():
@@ -83,5 +141,9 @@ def test_refuses_what_is_no_batch():
         kf.group_by([ROWS, 5], "k")
     with pytest.raises(TypeError, match=r"column 'k' must be an array.* not int"):
         kf.group_by([{"k": 1}, {"k": 2}], "k")
-    with pytest.raises(TypeError, match="str has neither"):
-        kf.group_by("sales.parquet", "k")
+
+
+@pytest.mark.parametrize("path", ["sales.parquet", Path("sales"), ["a.parquet", "b.parquet"]])
+def test_a_path_is_refused_with_a_way_to_open_it(path):
+    with pytest.raises(TypeError, match=r"opens no files.*scan_parquet"):
+        kf.group_by(path, "k")

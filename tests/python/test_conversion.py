@@ -130,6 +130,41 @@ def test_integers_and_booleans_that_gain_a_null_stay_exact():
     assert back["i"].tolist() == [2**53 + 1, pd.NA]
 
 
+def test_values_in_lists_and_structs_stay_exact_in_pandas():
+    time = TIMES.tz_localize("Europe/Oslo")[0]
+    frame = pl.DataFrame({"i": [2**53 + 1, None], "t": [time, None], "s": [{"a": [1, None]}] * 2})
+    aggregates = [kf.array_agg("i", keep_nulls=True), kf.top_k("t", 1), kf.array_agg("i")]
+    aggregates = dict(zip("abc", aggregates, strict=True))
+    struct, integers, times, plain = kf.group_by(frame, "s", aggregates).to_pandas().iloc[0]
+    assert (struct, integers, times) == ({"a": [1, None]}, [2**53 + 1, None], [time])
+    assert plain.dtype == np.int64
+
+
+def test_a_dictionary_may_repeat_a_value_or_hold_null_or_nan():
+    keys = pa.DictionaryArray.from_arrays([0, 1, 2, 3], ["b", "b", None, "a"], ordered=True)
+    result = kf.group_by(pa.table({"k": keys}), "k", keep_order=True)
+    assert result.to_polars()["k"].to_list() == ["b", None, "a"]
+    assert result.to_polars()["k"].dtype == pl.Enum(["b", "a"])
+    assert result.to_pandas()["k"].dtype == pd.CategoricalDtype(["b", "a"], ordered=True)
+    floats = pa.table({"k": pa.array([0.5, np.nan]).dictionary_encode()})
+    back = kf.group_by(floats, "k", keep_order=True).to_pandas()["k"]
+    assert back.equals(pd.Series([0.5, np.nan]))
+
+
+def test_ids_are_a_column_to_every_library():
+    frame = pd.DataFrame({"k": ["b", "a", "b"]}, index=[7, 8, 9])
+    ids, _ = kf.group_ids(frame, "k", keep_order=True)
+    assert isinstance(ids, kf.Ids)
+    frame["id"] = ids
+    assert frame["id"].dtype == np.int64
+    assert frame["id"].tolist() == list(ids) == pl.Series(ids).to_list() == [0, 1, 0]
+    assert pa.array(ids).to_pylist() == pd.Series(ids).tolist() == [0, 1, 0]
+    assert (ids[1], ids[1:].tolist()) == (1, [1, 0])
+    assert pa.array(ids).buffers()[1].address == np.asarray(ids).ctypes.data
+    frame.loc[7, "id"] = 5
+    assert ids[0] == 0
+
+
 def test_an_interval_that_a_rollup_leaves_out_is_missing():
     frame = pd.DataFrame({"k": pd.interval_range(0, 1)})
     keys = kf.group_by(frame, kf.rollup("k"), {"level": kf.grouping("k")}, order_by="level")["k"]

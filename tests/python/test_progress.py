@@ -93,8 +93,9 @@ def test_the_bar_is_drawn_on_standard_error_and_wiped(run, capsys):
     assert capsys.readouterr().err == ""
 
 
-def test_the_bar_shows_the_share_of_a_table_and_of_the_merging(capsys):
-    with ProgressBar(BATCH) as bar:
+@pytest.mark.parametrize("table", [BATCH, BATCH.to_pandas()], ids=["pyarrow", "pandas"])
+def test_the_bar_shows_the_share_of_a_table_and_of_the_merging(table, capsys):
+    with ProgressBar(table) as bar:
         bar(SimpleNamespace(rows=500, has_all_rows=False))
         bar(SimpleNamespace(rows=1000, has_all_rows=True, merged=0.1))
     bar(SimpleNamespace(rows=1000, has_all_rows=True, merged=1))
