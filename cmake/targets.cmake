@@ -7,6 +7,7 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 # No fused multiply-add: a float result must not depend on the instruction set.
 add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=off $<$<BOOL:${KEYFOLD_WERROR}>:-Werror>)
+add_link_options(LINKER:--gc-sections)
 if(KEYFOLD_SANITIZE)
   add_compile_options(-fsanitize=${KEYFOLD_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)

@@ -29,7 +29,10 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 
 bool is_close(std::string_view name, std::string_view candidate) {
   const bool is_part = name.size() >= 3 && candidate.find(name) != std::string_view::npos;
-  return is_part || edit_distance(name, candidate) <= (name.size() + 2) / 3;
+  // Some letter must stay, or any name of one letter would be close to any other.
+  const std::size_t distance = edit_distance(name, candidate);
+  return is_part ||
+         (distance <= (name.size() + 2) / 3 && distance < std::max(name.size(), candidate.size()));
 }
 
 /// Made in advance, since there may be no memory for it later. A copy shares the message. It is

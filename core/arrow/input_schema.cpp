@@ -48,7 +48,7 @@ InputSchema::InputSchema(const ArrowSchema& schema, bool by_position)
   const Type type = Type::from_schema(schema);
   if (type.format != "+s") {
     fail(ErrorCode::invalid_argument,
-         "the input has type {}, but must be a table: a struct with one child for each column",
+         "the input has type {}, but must be a table of named columns, which in Arrow is a struct",
          type.name());
   }
   if (schema.n_children < 0 || (schema.n_children > 0 && schema.children == nullptr) ||

@@ -18,8 +18,10 @@ constexpr std::size_t kTellingKeys = 49152;
 constexpr double kMostNewKeys = 0.7;
 /// Those numbers are for keys of this size. A key that is several times as large has that *weight*:
 /// its code saves so many times as much, and pays for more keys and a larger memo.
-constexpr std::size_t kNarrowKeyBytes = 40;
+constexpr std::size_t kNarrowKeyBytes = 32;
 constexpr std::size_t kMostWeight = 4;
+/// Each thread asks for each key under one lock, so many threads can afford no more keys.
+constexpr std::size_t kMostWeightOfAllThreads = 16;
 /// A memo takes at most this part of its thread's memory, or a large table's size.
 constexpr std::size_t kMemoShare = 16;
 
@@ -134,9 +136,12 @@ bool KeyCoder::is_too_long_to_keep(const KeyLayout& layout, const KeyVector& key
 void KeyCoder::review(Memo& memo, std::size_t known_before) {
   const std::size_t size = memo.table->size();
   const std::size_t weight =
-      std::clamp<std::size_t>(shared_->bytes_per_key() / kNarrowKeyBytes, 1, kMostWeight);
-  if (known_before >= kTellingKeys * weight &&
-      size > known_before + kMostNewKeys * context_.tuning().vector_rows) {
+      std::max<std::size_t>(std::min({shared_->bytes_per_key() / kNarrowKeyBytes, kMostWeight,
+                                      kMostWeightOfAllThreads / context_.threads()}),
+                            1);
+  const double most_new = 1 - (1 - kMostNewKeys) / static_cast<double>(weight);
+  if (known_before >= kTellingKeys &&
+      size > known_before + most_new * context_.tuning().vector_rows) {
     shared_->give_up();
   }
   const std::size_t large = context_.tuning().large_table_bytes;

@@ -1,6 +1,7 @@
 #include "cpu/numbering/array_table.hpp"
 
 #include <algorithm>
+#include <span>
 #include <utility>
 
 #include "core/states/accumulate.hpp"
@@ -21,8 +22,8 @@ constexpr std::size_t kCheapSlotBytes = 32;
 /// An array of more than the usual size misses every cache, and must save memory too.
 constexpr std::size_t kRowsPerUncachedSlot = 4;
 /// If one key follows from another, nearly all slots of their product stay empty. So an array of
-/// several keys that is larger than this many small tables has to wait until hashing has found a
-/// group for every so many of its slots.
+/// several keys that is larger than this many small tables, and much larger than its widest key
+/// needs, has to wait for signs of a group for every so many of its slots.
 constexpr std::size_t kTablesOfUnprovenArray = 4;
 constexpr std::size_t kSlotsPerKnownGroup = 32;
 /// Each group of the partitions is looked up in the arrays that stay whole. That pays only for an
@@ -177,7 +178,7 @@ bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
   ArrayShape shape = next_shape(array_ == nullptr ? ArrayShape() : array_->shape(), needed,
                                 static_cast<double>(cache_slots));
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead) ||
-      (shape.size() > 1 && !is_dense_enough(shape)))
+      (shape.size() > 1 && !is_dense_enough(shape, rows)))
     return false;
 
   const bool is_wasteful = array_ != nullptr && slot_bytes > kCheapSlotBytes &&
@@ -208,16 +209,29 @@ bool ArrayTable::can_afford(double slots, std::size_t rows) const {
   return slots <= static_cast<double>(allowed);
 }
 
-bool ArrayTable::is_dense_enough(const ArrayShape& shape) const {
-  // No group is known for most values of the widest key, but they are dense as a rule.
+bool ArrayTable::is_dense_enough(const ArrayShape& shape, std::size_t rows) {
   const auto widest =
       static_cast<std::size_t>(std::ranges::max(shape, {}, &KeySpan::values).values());
   const std::size_t unproven = kTablesOfUnprovenArray * context_.tuning().small_table_bytes /
                                (SlotArray::stride(layout_) * sizeof(Word));
   const double slots = slots_of(shape);
   if (slots <= static_cast<double>(std::max(unproven, kSlotsPerRow * widest))) return true;
-  const std::size_t groups = groups_elsewhere_ + (array_ != nullptr ? array_->count_used() : 0);
+  if (!std::exchange(has_sampled_, true)) note_groups(groups_suggested_by(rows));
+  const std::size_t groups = known_groups_ + (array_ != nullptr ? array_->count_used() : 0);
   return slots <= static_cast<double>(kSlotsPerKnownGroup * groups);
+}
+
+// Among n rows from g groups that are all as likely, about n * n / 2g repeat an earlier one.
+std::size_t ArrayTable::groups_suggested_by(std::size_t rows) const {
+  constexpr Word kOddFactor = 0x9E3779B97F4A7C15;
+  PerRow<Word> mixed{};
+  for (const Key& key : keys_) {
+    for (std::size_t i = 0; i < rows; ++i)
+      mixed[i] = (mixed[i] + key.numbers.values[i]) * kOddFactor;
+  }
+  const std::span all(mixed.data(), rows);
+  std::ranges::sort(all);
+  return rows * rows / (2 * std::ranges::unique(all).size() + 1);
 }
 
 void ArrayTable::grow(ArrayShape shape) {

@@ -38,7 +38,7 @@ class ArrayTable {
   /// Leaves the array to `finished`, or else empties it into the writer.
   void close(ArrayGroups& finished);
   /// Tells of groups that have gone to other paths.
-  void note_groups(std::size_t groups) { groups_elsewhere_ = std::max(groups_elsewhere_, groups); }
+  void note_groups(std::size_t groups) { known_groups_ = std::max(known_groups_, groups); }
 
  private:
   struct Key {
@@ -54,7 +54,9 @@ class ArrayTable {
   bool locate(const core::RowRange& range);
   /// Takes a shape that holds the current vector, unless that would cost too much.
   bool reshape(const core::RowRange& vector, std::size_t rows_ahead);
-  bool is_dense_enough(const ArrayShape& shape) const;
+  /// These two judge by the `rows` of the current vector, whose keys have been read.
+  bool is_dense_enough(const ArrayShape& shape, std::size_t rows);
+  std::size_t groups_suggested_by(std::size_t rows) const;
   bool can_afford(double slots, std::size_t rows) const;
   void grow(ArrayShape shape);
   void set_axes();
@@ -70,7 +72,8 @@ class ArrayTable {
   const bool suits_direct_pass_;
   Backoff backoff_;
   Backoff direct_backoff_;
-  std::size_t groups_elsewhere_ = 0;
+  bool has_sampled_ = false;
+  std::size_t known_groups_ = 0;
   std::size_t rows_seen_ = 0;  // A run counts as one.
   std::size_t rows_taken_ = 0;
   std::size_t slots_spent_ = 0;

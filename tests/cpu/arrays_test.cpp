@@ -170,19 +170,20 @@ TEST(DirectPasses, ServeFloatSumsMinimaAndMaxima) {
   }
 }
 
-TEST(Arrays, OfSeveralKeysOutgrowTheCacheOnlyIfHashingFindsEnoughGroups) {
+TEST(Arrays, OfSeveralKeysOutgrowTheCacheOnlyOnSignsOfEnoughGroups) {
   constexpr std::size_t kMany = 150'000;
-  const auto array_vectors = [](bool second_follows_first) {
+  const auto array_vectors = [](std::size_t following_rows) {
     const auto first = [](std::size_t row) { return scramble(row) % 500; };
     const auto second = [=](std::size_t row) {
-      return second_follows_first ? first(row) * 7 % 500 : (scramble(row) >> 32) % 500;
+      return row < following_rows ? first(row) * 7 % 500 : (scramble(row) >> 32) % 500;
     };
     const Frame frame = {{{"k", "l"}, tabulate(kMany, first)},
                          {{"j", "l"}, tabulate(kMany, second)}};
     return Workload(frame, kCountByKAndJ, kMany).events_on({pull(1)})[Event::array_vector];
   };
-  EXPECT_EQ(array_vectors(true), 0);
-  EXPECT_GT(array_vectors(false), kMany / 1024 / 2);
+  EXPECT_EQ(array_vectors(kMany), 0);
+  EXPECT_GE(array_vectors(0), kMany / 1024);
+  EXPECT_GT(array_vectors(2048), kMany / 1024 / 2) << "hashing has found the groups";
 }
 
 TEST(DirectPasses, LeaveNullsToTheStages) {

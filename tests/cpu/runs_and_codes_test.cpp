@@ -103,7 +103,9 @@ TEST(KeyCodes, AreTheSameForAKeyWhetherOrNotItsVectorIsPacked) {
 TEST(KeyCodes, ServeMoreKeysIfThoseAreLong) {
   constexpr std::size_t kKeys = 70'000;
   const auto coded_vectors = [](const std::string& prefix) {
-    const auto key = [&](std::size_t row) { return prefix + std::to_string(row); };
+    const auto key = [&](std::size_t row) {
+      return prefix + std::to_string(scramble(row) % 300000);
+    };
     const Frame frame = {{{"k", "u"}, tabulate(kKeys, key)}, {{"v", "l"}, cycle(kKeys, 37)}};
     return Workload(frame, {{"k"}, {count(), median("v")}}, kKeys)
         .events_on({pull(1)})[Event::coded_vector];
