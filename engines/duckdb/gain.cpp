@@ -26,23 +26,30 @@ bool is_under_a_limit(std::span<LogicalOperator* const> ancestors) {
   return above != ancestors.rend() && (*above)->type == LogicalOperatorType::LOGICAL_LIMIT;
 }
 
+bool is_string(const std::string& column, const Grouping& grouping) {
+  return grouping.inputs[std::stoul(column)].type.InternalType() == duckdb::PhysicalType::VARCHAR;
+}
+
 bool has_long_string_among_keys(const Grouping& grouping) {
   const std::vector<std::string>& keys = grouping.query.keys;
   return keys.size() > 1 && std::ranges::any_of(keys, [&](const std::string& key) {
-           return grouping.inputs[std::stoul(key)].type.InternalType() ==
-                  duckdb::PhysicalType::VARCHAR;
+           return is_string(key, grouping);
          });
 }
 
-/// keyfold pays for row order on every row, and more if nulls are kept. A sort repays that.
-bool mostly_picks_rows(const std::vector<keyfold::Aggregate>& aggregates) {
-  const auto picks = [](const keyfold::Aggregate& call) {
-    return call.function() == "first" || call.function() == "last" ||
-           (call.function() == "array_agg" && call.ordering().empty());
+/// keyfold pays for row order on every row, and more if nulls are kept. A sort repays that. It also
+/// reads each string that it ranks, where DuckDB has the first bytes at hand.
+bool mostly_picks_rows(const Grouping& grouping) {
+  const std::vector<keyfold::Aggregate>& aggregates = grouping.query.aggregates;
+  const auto picks = [&](const keyfold::Aggregate& call) {
+    const std::string& name = call.function();
+    if (name == "min" || name == "max") return is_string(call.columns()[0], grouping);
+    return name == "first" || name == "last" ||
+           ((name == "array_agg" || name == "string_agg") && call.ordering().empty());
   };
   const auto picks_nulls = [&](const auto& call) { return picks(call) && call.keeps_nulls(); };
   return std::ranges::any_of(aggregates, picks_nulls) ||
-         (!aggregates.empty() && std::ranges::all_of(aggregates, picks));
+         2 * std::ranges::count_if(aggregates, picks) > std::ssize(aggregates);
 }
 
 }  // namespace
@@ -53,7 +60,10 @@ void check_gain(duckdb::ClientContext& context, LogicalOperator& op,
   if (aggregates.empty() && is_under_a_limit(ancestors)) {
     throw Refusal("DuckDB stops reading once it has enough keys for the LIMIT");
   }
-  if (mostly_picks_rows(aggregates) && op.EstimateCardinality(context) < kCachedGroups) {
+  if (!aggregates.empty() && op.type == LogicalOperatorType::LOGICAL_DISTINCT) {
+    throw Refusal("DuckDB keeps the other columns of a DISTINCT ON faster");
+  }
+  if (mostly_picks_rows(grouping) && op.EstimateCardinality(context) < kCachedGroups) {
     throw Refusal("DuckDB picks and collects rows faster in so few groups");
   }
   if (!reads_a_join(op)) return;

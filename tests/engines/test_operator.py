@@ -111,6 +111,12 @@ def test_it_takes_in_a_having_or_a_top_n(connection, tail, taken):
     [
         ("keyfold_enabled = false", "SELECT DISTINCT k FROM t", "keyfold_enabled"),
         ("keyfold_forced = false", "SELECT k, first(v) FROM t GROUP BY k", "few groups"),
+        ("keyfold_forced = false", "SELECT k, min(text) FROM t GROUP BY k", "few groups"),
+        (
+            "keyfold_forced = false",
+            "SELECT DISTINCT ON (k) k, v FROM t ORDER BY k, i",
+            "DISTINCT ON",
+        ),
         (
             "keyfold_forced = false",
             "SELECT b.text, a.v, sum(a.i) FROM t a JOIN t b ON a.k = b.i GROUP BY ALL",
