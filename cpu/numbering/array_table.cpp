@@ -1,7 +1,6 @@
 #include "cpu/numbering/array_table.hpp"
 
 #include <algorithm>
-#include <span>
 #include <utility>
 
 #include "core/states/accumulate.hpp"
@@ -229,9 +228,10 @@ std::size_t ArrayTable::groups_suggested_by(std::size_t rows) const {
     for (std::size_t i = 0; i < rows; ++i)
       mixed[i] = (mixed[i] + key.numbers.values[i]) * kOddFactor;
   }
-  const std::span all(mixed.data(), rows);
-  std::ranges::sort(all);
-  return rows * rows / (2 * std::ranges::unique(all).size() + 1);
+  Word* const end = mixed.data() + rows;
+  std::sort(mixed.data(), end);
+  const auto repeats = static_cast<std::size_t>(end - std::unique(mixed.data(), end));
+  return rows * rows / (2 * repeats + 1);
 }
 
 void ArrayTable::grow(ArrayShape shape) {
