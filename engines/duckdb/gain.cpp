@@ -1,6 +1,7 @@
 #include "gain.hpp"
 
 #include <algorithm>
+#include <duckdb/planner/expression/bound_aggregate_expression.hpp>
 
 namespace keyfold_duckdb {
 namespace {
@@ -48,8 +49,20 @@ bool mostly_picks_rows(const Grouping& grouping) {
            ((name == "array_agg" || name == "string_agg") && call.ordering().empty());
   };
   const auto picks_nulls = [&](const auto& call) { return picks(call) && call.keeps_nulls(); };
+  const auto counts = std::ranges::count(aggregates, "count", &keyfold::Aggregate::function);
   return std::ranges::any_of(aggregates, picks_nulls) ||
-         2 * std::ranges::count_if(aggregates, picks) > std::ssize(aggregates);
+         2 * std::ranges::count_if(aggregates, picks) > std::ssize(aggregates) - counts;
+}
+
+/// As the coarser levels of a rollup do. DuckDB expects far more rows of them than there are.
+bool combines_states(const LogicalOperator& op) {
+  return std::ranges::any_of(op.expressions, [](const auto& call) {
+    return call->GetExpressionClass() == duckdb::ExpressionClass::BOUND_AGGREGATE &&
+           call->template Cast<duckdb::BoundAggregateExpression>()
+                   .Function()
+                   .GetName()
+                   .GetIdentifierName() == "combine_aggr";
+  });
 }
 
 }  // namespace
@@ -63,6 +76,7 @@ void check_gain(duckdb::ClientContext& context, LogicalOperator& op,
   if (!aggregates.empty() && op.type == LogicalOperatorType::LOGICAL_DISTINCT) {
     throw Refusal("DuckDB keeps the other columns of a DISTINCT ON faster");
   }
+  if (combines_states(op)) throw Refusal("its input is already grouped, and gains too little");
   if (mostly_picks_rows(grouping) && op.EstimateCardinality(context) < kCachedGroups) {
     throw Refusal("DuckDB picks and collects rows faster in so few groups");
   }
