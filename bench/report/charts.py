@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from bench.report.records import Landscape, ThreadTime, Throughput
-from bench.report.text import printable
+from bench.report.text import group_count, printable
 from bench.results import Comparison
 
 PANEL_INCHES = 3.4
@@ -82,7 +82,7 @@ def device_times(runs: Sequence[Throughput]) -> Figure:
 def threads(runs: Sequence[ThreadTime]) -> Figure:
     """Of one processor: a panel for each number of groups, and a line for each strategy."""
     counts = distinct(run.groups for run in runs)
-    figure, panels = _panels([f"{groups:,} groups" for groups in counts])
+    figure, panels = _panels([group_count(groups) for groups in counts])
     for axes, groups in zip(panels, counts, strict=True):
         lines: dict[str, list[tuple[int, float]]] = {}
         for run in runs:
@@ -178,9 +178,14 @@ def _tick_label(value: float, _: int | None) -> str:
 
 def _plot_lines(axes: Axes, lines: dict[str, list[tuple[int, float]]], across: str) -> None:
     handles: list[Line2D] = []
-    for points in lines.values():
-        ordered = sorted(points)
-        handles += axes.plot([x for x, _ in ordered], [y for _, y in ordered], "o-", markersize=3)
+    # A name keeps its colour in all panels of a figure.
+    names = distinct(
+        [*(str(line.get_label()) for panel in axes.figure.axes for line in panel.lines), *lines]
+    )
+    for name, points in lines.items():
+        (line,) = axes.plot(*zip(*sorted(points), strict=True), "o-", markersize=3)
+        line.set(color=f"C{names.index(name)}", label=name)
+        handles.append(line)
     axes.legend(handles, map(printable, lines), fontsize=8)
     axes.set(xscale="log", yscale="log", xlabel=across)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -9,8 +9,9 @@ from bench.report import charts
 from bench.report.charts import distinct
 from bench.report.findings import Findings
 from bench.report.records import Landscape
-from bench.report.text import printable
+from bench.report.text import group_count, printable
 
+_LONG_WORD = 40
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -116,7 +117,7 @@ def _beside_floors(findings: Findings) -> Iterator[str]:
         device = own[0].device if own else f"{setting.identifier} in {setting.origin}"
         yield _element("h3", f"{device}, {setting.rows:,} rows")
         for place, lines in (("From the host", from_host), ("On the device", on_device)):
-            header = [place, *(f"{groups:,} groups" for groups in counts)]
+            header = [place, *(group_count(groups) for groups in counts)]
             body = [[name, *(cell(line.get(n)) for n in counts)] for name, line in lines.items()]
             yield _table([header, *body])
 
@@ -146,7 +147,7 @@ def _device_times(findings: Findings) -> Iterator[str]:
 
 def _landscapes(findings: Findings) -> Iterator[str]:
     for sweep in findings.landscapes:
-        title = f"{sweep.device}, {sweep.groups:,} groups: {sweep.best}"
+        title = f"{sweep.device}, {group_count(sweep.groups)}: {sweep.best}"
         yield _element("h3", title) + _image(charts.landscape(sweep), title)
 
 
@@ -161,7 +162,7 @@ def _penalties(findings: Findings) -> Iterator[str]:
             continue
         header = ["Tuned for", "Configuration", *(f"On {sweep.device}" for sweep in sweeps)]
         lines = [[own.device, own.best, *(cell(own, other) for other in sweeps)] for own in sweeps]
-        yield _element("h3", f"{groups:,} groups") + _table([header, *lines])
+        yield _element("h3", group_count(groups)) + _table([header, *lines])
 
 
 def _escaped(text: object) -> str:
@@ -172,6 +173,14 @@ def _element(tag: str, text: object) -> str:
     return f"<{tag}>{_escaped(text)}</{tag}>"
 
 
+def _cell(tag: str, text: object) -> str:
+    """The name of a drawn case is long and has no spaces, so it may break between its parts."""
+    shown = _escaped(text)
+    if len(shown) > _LONG_WORD and " " not in shown:
+        shown = shown.replace(":", ":<wbr>").replace("+", "+<wbr>")
+    return f"<{tag}>{shown}</{tag}>"
+
+
 def _image(svg: bytes, description: str) -> str:
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return f'<img alt="{_escaped(description)}" src="{source}">'
@@ -180,7 +189,7 @@ def _image(svg: bytes, description: str) -> str:
 def _table(lines: Sequence[Iterable[object]], kind: str = "figures") -> str:
     """The first line is the header."""
     rows = (
-        "".join(_element("td" if index else "th", cell) for cell in line)
+        "".join(_cell("td" if index else "th", cell) for cell in line)
         for index, line in enumerate(lines)
     )
     return f'<table class="{kind}">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
