@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 
 #include "core/counters.hpp"
 
@@ -17,7 +18,14 @@ struct Probe {
   std::array<std::atomic<std::uint64_t>, kEventCount> counts{};
   /// The allocation to refuse, counted from 1; 0 refuses none.
   std::uint64_t failing_allocation = 0;
+  /// Called by the thread that records an event, with how often that event has now happened.
+  std::function<void(Event, std::uint64_t)> on_event;
 
+  std::uint64_t record(Event event) {
+    const std::uint64_t count = ++counts[static_cast<std::size_t>(event)];
+    if (on_event) on_event(event, count);
+    return count;
+  }
   std::uint64_t count(Event event) const { return counts[static_cast<std::size_t>(event)]; }
 };
 
@@ -124,9 +132,7 @@ struct Tuning {
   Probe* probe = nullptr;
 
   /// Returns how often `event` has now happened, or 0 when no test is watching.
-  std::uint64_t record(Event event) const {
-    return probe == nullptr ? 0 : ++probe->counts[static_cast<std::size_t>(event)];
-  }
+  std::uint64_t record(Event event) const { return probe == nullptr ? 0 : probe->record(event); }
 };
 
 }  // namespace keyfold::core

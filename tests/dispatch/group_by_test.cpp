@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <cerrno>
 #include <chrono>
-#include <numeric>
 #include <stdexcept>
 #include <thread>
 
@@ -172,25 +171,20 @@ TEST_P(GroupBy, StopsWithinAMorselsWorkInEveryPhase) {
   };
   for (const Phase& phase : phases) {
     ScopedTuning watched(phase.path.tuning);
-    const core::Probe& probe = watched.probe();
-    const auto query = [&](const CancelToken& token, const std::function<void()>& start) {
-      Options own = phase.path.options;
-      own.threads = options.threads;
-      own.cancel = token;
-      Producer rows =
-          CountingRows{.rows = 120'000, .groups = phase.groups, .batch_rows = 60'000}.producer();
-      if (!phase.is_after_input) start();
+    SCOPED_TRACE(core::kEventNames[static_cast<std::size_t>(phase.event)]);
+    LateCancel cancel(watched.probe());
+    Options own = phase.path.options;
+    own.threads = options.threads;
+    own.cancel = cancel.token();
+    Producer rows =
+        CountingRows{.rows = 120'000, .groups = phase.groups, .batch_rows = 60'000}.producer();
+    EXPECT_TRUE(throws(kCancelled, [&] {
+      if (!phase.is_after_input) cancel.cancel_after(phase.event, phase.times);
       ResultStream groups = group_by_stream(rows.stream().get(), CountingRows::query(), own);
-      if (phase.is_after_input) start();
+      if (phase.is_after_input) cancel.cancel_after(phase.event, phase.times);
       groups.collect();
-    };
-    const auto mark = [&] { return probe.count(phase.event); };
-    const auto work = [&] {
-      return std::accumulate(probe.counts.begin(), probe.counts.end(), std::uint64_t{0});
-    };
-    const auto after = work_after_cancel(query, mark, phase.times, work);
-    EXPECT_LE(after.value_or(~0U), 40U * options.threads)
-        << phase.path.name << ' ' << static_cast<int>(phase.event);
+    }));
+    EXPECT_LE(cancel.all_events_since_cancel(), 40U * options.threads);
   }
 }
 

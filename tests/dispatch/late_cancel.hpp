@@ -1,44 +1,54 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cstdint>
-#include <functional>
-#include <optional>
-#include <thread>
 
-#include "keyfold/error.hpp"
+#include "core/tuning.hpp"
 #include "keyfold/options.hpp"
 
 namespace keyfold::test {
 
-/// Runs a query, and cancels it from another thread once `mark` has risen by `rise` since the query
-/// called `start`. Returns how much `work` followed. A query that ends before the cancel lands is
-/// run again, but not for ever.
-inline std::optional<std::uint64_t> work_after_cancel(
-    const std::function<void(const CancelToken&, const std::function<void()>& start)>& query,
-    const std::function<std::uint64_t()>& mark, std::uint64_t rise,
-    const std::function<std::uint64_t()>& work) {
-  for (int attempt = 0; attempt < 20; ++attempt) {
-    const CancelToken token;
-    std::atomic<bool> has_ended = false;
-    std::uint64_t work_at_cancel = 0;
-    std::atomic<std::uint64_t> due = ~std::uint64_t{0};
-    std::thread canceller([&] {
-      while (mark() < due && !has_ended) std::this_thread::yield();
-      token.cancel();
-      work_at_cancel = work();
-    });
-    std::optional<ErrorCode> code;
-    try {
-      query(token, [&] { due = mark() + rise; });
-    } catch (const Error& error) {
-      code = error.code();
-    }
-    has_ended = true;
-    canceller.join();
-    if (code == ErrorCode::cancelled) return work() - work_at_cancel;
+/// Cancels a query in the midst of its work. The query's own thread does so when it records an
+/// event, so the moment does not depend on how threads are scheduled.
+class LateCancel {
+ public:
+  explicit LateCancel(core::Probe& probe) : probe_(probe) {
+    probe_.on_event = [this](core::Event event, std::uint64_t count) {
+      if (event != event_ || count != due_) return;
+      token_.cancel();
+      for (std::size_t i = 0; i < core::kEventCount; ++i) at_cancel_[i] = probe_.counts[i];
+    };
   }
-  return std::nullopt;
-}
+  LateCancel(const LateCancel&) = delete;
+  LateCancel& operator=(const LateCancel&) = delete;
+  ~LateCancel() { probe_.on_event = nullptr; }
+
+  const CancelToken& token() const { return token_; }
+
+  /// Cancels once `event` has happened `times` times more.
+  void cancel_after(core::Event event, std::uint64_t times) {
+    event_ = event;
+    due_ = probe_.count(event) + times;
+  }
+
+  /// How often `event` happened after the cancel.
+  std::uint64_t since_cancel(core::Event event) const {
+    return probe_.count(event) - at_cancel_[static_cast<std::size_t>(event)];
+  }
+
+  std::uint64_t all_events_since_cancel() const {
+    std::uint64_t total = 0;
+    for (std::size_t i = 0; i < core::kEventCount; ++i) total += probe_.counts[i] - at_cancel_[i];
+    return total;
+  }
+
+ private:
+  core::Probe& probe_;
+  CancelToken token_;
+  std::atomic<core::Event> event_{};
+  std::atomic<std::uint64_t> due_ = 0;
+  std::array<std::uint64_t, core::kEventCount> at_cancel_{};
+};
 
 }  // namespace keyfold::test

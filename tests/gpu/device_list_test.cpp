@@ -103,15 +103,14 @@ TEST(Device, SpillsDrainedGroupsThatExceedTheMemoryLimit) {
 
 TEST(Device, StopsWithinABlockOfACancel) {
   SKIP_ON_A_REAL_DEVICE();
-  const ScopedTuning tuning({.device_block_bytes = 16 * core::kKiB});
+  ScopedTuning tuning({.device_block_bytes = 16 * core::kKiB});
   const CountingRows one_batch{.rows = 500'000, .groups = 100, .batch_rows = 500'000};
-  const auto launches = [] { return gpu::stand_in::call_count(Call::launch); };
-  const auto query = [&](const CancelToken& token, const std::function<void()>& start) {
-    start();
-    count_rows(one_batch, {.device = kGpu, .autotune = false, .cancel = token});
-  };
+  LateCancel cancel(tuning.probe());
+  cancel.cancel_after(core::Event::device_launch, 20);
+  const Options options{.device = kGpu, .autotune = false, .cancel = cancel.token()};
+  EXPECT_TRUE(throws({ErrorCode::cancelled}, [&] { count_rows(one_batch, options); }));
   // A block of 512 rows takes a launch, or three if the table moves. A morsel has 128 blocks.
-  EXPECT_THAT(work_after_cancel(query, launches, 20, launches), testing::Optional(testing::Le(3U)));
+  EXPECT_LE(cancel.since_cancel(core::Event::device_launch), 3U);
 }
 
 }  // namespace
