@@ -25,7 +25,7 @@ import pyarrow.parquet as pq
 
 import keyfold as kf
 from bench import flights, machine
-from bench.timing import seconds_of
+from bench.timing import in_turns
 from bench.tpc import OFFLINE
 
 MIB = 2**20
@@ -227,10 +227,10 @@ def check_same(ours: Any, theirs: Any) -> None:
 
 
 def _milliseconds(calls: list[Callable[[], object]], rounds: int) -> list[float]:
-    """Each call's median. They take turns, so that a busy machine slows all of them alike."""
+    """Each call's median, as `in_turns` times them after a warm-up."""
     for call in calls:
         call()
-    times = [[seconds_of(call) for call in calls] for _ in range(rounds)]
+    times = in_turns(calls, rounds)
     return [1000 * statistics.median(column) for column in zip(*times, strict=True)]
 
 

@@ -3,7 +3,7 @@
 import math
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from bench.digest import digest
@@ -81,22 +81,25 @@ def seconds_of(call: Call) -> float:
     return time.perf_counter() - start
 
 
-def in_turns(one: Call, other: Call, rounds: int, seconds: float = 0) -> list[tuple[float, float]]:
-    """The seconds of both calls, from runs that take turns to lead.
+def in_turns(calls: Sequence[Call], rounds: int, seconds: float = 0) -> list[list[float]]:
+    """For each round, the seconds of each call. The calls take turns to lead a round.
 
-    There are at least `rounds` pairs, and they last at least `seconds` in all.
+    A busy machine thus slows all calls alike. There are at least `rounds` rounds, and they last at
+    least `seconds` in all.
     """
-    pairs: list[tuple[float, float]] = []
-    while len(pairs) < rounds or sum(map(sum, pairs)) < seconds:
-        calls = (one, other) if len(pairs) % 2 == 0 else (other, one)
-        times = {call: seconds_of(call) for call in calls}
-        pairs.append((times[one], times[other]))
-    return pairs
+    times: list[list[float]] = []
+    while len(times) < rounds or sum(map(sum, times)) < seconds:
+        row = [0.0] * len(calls)
+        for turn in range(len(calls)):
+            index = (len(times) + turn) % len(calls)
+            row[index] = seconds_of(calls[index])
+        times.append(row)
+    return times
 
 
 def paired_medians(one: Call, other: Call, rounds: int, seconds: float = 0) -> tuple[float, float]:
     """The median seconds of each call, as `in_turns` times them. Both have been warmed up."""
-    ones, others = zip(*in_turns(one, other, rounds, seconds), strict=True)
+    ones, others = zip(*in_turns([one, other], rounds, seconds), strict=True)
     return statistics.median(ones), statistics.median(others)
 
 
@@ -104,7 +107,7 @@ def paired_ratio(one: Call, other: Call, rounds: int) -> float:
     """The median of `one`'s time over `other`'s, as `in_turns` times them after a warm-up."""
     one()
     other()
-    return statistics.median(first / second for first, second in in_turns(one, other, rounds))
+    return statistics.median(first / second for first, second in in_turns([one, other], rounds))
 
 
 def _measure_call(system: System, call: Call, task: Task, to_beat: float) -> Measurement | None:
