@@ -5,6 +5,9 @@ import re
 
 # Notebooks typeset what stands between two dollar signs, except inside these classes.
 _NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
+# Without `pre`, a browser merges the spaces in a string, and wraps every cell of a wide table.
+# Jupyter styles the cells themselves, so they would not inherit a style from the table.
+_CELL_STYLE = "white-space: pre; text-align: right; padding: 0.5em"
 
 
 def to_html(printed: str) -> str:
@@ -18,7 +21,8 @@ def to_html(printed: str) -> str:
 
     def row(line: str, tag: str) -> str:
         cells = (html.escape(line[span].strip(" ")) for span in spans)
-        return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>"
+        tags = (f'<{tag} style="{_CELL_STYLE}">{cell}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(tags)}</tr>"
 
     body = "".join(row(line, "td") for line in rows)
     return (

@@ -104,7 +104,7 @@ def test_lists_need_no_other_package_and_polars_needs_no_pyarrow(run_python):
         before = set(sys.modules)
         import keyfold as kf
         result = kf.group_by([{"k": ["a", "a"], "v": [1, 2]}], "k", kf.sum("v"))
-        assert "<td>3</td>" in result._repr_html_()
+        assert ">3</td>" in result._repr_html_()
         print(*{name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)
 
         sys.modules["pyarrow"] = None

@@ -256,3 +256,8 @@ def test_a_notebook_shows_only_the_first_groups():
     rows, footer = cells(kf.group_by({"k": range(1000)}, "k"))
     assert (len(rows), footer) == (11, "(10 of 1000 groups)")
     assert cells(kf.group_by({"k": []}, "k")) == ([["k"]], "(0 groups)")
+
+
+def test_a_browser_neither_merges_the_spaces_of_a_cell_nor_wraps_it():
+    page = ElementTree.fromstring(kf.group_by({"k": ["a  b"]}, "k")._repr_html_())
+    assert all("white-space: pre" in cell.get("style") for row in page.iter("tr") for cell in row)
