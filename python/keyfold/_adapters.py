@@ -4,8 +4,9 @@ Columns are chosen by position, since every library reads some names as patterns
 """
 
 import functools
+import importlib.util
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from keyfold._columns import join_arrays, join_host_columns
@@ -172,6 +173,13 @@ class _ArrowDataset(Adapter):
         return int(self.table.count_rows())
 
 
+def _reader(schema: Any, positions: Sequence[int], batches: Iterable[Any]) -> Any:
+    """A stream of `batches`, which have the columns at `positions` of `schema`."""
+    pyarrow = sys.modules["pyarrow"]
+    selected = pyarrow.schema(map(schema.field, positions))
+    return pyarrow.RecordBatchReader.from_batches(selected, batches)
+
+
 class _ArrowScanner(Adapter):
     """pyarrow cannot change a scanner's columns once it is made, so all of them are read."""
 
@@ -179,13 +187,45 @@ class _ArrowScanner(Adapter):
         return list(self.table.projected_schema.names)
 
     def select(self, positions: Sequence[int]) -> Selected:
-        pyarrow = sys.modules["pyarrow"]
-        schema = pyarrow.schema(map(self.table.projected_schema.field, positions))
         batches = (batch.select(positions) for batch in self.table.to_batches())
-        return pyarrow.RecordBatchReader.from_batches(schema, batches), _dictionaries(schema)
+        reader = _reader(self.table.projected_schema, positions, batches)
+        return reader, _dictionaries(reader.schema)
 
     def count_rows(self) -> int:
         return int(self.table.count_rows())
+
+
+class _ParquetFile(Adapter):
+    def list_names(self) -> Sequence[str]:
+        return list(self.table.schema_arrow.names)
+
+    def select(self, positions: Sequence[int]) -> Selected:
+        names = [self.names[i] for i in positions]
+        batches = (
+            batch.select(names)  # pyarrow reads "a.b" as the field b of a struct a, too.
+            # One at a time, since pyarrow may buffer all the row groups that it is asked for.
+            for row_group in range(self.table.num_row_groups)
+            for batch in self.table.iter_batches(row_groups=[row_group], columns=names)
+        )
+        reader = _reader(self.table.schema_arrow, positions, batches)
+        return reader, _dictionaries(reader.schema)
+
+    def count_rows(self) -> int:
+        return int(self.table.metadata.num_rows)
+
+
+class _ArrowReader(Adapter):
+    """Gives all of its columns. The others are dropped from each batch, without a copy."""
+
+    def list_names(self) -> Sequence[str]:
+        return list(self.table.schema.names)
+
+    def select(self, positions: Sequence[int]) -> Selected:
+        batches = (batch.select(positions) for batch in self.table)
+        return _reader(self.table.schema, positions, batches), []
+
+    def count_rows(self) -> int:
+        return sum(map(len, self.table))
 
 
 _ADAPTERS: dict[tuple[str, str], type[Adapter]] = {
@@ -197,6 +237,7 @@ _ADAPTERS: dict[tuple[str, str], type[Adapter]] = {
     ("pyarrow", "RecordBatch"): _ArrowTable,
     ("pyarrow.dataset", "Dataset"): _ArrowDataset,
     ("pyarrow.dataset", "Scanner"): _ArrowScanner,
+    ("pyarrow.parquet", "ParquetFile"): _ParquetFile,
 }
 
 
@@ -216,6 +257,22 @@ def adapt(data: object) -> Adapter | None:
     if adapter := _adapter_of(kind):
         return adapter(data)
     return _Arrays(data) if isinstance(data, Mapping) and not exports_arrow(data) else None
+
+
+def adapt_export(data: object) -> Adapter | None:
+    """For an object that exports all its columns. None unless pyarrow can import the object."""
+    is_stream, is_array = hasattr(data, "__arrow_c_stream__"), hasattr(data, "__arrow_c_array__")
+    if not (is_stream or is_array) or not importlib.util.find_spec("pyarrow"):
+        return None
+    import pyarrow as pa
+
+    try:
+        if is_stream:
+            return _ArrowReader(pa.RecordBatchReader.from_stream(data))
+        batch = pa.record_batch(data)
+    except pa.ArrowInvalid:  # The extension reads more than pyarrow does, and refuses the rest.
+        return None
+    return _ArrowReader(pa.RecordBatchReader.from_batches(batch.schema, [batch]))
 
 
 @functools.lru_cache(maxsize=64)

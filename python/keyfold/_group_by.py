@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import TypeVar, Unpack
 
 from keyfold import _native
+from keyfold._error import Error
 from keyfold._ids import Ids
 from keyfold._input import Data, read_query_columns
 from keyfold._options import Options, takes_states, to_native
+from keyfold._pandas import explain_intervals
 from keyfold._progress_bar import ProgressBar
 from keyfold._query import Aggregates, Query, to_query
 from keyfold._result import Origin, Result, ResultStream, origin_of
@@ -29,7 +31,12 @@ def _run(
     query = to_query(None, keys, aggregates, options)
     native_options = to_native(options, data)
     arrow, dtypes, library = read_query_columns(data, query, is_states=takes_states(options))
-    return entry(arrow, query, native_options), origin_of(query, options, dtypes, library)
+    try:
+        groups = entry(arrow, query, native_options)
+    except Error as error:
+        explain_intervals(error)
+        raise
+    return groups, origin_of(query, options, dtypes, library)
 
 
 def group_by(
@@ -38,9 +45,10 @@ def group_by(
     """Group the rows of `data` and return all groups, in any order unless one is asked for.
 
     Args:
-        data: A pandas or Polars frame, a LazyFrame, a DuckDB relation, a pyarrow table, dataset or
-            scanner, or anything else that exports Arrow data; a mapping from names to arrays; or
-            an iterable of any of those. Only the columns that the query names are read.
+        data: A pandas or Polars frame, a LazyFrame, a DuckDB relation, a pyarrow table, dataset,
+            scanner or ParquetFile, or anything else that exports Arrow data; a mapping from names
+            to arrays; or an iterable of any of those. Only the columns that the query names are
+            read, but a scanner or another stream of pyarrow's produces all of its own.
         keys: A column's name, or several. An empty list gives one row. `rollup`, `cube` and
             `grouping_sets` stand for several lists, alone or among names.
         aggregates: A mapping from output names to aggregates, or one aggregate or a list of them,

@@ -6,9 +6,9 @@ from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from keyfold import _native
-from keyfold._adapters import Adapter, Library, adapt, exports_arrow, is_arrow_table
+from keyfold._adapters import Adapter, Library, adapt, adapt_export, exports_arrow, is_arrow_table
 from keyfold._columns import null_columns
-from keyfold._dtypes import dictionaries_in, refuse_objects
+from keyfold._dtypes import dictionaries_in, is_instance, refuse_objects
 from keyfold._error import Error, wrong_type
 from keyfold._pandas import ChunkTypes
 from keyfold._query import Query
@@ -38,6 +38,10 @@ class DatasetOrScanner(Protocol):
     def to_batches(self) -> object: ...
 
 
+class ParquetFile(Protocol):
+    def iter_batches(self) -> object: ...
+
+
 Table: TypeAlias = (
     ArrowStream
     | ArrowArray
@@ -45,6 +49,7 @@ Table: TypeAlias = (
     | ArrowDeviceArray
     | LazyFrame
     | DatasetOrScanner
+    | ParquetFile
     | Mapping[str, Any]
 )
 Data: TypeAlias = Table | Iterable[Table]
@@ -116,18 +121,19 @@ def _read(
         return select(table)
     if exports_arrow(data):
         return Input(data, {}, "pyarrow")
-    _refuse_path(data)
+    _refuse_files(data)
     if isinstance(data, bytes) or not isinstance(data, Iterable):
         return Input(data, {}, "pyarrow")  # The extension says what it lacks.
 
     def read_batch(batch: object) -> Input:
         if chunk_types:
             chunk_types.batch += 1
-        if table := adapt(batch):
+        # All batches must have the same columns, so here an export is narrowed too.
+        if table := adapt(batch) or adapt_export(batch):
             table.chunk_types = chunk_types
             return select(table)
         if not exports_arrow(batch):
-            _refuse_path(batch)
+            _refuse_files(batch)
             raise wrong_type("a batch of data", "a table or a mapping of arrays", batch)
         return Input(batch, {}, "pyarrow")
 
@@ -137,7 +143,15 @@ def _read(
     return first._replace(arrow=_Chain(first.arrow, map(attrgetter("arrow"), batches)))
 
 
-def _refuse_path(data: object) -> None:
+def _refuse_files(data: object) -> None:
+    if is_instance(data, "pyarrow.parquet", "ParquetDataset"):
+        # Only its `read` applies its filters. Scanning its fragments would give too many rows.
+        raise TypeError(
+            "data cannot be a ParquetDataset, which pyarrow cannot stream with its filters; pass "
+            "pyarrow.dataset.dataset(path, partitioning='hive'), with "
+            ".filter(pyarrow.parquet.filters_to_expression(filters)) if there are filters, or "
+            "data.read(columns=[...]) if those columns fit in memory"
+        )
     if isinstance(data, str | os.PathLike):
         raise TypeError(
             f"data must be a table, not {type(data).__name__}; keyfold opens no files, so pass "

@@ -1,6 +1,7 @@
 """Columns of pandas as Arrow arrays. pandas and pyarrow infer their types from their values."""
 
 import datetime as dt
+import re
 import sys
 from contextlib import suppress
 from typing import Any
@@ -44,6 +45,17 @@ def _loss_in_objects(column: Any) -> str | None:
         if kind in types and any(getattr(value, field, 0) for value in values):
             return "has objects with nanoseconds; convert it with to_datetime or to_timedelta"
     return None
+
+
+def explain_intervals(error: Error) -> None:
+    """If `error` refuses to rank intervals, which Arrow holds as structs, says what to do."""
+    if refusal := re.match(r".* cannot rank column .* of type pandas\.interval", str(error)):
+        raise Error(
+            error.code,
+            f"{refusal[0]}, because intervals such as those of pandas.cut are pairs of bounds; "
+            "turn the categories into labels that keep their order, with "
+            "column.cat.rename_categories(str), or call sort_values on the result's frame",
+        ) from None
 
 
 class ChunkTypes:

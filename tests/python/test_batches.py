@@ -1,6 +1,7 @@
 """Input as an iterable of batches."""
 
 import io
+import sys
 import weakref
 from decimal import Decimal
 from pathlib import Path
@@ -27,6 +28,56 @@ def test_batches_may_be_of_any_library_and_have_other_columns_in_any_order():
         pa.table(ROWS).to_reader(),
     ]
     assert groups(kf.group_by(batches, "k", kf.sum("v"))) == {1: 20, 2: 10}
+
+
+WIDE = pa.table({"note": ["a", "b", "c"], "v": ROWS["v"], "k": ROWS["k"]})
+EXPORTS = {
+    "reader": WIDE.to_reader,
+    "result": lambda: kf.group_by(WIDE, WIDE.column_names),
+    "batch of a stream": lambda: next(iter(kf.group_by_stream(WIDE, WIDE.column_names))),
+    "struct": lambda: WIDE.to_struct_array().chunk(0),
+}
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("export", EXPORTS)
+def test_a_batch_that_exports_all_its_columns_may_have_others_too(export, step):
+    def batches():
+        return [EXPORTS[export](), pa.table(ROWS), pa.table(ROWS).to_reader()][::step]
+
+    assert groups(kf.group_by(batches(), "k", kf.sum("v"))) == {1: 12, 2: 6}
+    assert groups(kf.group_by(batches(), [], kf.count()), 0) == {(): 9}
+    aggregation = kf.Aggregation(pa.table(ROWS).schema, "k", kf.sum("v"))
+    with aggregation.sink() as sink:
+        sink.consume(batches())
+    assert groups(aggregation.finish()) == {1: 12, 2: 6}
+
+
+def test_exports_of_the_same_columns_need_no_pyarrow(monkeypatch):
+    results = [EXPORTS["result"]() for _ in range(2)]
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "pyarrow", None)
+        result = kf.group_by(results, "k", kf.sum("v"))
+    assert groups(result) == {1: 8, 2: 4}
+
+
+def test_an_export_that_pyarrow_cannot_import_is_read_whole():
+    lazy = pl.LazyFrame(ROWS).with_columns(pl.col("v").cast(pl.Int128))
+    assert len(kf.group_by([lazy.collect_batches()], "k")) == 2
+    for column in (pa.array([1]), pl.Series([1])):
+        with pytest.raises(kf.Error, match="must be a table of named columns"):
+            kf.group_by([column], "k")
+
+
+def test_a_reader_that_fails_gives_its_message():
+    def batches():
+        yield from WIDE.to_batches()
+        raise ValueError("the tape snapped")
+
+    reader = pa.RecordBatchReader.from_batches(WIDE.schema, batches())
+    with pytest.raises(kf.Error, match="the tape snapped") as caught:
+        kf.group_by([ROWS, reader], "k")
+    assert caught.value.code == "io"
 
 
 def test_the_batches_of_a_stream_are_input():

@@ -1,5 +1,6 @@
 """Frames, relations and datasets are asked for only the columns that the query names."""
 
+import io
 import itertools
 
 import duckdb
@@ -23,6 +24,12 @@ def connection():
         yield connection
 
 
+def parquet_bytes(table):
+    file = io.BytesIO()
+    pq.write_table(table, file, row_group_size=70_000)
+    return file
+
+
 SOURCES = {
     "pandas": lambda table, _: table.to_pandas(),
     "polars": lambda table, _: pl.DataFrame(table),
@@ -31,6 +38,8 @@ SOURCES = {
     "table": lambda table, _: table,
     "dataset": lambda table, _: ds.dataset(table),
     "scanner": lambda table, _: ds.dataset(table).scanner(),
+    "parquet": lambda table, _: pq.ParquetFile(parquet_bytes(table)),
+    "readers": lambda table, _: [table.to_reader()],
     "mapping": lambda table, _: dict(zip(table.column_names, table.columns, strict=True)),
     "batches": lambda table, _: iter(table.to_batches(30_000) or [table]),
 }
@@ -230,3 +239,41 @@ def test_a_dataset_keeps_its_filter_and_partitions_and_reads_no_other_column(tmp
     assert groups(kf.group_by(dataset, [], kf.count()), 0) == {(): 3}
     with pytest.raises(kf.Error, match="int64"):
         kf.group_by(dataset, "note")
+
+
+def test_a_parquet_file_is_read_only_in_the_named_columns_and_as_far_as_needed():
+    rows = np.arange(700_000)
+    file = parquet_bytes(pa.table({"other": rows, "k": rows}))
+    metadata = pq.read_metadata(file)
+    for chunk in (metadata.row_group(0).column(0), metadata.row_group(9).column(1)):
+        file.seek(chunk.dictionary_page_offset)
+        file.write(bytes(chunk.total_compressed_size))
+    parquet = pq.ParquetFile(pa.BufferReader(file.getvalue()))
+    stream = kf.group_by_stream(parquet, "k", sorted_input=True, threads=1)
+    assert pa.record_batch(next(iter(stream)))["k"][0].as_py() == 0
+    for damaged in ("other", "k"):
+        with pytest.raises(kf.Error) as caught:
+            kf.group_by(parquet, damaged)
+        assert caught.value.code == "io"
+
+
+@pytest.mark.parametrize("keys", [["a.b"], ["a.b", "a"], ["a", "a.b"], ["list", "category"]])
+def test_a_parquet_file_may_have_nested_columns_and_names_like_their_paths(keys):
+    category = pa.array(["x"]).dictionary_encode()
+    table = pa.table({"a": [{"b": 1, "c": 2}], "a.b": [3], "list": [[4]], "category": category})
+    result = kf.group_by(pq.ParquetFile(parquet_bytes(table)), keys)
+    assert result.to_arrow().to_pylist() == table.select(keys).to_pylist()
+
+
+def test_a_parquet_dataset_gets_advice_that_works(tmp_path):
+    pq.write_to_dataset(SALES, tmp_path, partition_cols=["city"])
+    filters = [("price", "<", 9)]
+    refused = pq.ParquetDataset(tmp_path, filters=filters)
+    for data in (refused, [refused]):
+        with pytest.raises(TypeError, match=r"ParquetDataset.*pyarrow\.dataset\.dataset"):
+            kf.group_by(data, "city")
+    for data in (
+        ds.dataset(tmp_path, partitioning="hive").filter(pq.filters_to_expression(filters)),
+        refused.read(columns=["city", "price"]),
+    ):
+        assert groups(kf.group_by(data, "city", kf.sum("price"))) == {"Oslo": 7, "Lima": 5}

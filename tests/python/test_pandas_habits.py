@@ -62,3 +62,17 @@ def test_a_series_of_names_lists_keys():
 def test_an_argument_of_groupby_gets_advice(option, words):
     with pytest.raises(TypeError, match=f"unknown option '.*'; (?!the options).*{words}"):
         kf.group_by(SALES, "city", **option)
+
+
+@pytest.mark.parametrize(
+    ("aggregate", "order_by"),
+    [(kf.count(), "bin"), (kf.max("bin"), None), (kf.first("v", order_by="bin"), None)],
+)
+def test_ranking_the_intervals_of_cut_gets_advice_that_works(aggregate, order_by):
+    frame = pd.DataFrame({"bin": pd.cut([15, 1, 7], [0, 5, 10, 20]), "v": [1, 2, 3]})
+    advice = r"'bin' .* pandas\.cut .*rename_categories\(str\)"
+    with pytest.raises(kf.Error, match=advice):
+        kf.group_by(frame, "bin", aggregate, order_by=order_by)
+    frame["bin"] = frame["bin"].cat.rename_categories(str)
+    result = kf.group_by(frame, "bin", aggregate, order_by="bin")
+    assert list(result["bin"]) == ["(0, 5]", "(5, 10]", "(10, 20]"]
