@@ -8,8 +8,8 @@ find_package(nanobind 3 CONFIG REQUIRED)
 # Symbols stay for profilers, and building a wheel strips them.
 nanobind_add_module(keyfold_python STABLE_ABI NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS
                     aggregation.cpp capsules.cpp column_input.cpp command.cpp daemon_input.cpp
-                    device_result.cpp group_ids.cpp host_columns.cpp module.cpp options.cpp
-                    query.cpp results.cpp streams.cpp table_chain.cpp tune.cpp)
+                    device_result.cpp exported_table.cpp group_ids.cpp host_columns.cpp module.cpp
+                    options.cpp query.cpp results.cpp streams.cpp table_chain.cpp tune.cpp)
 keyfold_compile_together(keyfold_python)
 target_link_libraries(keyfold_python PRIVATE
   keyfold::keyfold $<TARGET_NAME_IF_EXISTS:keyfold_command>)

@@ -13,6 +13,7 @@
 #include "keyfold/error.hpp"
 #include "python/capsules.hpp"
 #include "python/gil.hpp"
+#include "python/tables.hpp"
 #include "python/tensor_types.hpp"
 
 namespace keyfold::python {
@@ -56,13 +57,10 @@ class Columns {
   static nb::tuple export_batch(const std::shared_ptr<Columns>& self) {
     if (self->columns_.empty()) throw Error(ErrorCode::invalid_argument, "data has no columns");
     const Tensor& first = self->columns_.front().tensor;
-    ArrowSchema schema{};
-    schema.format = "+s";
+    ArrowSchema schema = table_schema();
     schema.children = self->schemas_.data();
     ArrowDeviceArray batch{};
-    batch.array.length = static_cast<std::int64_t>(first.size());
-    batch.array.n_buffers = 1;
-    batch.array.buffers = &self->no_validity_;
+    batch.array = table_array(static_cast<std::int64_t>(first.size()));
     batch.array.children = self->arrays_.data();
     batch.array.n_children = schema.n_children = std::ssize(self->columns_);
     batch.device_type = device_type_of(first);
@@ -93,9 +91,7 @@ class Columns {
     require(tensor.size() < 2 || tensor.stride(0) == 1, "is not contiguous; copy it first");
     if (columns_.empty()) return;
     const Column& first = columns_.front();
-    require(tensor.size() == first.tensor.size(), "has " + std::to_string(tensor.size()) +
-                                                      " rows, but '" + first.name + "' has " +
-                                                      std::to_string(first.tensor.size()));
+    check_same_rows(name, static_cast<std::int64_t>(tensor.size()), first.name, first.array.length);
     require(device_type_of(tensor) == device_type_of(first.tensor) &&
                 tensor.device_id() == first.tensor.device_id(),
             "is on another device than '" + first.name + "'; move one of them");
@@ -104,7 +100,6 @@ class Columns {
   std::list<Column> columns_;
   std::vector<ArrowSchema*> schemas_;
   std::vector<ArrowArray*> arrays_;
-  const void* no_validity_ = nullptr;
 };
 
 /// Python's handle. A batch may be released on any thread, and outlive it.

@@ -10,6 +10,7 @@
 #include "python/capsules.hpp"
 #include "python/gil.hpp"
 #include "python/streams.hpp"
+#include "python/tables.hpp"
 #include "python/tensor_types.hpp"
 
 namespace keyfold::python {
@@ -98,9 +99,7 @@ class AlignedChunks : public BatchSource {
       types->push_back(column.type);
       children.emplace_back(column.type->schema).name = column.type->name.c_str();
     }
-    ArrowSchema parent{};
-    parent.format = "+s";
-    return share_with_children(parent, children, types);
+    return share_with_columns(table_schema(), children, types);
   }
 
   Batch next() override {
@@ -111,13 +110,7 @@ class AlignedChunks : public BatchSource {
     std::vector<ArrowArray> children;
     children.reserve(cursors_.size());
     for (Cursor& cursor : cursors_) children.push_back(cursor.take(rows));
-
-    static const void* no_validity = nullptr;
-    ArrowArray parent{};
-    parent.length = rows;
-    parent.n_buffers = 1;
-    parent.buffers = &no_validity;
-    return share_with_children(parent, children, columns_);
+    return share_with_columns(table_array(rows), children, columns_);
   }
 
  private:
@@ -136,17 +129,6 @@ class AlignedChunks : public BatchSource {
     }
   };
 
-  template <typename Struct>
-  static Owned<Struct> share_with_children(Struct parent, std::vector<Struct>& children,
-                                           const std::shared_ptr<const void>& owner) {
-    std::vector<Struct*> pointers;
-    pointers.reserve(children.size());
-    for (Struct& child : children) pointers.push_back(&child);
-    parent.n_children = std::ssize(pointers);
-    parent.children = pointers.data();
-    return share(parent, owner);
-  }
-
   const std::shared_ptr<const HostColumnList> columns_;
   std::vector<Cursor> cursors_;
   std::int64_t rows_left_ = 0;
@@ -157,11 +139,9 @@ struct HostColumns {
   std::shared_ptr<HostColumnList> columns = std::make_shared<HostColumnList>();
 
   void add(HostColumn column) const {
-    if (!columns->empty() && column.rows != columns->front().rows) {
-      throw Error(ErrorCode::invalid_argument, "column '" + column.type->name + "' has " +
-                                                   std::to_string(column.rows) + " rows, but '" +
-                                                   columns->front().type->name + "' has " +
-                                                   std::to_string(columns->front().rows));
+    if (!columns->empty()) {
+      const HostColumn& first = columns->front();
+      check_same_rows(column.type->name, column.rows, first.type->name, first.rows);
     }
     columns->push_back(std::move(column));
   }

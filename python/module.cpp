@@ -14,6 +14,7 @@
 #include "python/column_input.hpp"
 #include "python/command.hpp"
 #include "python/daemon_input.hpp"
+#include "python/exported_table.hpp"
 #include "python/gil.hpp"
 #include "python/group_ids.hpp"
 #include "python/host_columns.hpp"
@@ -176,6 +177,7 @@ void bind_module(nb::module_& module) {
   bind_column_input(module);
   bind_host_columns(module);
   bind_table_chain(module);
+  bind_exported_table(module);
   bind_results(module);
   bind_group_ids(module);
   bind_aggregation(module);

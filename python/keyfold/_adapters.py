@@ -4,11 +4,11 @@ Columns are chosen by position, since every library reads some names as patterns
 """
 
 import functools
-import importlib.util
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, TypeAlias
 
+from keyfold import _native
 from keyfold._columns import join_arrays, join_host_columns
 from keyfold._dtypes import Categories, dtype_of
 from keyfold._error import Error
@@ -214,18 +214,30 @@ class _ParquetFile(Adapter):
         return int(self.table.metadata.num_rows)
 
 
-class _ArrowReader(Adapter):
-    """Gives all of its columns. The others are dropped from each batch, without a copy."""
+class StreamCapsule:
+    """Exports a stream that the extension has made, once."""
+
+    def __init__(self, capsule: object) -> None:
+        self._capsule = capsule
+
+    def __arrow_c_stream__(self) -> object:
+        return self._capsule
+
+
+class Export(Adapter):
+    """An object that exports all its columns. The others are dropped from each batch."""
+
+    def __init__(self, table: Any) -> None:
+        super().__init__(_native.open_table(table))
 
     def list_names(self) -> Sequence[str]:
-        return list(self.table.schema.names)
+        return list(self.table.names)
 
     def select(self, positions: Sequence[int]) -> Selected:
-        batches = (batch.select(positions) for batch in self.table)
-        return _reader(self.table.schema, positions, batches), []
+        return StreamCapsule(self.table.take_columns(positions)), []
 
-    def count_rows(self) -> int:
-        return sum(map(len, self.table))
+    def count_rows(self) -> None:
+        return None
 
 
 _ADAPTERS: dict[tuple[str, str], type[Adapter]] = {
@@ -257,22 +269,6 @@ def adapt(data: object) -> Adapter | None:
     if adapter := _adapter_of(kind):
         return adapter(data)
     return _Arrays(data) if isinstance(data, Mapping) and not exports_arrow(data) else None
-
-
-def adapt_export(data: object) -> Adapter | None:
-    """For an object that exports all its columns. None unless pyarrow can import the object."""
-    is_stream, is_array = hasattr(data, "__arrow_c_stream__"), hasattr(data, "__arrow_c_array__")
-    if not (is_stream or is_array) or not importlib.util.find_spec("pyarrow"):
-        return None
-    import pyarrow as pa
-
-    try:
-        if is_stream:
-            return _ArrowReader(pa.RecordBatchReader.from_stream(data))
-        batch = pa.record_batch(data)
-    except pa.ArrowInvalid:  # The extension reads more than pyarrow does, and refuses the rest.
-        return None
-    return _ArrowReader(pa.RecordBatchReader.from_batches(batch.schema, [batch]))
 
 
 @functools.lru_cache(maxsize=64)

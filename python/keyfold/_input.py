@@ -1,12 +1,20 @@
 """The user's data, as Arrow data that has only the columns which are needed."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from keyfold import _native
-from keyfold._adapters import Adapter, Library, adapt, adapt_export, exports_arrow, is_arrow_table
+from keyfold._adapters import (
+    Adapter,
+    Export,
+    Library,
+    StreamCapsule,
+    adapt,
+    exports_arrow,
+    is_arrow_table,
+)
 from keyfold._columns import null_columns
 from keyfold._dtypes import dictionaries_in, is_instance, refuse_objects
 from keyfold._error import Error, wrong_type
@@ -79,7 +87,7 @@ def read_query_columns(data: Data, query: Query, *, is_states: bool) -> Input:
             _refuse_unknown_column(table, query)
         return _select(table, _positions(table, named))
 
-    columns = _read(data, select, chunk_types=ChunkTypes())
+    columns = _read(data, select, chunk_types=ChunkTypes(), needs_columns=is_states or bool(names))
     refuse_objects(columns.dtypes, query.columns(with_counted=False))
     return columns
 
@@ -109,13 +117,17 @@ def _refuse_unknown_column(table: Adapter, query: Query) -> None:
 def _select(table: Adapter, positions: list[int]) -> Input:
     if not positions and (rows := table.count_rows()) is not None:
         return Input(null_columns([""], rows), {}, table.library)
-    arrow, dtypes = table.select(positions or [0])
+    arrow, dtypes = table.select(positions or range(len(table.names))[:1])
     names = (table.names[position] for position in positions)
     return Input(arrow, dict(zip(names, dtypes, strict=False)), table.library)
 
 
 def _read(
-    data: object, select: Callable[[Adapter], Input], chunk_types: ChunkTypes | None = None
+    data: object,
+    select: Callable[[Adapter], Input],
+    *,
+    chunk_types: ChunkTypes | None = None,
+    needs_columns: bool = True,
 ) -> Input:
     if table := adapt(data):
         return select(table)
@@ -129,18 +141,22 @@ def _read(
         if chunk_types:
             chunk_types.batch += 1
         # All batches must have the same columns, so here an export is narrowed too.
-        if table := adapt(batch) or adapt_export(batch):
-            table.chunk_types = chunk_types
-            return select(table)
-        if not exports_arrow(batch):
+        table = adapt(batch) or (Export(batch) if exports_arrow(batch) else None)
+        if table is None:
             _refuse_files(batch)
             raise wrong_type("a batch of data", "a table or a mapping of arrays", batch)
-        return Input(batch, {}, "pyarrow")
+        table.chunk_types = chunk_types
+        selected = select(table)
+        if needs_columns:
+            return selected
+        # Each kind of table has its own stand-in for a column, so only the rows are kept.
+        return selected._replace(arrow=Export(selected.arrow).select([])[0])
 
     batches = map(read_batch, data)
     if (first := next(batches, None)) is None:
         raise Error("invalid_argument", "data has no batches, so its columns are not known")
-    return first._replace(arrow=_Chain(first.arrow, map(attrgetter("arrow"), batches)))
+    chain = _native.chain_tables(first.arrow, map(attrgetter("arrow"), batches))
+    return first._replace(arrow=StreamCapsule(chain))
 
 
 def _refuse_files(data: object) -> None:
@@ -157,13 +173,3 @@ def _refuse_files(data: object) -> None:
             f"data must be a table, not {type(data).__name__}; keyfold opens no files, so pass "
             "pyarrow.dataset.dataset(path), polars.scan_parquet(path) or duckdb.read_parquet(path)"
         )
-
-
-class _Chain:
-    """Tables of one schema as one stream, which lets go of each table when it has been read."""
-
-    def __init__(self, first: object, rest: Iterator[object]) -> None:
-        self._capsule = _native.chain_tables(first, rest)
-
-    def __arrow_c_stream__(self) -> object:
-        return self._capsule

@@ -36,6 +36,7 @@ EXPORTS = {
     "result": lambda: kf.group_by(WIDE, WIDE.column_names),
     "batch of a stream": lambda: next(iter(kf.group_by_stream(WIDE, WIDE.column_names))),
     "struct": lambda: WIDE.to_struct_array().chunk(0),
+    "sliced structs": lambda: pa.concat_tables([WIDE] * 2).combine_chunks().to_struct_array()[1:4],
 }
 
 
@@ -43,7 +44,7 @@ EXPORTS = {
 @pytest.mark.parametrize("export", EXPORTS)
 def test_a_batch_that_exports_all_its_columns_may_have_others_too(export, step):
     def batches():
-        return [EXPORTS[export](), pa.table(ROWS), pa.table(ROWS).to_reader()][::step]
+        return [EXPORTS[export](), pa.table(ROWS), ROWS][::step]
 
     assert groups(kf.group_by(batches(), "k", kf.sum("v"))) == {1: 12, 2: 6}
     assert groups(kf.group_by(batches(), [], kf.count()), 0) == {(): 9}
@@ -53,15 +54,15 @@ def test_a_batch_that_exports_all_its_columns_may_have_others_too(export, step):
     assert groups(aggregation.finish()) == {1: 12, 2: 6}
 
 
-def test_exports_of_the_same_columns_need_no_pyarrow(monkeypatch):
-    results = [EXPORTS["result"]() for _ in range(2)]
+def test_picking_the_columns_of_exports_needs_no_pyarrow(monkeypatch):
+    results = [EXPORTS["result"](), kf.group_by(WIDE, ["k", "note", "v"])]
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "pyarrow", None)
         result = kf.group_by(results, "k", kf.sum("v"))
     assert groups(result) == {1: 8, 2: 4}
 
 
-def test_an_export_that_pyarrow_cannot_import_is_read_whole():
+def test_an_export_may_have_columns_of_any_type_but_must_be_a_table():
     lazy = pl.LazyFrame(ROWS).with_columns(pl.col("v").cast(pl.Int128))
     assert len(kf.group_by([lazy.collect_batches()], "k")) == 2
     for column in (pa.array([1]), pl.Series([1])):
