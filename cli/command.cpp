@@ -20,8 +20,6 @@ namespace {
 
 constexpr int kCheckFailed = 1;
 constexpr int kCouldNotRun = 2;
-/// The limit of `TuneOptions::groups`.
-constexpr int kMaxGroupsToTune = 1 << 24;
 
 CLI::App* add_tune(CLI::App& app, TuneCommand& command) {
   CLI::App* tune = app.add_subcommand("tune", "Find each GPU's fastest configurations");
@@ -30,7 +28,7 @@ CLI::App* add_tune(CLI::App& app, TuneCommand& command) {
       tune->add_option("--device", options.device, "An id from `devices`; by default every GPU"),
       tune->add_option("--groups", options.groups,
                        "Numbers of groups; by default six, from 1 to 2^20")
-          ->check(CLI::Range(1, kMaxGroupsToTune)),
+          ->check(CLI::Range(1, static_cast<int>(TuneOptions::kMaxGroups))),
       tune->add_option("--shape", options.shape,
                        "sum, count, mean or text; by default all four, or sum with --record"),
       tune->add_flag("--exhaustive", options.exhaustive, "Also time and draw every configuration"),

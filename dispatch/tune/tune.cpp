@@ -12,13 +12,11 @@
 namespace keyfold {
 namespace {
 
-/// The input is generated in memory, with a row or more for each group.
-constexpr std::uint64_t kMaxTunedGroups = std::uint64_t{1} << 24;
-
 std::vector<std::uint64_t> group_counts_to_tune(const TuneOptions& options) {
   for (const std::uint64_t groups : options.groups) {
-    if (groups >= 1 && groups <= kMaxTunedGroups) continue;
-    core::fail(ErrorCode::invalid_argument, "groups is {}; use 1 to {}", groups, kMaxTunedGroups);
+    if (groups >= 1 && groups <= TuneOptions::kMaxGroups) continue;
+    core::fail(ErrorCode::invalid_argument, "groups is {}; use 1 to {}", groups,
+               TuneOptions::kMaxGroups);
   }
   // From one contended group, through local memory and the caches, to main memory.
   return options.groups.empty() ? std::vector<std::uint64_t>{1, 16, 128, 1024, 16384, 1 << 20}

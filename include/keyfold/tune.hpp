@@ -21,9 +21,12 @@ struct TuneProgress {
 
 /// What to tune. Set the fields by name: releases add more.
 struct TuneOptions {
+  /// The input is generated in memory, with a row or more for each group.
+  static constexpr std::uint64_t kMaxGroups = std::uint64_t{1} << 24;
+
   /// A GPU's id from `devices()`. Empty for every GPU.
   std::string device{};
-  /// Numbers of groups, from 1 to 2^24. Empty for a range from 1 to 2^20.
+  /// Numbers of groups, from 1 to `kMaxGroups`. Empty for a range from 1 to 2^20.
   std::vector<std::uint64_t> groups{};
   /// The query: "sum", "count" or "mean" by an int64 key, or "text", a sum by a string. Empty for
   /// all four.
