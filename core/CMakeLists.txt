@@ -26,6 +26,7 @@ set(hot_sources ${builtin_functions}
   states/accumulate.cpp
   states/binned_sum.cpp
   states/fused_pass.cpp
+  states/run_leaders.cpp
   states/unmasked_inputs.cpp
   states/value_reader.cpp
   states/wide_pass.cpp
@@ -61,6 +62,7 @@ add_library(keyfold_core STATIC ${hot_sources}
   functions/user_function.cpp
   grouping/context.cpp
   grouping/group_buffer.cpp
+  grouping/key_estimate.cpp
   grouping/partition.cpp
   grouping/state_store.cpp
   grouping/store_writer.cpp

@@ -15,7 +15,8 @@ struct Morsel {
   RowRange range;
   /// Further rows that this sink can expect, as far as is known: what a set-up cost is spread over.
   std::size_t rows_ahead = 0;
-  /// The rows that it gets next, if they are known and worth fetching early.
+  /// The rows that it gets next, if they are known and worth fetching early. Their batch may still
+  /// lack the derived columns, and the key codes.
   RowRange next{};
   /// The sinks that can each expect `rows_ahead`.
   std::size_t sharers = 1;

@@ -36,8 +36,10 @@ enum class Event {
   global_vector,       ///< Rows were aggregated through the global table.
   fused_vector,        ///< Rows went to several accumulators in one loop.
   wide_vector,         ///< Rows went to many accumulators in one visit of each state.
+  leader_vector,       ///< Only the best row of each run was compared with its group's state.
   batch_given_back,    ///< A helper left a small batch for the reading thread to release.
   packing_stop,        ///< Too many keys of a vector did not fit, and its thread stopped packing.
+  packing_undone,      ///< Few rows had been packed, and their groups joined the plain ones.
   array_growth,        ///< An array's states moved to a larger one.
   array_merge,         ///< Arrays were merged slot by slot.
   array_absorption,    ///< Groups from the partitions were merged into the slots of an array.
@@ -92,8 +94,10 @@ inline constexpr auto kEventNames = std::to_array<std::string_view>({"array_rows
                                                                      "global_rows",
                                                                      "fused_pass_rows",
                                                                      "wide_pass_rows",
+                                                                     "run_leader_rows",
                                                                      "batches_given_back",
                                                                      "packing_stops",
+                                                                     "packings_undone",
                                                                      "array_growths",
                                                                      "array_merges",
                                                                      "absorbed_groups",

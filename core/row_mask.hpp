@@ -31,16 +31,16 @@ class RowMask {
     }
   }
 
-  /// Sets each row's bit to `keep(row)`.
+  /// Sets each row's bit to `keep(row)`, which it calls for the last row first.
   template <typename Keep>
   void assign(std::size_t rows, const Keep& keep) {
     fill(false);
-    for (std::size_t first = 0; first < rows; first += kWordBits) {
+    for (std::size_t w = ceil_div(rows, kWordBits); w-- > 0;) {
       Word bits = 0;
-      for (std::size_t row = std::min(rows, first + kWordBits); row-- > first;) {
+      for (std::size_t row = std::min(rows, (w + 1) * kWordBits); row-- > w * kWordBits;) {
         bits = 2 * bits + Word{keep(row)};
       }
-      words_[first / kWordBits] = bits;
+      words_[w] = bits;
     }
   }
 

@@ -62,6 +62,7 @@ struct Tuning {
   bool use_frequent_keys = true;
   bool use_fused_pass = true;
   bool use_wide_pass = true;
+  bool use_run_leaders = true;
   /// Helpers leave small batches for the reading thread to release.
   bool give_back_batches = true;
 

@@ -85,8 +85,7 @@ const ValueVector* ChoosingSink::read_values(const RowRange& vector, const RowMa
                                              const KeyRuns* runs) {
   reads_few_optional_ =
       lacking != nullptr && lacking->count(vector.rows) * kRowsPerSparseRead < vector.rows;
-  const ValueVector& values = values_.read(
-      vector, lacking, runs != nullptr && runs->are_long() ? runs->bounds() : RowList());
+  const ValueVector& values = values_.read(vector, lacking, bounds_if_long(runs));
   return is_too_long(values) ? nullptr : &values;
 }
 

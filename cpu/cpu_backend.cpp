@@ -80,7 +80,8 @@ class CodingSink final : public BackendSink {
     Morsel rest = morsel;
     if (coder_) {
       const InputBatch coded = coder_->with_codes(morsel);
-      if (coded.rows() > 0) sink_->consume({{&coded, 0, coded.rows()}, morsel.rows_ahead});
+      if (coded.rows() > 0)
+        sink_->consume({{&coded, 0, coded.rows()}, morsel.rows_ahead, morsel.next});
       rest.range.first += coded.rows();
       rest.range.rows -= coded.rows();
       if (rest.range.rows == 0) return;

@@ -22,6 +22,11 @@ struct KeyRuns {
   void spread(const core::GroupId* of_runs, core::GroupId* of_rows) const;
 };
 
+/// The bounds of `runs` if there are any and they are long, and else none.
+inline core::RowList bounds_if_long(const KeyRuns* runs) {
+  return runs != nullptr && runs->are_long() ? runs->bounds() : core::RowList();
+}
+
 /// The shortcut for sorted and clustered input. It compares each row's key columns with those of
 /// the row before, where they lie, so that only the first row of a run is encoded, hashed and
 /// looked up. For one thread.

@@ -96,7 +96,7 @@ bool ValueSink::try_bundling(const RowRange& vector, const KeyVector& keys,
     if (table_->size() > *known)
       has_known_key.assign(vector.rows, [&](std::size_t i) { return ids[i] < *known; });
   }
-  bundle(has_table ? table_->groups().keys : heads, values, ids, rows);
+  bundle(has_table ? table_->groups().keys : heads, values, ids, rows, bounds_if_long(runs));
   if (!has_table) write_unfinished(heads);
   return true;
 }
@@ -127,7 +127,8 @@ std::optional<std::size_t> ValueSink::find_groups(const KeyVector& keys, GroupId
 }
 
 [[gnu::flatten]] void ValueSink::bundle(const KeyVector& keys, const ValueVector& values,
-                                        const GroupId* ids, const RowMask* rows) {
+                                        const GroupId* ids, const RowMask* rows,
+                                        RowList long_runs) {
   unfinished_.grow(context_.budget(), std::bit_ceil(keys.rows) * bundle_words_);
   sizes_.grow(context_.budget(), std::bit_ceil(keys.rows));
   finished_.grow(context_.budget(), kBundlesAtOnce * (keys.width + bundle_words_));
@@ -142,22 +143,35 @@ std::optional<std::size_t> ValueSink::find_groups(const KeyVector& keys, GroupId
     }
   }
   with_width<2>(context_.states().input_words(), [&](auto inputs) {
-    for_each_in_steps(&lookahead_, rows, 0, values.rows,
-                      [&, bundles = unfinished_.data(), sizes = sizes_.data()](std::size_t i) {
-                        const std::size_t full = kBundleValues / inputs;
-                        Word* own = bundles + ids[i] * full * inputs;
-                        const std::size_t size = sizes[ids[i]]++;
-                        for (std::size_t c = 0; c < inputs; ++c)
-                          own[c * full + size] = inputs == 1 ? columns[0].data[i] : *columns[c][i];
-                        if (size + 1 < full) [[likely]] {
-                          return;
-                        }
-                        sizes[ids[i]] = 0;
-                        Word* row = &finished_[count * format.words()];
-                        copy_words(keys.words[ids[i]], keys.width, row);
-                        copy_words(own, full * inputs, row + keys.width);
-                        if (++count == kBundlesAtOnce) write();
-                      });
+    // Puts a row into its group's bundle, which has `size` rows.
+    const auto put = [&, bundles = unfinished_.data()](std::size_t i, GroupId id, auto& size) {
+      const std::size_t full = kBundleValues / inputs;
+      Word* own = bundles + id * full * inputs;
+      const std::size_t place = size++;
+      for (std::size_t c = 0; c < inputs; ++c)
+        own[c * full + place] = inputs == 1 ? columns[0].data[i] : *columns[c][i];
+      if (place + 1 < full) [[likely]] {
+        return;
+      }
+      size = 0;
+      Word* row = &finished_[count * format.words()];
+      copy_words(keys.words[id], keys.width, row);
+      copy_words(own, full * inputs, row + keys.width);
+      if (++count == kBundlesAtOnce) write();
+    };
+    std::uint8_t* sizes = sizes_.data();
+    if (long_runs.empty()) {
+      return for_each_in_steps(&lookahead_, rows, 0, values.rows,
+                               [=](std::size_t i) { put(i, ids[i], sizes[ids[i]]); });
+    }
+    // A run's size stays in a register. In memory, each row would wait for the one before it.
+    for (std::size_t run = 0; run + 1 < long_runs.size(); ++run) {
+      const GroupId id = ids[long_runs[run]];
+      std::size_t size = sizes[id];
+      for_each_in_steps(&lookahead_, rows, long_runs[run], long_runs[run + 1],
+                        [&](std::size_t i) { put(i, id, size); });
+      sizes[id] = static_cast<std::uint8_t>(size);
+    }
   });
   write();
 }

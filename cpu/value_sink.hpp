@@ -34,8 +34,9 @@ class ValueSink final : public VectorSink {
   std::optional<std::size_t> find_groups(const core::KeyVector& keys, core::GroupId* ids);
   bool is_table_full() const;
   /// Adds each of the `rows` to the bundle of `keys[ids[row]]`, and writes those that are full.
+  /// `long_runs` is empty, or has the bounds of runs of one key.
   void bundle(const core::KeyVector& keys, const core::ValueVector& values,
-              const core::GroupId* ids, const core::RowMask* rows);
+              const core::GroupId* ids, const core::RowMask* rows, core::RowList long_runs);
   /// Writes what is left of the groups' rows, in smaller bundles.
   void write_unfinished(const core::KeyVector& groups);
   /// Writes `count` bundles of `rows` each from `finished_`.

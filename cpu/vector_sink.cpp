@@ -40,9 +40,12 @@ VectorSink::VectorSink(const core::Context& context) : context_(context) {
 }
 
 void VectorSink::fetch(const core::RowRange& range) {
-  for (const std::size_t column : nullable_columns_) fetch_validity(range, column);
+  const std::size_t present = range.batch->columns();
+  for (const std::size_t column : nullable_columns_) {
+    if (column < present) fetch_validity(range, column);
+  }
   for (const std::size_t column : columns_) {
-    if (is_worth_fetching(column)) fetch_ahead(range, column, lookahead_);
+    if (column < present && is_worth_fetching(column)) fetch_ahead(range, column, lookahead_);
   }
 }
 

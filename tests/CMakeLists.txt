@@ -40,6 +40,7 @@ add_executable(keyfold_tests
   core/clauses_test.cpp
   core/converted_types_test.cpp
   core/holistic_test.cpp
+  core/key_estimate_test.cpp
   core/key_hash_test.cpp
   core/known_dictionaries_test.cpp
   core/list_memory_test.cpp

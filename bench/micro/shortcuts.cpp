@@ -87,6 +87,15 @@ std::vector<Shortcut> shortcuts() {
        [](Tuning& t) { t.use_fused_pass = false; },
        dense,
        {{"k"}, {sum("v"), min("v"), max("v")}}},
+      {"run_leaders",
+       "run_leader_rows",
+       [](Tuning& t) { t.use_run_leaders = false; },
+       [](Columns& c) {
+         c.add_integers("k", Columns::scattered([](std::size_t row) { return row / 8; }));
+         c.add_integers("time", [](std::size_t row) { return row; });
+         c.add_strings("page", numbered("https://example.com/products/", 1000));
+       },
+       {{"k"}, {arg_max("page", "time")}}},
       {"wide_pass", "wide_pass_rows", [](Tuning& t) { t.use_wide_pass = false; },
        [=](Columns& c) {
          four_keys(c);

@@ -104,6 +104,7 @@ class InputBatch {
   void shorten(std::size_t rows);
 
   std::size_t rows() const { return rows_; }
+  std::size_t columns() const { return columns_.size(); }
   /// By index in `InputSchema::fields()`. One with a `derivation` is empty until it is made.
   const Column& column(std::size_t index) const { return columns_[index]; }
   Column& column(std::size_t index) { return columns_[index]; }

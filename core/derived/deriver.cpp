@@ -63,6 +63,8 @@ void Deriver::derive(const Morsel& morsel, const std::function<void(const Morsel
       if (plan.repeats_input()) turn_to_set(set, slice);
       use({.range = {&slice, 0, slice.rows()},
            .rows_ahead = (morsel.rows_ahead + range.rows - done) * sets,
+           .next = done < range.rows ? RowRange{range.batch, range.first + done, range.rows - done}
+                                     : morsel.next,
            .sharers = morsel.sharers,
            .is_repeat = set > 0});
     }

@@ -58,6 +58,12 @@ struct Contestant : PickedValues {
 /// The accumulator of `min` and `max`, which keeps the value that wins.
 std::shared_ptr<const Accumulator> extreme_of(Ranking ranking);
 
+/// The rough rank of a string, as `run_keeping_best` takes it. `flip` is all ones if the least
+/// wins.
+inline Word rough_string_rank(const Word* cell, Word flip) {
+  return choose(string_cell::is_null(cell), 0, string_cell::prefix(cell) ^ flip);
+}
+
 /// Ranks values of one word, in loops of their own.
 struct WordRanker {
   using Value = Word;
@@ -68,6 +74,7 @@ struct WordRanker {
   static Word read_state(const Word* state) { return *state; }
   Word read_input(const Word* input) const { return *input ^ flip; }
   static bool beats(Word a, Word b) { return a > b; }
+  static Word rough_rank(Word value) { return value; }
   static Word keep(Word value, StringHeap* /*heap*/) { return value; }
   static void write(Word* state, Word value) { *state = value; }
 
@@ -83,6 +90,7 @@ struct WideRanker {
   static Value read_state(const Word* state) { return load<Value>(state); }
   Value read_input(const Word* input) const { return load<Value>(input) ^ flip; }
   static bool beats(Value a, Value b) { return a > b; }
+  static Word rough_rank(Value value) { return static_cast<Word>(value >> kWordBits); }
   static Value keep(Value value, StringHeap* /*heap*/) { return value; }
   static void write(Word* state, Value value) { store(state, value); }
 
@@ -112,6 +120,10 @@ struct AnyRanker {
     if (string_cell::is_null(b.data())) return true;
     return ranking.least_wins() ? string_cell::is_less(a.data(), b.data())
                                 : string_cell::is_less(b.data(), a.data());
+  }
+  Word rough_rank(const Value& value) const {
+    return is_string() ? rough_string_rank(value.data(), ranking.least_wins() ? ~Word{0} : 0)
+                       : value[1];
   }
   /// Before any state is written: if it throws, no other thread must find a pointer into the input.
   Value keep(Value value, StringHeap* heap) const {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/grouping/key_estimate.hpp"
 #include "core/keys/key_hash.hpp"
 #include "core/keys/key_shape.hpp"
 
@@ -44,8 +45,7 @@ void PrefixRouter::hash_prefixes(const KeyVector& pairs, Word* out) const {
 const Word* PrefixRouter::route(const KeyVector& pairs, const Word* hashes, Word* storage) {
   if (Choice open = Choice::open; choice_ == open) {
     hash_prefixes(pairs, storage);
-    std::sort(storage, storage + pairs.rows);
-    const std::size_t repeats = storage + pairs.rows - std::unique(storage, storage + pairs.rows);
+    const std::size_t repeats = pairs.rows - count_distinct_words({storage, pairs.rows});
     const bool has_many_prefixes =
         2 * pairs.rows > context_.tuning().vector_rows && repeats * kPairsPerRepeat < pairs.rows;
     choice_.compare_exchange_strong(open, has_many_prefixes ? Choice::by_prefix : Choice::by_pair);

@@ -67,6 +67,9 @@ inline bool is_less(const Word* a, const Word* b) {
   return next(one) != next(other) ? next(one) < next(other) : text(a) < text(b);
 }
 
+/// The first eight bytes as a number, which is less only for a string that is less. 0 for null.
+inline Word prefix(const Word* cell) { return __builtin_bswap64(load<Word>(start_of(cell))); }
+
 /// Makes a cell of at most `kMaxLength` bytes. If it is long it points at them, and has no hash.
 inline void write(Word* cell, std::string_view bytes) {
   if (bytes.size() > kMaxShort) {

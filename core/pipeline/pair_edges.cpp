@@ -8,6 +8,7 @@
 #include "core/keys/string_cell.hpp"
 #include "core/pipeline/edge.hpp"
 #include "core/pipeline/edge_table.hpp"
+#include "core/states/accumulate.hpp"
 #include "core/states/packed_items.hpp"
 #include "core/states/strided_reader.hpp"
 
@@ -109,10 +110,20 @@ class CountingEdge final : public PairEdge {
 };
 
 /// Makes a raw row of each distinct value, for a grouping that has one aggregate's own layout.
+/// While keys repeat, it aggregates those rows in a table first.
 class PassingEdge final : public PairEdge {
  public:
   PassingEdge(const Ends& ends, const ValueList& list)
-      : PairEdge(ends), list_(list), reader_(value_.type, value_.is_string) {}
+      : PairEdge(ends),
+        list_(list),
+        reader_(value_.type, value_.is_string),
+        table_(target_, target_.states(),
+               [this](const GroupVector& all) { writer_.add_groups(all); }) {}
+
+  void close() override {
+    table_.flush();
+    writer_.close();
+  }
 
  private:
   void add_pairs(const KeyVector& keys, const GroupVector& pairs, Word* counts) override {
@@ -128,10 +139,17 @@ class PassingEdge final : public PairEdge {
                                                                   : sort_keys(pairs, input.form));
       }
     }
-    PerRow<RowIndex> storage;
-    RowCollector counted(storage.data());
-    for (std::size_t i = 0; i < keys.rows; ++i) counted.add_if(counts[i] != 0, i);
-    writer_.add_rows(keys, nullptr, values, counted.rows());
+    RowMask storage;
+    storage.assign(keys.rows, [=](std::size_t i) { return counts[i] != 0; });
+    const RowMask* counted = storage.unless_full(keys.rows);
+    const auto accumulate = [&](const GroupId* ids, const StateTable& states) {
+      add_rows(target_, values, ids, states, nullptr, counted);
+    };
+    // The writer copies strings only as fast as the memory limit allows, and the table would not.
+    const bool suits_table = target_.states().kept().empty() && values.string_bytes == 0;
+    if (suits_table && table_.add(keys, accumulate)) return;
+    PerRow<RowIndex> listed;
+    writer_.add_rows(keys, nullptr, values, list_rows(counted, keys.rows, listed));
   }
 
   /// The least of each pair's, no longer recoded.
@@ -150,6 +168,7 @@ class PassingEdge final : public PairEdge {
   const ValueList& list_;
   StridedReader reader_;
   PerRow<UInt128> sort_keys_;
+  EdgeTable table_;
 };
 
 /// Writes the distinct values themselves, as partial states. Those that are to be passed on follow

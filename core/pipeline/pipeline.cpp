@@ -3,8 +3,14 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/grouping/store_writer.hpp"
+
 namespace keyfold::core {
 namespace {
+
+/// A packed grouping takes in the groups of its plain one, which costs a look-up of each. If the
+/// plain one has this many times its rows, it is cheaper the other way round.
+constexpr std::size_t kPlainRowsPerUnpacked = 4;
 
 class OutputEdge final : public Edge {
  public:
@@ -13,6 +19,17 @@ class OutputEdge final : public Edge {
 
  private:
   Output& output_;
+};
+
+/// Leaves the groups in another grouping of the same layout.
+class StoringEdge final : public Edge {
+ public:
+  explicit StoringEdge(StateStore& target) : writer_(target) {}
+  void add(const GroupVector& groups) override { writer_.add_groups(groups); }
+  void close() override { writer_.close(); }
+
+ private:
+  StoreWriter writer_;
 };
 
 std::unique_ptr<Edge> make_planned_edge(const PlannedGrouping& planned, const Edge::Ends& ends) {
@@ -101,7 +118,11 @@ bool Pipeline::merge_early() const {
 void Pipeline::end_input() {
   output_->add_empty_groups();
   any_grouping([this](Grouping& grouping) {
-    order_.push_back(&grouping);
+    grouping.joins_plain =
+        grouping.plain != nullptr &&
+        grouping.store.rows() * kPlainRowsPerUnpacked < grouping.plain->store.rows();
+    if (grouping.joins_plain) grouping.context.count(Event::packing_undone);
+    order_.insert(order_.end() - (grouping.joins_plain ? 1 : 0), &grouping);
     return false;
   });
   bool has_plain_rows = false;
@@ -121,9 +142,11 @@ std::unique_ptr<Edge> Pipeline::make_edge(std::size_t stage, Output& output) con
   if (level_of(stage) > 0) return std::make_unique<OutputEdge>(output);
   Grouping& source = *order_[stage];
   Grouping& plain = source.plain != nullptr ? *source.plain : source;
-  std::unique_ptr<Edge> next = plain.make_edge({plain.store, *plain.target, output});
+  std::unique_ptr<Edge> next = source.joins_plain
+                                   ? std::make_unique<StoringEdge>(plain.store)
+                                   : plain.make_edge({plain.store, *plain.target, output});
   Grouping* packed = plain.packed;
-  if (packed == nullptr) return next;
+  if (packed == nullptr || (&source == &plain && packed->joins_plain)) return next;
   StateStore& other = &source == packed ? plain.store : packed->store;
   return source.make_detour({source.store, other, output}, std::move(next));
 }

@@ -28,8 +28,8 @@ class Pipeline {
 
   /// Adds a grouping for the groups of `plain`, under `keys` of another form, and returns its
   /// store. The edge `into` leads there from `plain`, and `out_of` leads on. The next edge of both
-  /// is the one that `plain` would have had. Call it at most once for a store, before the input
-  /// ends.
+  /// is the one that `plain` would have had. But if `plain` gets nearly all rows, `out_of` leads
+  /// back to it, and `into` is not used. Call it at most once for a store, before the input ends.
   StateStore& add_packed(const StateStore& plain, KeyLayout keys, MakeDetour into,
                          MakeDetour out_of);
 
@@ -71,6 +71,7 @@ class Pipeline {
     StateStore* target = nullptr;
     MakeDetour make_detour;     // Of a packed grouping, and of its plain one.
     Grouping* plain = nullptr;  // Of a packed grouping.
+    bool joins_plain = false;   // Its groups are unpacked into the plain grouping.
     std::atomic<Grouping*> packed = nullptr;
   };
 

@@ -6,6 +6,7 @@
 #include "core/states/fused_pass.hpp"
 #include "core/states/pass.hpp"
 #include "core/states/row_steps.hpp"
+#include "core/states/run_leaders.hpp"
 #include "core/states/wide_pass.hpp"
 
 namespace keyfold::core {
@@ -30,8 +31,13 @@ std::size_t add_to_next(const Pass& pass, const Context& context,
     }
     headroom->spend_all();
   }
-  if (fused == 0) first.accumulator->add_rows(pass, first, values);
-  return std::max<std::size_t>(fused, 1);
+  if (fused > 0) return fused;
+  Pass own = pass;
+  own.picks_run_leaders = first.traits().keeps_best_row && context.tuning().use_run_leaders &&
+                          has_runs_of_small_groups(pass);
+  if (own.picks_run_leaders) context.count(Event::leader_vector, pass.rows);
+  first.accumulator->add_rows(own, first, values);
+  return 1;
 }
 
 void add_runs(const StateLayout& layout, const ValueVector& values, const GroupId* ids,
@@ -137,11 +143,7 @@ void add_rows(const Context& context, const ValueVector& values, const GroupId* 
     states.is_uncached = false;  // The first pass has fetched them.
   }
   const Pass counting{ids, rows, only, {}, states, kAfterCount, true, lookahead};
-  if (!is_counted) {
-    const auto nothing_else = [](Word*, const Word*, std::size_t) {};
-    table.sharing == Sharing::atomic ? counting.run_atomic(nothing_else)
-                                     : counting.run(nothing_else);
-  }
+  if (!is_counted) counting.count_rows();
 
   for (std::size_t i = 0; i < values.masks.size(); ++i) {
     if (values.masks[i] == nullptr) continue;

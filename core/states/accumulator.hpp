@@ -85,6 +85,8 @@ struct AccumulatorTraits {
   bool is_atomic = false;
   /// It has no use for a row's value once its group has one.
   bool needs_one_value = false;
+  /// It keeps its group's best row through `run_keeping_best`.
+  bool keeps_best_row = false;
   /// Its states are to be put in order by `settle` before they are read.
   bool needs_settling = false;
   /// It runs code that must see only the rows of real groups.

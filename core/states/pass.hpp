@@ -50,7 +50,8 @@ struct Pass {
   /// Also counts each row, which saves a pass. Only for the state that lies right after the count.
   bool counts_rows = false;
   Lookahead* lookahead = nullptr;
-  RowList run_bounds{};  ///< As in a `ValueVector`. With any, it counts no rows.
+  RowList run_bounds{};            ///< As in a `ValueVector`. With any, it counts no rows.
+  bool picks_run_leaders = false;  ///< See run_leaders.hpp.
 
   /// Calls `step(state, source item, row)` for each row: under its group's lock, if threads share
   /// the table. A step that has `kWords` may be given a copy of the state.
@@ -103,6 +104,12 @@ struct Pass {
       }
     }
     run(step);
+  }
+
+  /// Does what `counts_rows` asks for, and nothing else.
+  void count_rows() const {
+    const auto nothing_else = [](Word*, const Word*, std::size_t) {};
+    table.sharing == Sharing::atomic ? run_atomic(nothing_else) : run(nothing_else);
   }
 
   /// Calls `State::merge` of each row's state with its source, which is a `State` too.

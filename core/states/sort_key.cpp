@@ -9,7 +9,7 @@ Word RankedValues::rough_rank(std::size_t row) const {
   if (!is_valid(row)) return ~Word{0};
   Word rank = 0;
   if (ranking.form == Form::string) {
-    rank = __builtin_bswap64(load<Word>(string_cell::start_of(values[row])));
+    rank = string_cell::prefix(values[row]);
   } else {
     rank = ranking.words() == 1 ? word(row) : values[row][1] ^ ranking.flip;
   }

@@ -1,6 +1,7 @@
 #include "cpu/numbering/array_shape.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <limits>
 
@@ -14,6 +15,9 @@ using core::Word;
 /// A vector of random keys spans all but a few thousandths of their range, and of skewed keys all
 /// but a few hundredths.
 constexpr double kLeastMargin = 1.0 / 32;
+/// Keys that keep rising while old ones still come would have an array copied dozens of times. So
+/// the margin doubles with every second growth beyond the cache, up to this.
+constexpr double kMostMargin = 0.5;
 /// A vector that spans under this share of the array has moved on rather than spread.
 constexpr double kSpreadShare = 0.25;
 
@@ -63,7 +67,8 @@ const GroupId* SlotDecoder::next_key() {
   return positions_.data();
 }
 
-ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, double cache_slots) {
+ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, double cache_slots,
+                      unsigned large_growths) {
   ArrayShape shape = needed;
   if (current.empty()) {
     for (KeySpan& span : shape) stretch(span, kLeastMargin, kLeastMargin);
@@ -72,6 +77,9 @@ ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, doubl
 
   shape = join(current, needed);
   const bool slides = slots_of(shape) > std::max(cache_slots, slots_of(needed) / kSpreadShare);
+  const double least =
+      slides ? kLeastMargin
+             : std::min(std::ldexp(kLeastMargin, static_cast<int>(large_growths / 2)), kMostMargin);
   for (std::size_t k = 0; k < shape.size(); ++k) {
     const bool pushes_down = needed[k].min < current[k].min;
     const bool pushes_up = needed[k].max > current[k].max;
@@ -81,7 +89,7 @@ ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, doubl
     const double room = cache_slots / slots_of(shape) - 1;
     const double extra = (slides ? room : std::min(room, 1.0)) / (pushes_down && pushes_up ? 2 : 1);
     const auto margin = [&](bool pushes) {
-      return pushes ? std::max(extra, kLeastMargin) : (slides ? kLeastMargin : 0);
+      return pushes ? std::max(extra, least) : (slides ? kLeastMargin : 0);
     };
     stretch(shape[k], margin(pushes_down), margin(pushes_up));
   }

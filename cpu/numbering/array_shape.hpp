@@ -52,7 +52,9 @@ class SlotDecoder {
 /// spans `needed`. It has room to spare on the sides where keys have been pushing.
 ///
 /// Beyond `cache_slots` an array grows only for vectors that spread over it. For vectors that have
-/// moved on, as in sorted input, it slides along instead.
-ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, double cache_slots);
+/// moved on, as in sorted input, it slides along instead. `large_growths` is how often it has grown
+/// beyond that size.
+ArrayShape next_shape(const ArrayShape& current, const ArrayShape& needed, double cache_slots,
+                      unsigned large_growths);
 
 }  // namespace keyfold::cpu

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/grouping/key_estimate.hpp"
 #include "core/states/accumulate.hpp"
 #include "cpu/numbering/direct_pass.hpp"
 
@@ -175,7 +176,7 @@ bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
   const std::size_t slot_bytes = SlotArray::stride(layout_) * sizeof(Word);
   const std::size_t cache_slots = context_.tuning().small_table_bytes / slot_bytes;
   ArrayShape shape = next_shape(array_ == nullptr ? ArrayShape() : array_->shape(), needed,
-                                static_cast<double>(cache_slots));
+                                static_cast<double>(cache_slots), large_growths_);
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead) ||
       (shape.size() > 1 && !is_dense_enough(shape, rows)))
     return false;
@@ -187,6 +188,7 @@ bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
     array_ = std::make_unique<SlotArray>(context_, std::move(shape));
     headroom_ = {};
   } else if (join(shape, array_->shape()) == shape && !context_.budget().is_tight()) {
+    large_growths_ += array_->slots() > cache_slots ? 1 : 0;
     grow(std::move(shape));
   } else {
     write_out();
@@ -220,7 +222,6 @@ bool ArrayTable::is_dense_enough(const ArrayShape& shape, std::size_t rows) {
   return slots <= static_cast<double>(kSlotsPerKnownGroup * groups);
 }
 
-// Among n rows from g groups that are all as likely, about n * n / 2g repeat an earlier one.
 std::size_t ArrayTable::groups_suggested_by(std::size_t rows) const {
   constexpr Word kOddFactor = 0x9E3779B97F4A7C15;
   PerRow<Word> mixed{};
@@ -228,10 +229,7 @@ std::size_t ArrayTable::groups_suggested_by(std::size_t rows) const {
     for (std::size_t i = 0; i < rows; ++i)
       mixed[i] = (mixed[i] + key.numbers.values[i]) * kOddFactor;
   }
-  Word* const end = mixed.data() + rows;
-  std::sort(mixed.data(), end);
-  const auto repeats = static_cast<std::size_t>(end - std::unique(mixed.data(), end));
-  return rows * rows / (2 * repeats + 1);
+  return estimate_keys(count_distinct_words({mixed.data(), rows}), rows);
 }
 
 void ArrayTable::grow(ArrayShape shape) {

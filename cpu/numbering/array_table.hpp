@@ -77,6 +77,7 @@ class ArrayTable {
   std::size_t rows_seen_ = 0;  // A run counts as one.
   std::size_t rows_taken_ = 0;
   std::size_t slots_spent_ = 0;
+  unsigned large_growths_ = 0;
 
   std::unique_ptr<SlotArray> array_;
   std::optional<ArrayReader> reader_;

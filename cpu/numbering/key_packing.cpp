@@ -3,9 +3,10 @@
 #include <algorithm>
 #include <bit>
 #include <bitset>
-#include <cmath>
 #include <span>
 #include <utility>
+
+#include "core/grouping/key_estimate.hpp"
 
 namespace keyfold::cpu {
 
@@ -26,12 +27,6 @@ constexpr unsigned kWidestField = 56;
 constexpr std::size_t kSampleVectors = 8;
 /// A key with more strings than this would soon fill its dictionary.
 constexpr std::size_t kMostStrings = 12000;
-
-/// Whether `rows` that have these distinct strings are likely to be drawn from too many.
-bool suggests_too_many(const std::bitset<kMostStrings>& codes, std::size_t rows) {
-  const double expected = -std::expm1(-static_cast<double>(rows) / kMostStrings) * kMostStrings;
-  return static_cast<double>(codes.count()) > expected;
-}
 
 /// What a sample showed of one key's numbers.
 struct Sample : simd::Range {
@@ -60,7 +55,8 @@ std::optional<Sample> sample_key(const Context& context, const InputBatch& batch
   }
   if (!all) return {};
   if (is_string && !numbers.knows_all_strings(key) &&
-      (std::cmp_greater_equal(all->max, kMostStrings) || suggests_too_many(codes, sampled))) {
+      (std::cmp_greater_equal(all->max, kMostStrings) ||
+       estimate_keys(codes.count(), sampled) > kMostStrings)) {
     return {};
   }
   all->drifts = Int128{all->max} - all->min > 2 * widest;

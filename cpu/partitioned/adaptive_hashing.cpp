@@ -1,8 +1,8 @@
 #include "cpu/partitioned/adaptive_hashing.hpp"
 
 #include <algorithm>
-#include <cmath>
 
+#include "core/grouping/key_estimate.hpp"
 #include "core/keys/key_hash.hpp"
 #include "core/states/accumulate.hpp"
 
@@ -184,11 +184,7 @@ std::optional<std::size_t> AdaptiveHashing::estimate_groups() const {
   const std::size_t distinct = writer_.distinct_keys();
   const double repeats = ratio(writer_.partitioned_rows(), std::max<std::size_t>(distinct, 1));
   if (repeats < kMinRepeats) return {};
-  // Few repeats so far mean that most keys are yet to be seen: with 1.2, two thirds of them. If all
-  // are as likely, the share that has been seen solves seen = 1 - exp(-repeats * seen).
-  double seen = std::min(2 * (repeats - 1) / repeats, 1.0);
-  for (int step = 0; step < 4; ++step) seen = 1 - std::exp(-repeats * seen);
-  return static_cast<std::size_t>(static_cast<double>(distinct) / seen);
+  return estimate_keys(distinct, writer_.partitioned_rows());
 }
 
 bool AdaptiveHashing::try_growing() {

@@ -4,9 +4,9 @@
 #include <bit>
 #include <vector>
 
+#include "core/grouping/key_estimate.hpp"
 #include "core/keys/key_encoder.hpp"
 #include "core/keys/key_hash.hpp"
-#include "gpu/grouping/table_sizing.hpp"
 
 namespace keyfold::detail {
 namespace {
@@ -20,8 +20,7 @@ std::size_t distinct_keys(const core::Context& context, const core::RowRange& sa
                                 std::min(tuning.vector_rows, sample.rows - done)};
     core::hash_keys(context.keys(), encoder.encode(vector), tuning.hash_mask, &hashes[done]);
   }
-  std::sort(hashes.begin(), hashes.end());
-  return std::unique(hashes.begin(), hashes.end()) - hashes.begin();
+  return core::count_distinct_words(hashes);
 }
 
 }  // namespace
@@ -29,7 +28,7 @@ std::size_t distinct_keys(const core::Context& context, const core::RowRange& sa
 std::uint64_t estimate_groups(const core::Context& context, const core::RowRange& sample,
                               std::uint64_t total_rows) {
   return std::bit_ceil(
-      gpu::forecast_groups(distinct_keys(context, sample), sample.rows, total_rows));
+      core::forecast_groups(distinct_keys(context, sample), sample.rows, total_rows));
 }
 
 }  // namespace keyfold::detail

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "core/grouping/key_estimate.hpp"
+
 namespace keyfold::gpu {
 namespace {
 
@@ -191,7 +193,8 @@ KeyRange DeviceGrouping::take_stock() {
 std::size_t DeviceGrouping::expected_groups() const {
   constexpr std::size_t kFirstGuess = 256;
   if (table_.rows() == 0) return is_sampled_ ? next_table_groups_ : kFirstGuess;
-  return forecast_groups(table_.size(), table_.rows(), table_.rows() + expected_rows_ - rows_done_);
+  return core::forecast_groups(table_.size(), table_.rows(),
+                               table_.rows() + expected_rows_ - rows_done_);
 }
 
 void DeviceGrouping::size_by_sample() {

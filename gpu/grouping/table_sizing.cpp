@@ -1,7 +1,6 @@
 #include "gpu/grouping/table_sizing.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace keyfold::gpu {
 namespace {
@@ -19,21 +18,6 @@ constexpr std::size_t kOutlierShare = 32;
 constexpr std::size_t kLeastOutlierSlots = 64;
 
 }  // namespace
-
-std::size_t forecast_groups(std::size_t groups, std::size_t rows, std::size_t total_rows) {
-  if (groups == 0 || total_rows <= rows) return groups;
-  const auto drawn_from = [](double keys, std::size_t draws) {
-    return -keys * std::expm1(-static_cast<double>(draws) / keys);
-  };
-  // Bisects for the number of keys from which `rows` draws are expected to give `groups`.
-  auto few = static_cast<double>(groups);
-  double many = 1e15;
-  while (many > few * 1.001) {
-    const double keys = std::sqrt(few * many);
-    (drawn_from(keys, rows) < static_cast<double>(groups) ? few : many) = keys;
-  }
-  return std::max(groups, static_cast<std::size_t>(std::llround(drawn_from(few, total_rows))));
-}
 
 Geometry Geometry::hashing(std::size_t groups) {
   return {{}, std::min(static_cast<std::size_t>(groups / kLoad) + 1, kMaxSlots)};

@@ -8,9 +8,6 @@
 
 namespace keyfold::gpu {
 
-/// The groups in `total_rows` if keys are drawn evenly, and the first `rows` had `groups`.
-std::size_t forecast_groups(std::size_t groups, std::size_t rows, std::size_t total_rows);
-
 /// Consecutive keys of one word. They may wrap around from the greatest word to 0.
 struct KeyRange {
   u64 base = 0;

@@ -3,6 +3,7 @@
 #include <list>
 #include <mutex>
 
+#include "core/grouping/key_estimate.hpp"
 #include "core/per_process.hpp"
 #include "gpu/tuning/tuning_key.hpp"
 
@@ -110,7 +111,7 @@ bool OnlineTuner::is_steady(const Work& work) const {
   const std::size_t rows = work.end - work.first;
   const DeviceTable& table = *work.table;
   const std::size_t later =
-      forecast_groups(table.size(), table.rows(), table.rows() + kBlocksAhead * rows);
+      core::forecast_groups(table.size(), table.rows(), table.rows() + kBlocksAhead * rows);
   return rows >= kMinTimedRows && autotune::log2_of(table.size()) == entry_.key.log2_groups &&
          autotune::log2_of(later) == entry_.key.log2_groups;
 }

@@ -45,6 +45,18 @@ TEST(Arrays, KeepTheirStatesWhenTheyGrow) {
   EXPECT_TRUE(workload.is_right_on_every_path());
 }
 
+// Every vector has key 0, so the array cannot slide.
+TEST(Arrays, GrowFewTimesIfKeysRiseWhileOldOnesStillCome) {
+  constexpr std::size_t kRisingRows = 400'000;
+  const Workload workload(
+      {{{"k", "l"},
+        tabulate(kRisingRows, [](std::size_t row) { return row % 100 == 0 ? 0 : row / 2; })}},
+      kCountByK, kRisingRows);
+  auto events = workload.events_on({pull(1)});
+  EXPECT_LT(events[Event::array_growth], 25);
+  EXPECT_EQ(events[Event::hashed_vector] + events[Event::partitioned_vector], 0);
+}
+
 // The runs end halfway, and the range grows on after that.
 TEST(Arrays, TakeLongRunsWithOneLookUpEach) {
   const auto key = [](std::size_t row) { return row < 2000 ? row / 200 * 10 : row % 400; };

@@ -53,6 +53,7 @@ TEST(Bundles, KeepLongKeysAndANullThatComesLate) {
 TEST(Bundles, GoOnThroughKeysThatMoveOn) {
   const Workload clustered = quantiles_by({"k", "l"}, [](std::size_t row) { return row / 40; });
   EXPECT_EQ(bundled_vectors(clustered, 9), bundled_vectors(clustered, 1024));
+  EXPECT_TRUE(clustered.is_right_on_every_path());
 }
 
 TEST(Bundles, AreGivenUpForManyKeys) {

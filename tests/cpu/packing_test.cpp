@@ -75,6 +75,31 @@ TEST(Packing, AGroupIsOneOnBothSidesOfAStop) {
   }
 }
 
+// The groups of the first batch come again in the last, among many that were never packed.
+TEST(Packing, FewPackedGroupsJoinThePlainOnes) {
+  const auto keys_until = [](std::size_t end) {
+    return [=](std::size_t row) {
+      return row >= kBatchRows && row < end ? Value(scramble(row) >> 1)
+             : row % 50 == 7                ? kNull
+                                            : Value(row % 50);
+    };
+  };
+  const auto undone = [](const Workload& workload) {
+    return workload.events_on({pull(1), packing_from(1)})[Event::packing_undone];
+  };
+  EXPECT_EQ(undone(with_second_key({"j", "l"}, keys_until(2 * kBatchRows))), 0);
+  const Workload mostly_plain = with_second_key({"j", "l"}, keys_until(9 * kBatchRows));
+  EXPECT_EQ(undone(mostly_plain), 1);
+  EXPECT_TRUE(mostly_plain.is_right_on_every_path());
+
+  const Workload pairs(
+      {{{"k", "l"}, tabulate(kRows, [](std::size_t row) { return row % 50 << 20; })},
+       {{"j", "l"}, tabulate(kRows, keys_until(9 * kBatchRows))}},
+      {{"k"}, {count_distinct("j"), mean("j").distinct()}}, kBatchRows);
+  EXPECT_EQ(undone(pairs), 2);
+  EXPECT_TRUE(pairs.is_right_on_every_path());
+}
+
 TEST(Packing, NullsMayComeAfterTheSampleOrFillIt) {
   for (const bool comes_first : {false, true}) {
     const auto key = [=](std::size_t row) {

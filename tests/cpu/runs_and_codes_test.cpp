@@ -55,6 +55,32 @@ TEST(Runs, MayComeAndGoWithoutKeys) {
   EXPECT_TRUE(agrees_with_model(frame, {{}, {count(), sum("v")}}, {3, 13, 2, 19, 40, 5, 1, 17}));
 }
 
+// Rough ranks tie where strings share eight bytes, and where sort keys differ in their low bits.
+TEST(Runs, OfSmallGroupsHaveOnlyTheirBestRowsCompared) {
+  constexpr std::size_t kRunRows = 2000;
+  const Values texts = {
+      kNull,      "",          "a",          std::string("a\0", 2), "b",
+      "12345678", "123456789", long_name(1), long_name(2),          std::string(20, '\xff')};
+  const auto drawn_from = [](const Values& values, std::size_t seed) {
+    return tabulate(kRunRows,
+                    [=](std::size_t row) { return values[scramble(row + seed) % values.size()]; });
+  };
+  const Frame frame = {
+      {{"k", "L"}, tabulate(kRunRows, [](std::size_t row) { return scramble(row / 6 % 200); })},
+      {{"s", "z"}, drawn_from(texts, 0)},
+      {{"n", "l"}, drawn_from({kNull, -2, -1, 0, 1, 2, 3}, 5000)},
+      {{"d", "d:38,0"},
+       drawn_from({kNull, Int128{-1}, Int128{1}, Int128{2}, Int128{1} << 70}, 10000)},
+      {{"f", "b"}, drawn_from({true, true, false}, 15000)}};
+  for (const Aggregate& best : {min("s"), max("s"), max("s").where("f"), arg_min("s", "n"),
+                                arg_max("n", "s"), arg_min("n", "s"), arg_max("s", "d"),
+                                first("s").order_by({"n"}), last("n").order_by({"s"}).where("f")}) {
+    const Workload workload(frame, {{"k"}, {best, count()}}, 500);
+    EXPECT_GT(workload.events_on({pull(1)})[Event::leader_vector], 0) << best.name();
+    EXPECT_TRUE(workload.is_right_on_every_path()) << best.name();
+  }
+}
+
 const Query kOfEachKindOfList{{"k"},
                               {count(), max("s"), count_distinct("v"), count_distinct("s"),
                                median("v"), approx_quantile("v", 0.3)}};

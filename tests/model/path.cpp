@@ -53,10 +53,11 @@ Trait no_small_shortcuts() {
             Tuning& t = path.tuning;
             t.use_direct_pass = t.use_flag_strings = t.use_tiny_strings = t.use_hints = false;
             t.use_padded_texts = false;
-            t.use_frequent_keys = t.use_fused_pass = t.use_wide_pass = t.give_back_batches = false;
+            t.use_frequent_keys = t.use_fused_pass = t.use_wide_pass = t.use_run_leaders =
+                t.give_back_batches = false;
             path.avoids.insert({direct_vector, flag_vector, padded_text_vector, tiny_string_vector,
                                 hinted_vector, frequent_vector, fused_vector, wide_vector,
-                                batch_given_back});
+                                leader_vector, batch_given_back});
           }};
 }
 

@@ -3,17 +3,18 @@
 #include "core/functions/call.hpp"
 #include "core/functions/final_states.hpp"
 #include "core/functions/winners.hpp"
-#include "core/states/pass.hpp"
+#include "core/states/run_leaders.hpp"
 
 namespace keyfold::core {
 namespace {
 
 template <typename Ranker, typename ByRanker>
 void choose_pairs(const Pass& pass, Words by_values, bool is_raw, Ranker argument, ByRanker by) {
-  pass.run<1>([=, heap = pass.table.heap](Word* state, const Word* item, std::size_t row) {
-    const auto read = [is_raw](const auto& ranker, const Word* at) {
-      return is_raw ? ranker.read_input(at) : ranker.read_state(at);
-    };
+  const auto read = [is_raw](const auto& ranker, const Word* at) {
+    return is_raw ? ranker.read_input(at) : ranker.read_state(at);
+  };
+  const auto rank_of = [=](std::size_t row) { return by.rough_rank(read(by, by_values[row])); };
+  const auto step = [=, heap = pass.table.heap](Word* state, const Word* item, std::size_t row) {
     Word* by_state = state + argument.words();
     const auto best = by.read_state(by_state);
     const auto rival = read(by, by_values[row]);
@@ -23,7 +24,8 @@ void choose_pairs(const Pass& pass, Words by_values, bool is_raw, Ranker argumen
     const auto kept = argument.keep(value, heap);
     by.write(by_state, by.keep(rival, heap));
     argument.write(state, kept);
-  });
+  };
+  run_keeping_best(pass, rank_of, step);
 }
 
 /// The two arguments of the row that wins by the second, and among those by the first.
@@ -34,7 +36,8 @@ class BestPair final : public Accumulator {
       : Accumulator({.name = "best pair",
                      .parameters = {argument.flip, by.flip},
                      .state = std::move(state),
-                     .is_reproducible = true}),
+                     .is_reproducible = true,
+                     .keeps_best_row = true}),
         argument_(argument),
         by_(by) {}
 

@@ -4,6 +4,7 @@
 #include "core/functions/final_states.hpp"
 #include "core/functions/winners.hpp"
 #include "core/states/row_steps.hpp"
+#include "core/states/run_leaders.hpp"
 
 namespace keyfold::core {
 namespace {
@@ -51,6 +52,7 @@ class ChosenString final : public Accumulator {
                      .state = {string_cell::kWords, {0}},
                      .is_reproducible = !kKeepsFirst,
                      .needs_one_value = kKeepsFirst,
+                     .keeps_best_row = !kKeepsFirst,
                      .loop = kKeepsFirst ? SharedLoop::first_string : SharedLoop::none,
                      .device = DeviceForm::greatest,
                      .flip = flip}) {}
@@ -60,7 +62,10 @@ class ChosenString final : public Accumulator {
     add_states(pass, self);
   }
   void add_states(const Pass& pass, const BoundAccumulator& /*self*/) const override {
-    pass.run<1>(BestString<Beats>{pass.table.heap});
+    const auto rank_of = [cells = pass.source, flip = traits.flip](std::size_t row) {
+      return rough_string_rank(cells[row], flip);
+    };
+    run_keeping_best(pass, rank_of, BestString<Beats>{pass.table.heap});
   }
 
  private:
