@@ -26,6 +26,10 @@ constexpr std::size_t kRowsPerUncachedSlot = 4;
 /// needs, has to wait for signs of a group for every so many of its slots.
 constexpr std::size_t kTablesOfUnprovenArray = 4;
 constexpr std::size_t kSlotsPerKnownGroup = 32;
+/// Keys that differ only by multiples of this power of two, as addresses do, have their slots in
+/// few of a cache's sets, and evict each other. They are hashed, unless their array is tiny.
+constexpr Word kConflictingStep = 32;
+constexpr std::size_t kTinyArrayBytes = 32 * kKiB;
 /// Each group of the partitions is looked up in the arrays that stay whole. That pays only for an
 /// array that took one row in this many.
 constexpr std::size_t kRowsPerTaken = 4;
@@ -180,6 +184,7 @@ bool ArrayTable::reshape(const RowRange& vector, std::size_t rows_ahead) {
   if (!can_afford(slots_of(shape), rows_seen_ + rows_ahead) ||
       (shape.size() > 1 && !is_dense_enough(shape, rows)))
     return false;
+  if (slots_of(shape) * slot_bytes > kTinyArrayBytes && has_conflicting_key(rows)) return false;
 
   const bool is_wasteful = array_ != nullptr && slot_bytes > kCheapSlotBytes &&
                            array_->count_used() * kSlotsPerRow < array_->slots();
@@ -208,6 +213,15 @@ bool ArrayTable::can_afford(double slots, std::size_t rows) const {
       std::min({context_.tuning().array_bytes / slot_bytes, earned - std::min(earned, slots_spent_),
                 std::max(Tuning::kUsualArrayBytes / slot_bytes, rows / kRowsPerUncachedSlot)});
   return slots <= static_cast<double>(allowed);
+}
+
+bool ArrayTable::has_conflicting_key(std::size_t rows) const {
+  return std::ranges::any_of(keys_, [rows](const Key& key) {
+    const Word* numbers = key.numbers.values;
+    Word differing_bits = 0;
+    for (std::size_t i = 1; i < rows; ++i) differing_bits |= numbers[i] ^ numbers[0];
+    return differing_bits != 0 && differing_bits % kConflictingStep == 0;
+  });
 }
 
 bool ArrayTable::is_dense_enough(const ArrayShape& shape, std::size_t rows) {

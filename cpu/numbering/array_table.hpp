@@ -58,6 +58,8 @@ class ArrayTable {
   bool is_dense_enough(const ArrayShape& shape, std::size_t rows);
   std::size_t groups_suggested_by(std::size_t rows) const;
   bool can_afford(double slots, std::size_t rows) const;
+  /// Whether the slots of the current vector's keys would share few of a cache's sets.
+  bool has_conflicting_key(std::size_t rows) const;
   void grow(ArrayShape shape);
   void set_axes();
   void note_values(const core::ValueVector& values);

@@ -57,6 +57,19 @@ TEST(Arrays, GrowFewTimesIfKeysRiseWhileOldOnesStillCome) {
   EXPECT_EQ(events[Event::hashed_vector] + events[Event::partitioned_vector], 0);
 }
 
+TEST(Arrays, AreNotForKeysWhoseSlotsWouldShareACacheSet) {
+  constexpr std::size_t kSteppedRows = 50'000;
+  const auto array_vectors = [](std::size_t keys, std::size_t step) {
+    const Values values =
+        tabulate(kSteppedRows, [=](std::size_t row) { return 77 + row % keys * step; });
+    return Workload({{{"k", "l"}, values}}, kCountByK, kSteppedRows)
+        .events_on({pull(1)})[Event::array_vector];
+  };
+  EXPECT_EQ(array_vectors(40, 1024), 0);
+  EXPECT_GT(array_vectors(40, 1023), 0);
+  EXPECT_GT(array_vectors(4, 64), 0);
+}
+
 // The runs end halfway, and the range grows on after that.
 TEST(Arrays, TakeLongRunsWithOneLookUpEach) {
   const auto key = [](std::size_t row) { return row < 2000 ? row / 200 * 10 : row % 400; };
