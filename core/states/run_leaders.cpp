@@ -6,23 +6,23 @@ namespace keyfold::core {
 namespace {
 
 /// They are consecutive, since rows at even distances may all be the last of their runs.
-constexpr std::size_t kSampledRows = 32;
+constexpr std::size_t kRunSampleRows = 32;
 /// In a group of more rows, a win is so rare that the plain loop is faster.
 constexpr Word kSmallGroupRows = 32;
 
 }  // namespace
 
 bool has_runs_of_small_groups(const Pass& pass) {
-  if (pass.table.sharing != Sharing::none || pass.rows <= kSampledRows) return false;
+  if (pass.table.sharing != Sharing::none || pass.rows <= kRunSampleRows) return false;
   const Words states{pass.table.hot, pass.table.stride};
   std::size_t fitting = 0;
-  for (std::size_t i = pass.rows - kSampledRows; i < pass.rows; ++i) {
+  for (std::size_t i = pass.rows - kRunSampleRows; i < pass.rows; ++i) {
     if (pass.mask != nullptr && !pass.mask->test(i)) continue;  // Its id may be another table's.
     const GroupId id = pass.ids[i];
     const bool is_small = states[id][StateLayout::kRowCount] < kSmallGroupRows;
     fitting += is_small && id == pass.ids[i - 1] ? 1 : 0;
   }
-  return 2 * fitting >= kSampledRows;
+  return 2 * fitting >= kRunSampleRows;
 }
 
 RowMask leaders_of_runs(const Pass& pass, PerRow<Word>& ranks) {
